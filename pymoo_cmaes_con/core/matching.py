@@ -1,0 +1,45 @@
+"""Match the points that a user tells with the points that were asked."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .values import Array, as_floats
+
+
+def match(told: Sequence[Any], handed: Sequence[Array], asked: Sequence[Array]) -> list[int]:
+    """Return, for each point asked, its position in `told`.
+
+    `handed` are the very arrays that the user was given. They are recognised even if user code
+    has changed them in place; copies are recognised by their values.
+    """
+    if not asked:
+        raise ValueError("tell was called with no points outstanding. Call ask before each tell.")
+    if len(told) != len(asked):
+        raise ValueError(
+            f"ask returned {len(asked)} points, but tell got {len(told)}. "
+            "Tell the whole batch, as a list even if it has one point."
+        )
+    slots = {id(x): i for i, x in enumerate(handed)}
+    order = [-1] * len(asked)
+    copies = []
+    for position, x in enumerate(told):
+        slot = slots.pop(id(x), None)
+        if slot is None:
+            copies.append(position)
+        else:
+            order[slot] = position
+    for position in copies:
+        x = as_floats(told[position], "A told point")
+        single = getattr(told[position], "dtype", None) == np.float32
+        for i, point in enumerate(asked):
+            if order[i] < 0 and np.array_equal(point.astype(np.float32) if single else point, x):
+                order[i] = position
+                break
+        else:
+            raise ValueError(
+                f"Told point {position} was not asked for, or is told twice: {x}. "
+                "Tell exactly the points that the last ask returned, in any order."
+            )
+    return order

@@ -1,0 +1,100 @@
+"""The constants of the strategies. None stands for the default, which depends on n."""
+
+import numbers
+from dataclasses import dataclass, fields
+
+
+def default(value: float | None, fallback: float) -> float:
+    """Return `value` unless it is None."""
+    return fallback if value is None else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The constants of the constraint handling, which both strategies share.
+
+    Attributes:
+        beta: How far one violation flattens the distribution. 0 gives plain resampling.
+        c_c: Learning rate of the constraint vectors.
+        gamma: How much more a short constraint vector flattens than a long one; 0 in the paper.
+    """
+
+    beta: float | None = None
+    c_c: float | None = None
+    gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(field.default, bool) or (value is None and field.default is None):
+                continue
+            interval = _INTERVALS.get(field.name, "(0, 1]")
+            if not (isinstance(value, numbers.Real) and _within(float(value), interval)):
+                raise ValueError(f"{field.name} must be a number in {interval}, got {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnePlusOneParameters(Parameters):
+    """The constants of the (1+1) strategy, named as in Table 1 of Arnold and Hansen (2012).
+
+    Attributes:
+        beta: How far one violation flattens the distribution. 0 gives plain resampling.
+        c_c: Learning rate of the constraint vectors.
+        gamma: How much more a short constraint vector flattens than a long one; 0 in the paper.
+        d: Damping of the step size.
+        c: Learning rate of the search path.
+        c_p: Learning rate of the success probability.
+        p_target: Success probability at which the step size stays as it is.
+        p_stall: Success probability from which the search path takes in no steps.
+        c_cov_plus: Learning rate of the covariance matrix after a success.
+        c_cov_minus: Learning rate of the covariance matrix after a bad failure.
+        decay: The share of the step size that an infeasible step takes away; 0 in the paper.
+        mirror: Whether a feasible step that failed is followed by its opposite.
+    """
+
+    d: float | None = None
+    c: float | None = None
+    c_p: float | None = None
+    p_target: float | None = None
+    p_stall: float | None = None
+    c_cov_plus: float | None = None
+    c_cov_minus: float | None = None
+    decay: float | None = None
+    mirror: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class MAESParameters(Parameters):
+    """The constants of the population strategy.
+
+    Attributes:
+        beta: How far one violation flattens the distribution. 0 gives plain resampling.
+        c_c: Learning rate of the constraint vectors.
+        gamma: How much more a short constraint vector flattens than a long one; 0 in the paper.
+        c_s: Learning rate of the search path, which also sets the pace of the step size.
+        c_1: Learning rate of the rank-one update.
+        c_mu: Learning rate of the rank-μ update; at most 1 − c_1 is used.
+    """
+
+    c_s: float | None = None
+    c_1: float | None = None
+    c_mu: float | None = None
+
+
+_INTERVALS = {
+    "beta": "[0, 0.4]",
+    "d": "(0.01, inf)",
+    "p_target": "(0, 1)",
+    "c_cov_plus": "[0, 1)",
+    "c_cov_minus": "[0, 1)",
+    "gamma": "[0, 1]",
+    "decay": "[0, 1)",
+    "c_1": "[0, 1)",
+    "c_mu": "[0, 1]",
+}
+
+
+def _within(value: float, interval: str) -> bool:
+    low, high = map(float, interval[1:-1].split(","))
+    at_closed_end = (value == low and interval[0] == "[") or (value == high and interval[-1] == "]")
+    return low < value < high or at_closed_end

@@ -1,0 +1,1 @@
+"""`surrogate=True`: local models choose the points that are worth a real evaluation."""

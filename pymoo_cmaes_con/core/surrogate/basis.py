@@ -1,0 +1,72 @@
+"""The terms in which a constraint is modelled: a constant, a slope and a curvature."""
+
+from functools import cache
+
+import numpy as np
+
+from ..values import Array
+
+# With more variables, mixed terms cost too much time and are treated as error.
+_MAX_FULL = 12
+# Prior sizes of a mixed term and of a curvature common to all variables, against one square.
+_MIXED = 0.3
+_COMMON = 1.2
+
+
+class Basis:
+    """The features φ(ξ) = (1, ξ, squares, mixed products, ‖ξ‖²) of a step ξ."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        i, j = np.triu_indices(n if n <= _MAX_FULL else 0, 1)
+        self.i, self.j = np.r_[np.arange(n), i], np.r_[np.arange(n), j]
+        self.weights = np.r_[np.ones(n), np.full(i.size, _MIXED)]
+        self.size = n + self.i.size + 2
+        self.rows = np.arange(self.i.size) + n + 1
+        self.missing = 0.0 if n <= _MAX_FULL else 0.3
+
+    def features(self, X: Array) -> Array:
+        """Return shape (k, size) for the steps in the k rows of X."""
+        P = np.empty((len(X), self.size))
+        P[:, 0] = 1
+        P[:, 1 : self.n + 1] = X
+        P[:, self.n + 1 : -1] = X[:, self.i] * X[:, self.j] * self.weights
+        P[:, -1] = _COMMON * (X * X).sum(axis=1)
+        return P
+
+    def jacobian(self, x: Array) -> Array:
+        """Return ∂φ/∂ξ, shape (size, n)."""
+        J = np.zeros((self.size, self.n))
+        np.fill_diagonal(J[1:], 1)
+        J[self.rows, self.i] = x[self.j] * self.weights
+        J[self.rows, self.j] += x[self.i] * self.weights
+        J[-1] = 2 * _COMMON * x
+        return J
+
+    def hessian(self, w: Array) -> Array:
+        """Return the Hessian of wᵀφ, shape (n, n)."""
+        H = np.diag(np.full(self.n, _COMMON * w[-1]))
+        H[self.i, self.j] += w[self.rows] * self.weights
+        return H + H.T
+
+    def shift(self, step: Array) -> Array:
+        """Return the matrix S with φ(step + ξ) = Sφ(ξ)."""
+        S = np.eye(self.size)
+        S[:, 0] = self.features(step[None])[0]
+        S[:, 1 : self.n + 1] = self.jacobian(step)
+        return S
+
+    def error(self, square: Array, bend: Array | float) -> tuple[Array, Array]:
+        """Return the variance of what the features miss at ‖ξ‖² = `square`, and its derivative.
+
+        That is rounding, the mixed terms where they are left out, and the third order.
+        """
+        t = bend * bend * square
+        first, second, third = 1e-16, self.missing**2 * t, (0.1 * t) ** 2
+        return square * (first + second + third) + 1e-40, first + 2 * second + 3 * third
+
+
+@cache
+def basis(n: int) -> Basis:
+    """Return the basis for n variables."""
+    return Basis(n)

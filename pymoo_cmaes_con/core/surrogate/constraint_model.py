@@ -1,0 +1,144 @@
+"""Where one constraint's boundary lies, and how sure that is, from pass and fail alone."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import erfcx
+
+from ..values import Array
+from .basis import basis
+
+_POINTS_PER_VARIABLE = 12
+_OFFSET_PRIOR = 3.0
+# The prior size of the curvature against the slope: at first, and the range it is learned in.
+_BEND = 0.1
+_MIN_BEND, _MAX_BEND = 1e-3, 0.5
+_SWEEPS = 8
+_DAMPING = 0.6
+
+
+def hazard(z: Array) -> Array:
+    """Return φ(z)/Φ(z) of the normal distribution, without underflow in either tail."""
+    return math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
+
+
+class ConstraintModel:
+    """A Gaussian belief N(w, RᵀR) about a quadratic wᵀφ(ξ) that is positive where `bit` is set.
+
+    The belief is found by expectation propagation (Minka, 2001). Signs can always be separated,
+    and then the Laplace approximation of a logistic fit is unsure of nearly every point.
+    Each point keeps its site, `precision` and `pull`, so a refit starts where the last ended.
+    """
+
+    w: Array
+    R: Array
+
+    def __init__(self, bit: int, passed: list[Array], failed: Array, centre: Array) -> None:
+        self.bit = bit
+        self.points = np.array([*passed, failed])
+        self.signs = np.r_[-np.ones(len(passed)), 1.0]
+        self.precision = np.zeros(self.signs.size)
+        self.pull = np.zeros(self.signs.size)
+        self.bend = _BEND
+        self.idle = 0
+        self.centre = centre
+        self._fit()
+
+    def score(self, point: Array) -> float:
+        """Return by how many standard deviations `point` is expected to violate."""
+        terms = basis(point.size)
+        step = point - self.centre
+        features = terms.features(step[None])[0]
+        spread = self.R @ features
+        error = terms.error(step @ step, self.bend)[0]
+        return float(self.w @ features / np.sqrt(spread @ spread + error))
+
+    def learn(self, point: Array, violated: bool) -> None:
+        """Take in one outcome, unless it was as good as certain."""
+        sign = 1.0 if violated else -1.0
+        self.idle += 1
+        if sign * self.score(point) > 3:
+            return
+        self.idle = 0
+        self.points = np.vstack([self.points, point])
+        self.signs = np.append(self.signs, sign)
+        self.precision = np.append(self.precision, 0.0)
+        self.pull = np.append(self.pull, 0.0)
+        self._fit()
+
+    def move(self, centre: Array) -> None:
+        """Express the same belief in steps from another centre."""
+        S = basis(centre.size).shift(centre - self.centre)
+        self.w, self.R, self.centre = self.w @ S, self.R @ S, centre
+
+    def _fit(self) -> None:
+        n = self.centre.size
+        terms = basis(n)
+        steps = self.points - self.centre
+        error = terms.error((steps * steps).sum(axis=1), self.bend)[0]
+        prior = np.r_[_OFFSET_PRIOR, np.ones(n), np.full(terms.size - n - 1, self.bend)]
+        P = terms.features(steps) * prior
+        # The sites span twenty orders of magnitude, which only a square-root form survives.
+        stacked = np.vstack([P * np.sqrt(self.precision)[:, None], np.eye(terms.size)])
+        R = inverse_factor(stacked).T
+        Z = P @ R.T
+        for sweep in range(_SWEEPS + 1):
+            variance, t = np.einsum("ij,ij->i", Z, Z), self.pull @ Z
+            precision, pull, change = self._match_moments(Z @ t, variance, error)
+            if sweep == _SWEEPS or (sweep and change < 0.3):
+                break
+            rate = np.full(precision.size, _DAMPING)
+            rate[-1] = 1 if sweep == 0 else _DAMPING  # A new point needs no damping.
+            more = rate * (precision - self.precision)
+            L, failed = lapack.dpotrf((Z.T * more) @ Z + np.eye(terms.size), lower=1, clean=1)
+            if failed:
+                break
+            self.precision += more
+            self.pull += rate * (pull - self.pull)
+            L_inv = lapack.dtrtri(L, lower=1)[0]
+            R, Z = L_inv @ R, Z @ L_inv.T
+        w = t @ R
+        self.w, self.R = w * prior, R * prior
+        self._adapt_bend(w, (R * R).sum(axis=0))
+        self._forget(self.precision * variance)
+
+    def _match_moments(
+        self, mean: Array, variance: Array, error: Array
+    ) -> tuple[Array, Array, float]:
+        """Return the new sites, and the largest move of a mean in standard deviations."""
+        without = variance / np.maximum(1 - self.precision * variance, 1e-3)
+        mean_without = without * (mean / variance - self.pull)
+        total = np.sqrt(without + error)
+        z = self.signs * mean_without / total
+        ratio = hazard(z)
+        slope = self.signs * ratio / total
+        gain = np.clip(ratio * (z + ratio), 0, 0.999) / total**2
+        precision = gain / (1 - without * gain)
+        matched = mean_without + without * slope
+        change = float((np.abs(matched - mean) / np.sqrt(variance)).max())
+        return precision, precision * matched + slope, change
+
+    def _adapt_bend(self, w: Array, variance: Array) -> None:
+        """Move the prior a little towards the curvature that the data show (MacKay's update)."""
+        n = self.centre.size
+        slope = float((w * w + variance)[1 : n + 1].mean())
+        determined = float((1 - variance[n + 1 :]).sum())
+        ratio = (float(w[n + 1 :] @ w[n + 1 :]) / slope + 1) / (determined + 1)
+        bend = self.bend * min(max(ratio, 0.3), 3) ** 0.15
+        self.bend = min(max(bend, _MIN_BEND), _MAX_BEND)
+
+    def _forget(self, influence: Array) -> None:
+        """Drop the points with least influence, older ones first."""
+        size = _POINTS_PER_VARIABLE * (self.centre.size + 1)
+        if influence.size > size:
+            worth = influence + np.linspace(0, 3e-3, influence.size)
+            keep = np.sort(np.argsort(worth)[-size:])
+            self.points, self.signs = self.points[keep], self.signs[keep]
+            self.precision, self.pull = self.precision[keep], self.pull[keep]
+
+
+def inverse_factor(rows: Array) -> Array:
+    """Return the triangular C with CCᵀ = (rowsᵀrows)⁻¹, without squaring the condition."""
+    triangle = lapack.dgeqrf(rows, lwork=64 * rows.shape[1])[0][: rows.shape[1]]
+    return np.triu(lapack.dtrtri(triangle)[0])

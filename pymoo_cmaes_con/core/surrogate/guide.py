@@ -1,0 +1,127 @@
+"""One spell in which the models choose the points, from fresh models until they stop paying."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ..space import Box
+from ..values import Array, Bits
+from .constraint_model import ConstraintModel
+from .objective_model import ObjectiveModel
+from .planner import Plan, Planner
+
+# Failures in a row before they are taken for a boundary and not for bad luck.
+_FAILURES = 3
+_ACCURATE = 3
+
+
+class Guide:
+    """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
+
+    def __init__(self, box: Box, x: Array, f: float, unit: Array, radius: float) -> None:
+        self.box = box
+        self.origin = x
+        self.unit = unit
+        self.radius = radius
+        self.x = x
+        self.first_f = f
+        self.objective = ObjectiveModel(np.zeros(x.size), f)
+        self.walls: list[ConstraintModel] = []
+        self.passed = [self.objective.centre]
+        self.failures: list[Array] = []
+        self.plan: Plan | None = None
+        self.calls = 0
+        self.fruitless = 0
+        self.accurate = 0
+        self.unproven = 0
+        self.slope = self.steepest = 0.0
+
+    @property
+    def proven(self) -> bool:
+        """Whether the last few values came out as predicted, or f has just levelled off."""
+        return self.accurate >= _ACCURATE
+
+    @property
+    def spent(self) -> bool:
+        """Whether the models have stopped paying."""
+        n = self.x.size
+        return (
+            self.fruitless > 25 + 4 * n
+            or self.unproven > 15 + 4 * (n + 2) ** 2
+            or self.calls > 100 + 15 * (n + 2) ** 2
+        )
+
+    def propose(self, rng: Generator) -> Array | None:
+        """Return the most promising point, or None if no gain is left that f could show."""
+        box, f = self.box, self.objective.f
+        room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
+        planner = Planner(self.objective.coefficients(rng), self.walls, room, self.radius, rng)
+        self.plan = plan = planner.plan(self.plan)
+        if plan is None or not np.isfinite(plan.factor).all():
+            return None
+        y = np.clip(self.x + plan.step * self.unit, box.lower, box.upper)
+        least = max(1e-13 * min(1, self.first_f - f), 2e-16 * abs(f))
+        useful = plan.gain > least or not self.objective.determined
+        return y if useful and np.isfinite(y).all() and (y != self.x).any() else None
+
+    def learn_violation(self, y: Array, violated: Bits) -> None:
+        """Take in a point that was infeasible or whose evaluation failed."""
+        self.calls += 1
+        self.fruitless += 1
+        point = (y - self.origin) / self.unit
+        if not violated[-1]:
+            self._teach_walls(point, violated, len(violated) - 1)
+            return
+        self.failures.append(point)
+        if len(self.failures) >= _FAILURES:
+            for failure in self.failures:
+                self._teach_walls(failure, violated, 0)
+            self.failures = []
+
+    def learn_value(self, y: Array, f: float, n_bits: int) -> None:
+        """Take in a feasible point, and judge the models by it."""
+        assert self.plan is not None
+        objective = self.objective
+        point = (y - self.origin) / self.unit
+        self.calls += 1
+        self.fruitless = 0 if f < objective.f else self.fruitless + 1
+        if objective.determined:
+            self._judge(objective.f - f, self.plan)
+        if f < objective.f:
+            self.x = y
+            for wall in self.walls:
+                wall.move(point)
+        objective.learn(point, f)
+        self._teach_walls(point, np.zeros(n_bits, dtype=bool), n_bits)
+        self.passed = [*self.passed, point][-3 * point.size - 5 :]
+        self.failures = []
+
+    def _judge(self, gain: float, plan: Plan) -> None:
+        """Compare the real `gain` with the predicted one, and adapt the radius."""
+        ratio, length = gain / plan.gain, float(np.linalg.norm(plan.step))
+        self.accurate = self.accurate + 1 if abs(ratio - 1) < 0.3 else 0
+        # Near a smooth minimum, gains are hard to predict but f levels off. At a kink it does not.
+        self.slope = (self.slope + abs(gain) / length) / 2
+        self.steepest = max(self.steepest, self.slope)
+        if gain > 0 and self.slope < self.steepest / 30:
+            self.steepest, self.accurate = self.slope, _ACCURATE
+        self.unproven = 0 if self.proven else self.unproven + 1
+        if ratio < 0.1:
+            self.radius = max(self.radius / 2, 0.7 * min(self.radius, 2 * length))
+        elif ratio > 0.5:
+            self.radius = max(self.radius * (1.2 if self.radius < 30 * length else 1), 2 * length)
+
+    def _teach_walls(self, point: Array, violated: Bits, known: int) -> None:
+        """A clear bit means "met" only among the first `known`; nothing is known of the rest."""
+        for wall in self.walls:
+            if violated[wall.bit] or wall.bit < known:
+                wall.learn(point, bool(violated[wall.bit]))
+        # Of very many constraints, only those that mattered last are modelled.
+        most = 30 + 3 * point.size
+        modelled = {wall.bit for wall in self.walls}
+        new = [int(bit) for bit in np.flatnonzero(violated) if bit not in modelled]
+        for bit in new[:: math.ceil(2 * len(new) / most) or 1]:
+            self.walls.append(ConstraintModel(bit, self.passed, point, self.objective.centre))
+        if len(self.walls) > most:
+            self.walls = sorted(self.walls, key=lambda wall: wall.idle)[:most]

@@ -1,0 +1,128 @@
+"""The (1+1) strategy that lets models choose its points for as long as they prove right."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.random import Generator
+
+from ..one_plus_one import OnePlusOne
+from ..parameters import OnePlusOneParameters
+from ..space import Box
+from ..strategy import Candidate
+from ..values import Array, Bits
+from .guide import Guide
+
+MAX_VARIABLES = 100
+# After a spell with models, the plain strategy gets this many times as many calls.
+_REST = 5
+
+
+class GuidedOnePlusOne(OnePlusOne):
+    """Alternates between spells with a `Guide` and the plain strategy.
+
+    The plain strategy follows the guide only while its predictions come true. Models that go
+    astray, at a kink for example, therefore cost some calls but do not drag the search along.
+    """
+
+    def __init__(self, box: Box, x: Array, f: float, m: int, p: OnePlusOneParameters) -> None:
+        super().__init__(box, x, f, m, p)
+        self.guide: Guide | None = None
+        self.rest = 0
+        self.guided = False
+        self.plain_calls = 0
+        self.plain_values = 0
+
+    def confirms(self, values: int) -> bool:
+        """Whether the last `values` objective values owe nothing to a model; if not, get some."""
+        if self.plain_values >= values or self.plain_calls >= 20 * values:
+            return True
+        self.guide = None
+        self.rest = max(self.rest, 40 * values)
+        return False
+
+    def propose(self, rng: Generator) -> Candidate:
+        """Return the guide's point if there is one, else a plain sample."""
+        if self.guide is None and self.rest <= 0:
+            self._begin_spell()
+        y = None
+        if self.guide is not None:
+            with self._safely():
+                y = self.guide.propose(rng)
+        self.guided = y is not None
+        if y is not None:
+            self.plain_calls = self.plain_values = 0
+            return Candidate(y)
+        self._end_spell()
+        return super().propose(rng)
+
+    def reject(self, candidate: Candidate, violated: Bits) -> None:
+        """Pass a violation to whichever proposed the point."""
+        if not self.guided:
+            self._count_plain_call()
+            super().reject(candidate, violated)
+        elif self.guide is not None:
+            with self._safely():
+                self.guide.learn_violation(candidate.y, violated)
+        self._after_answer()
+
+    def select(self, candidates: list[Candidate]) -> None:
+        """Pass a value to whichever proposed the point."""
+        (candidate,) = candidates
+        assert candidate.f is not None
+        if candidate.f == math.inf:
+            self._reject_failed(candidate)
+            return
+        if not self.guided:
+            self._count_plain_call()
+            self.plain_values += 1
+            super().select(candidates)
+            if self.guide is not None and self.f < self.guide.objective.f:
+                self.guide = None  # An injected point is better: start anew from there.
+        elif self.guide is not None:
+            with self._safely():
+                self.guide.learn_value(candidate.y, candidate.f, len(self.V))
+                if self.guide.proven and self.guide.objective.f < self.f:
+                    self._follow(self.guide)
+        self._after_answer()
+
+    def _count_plain_call(self) -> None:
+        self.rest -= 1
+        self.plain_calls += 1
+
+    def _after_answer(self) -> None:
+        self.guided = False
+        if self.guide is not None and self.guide.spent:
+            self._end_spell()
+
+    def _begin_spell(self) -> None:
+        # The models cope better with a unit that is too large than with one that is too small.
+        scale = float((self.stds / self.box.step).max())
+        unit = max(scale, min(1.0, 100 * scale))
+        radius = math.sqrt(self.x.size) * scale / unit
+        self.guide = Guide(self.box, self.x, self.f, unit * self.box.step, radius)
+
+    def _end_spell(self) -> None:
+        if self.guide is not None:
+            self.rest = _REST * (self.guide.calls + 10)
+            self.guide = None
+
+    def _follow(self, guide: Guide) -> None:
+        """Move to the guide's best point, with a distribution shaped like its last plan."""
+        assert guide.plan is not None
+        self.metric.replace(guide.unit[:, None] * guide.plan.factor)
+        self.x, self.f, self.ancestors = guide.x, guide.objective.f, [guide.objective.f]
+        self.sigma, self.p_succ, self.opposite, self.milestone = 1.0, self.p_target, None, []
+        self.V[:] = 0
+        self.s[:] = 0
+        self._end_streak()
+
+    @contextmanager
+    def _safely(self) -> Iterator[None]:
+        """Values of any size can reach the models. If they break down, the spell just ends."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (np.linalg.LinAlgError, ArithmeticError):
+            self._end_spell()

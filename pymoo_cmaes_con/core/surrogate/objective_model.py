@@ -1,0 +1,95 @@
+"""A local quadratic model of the objective, from feasible points only."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ..values import Array
+
+_MAX_POINTS = 250
+# How readily H changes on its diagonal, and evenly, compared with anywhere.
+_DIAGONAL, _UNIFORM = 3.0, 2.0
+# Three fits compete: (how much of the data is taken for error, how much old curvature is kept).
+_FITS = ((1e-11, 1.0), (1e-3, 1.0), (1e-6, 0.0))
+
+
+class ObjectiveModel:
+    """f(centre + ξ) ≈ f(centre) + gᵀξ + ξᵀHξ.
+
+    As in Powell's NEWUOA, a fit changes H as little as the data allow, so it needs only n + 2
+    points and gathers curvature over time. Distant points count as less exact.
+    """
+
+    def __init__(self, point: Array, f: float) -> None:
+        n = point.size
+        self.points = point[None].copy()
+        self.values = np.array([f])
+        self.centre = point
+        self.f = f
+        self.gradients = np.zeros((len(_FITS), n))
+        self.curvatures = np.zeros((len(_FITS), n, n))
+        self.regret = np.zeros(len(_FITS))
+
+    @property
+    def determined(self) -> bool:
+        """Whether there are enough points for a gradient."""
+        return self.values.size >= self.centre.size + 2
+
+    def coefficients(self, rng: Generator) -> tuple[Array, Array]:
+        """Return g and H of the fit that has predicted best of late.
+
+        Until g is determined, its unknown part is drawn at random, which leads to the points
+        that are missing.
+        """
+        best = self.regret.argmin()
+        if self.determined:
+            return self.gradients[best], self.curvatures[best]
+        steps = self.points - self.centre
+        inverse = np.linalg.pinv(steps)
+        known = inverse @ (self.values - self.f)
+        guess = rng.standard_normal(known.size)
+        guess -= inverse @ (steps @ guess)
+        return known + (np.linalg.norm(known) or 1) * guess, self.curvatures[best]
+
+    def learn(self, point: Array, f: float) -> None:
+        """Take in one value. The best point becomes the centre."""
+        n = point.size
+        if self.determined:
+            step = point - self.centre
+            misses = np.abs(self.f - f + (self.gradients + self.curvatures @ step) @ step) + 1e-300
+            self.regret += 0.2 * (np.log(misses) - np.log(misses.min()) - self.regret)
+        size = min(int(0.75 * (n + 1) * (n + 2)) + 5, _MAX_POINTS)
+        self.points = np.vstack([self.points[-size:], point])
+        self.values = np.append(self.values[-size:], f)
+        if f < self.f:
+            self.centre, self.f = point, f
+        if self.determined:
+            self._fit()
+
+    def _fit(self) -> None:
+        steps = self.points - self.centre
+        count, n = steps.shape
+        squares = (steps * steps).sum(axis=1)
+        unit = math.sqrt(np.sort(squares)[n + 1] + 1e-60)
+        U = steps / unit
+        # Each equation is divided by its squared distance, so that all have the same size.
+        distance = 0.1 + squares / unit**2
+        V = U / np.sqrt(distance)[:, None]
+        linear = np.hstack([np.ones((count, 1)), U]) / distance[:, None]
+        Q, R = np.linalg.qr(np.vstack([linear, 1e-12 * np.eye(n + 1)]))
+        # The change of H is a sum of three: any matrix, a diagonal one, and a multiple of I.
+        diagonal = np.hstack([_DIAGONAL * V**2, _UNIFORM * (V**2).sum(axis=1, keepdims=True)])
+        kernel = (V @ V.T) ** 2 + diagonal @ diagonal.T
+        system = np.block([[kernel, Q[:count]], [Q[:count].T, -1e-12 * np.eye(n + 1)]])
+        for i, (error, memory) in enumerate(_FITS):
+            H = memory * self.curvatures[i]
+            residuals = (self.values - self.f - ((steps @ H) * steps).sum(axis=1)) / distance
+            ridge = np.diag(np.r_[error * distance, np.zeros(n + 1)])
+            solution = np.linalg.solve(system + ridge, np.r_[residuals, np.zeros(n + 1)])
+            parts = solution[:count] @ diagonal
+            change = (V.T * solution[:count]) @ V + np.diag(
+                _DIAGONAL * parts[:n] + _UNIFORM * parts[n]
+            )
+            self.curvatures[i] = H + change / unit**2
+            self.gradients[i] = np.linalg.solve(R, solution[count:])[1:] / unit

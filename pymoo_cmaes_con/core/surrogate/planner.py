@@ -1,0 +1,153 @@
+"""Find the step that promises most: a large gain with a fair chance of being feasible."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import log_ndtr
+
+from ..values import Array
+from .basis import basis
+from .constraint_model import ConstraintModel, hazard, inverse_factor
+
+# The weights of the gain and of the bounds, against the chance of being feasible.
+_GREED = 3.0
+_BARRIER = 0.15
+# A violation that is more likely than this many standard deviations teaches little.
+_MAX_SCORE = 0.5
+_PENALTY = 20.0
+# What a model cannot express is assumed to be in the way. Far from the data, every point would
+# otherwise seem an even bet, for ever.
+_CAUTION = 1.5
+_NEWTON_STEPS = 25
+_LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
+
+
+@dataclass(eq=False)
+class Plan:
+    """A step, its predicted gain, and a factor whose ellipsoid holds steps about as good."""
+
+    step: Array
+    gain: float
+    factor: Array
+
+
+class Planner:
+    """Minimises −greed·ln(gain) − ln P(feasible) + barriers, within about `radius`.
+
+    The logarithms make the cost the same at every scale, and keep steps away from a boundary by
+    as much as is unknown about it.
+    """
+
+    def __init__(
+        self,
+        objective: tuple[Array, Array],
+        walls: list[ConstraintModel],
+        room: tuple[Array, Array],
+        radius: float,
+        rng: Generator,
+    ) -> None:
+        self.g, self.H = objective
+        self.lower, self.upper = room
+        self.radius = radius
+        self.rng = rng
+        self.terms = basis(self.g.size)
+        k, size = len(walls), self.terms.size
+        self.R = np.array([wall.R for wall in walls]).reshape(k, size, size)
+        self.bends = np.array([wall.bend for wall in walls])
+        # Partly a draw from each belief, so that doubtful directions get tried.
+        doubt = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0] * 0.5 / math.sqrt(self.g.size)
+        self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
+
+    def plan(self, last: Plan | None) -> Plan | None:
+        """Return the next step, or None if the models see no gain."""
+        x, cost = self._cheapest(self._starts(last))
+        if not math.isfinite(cost):
+            return None
+        for _ in range(_NEWTON_STEPS):
+            slope, factor = self._newton_terms(x)
+            whitened = slope @ factor
+            if whitened @ whitened < 0.03:
+                break
+            y, lower = self._cheapest(x - _LENGTHS * (factor @ whitened))
+            if not lower < cost:
+                break
+            x, cost = y, lower
+        # Optimal steps alone would fall on a line, and leave the models blind across it.
+        scatter = factor @ self.rng.standard_normal(x.size) * 0.7 / math.sqrt(x.size)
+        X = x + np.outer([1, -1, 0.5, -0.5, 0.1, 0], scatter)
+        x = X[np.argmax(self._costs(X) < cost + 2)]
+        return Plan(x, float(self._gains(x[None])[0]), factor)
+
+    def _starts(self, last: Plan | None) -> Array:
+        downhill = -self.radius * self.g / (np.linalg.norm(self.g) + 1e-300)
+        X = np.outer(np.logspace(0, -12, 13), np.clip(downhill, self.lower / 2, self.upper / 2))
+        if last is not None:
+            whitened = self.g @ last.factor
+            step = -last.factor @ whitened / (np.linalg.norm(whitened) + 1e-300)
+            around = self.rng.standard_normal((4, step.size)) @ last.factor.T
+            X = np.vstack([X, step, 4 * step, step - around * np.sign(around @ self.g)[:, None]])
+        nudge = 1e-3 * np.abs(X).max(axis=1, keepdims=True)  # Off a bound that the centre is on.
+        lower = np.where(self.lower == 0, nudge, 0.9 * self.lower)
+        return np.clip(X, lower, np.where(self.upper == 0, -nudge, 0.9 * self.upper))
+
+    def _cheapest(self, X: Array) -> tuple[Array, float]:
+        costs = self._costs(X)
+        best = costs.argmin()
+        return X[best], float(costs[best])
+
+    def _gains(self, X: Array) -> Array:
+        return -((self.g + X @ self.H) * X).sum(axis=1)
+
+    def _costs(self, X: Array) -> Array:
+        squares = (X * X).sum(axis=1)
+        slack = np.minimum(np.hstack([X - self.lower, self.upper - X]), 10 * self.radius)
+        P = self.terms.features(X).T
+        spread = (self.R.reshape(-1, len(P)) @ P).reshape(len(self.R), *P.shape)
+        error = self.terms.error(squares, self.bends[:, None])[0]
+        total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error)
+        z = (self.W @ P + _CAUTION * np.sqrt(error)) / total
+        costs = (
+            _GREED * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
+            - _BARRIER * np.log(slack).sum(axis=1)
+            + (_PENALTY * np.maximum(z - _MAX_SCORE, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
+        )
+        return np.where(np.isnan(costs), np.inf, costs)
+
+    def _newton_terms(self, x: Array) -> tuple[Array, Array]:
+        """Return the cost's gradient, and a factor of the inverse of a convex model's Hessian."""
+        gain = self._gains(x[None])[0]
+        loss = (self.g + 2 * self.H @ x) / gain
+        below, above = x - self.lower, self.upper - x
+        below, above = (below < 10 * self.radius) / below, (above < 10 * self.radius) / above
+        slope, rows, curvature = self._wall_terms(x)
+        slope += _GREED * (x / self.radius**2 + loss) + _BARRIER * (above - below)
+        sizes, axes = np.linalg.eigh(curvature + 2 * _GREED * self.H / gain)
+        diagonal = _GREED / self.radius**2 + _BARRIER * (below**2 + above**2)
+        convex = (axes * np.sqrt(np.maximum(sizes, 0))).T
+        stacked = np.vstack([rows, math.sqrt(_GREED) * loss, np.diag(np.sqrt(diagonal)), convex])
+        return slope, inverse_factor(stacked)
+
+    def _wall_terms(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the walls' gradient, their Gauss-Newton rows and their remaining curvature."""
+        n = x.size
+        features, J = self.terms.features(x[None])[0], self.terms.jacobian(x)
+        spread = self.R @ features
+        RJ = (self.R.reshape(-1, features.size) @ J).reshape(*spread.shape, n)
+        error, growth = self.terms.error(x @ x, self.bends)
+        margin_growth = _CAUTION * growth / np.sqrt(error)
+        total = np.sqrt((spread * spread).sum(axis=1) + error)
+        z = (self.W @ features + _CAUTION * np.sqrt(error)) / total
+        d_total = ((spread[:, None] @ RJ)[:, 0] + np.outer(growth, x)) / total[:, None]
+        d_z = (self.W @ J + np.outer(margin_growth, x) - z[:, None] * d_total) / total[:, None]
+
+        first = hazard(-z)
+        second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > _MAX_SCORE)
+        first += 2 * _PENALTY * np.maximum(z - _MAX_SCORE, 0)
+        weight = first * np.maximum(-z, 0.2) / total**2
+        across = RJ - (spread / total[:, None])[:, :, None] * d_total[:, None]
+        across = (across * np.sqrt(weight)[:, None, None]).reshape(-1, n)
+        curvature = self.terms.hessian(first / total @ self.W) + across.T @ across
+        curvature.flat[:: n + 1] += weight @ growth + first / total @ margin_growth
+        return first @ d_z, d_z * np.sqrt(second)[:, None], curvature

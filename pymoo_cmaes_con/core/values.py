@@ -1,0 +1,97 @@
+"""Turn what users pass and what their code returns into clean numbers."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Bits = NDArray[np.bool_]
+
+
+def as_floats(value: Any, name: str) -> Array:
+    """Return a new float array. None becomes NaN and True becomes 1."""
+    try:
+        if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+            raise TypeError("complex values")
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must consist of real numbers, got {value!r}.") from error
+
+
+def as_objective(value: Any) -> float:
+    """Return one objective value; +inf stands for every kind of failed evaluation."""
+    if not isinstance(value, float):
+        array = as_floats(value, "The objective value")
+        if array.size != 1:
+            raise ValueError(
+                f"The objective must give one number per point, got {array.size}. "
+                "Combine several objectives into one."
+            )
+        value = array.item()
+    return math.inf if math.isnan(value) else float(value)
+
+
+def as_constraints(value: Any, count: int | None) -> Array:
+    """Return the constraint values of one point, shape (count,).
+
+    None or a single NaN stands for a failed evaluation, whatever the count.
+    """
+    g = as_floats(value, "The constraint values")
+    if g.size == 1 and math.isnan(g.item()):
+        return np.full(1 if count is None else count, np.nan)
+    if count is not None and g.size != count:
+        raise ValueError(
+            f"Expected {count} constraint values per point, got {g.size}. "
+            "The number of constraints must be the same at every point."
+        )
+    return g if g.ndim == 1 else g.ravel()
+
+
+def as_count(value: Any, name: str, minimum: int) -> int:
+    """Return a whole number; floats such as 1e4 are accepted."""
+    if not (
+        isinstance(value, numbers.Real) and float(value).is_integer() and float(value) >= minimum
+    ):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """Return a sentence that names the nearest known word, or "" if none is near."""
+    by_lower = {word.lower(): word for word in known}
+    near = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
+    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+
+
+def as_bound(value: Any, n: int, missing: float, name: str) -> Array:
+    """Return one bound per variable, with `missing` in place of None."""
+    if value is None:
+        return np.full(n, missing)
+    entries = np.array(value, dtype=object)
+    entries[np.equal(entries, np.array(None))] = missing
+    bound = per_variable(as_floats(entries, name), n, name)
+    if np.isnan(bound).any():
+        raise ValueError(
+            f"{name} is NaN for variables {where(np.isnan(bound))}. Use inf for no bound."
+        )
+    return bound
+
+
+def per_variable(values: Array, n: int, name: str) -> Array:
+    """Return shape (n,) from one value or n values."""
+    if values.size not in (1, n):
+        raise ValueError(
+            f"{name} has {values.size} entries. Give one number, or one for each of the "
+            f"{n} variables."
+        )
+    return np.broadcast_to(values.ravel(), n).copy()
+
+
+def where(mask: Bits) -> str:
+    """List the first few indices of `mask`, for a message."""
+    return str(np.flatnonzero(mask)[:10].tolist())
