@@ -1,0 +1,44 @@
+"""Constrained evolution strategies for pymoo that need only pass or fail from each constraint."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+    from .comparison.compare import compare
+    from .core.parameters import MAESParameters, OnePlusOneParameters
+    from .split_problem import SplitProblem
+    from .termination import TargetTermination
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConstrainedMAES",
+    "ConstrainedOnePlusOneCMAES",
+    "MAESParameters",
+    "OnePlusOneParameters",
+    "SplitProblem",
+    "TargetTermination",
+    "compare",
+]
+
+# Loaded on first use, so that the core and cma_adapter can be imported without pymoo.
+_HOMES = {
+    "ConstrainedMAES": "algorithms",
+    "ConstrainedOnePlusOneCMAES": "algorithms",
+    "MAESParameters": "core.parameters",
+    "OnePlusOneParameters": "core.parameters",
+    "SplitProblem": "split_problem",
+    "TargetTermination": "termination",
+    "compare": "comparison.compare",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
