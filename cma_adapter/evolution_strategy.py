@@ -1,0 +1,407 @@
+"""pycma's ask-and-tell interface on the core search."""
+
+import math
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from cma.interfaces import OOOptimizer
+from cma.optimization_tools import EvalParallel2
+from numpy.typing import ArrayLike
+
+from pymoo_cmaes_con.core.keeper import Keeper
+from pymoo_cmaes_con.core.ledger import Ledger
+from pymoo_cmaes_con.core.matching import match
+from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.stopping import Tolerances, explain
+from pymoo_cmaes_con.core.values import Array, as_count, as_floats
+
+from .logger import Logger
+from .options import make_generator, make_settings, make_space, multipliers, read_options
+from .result import Best, Result
+
+_REPEATED_ASKS = 1000
+_CHECKS_PAST_STOP = 1000
+
+Callbacks = Callable[[Any], Any] | Iterable[Callable[[Any], Any]] | None
+
+
+class CMAEvolutionStrategy(OOOptimizer):
+    """The constrained (1+1)-CMA-ES or, with a popsize above 1, the population strategy.
+
+    Args:
+        x0: The start, or a function that returns it. It need not be feasible.
+        sigma0: The initial step size.
+        inopts: Options, as a dict or `cma.CMAOptions`.
+        constraints: Maps x to its constraint values, which are met where they are <= 0. With it,
+            `ask` returns feasible points only. Without, pass `constraints_values` to `tell`.
+        options: pycma's other name for `inopts`.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | Callable[[], ArrayLike],
+        sigma0: ArrayLike | None,
+        inopts: Mapping[str, Any] | None = None,
+        *,
+        constraints: Callable[[Array], Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if inopts is not None and options is not None:
+            raise TypeError("Give the options once, as inopts or as options.")
+        if constraints is not None and not callable(constraints):
+            raise TypeError("constraints must be one function of x that returns all the values.")
+        if x0 is None:
+            raise ValueError("x0 is missing. Give a start; it need not be feasible.")
+        self.x0 = as_floats(x0() if callable(x0) else x0, "x0")
+        self.sigma0 = sigma0
+        self.N = self.x0.size
+        self.constraints = constraints
+        self.opts = read_options(options if inopts is None else inopts, self.N)
+        space = make_space(self.x0, sigma0, self.opts)
+        fresh = Search(space, make_settings(self.opts), Ledger(None, 0), make_generator(self.opts))
+        fresh.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
+        self._keeper = Keeper(self.opts["checkpoint"], self.opts["resume"])
+        self._search = self._keeper.open(fresh)
+        self._multipliers = multipliers(self.opts, self.N)
+        self._began = time.monotonic()
+        self._asked: list[Array] = []
+        self._handed: list[Array] = []
+        self._repeats = 0
+        self._ended_at = -1
+        self._lines = 0
+        self.logger = Logger(self, self._search)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Time spent in a pickle does not count towards the timeout.
+        return {**vars(self), "_began": self._began - time.monotonic()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _began=state["_began"] + time.monotonic())
+
+    @property
+    def countevals(self) -> int:
+        """The objective evaluations so far."""
+        return self._search.ledger.n_objective
+
+    @property
+    def countiter(self) -> int:
+        """The batches told so far."""
+        return self._search.iterations
+
+    @property
+    def mean(self) -> Array:
+        """The centre of the sampling distribution."""
+        return self._search.mean
+
+    @property
+    def stds(self) -> Array:
+        """The standard deviation of each variable."""
+        return self._search.stds
+
+    @property
+    def sigma(self) -> float:
+        """The largest standard deviation, in units of CMA_stds."""
+        return float((self.stds / self._multipliers).max())
+
+    @property
+    def popsize(self) -> int:
+        """The feasible points per selection."""
+        return self._search.settings.batch_size(self._search.space.free.size, self._search.run)
+
+    @property
+    def best_feasible(self) -> Best:
+        """The best feasible point evaluated: x, f, g and evals."""
+        best = self._search.ledger.best
+        if best is None:
+            return Best(x=None, f=math.inf, g=None, evals=None)
+        return Best(x=best.x.copy(), f=best.f, g=best.g.copy(), evals=best.objective_number)
+
+    best = best_feasible
+
+    @property
+    def result(self) -> Result:
+        """The result so far."""
+        best = self.best
+        return Result(
+            xbest=best.x,
+            fbest=best.f,
+            evals_best=best.evals,
+            best_feasible=self.best,
+            evaluations=self.countevals,
+            iterations=self.countiter,
+            xfavorite=self.best.x,
+            stds=self.stds,
+            stop=self.stop(),
+            runs=self._search.run + 1,
+            constraint_evaluations=self._constraint_calls,
+        )
+
+    def ask(self, number: int | None = None) -> list[Array]:
+        """Return the points to evaluate next, the same ones until they are told.
+
+        The list is empty if a budget or the search ran out; `stop` then says which.
+        """
+        if number is not None and number != self.popsize:
+            raise ValueError(
+                f"ask({number}) is not possible with a population of {self.popsize}. "
+                "Set the option popsize to the number of points you want, and call ask()."
+            )
+        self._repeats = self._repeats + 1 if self._asked else 0
+        if self._repeats > _REPEATED_ASKS:
+            raise RuntimeError(
+                "ask returns the same points until they are told. Instead of asking again to "
+                "resample, tell NaN for a point that cannot be evaluated."
+            )
+        if self.constraints is not None:
+            with self._keeper.guard(self._search):
+                self._asked = self._feasible_batch(math.inf)
+        elif not self._asked:
+            self._follow_options()
+            left = min(self._objective_calls_left, self.opts["maxcevals"] - self._constraint_calls)
+            self._asked = self._search.ask(left) if left >= 1 else []
+        self._handed = [x.copy() for x in self._asked]
+        return list(self._handed)
+
+    def tell(
+        self,
+        solutions: Sequence[ArrayLike],
+        function_values: Sequence[Any],
+        check_points: Any = None,
+        copy: bool = False,
+        constraints_values: Sequence[Any] | None = None,
+    ) -> None:
+        """Take the values of the points of the last `ask`, in any order.
+
+        A function value may be None where a constraint is violated. `check_points` and `copy`
+        are pycma's; points are always checked and never changed.
+        """
+        X = _listed(solutions, "solutions", None)
+        F = _listed(function_values, "function_values", len(X))
+        if not X and not self._asked:
+            return
+        order = match(X, self._handed, self._asked)
+        F = [F[i] for i in order]
+        if self.constraints is None:
+            G = [()] * len(X) if constraints_values is None else constraints_values
+            G = _listed(G, "constraints_values", len(X))
+            self._search.tell([G[i] for i in order], F, [f is not None for f in F])
+        elif constraints_values is None:
+            self._search.tell_objective(F)
+        else:
+            raise ValueError(
+                "constraints= was given, so ask has checked the points. "
+                "Leave out either that or constraints_values."
+            )
+        self._end_iteration()
+
+    def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
+        """Have these points tried next. They are never altered, as with pycma's force=True."""
+        space = self._search.space
+        points = [space.point(x, "An injected point") for x in solutions if x is not None]
+        self._search.injected += points
+
+    def stop(self, check: bool = True, ignore_list: Iterable[str] = ()) -> dict[str, Any]:
+        """Return the reasons to stop, as {name: value}; empty while the run should go on."""
+        self._follow_options()
+        search, opts = self._search, self.opts
+        reasons = {**search.stop, **self._limits_reached()}
+        if self.countiter >= opts["maxiter"]:
+            reasons["maxiter"] = opts["maxiter"]
+        if search.ledger.best is not None and search.ledger.best.f <= opts["ftarget"]:
+            reasons["ftarget"] = opts["ftarget"]
+        if check and self.countiter and opts["termination_callback"]:
+            answers = [ask(self) for ask in _functions(opts["termination_callback"])]
+            if any(answers):
+                reasons["callback"] = answers
+        for name in ignore_list:
+            reasons.pop(name, None)
+        if reasons:
+            self._wind_up()
+        return reasons
+
+    def optimize(
+        self,
+        objective_fct: Callable[..., Any],
+        maxfun: int | None = None,
+        iterations: int | None = None,
+        min_iterations: int = 1,
+        args: Iterable[Any] = (),
+        verb_disp: int | None = None,
+        callback: Callbacks = None,
+        n_jobs: int = 0,
+    ) -> "CMAEvolutionStrategy":
+        """Run until `stop`, or for `maxfun` more evaluations or `iterations` more batches.
+
+        `n_jobs` processes evaluate each batch; -1 is one per core.
+        """
+        args = tuple(args)
+        limits = (maxfun or math.inf, iterations or math.inf, min_iterations)
+        if n_jobs == 0:
+            self._drive(lambda X: [objective_fct(X[0], *args)], 1, callback, verb_disp, *limits)
+        else:
+            processes = None if n_jobs == -1 else as_count(n_jobs, "n_jobs", 1)
+            with EvalParallel2(objective_fct, processes) as pool:
+                self._drive(lambda X: pool(X, args=args), None, callback, verb_disp, *limits)
+        return self
+
+    def disp(self, modulo: int | None = None) -> "CMAEvolutionStrategy":
+        """Print a line in the first iterations, in every `modulo`-th, and at the end."""
+        modulo = self.opts["verb_disp"] if modulo is None else modulo
+        count = self.countiter
+        if modulo and count and (count < 4 or count % modulo == 0 or self.stop(check=False)):
+            if self._lines % 20 == 0:
+                self.disp_annotation()
+            self._lines += 1
+            print(
+                f"{count:7d} {self.countevals:8d} {self._constraint_calls:8d} {self.best.f:22.15e} "
+                f"{self.sigma:9.2e} {time.monotonic() - self._began:8.1f}"
+            )
+        return self
+
+    def disp_annotation(self) -> None:
+        """Print the header of the lines of `disp`."""
+        print(
+            f"{'Iterat':>7} {'#Fevals':>8} {'#Gevals':>8} {'best f':>22} {'sigma':>9} {'t[s]':>8}"
+        )
+
+    def result_pretty(self) -> Result:
+        """Print the result and return it."""
+        result = self.result
+        meaning = explain(result.stop) if result.stop else "not finished"
+        print(f"termination on {result.stop} ({meaning})")
+        print(
+            f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
+            f"and {result.constraint_evaluations} constraint evaluations"
+        )
+        print(f"incumbent solution: {result.xbest}\nstd deviations: {result.stds}")
+        return result
+
+    def plot(self, fig: Any = None) -> Any:
+        """Plot what `logger.add` has logged, and return the matplotlib figure."""
+        return self.logger.plot(fig)
+
+    def pickle_dumps(self) -> bytes:
+        """Return the whole state, for `pickle.loads`."""
+        try:
+            return pickle.dumps(self)
+        except (pickle.PicklingError, AttributeError) as error:
+            error.add_note(
+                "constraints and termination_callback are pickled too. Define them at the top "
+                "level of a module, or use the option checkpoint, which stores no functions."
+            )
+            raise
+
+    @property
+    def _constraint_calls(self) -> int:
+        ledger = self._search.ledger
+        return 0 if self.constraints is None and ledger.n_ieq == 0 else ledger.n_points
+
+    @property
+    def _objective_calls_left(self) -> float:
+        return float(self.opts["maxfevals"] - self.countevals)
+
+    def _limits_reached(self) -> dict[str, Any]:
+        opts = self.opts
+        reached = []
+        if self._objective_calls_left < 1:
+            reached.append("maxfevals")
+        if opts["maxcevals"] - self._constraint_calls < 1:
+            reached.append("maxcevals")
+        if time.monotonic() - self._began >= opts["timeout"]:
+            reached.append("timeout")
+        return {name: opts[name] for name in reached}
+
+    def _follow_options(self) -> None:
+        opts, search = self.opts, self._search
+        now = (search.settings.restarts, search.tolerances.tolfun, search.tolerances.tolx)
+        if not self._asked and now != (opts["restarts"], opts["tolfun"], opts["tolx"]):
+            restarts = as_count(opts["restarts"], "restarts", 0)
+            search.adjust(restarts, Tolerances(opts["tolfun"], opts["tolx"]))
+
+    def _feasible_batch(self, limit: float) -> list[Array]:
+        """Check constraints until a batch is feasible, or something runs out."""
+        self._follow_options()
+        search = self._search
+        limit = min(limit, self._objective_calls_left)
+        # A caller who asks on after the search has stopped gets a bounded number of tries.
+        last = search.ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
+        ledger, deadline = search.ledger, self._began + self.opts["timeout"]
+        most = ledger.n_points + self.opts["maxcevals"] - self._constraint_calls - 1
+        while not search.passed or (not search.ready and len(search.passed) < limit):
+            if limit < 1 or ledger.n_points > most or time.monotonic() >= deadline:
+                break
+            if search.stop and ledger.n_points >= last:
+                break
+            (x,) = search.ask(1)
+            search.tell_constraints([() if self.constraints is None else self.constraints(x)])
+            self._keeper.update(search)
+        waiting = search.waiting()
+        return waiting[: int(max(0, min(limit, len(waiting))))]
+
+    def _drive(
+        self,
+        evaluate: Callable[[list[Array]], Any],
+        chunk: int | None,
+        callback: Callbacks,
+        verb_disp: int | None = None,
+        maxfun: float = math.inf,
+        iterations: float = math.inf,
+        min_iterations: int = 0,
+    ) -> None:
+        """Run the loop, with `chunk` points per call of `evaluate`, or whole batches."""
+        callbacks = _functions(callback)
+        last_call, first = self.countevals + maxfun, self.countiter
+        with self._keeper.guard(self._search):
+            while not self.stop() or self.countiter < first + min_iterations:
+                if self.countevals >= last_call or self.countiter >= first + iterations:
+                    self._keeper.save(self._search)
+                    return
+                X = self._feasible_batch(last_call - self.countevals)
+                if not X:
+                    break
+                for i in range(0, len(X), chunk or len(X)):
+                    part = X[i : i + chunk] if chunk else X
+                    self._search.tell_objective(_listed(evaluate(part), "The values", len(part)))
+                    self._keeper.update(self._search)
+                self._end_iteration()
+                for function in callbacks:
+                    function(self)
+                if self.opts["verb_log"] and self.countiter % self.opts["verb_log"] == 0:
+                    self.logger.add()
+                self.disp(verb_disp)
+        self._wind_up()
+        if self.opts["verb_disp"] and verb_disp != 0:
+            self.result_pretty()
+
+    def _end_iteration(self) -> None:
+        self._asked, self._handed = [], []
+        self._search.iterations += 1
+        self._keeper.update(self._search)
+
+    def _wind_up(self) -> None:
+        """Save and, if nothing was feasible, say so; once for each end of the run."""
+        ledger = self._search.ledger
+        if self._ended_at != ledger.n_points + ledger.n_objective:
+            first, self._ended_at = self._ended_at < 0, ledger.n_points + ledger.n_objective
+            self._keeper.save(self._search)
+            if first and ledger.best is None and ledger.n_points:
+                warnings.warn(self._search.advice(), stacklevel=3)
+
+
+def _listed(values: Any, name: str, count: int | None) -> list[Any]:
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise ValueError(f"{name} must be a list with one entry per point, got {values!r}.")
+    entries = list(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    if count is not None and len(entries) != count:
+        raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
+    return entries
+
+
+def _functions(given: Callbacks) -> list[Callable[[Any], Any]]:
+    functions = [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    if not all(map(callable, functions)):
+        raise TypeError(f"A callback must be a function or a list of functions, got {given!r}.")
+    return functions

@@ -1,0 +1,181 @@
+"""Read pycma's options and translate them for the core."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import cma
+import numpy as np
+
+from pymoo_cmaes_con.core.parameters import MAESParameters, OnePlusOneParameters
+from pymoo_cmaes_con.core.settings import Settings
+from pymoo_cmaes_con.core.space import Space
+from pymoo_cmaes_con.core.values import as_bound, as_count, as_floats, per_variable, suggestion
+
+_DEFAULTS: dict[str, Any] = {
+    "bounds": None,
+    "CMA_stds": None,
+    "fixed_variables": None,
+    "ftarget": -math.inf,
+    "maxfevals": math.inf,
+    "maxiter": math.inf,
+    "popsize": None,
+    "seed": None,
+    "termination_callback": None,
+    "timeout": math.inf,
+    "tolfun": None,
+    "tolx": None,
+    "verb_disp": 100,
+    "verb_log": 1,
+    "verbose": 3,
+    # Ours.
+    "checkpoint": None,
+    "maxcevals": math.inf,
+    "parameters": None,
+    "restarts": 0,
+    "resume": False,
+    "start": "sign",
+    "surrogate": False,
+}
+_AMOUNTS = (
+    "maxfevals",
+    "maxcevals",
+    "maxiter",
+    "timeout",
+    "tolfun",
+    "tolx",
+    "verb_disp",
+    "verb_log",
+)
+_CHANGE_THE_PROBLEM = {
+    "integer_variables": "the strategies need continuous variables; use pycma itself",
+    "transformation": "apply the transformation inside your functions",
+    "scaling_of_variables": "use CMA_stds",
+    "typical_x": "shift x inside your functions",
+    "is_feasible": "pass constraints=, or return NaN from the objective",
+}
+
+
+class Options(dict[str, Any]):
+    """The options in force. Limits and tolerances may be changed during a run."""
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if key not in _DEFAULTS:
+            _refuse_or_warn(key, value)
+            return
+        if value is None:
+            value = _DEFAULTS[key]
+        elif key in (*_AMOUNTS, "ftarget", "verbose"):
+            lowest = 0 if key in _AMOUNTS else -math.inf
+            if not (isinstance(value, numbers.Real) and float(value) >= lowest):
+                raise ValueError(f"Option {key!r} must be a number from {lowest}, got {value!r}.")
+        super().__setitem__(key, value)
+
+    def set(self, key: str | Mapping[str, Any], value: Any = None) -> "Options":
+        """Set one option or a dict of them, as `cma.CMAOptions.set` does."""
+        for name, setting in ({key: value} if isinstance(key, str) else key).items():
+            self[name] = setting
+        return self
+
+
+def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
+    """Return all options: the defaults, overridden by those that the user has set."""
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"The options must be a dict or cma.CMAOptions, got {given!r}.")
+    unset = cma.CMAOptions.defaults()
+    chosen = {
+        key: value
+        for key, value in (given or {}).items()
+        if not (isinstance(value, str) and value == unset.get(key))
+    }
+    options = Options(_DEFAULTS)
+    for key, value in chosen.items():
+        if isinstance(value, str) and key in unset and key in _DEFAULTS:
+            value = None if value == "time" else _evaluate(key, value, n)
+        options[key] = value
+    if options["verbose"] < 0 and "verb_disp" not in chosen:
+        options["verb_disp"] = 0
+    return options
+
+
+def make_space(x0: Any, sigma0: Any, options: Options) -> Space:
+    """Return the search space that x0, sigma0 and the options describe."""
+    x0 = np.atleast_1d(as_floats(x0, "x0").squeeze())
+    n = len(x0)
+    bounds = [None, None] if options["bounds"] is None else options["bounds"]
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ValueError(f"Option 'bounds' must be [lower, upper], got {bounds!r}.")
+    lower = as_bound(_padded(bounds[0], n), n, -math.inf, "The lower bound")
+    upper = as_bound(_padded(bounds[1], n), n, math.inf, "The upper bound")
+    for index, value in (options["fixed_variables"] or {}).items():
+        if not (isinstance(index, int | np.integer) and -n <= index < n):
+            raise ValueError(f"fixed_variables has the index {index!r}, but x0 has length {n}.")
+        if not lower[index] <= value <= upper[index]:
+            raise ValueError(f"fixed_variables sets variable {index} outside its bounds.")
+        x0[index] = lower[index] = upper[index] = value
+    if sigma0 is not None:
+        sigma0 = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * multipliers(options, n)
+    return Space(n, lower, upper, x0, sigma0)
+
+
+def multipliers(options: Options, n: int) -> Any:
+    """Return CMA_stds, one per variable."""
+    given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
+    stds = per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
+    if not (stds > 0).all():
+        raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
+    return stds
+
+
+def make_settings(options: Options) -> Settings:
+    """Return the settings; a popsize above 1 selects the population strategy."""
+    size, parameters = options["popsize"], options["parameters"]
+    if size is not None:
+        whole = int(size) if isinstance(size, float) and math.isfinite(size) else size
+        size = as_count(whole, "popsize", 1)
+    many = isinstance(parameters, MAESParameters) if size is None else size > 1
+    kind = MAESParameters if many else OnePlusOneParameters
+    if parameters is not None and not isinstance(parameters, kind):
+        raise TypeError(
+            f"With popsize={size}, parameters must be {kind.__name__}(...), got {parameters!r}."
+        )
+    start, restarts, surrogate = options["start"], options["restarts"], options["surrogate"]
+    return Settings(parameters or kind(), start, restarts, surrogate, size if many else None)
+
+
+def make_generator(options: Options) -> np.random.Generator:
+    """Return a generator of our own. Unlike in pycma, 0 is a seed like any other."""
+    seed = options["seed"]
+    if seed is None or (isinstance(seed, float) and math.isnan(seed)):
+        return np.random.default_rng()
+    return np.random.default_rng(as_count(seed, "seed", 0))
+
+
+def _padded(bound: Any, n: int) -> Any:
+    """In pycma, the last entry of a short list of bounds holds for the remaining variables."""
+    if np.ndim(bound) != 1:
+        return bound
+    entries = list(bound) or [None]
+    return entries + entries[-1:] * (n - len(entries))
+
+
+def _evaluate(key: str, expression: str, n: int) -> Any:
+    """Have pycma compute one of its option strings, such as "1e3 * N"."""
+    try:
+        return cma.CMAOptions({key: expression}).eval(key, loc={"N": n, "dim": n})
+    except Exception as error:
+        raise ValueError(f"Option {key!r} cannot be read: {expression!r}.") from error
+
+
+def _refuse_or_warn(key: str, value: Any) -> None:
+    known = cma.CMAOptions.defaults()
+    if key not in known:
+        raise ValueError(
+            f"Unknown option {key!r}.{suggestion(str(key), [*known, *_DEFAULTS], 0.4)}"
+        )
+    if key not in _CHANGE_THE_PROBLEM:
+        warnings.warn(f"The pycma option {key!r} has no meaning here and is ignored.", stacklevel=5)
+    elif value is not None and not (hasattr(value, "__len__") and len(value) == 0):
+        raise ValueError(f"Option {key!r} is not supported: {_CHANGE_THE_PROBLEM[key]}.")

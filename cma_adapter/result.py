@@ -1,0 +1,72 @@
+"""The result of a run, with pycma's fields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pymoo_cmaes_con.core.values import Array
+
+_INDEXED = (
+    "xbest",
+    "fbest",
+    "evals_best",
+    "evaluations",
+    "iterations",
+    "xfavorite",
+    "stds",
+    "stop",
+)
+
+
+class Best(dict[str, Any]):
+    """The best feasible point: x, f, g and evals, as keys and as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The same entries, where pycma's `fmin_con2` keeps them."""
+        return dict(self)
+
+    def get(self, *key_and_default: Any) -> Any:
+        """Look up a key; with no argument, return (x, f, evals) like pycma's `es.best.get()`."""
+        return super().get(*key_and_default) if key_and_default else (self.x, self.f, self.evals)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`xbest` and `xfavorite` are both the best feasible point evaluated, or None."""
+
+    xbest: Array | None
+    fbest: float
+    evals_best: int | None
+    best_feasible: Best
+    evaluations: int
+    iterations: int
+    xfavorite: Array | None
+    stds: Array
+    stop: dict[str, Any]
+    runs: int
+    constraint_evaluations: int
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return tuple(getattr(self, name) for name in _INDEXED)[index]
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return iter(self.asdict.items())
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the fields."""
+        return [field.name for field in fields(self)]
+
+    @property
+    def asdict(self) -> dict[str, Any]:
+        """The fields as a dict."""
+        return {name: getattr(self, name) for name in self.names}
+
+    def _asdict(self) -> dict[str, Any]:
+        return self.asdict
