@@ -1,0 +1,1 @@
+"""Compare pymoo algorithms on equal terms. `compare` is the way in."""

@@ -1,0 +1,202 @@
+"""Set up a comparison and spread its runs over the cores."""
+
+import math
+import numbers
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from alive_progress import alive_bar
+from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.isres import ISRES
+from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from pymoo.problems import get_problem
+
+from ..algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+from ..core.values import as_count
+from ..problems import PAPER_PROBLEMS, paper_problem
+from .meter import Run, measure
+from .report import Comparison
+
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class _Job:
+    run: Run
+    problem: Any
+    algorithm: Any
+    budget: int
+    target: float
+
+    def __call__(self) -> Run:
+        return measure(self.run, self.problem, self.algorithm, self.budget, self.target)
+
+
+def compare(
+    problems: Any,
+    algorithms: Any = None,
+    seeds: int | Iterable[int] = 11,
+    budget: int = 20_000,
+    target: float | Mapping[str, float] | None = None,
+    *,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> Comparison:
+    """Run each algorithm on each problem with each seed, and count the calls in one way for all.
+
+    Args:
+        problems: A pymoo problem or its name, a list of them, or a dict from label to problem.
+        algorithms: A pymoo algorithm, a list, or a dict from label to algorithm. Default: our
+            two, with restarts, and pymoo's DE, GA, PSO, ISRES and CMAES.
+        seeds: The seeds, or how many.
+        budget: The points that one run may hand to the problem.
+        target: The feasible f at which a problem is solved: one value, or a dict by label.
+            Default: within 1e-4 of the known optimum or, without one, of the best value that
+            any run found; relative to that value, or absolute where it is below 1 in size.
+        n_jobs: The number of processes; -1 is one per core.
+        progress: Whether to show a progress bar.
+    """
+    named = _labelled(problems, Problem)
+    given = None if algorithms is None else _labelled(algorithms, Algorithm)
+    chosen = list(
+        seeds if isinstance(seeds, Iterable) else range(1, as_count(seeds, "seeds", 1) + 1)
+    )
+    chosen = [as_count(seed, "A seed", 0) for seed in chosen]
+    if not chosen:
+        raise ValueError("seeds is empty. Give a list of seeds, or how many.")
+    budget = as_count(budget, "budget", 1)
+    workers = (os.cpu_count() or 1) if n_jobs == -1 else as_count(n_jobs, "n_jobs", 1)
+    targets = _targets(named, target)
+
+    jobs = [
+        _Job(Run(name, label, seed), problem, algorithm, budget, targets.get(name, -math.inf))
+        for name, problem in named.items()
+        for label, algorithm in (given or _default_algorithms(problem)).items()
+        for seed in chosen
+    ]
+    finished = (job() for job in jobs) if workers == 1 else _in_parallel(jobs, workers)
+    first = next(finished)  # Workers are forked before the bar starts its thread.
+    runs = []
+    with alive_bar(len(jobs), disable=not progress, file=sys.stderr, enrich_print=False) as bar:
+        for run in chain([first], finished):
+            runs.append(run)
+            bar()
+    for name in named:
+        best = min(run.best_f for run in runs if run.problem == name)
+        targets.setdefault(name, _near(best) if math.isfinite(best) else -math.inf)
+    return Comparison(runs, targets, budget)
+
+
+def _default_algorithms(problem: Any) -> dict[str, Any]:
+    # With restarts, the local searches use their budget as the others do.
+    x0 = None if _has_box(problem) else getattr(problem, "x0", None)
+    ours = [kind(x0, restarts=10**6) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
+    return _labelled([*ours, DE(), GA(), PSO(), ISRES(), CMAES(restarts=9)], Algorithm)
+
+
+def _has_box(problem: Any) -> bool:
+    return bool(problem.has_bounds() and np.isfinite(problem.bounds()).all())
+
+
+def _labelled(given: Any, kind: type) -> dict[str, Any]:
+    noun = kind.__name__.lower()
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        many = isinstance(given, Iterable) and not isinstance(given, str)
+        items = given if many else [given]
+        pairs = [(item if isinstance(item, str) else type(item).__name__, item) for item in items]
+    if not pairs:
+        raise ValueError(f"There is no {noun} to compare.")
+    labelled: dict[str, Any] = {}
+    for name, entry in pairs:
+        item = _problem_named(entry) if isinstance(entry, str) and kind is Problem else entry
+        if not isinstance(item, kind):
+            raise TypeError(f"Expected an instance of a pymoo {noun}, got {item!r}.")
+        if kind is Problem and getattr(item, "n_obj", 1) != 1:
+            raise ValueError(f"{name} has several objectives; compare needs a single one.")
+        label, count = str(name), 1
+        while label in labelled:
+            count += 1
+            label = f"{name} ({count})"
+        labelled[label] = item
+    return labelled
+
+
+def _problem_named(name: str) -> Any:
+    if name in PAPER_PROBLEMS:
+        return paper_problem(name)
+    try:
+        return get_problem(name)
+    except Exception as error:  # pymoo raises a bare Exception.
+        raise ValueError(
+            f"Unknown problem {name!r}. Use one of pymoo's, such as g1 to g24, "
+            f"or one of {', '.join(PAPER_PROBLEMS)}."
+        ) from error
+
+
+def _targets(problems: dict[str, Any], target: Any) -> dict[str, float]:
+    given = target if isinstance(target, Mapping) else dict.fromkeys(problems, target)
+    if unknown := [name for name in given if name not in problems]:
+        raise ValueError(f"target names {unknown}, but the problems are {list(problems)}.")
+    targets = {}
+    for name, problem in problems.items():
+        value = given.get(name)
+        if value is None and (front := problem.pareto_front()) is not None:
+            value = _near(float(np.min(front)))
+        if value is not None:
+            if not isinstance(value, numbers.Real) or math.isnan(value):
+                raise ValueError(f"target must be a number or a dict of numbers, got {value!r}.")
+            targets[name] = float(value)
+    return targets
+
+
+def _near(f: float) -> float:
+    return f + _TOLERANCE * max(1, abs(f))
+
+
+_worker_jobs: list[_Job] = []
+
+
+def _run_job(index: int) -> Run:
+    return _worker_jobs[index]()
+
+
+def _receive(jobs: list[_Job]) -> None:
+    _worker_jobs[:] = jobs
+
+
+def _in_parallel(jobs: list[_Job], workers: int) -> Iterator[Run]:
+    """Yield the runs in order. A job that kills its process fails alone."""
+    done = 0
+    while done < len(jobs):
+        try:
+            for run in _in_pool(jobs[done:], workers):
+                done += 1
+                yield run
+        except BrokenProcessPool:
+            try:
+                yield from _in_pool([jobs[done]], 1)
+            except BrokenProcessPool:
+                yield replace(jobs[done].run, error="The worker process died.")
+            done += 1
+
+
+def _in_pool(jobs: list[_Job], workers: int) -> Iterator[Run]:
+    # Forked workers inherit the initializer's arguments, so there lambdas need no pickling.
+    pool = ProcessPoolExecutor(workers, initializer=_receive, initargs=(jobs,))
+    try:
+        yield from pool.map(_run_job, range(len(jobs)))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,103 @@
+"""One run of one algorithm, with its calls counted at the problem."""
+
+import copy
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pymoo.optimize import minimize
+
+from ..core.ledger import EQUALITY_TOLERANCE
+from ..split_problem import SplitProblem
+
+
+@dataclass
+class Run:
+    """What one algorithm did on one problem with one seed.
+
+    Attributes:
+        problem: The problem's name.
+        algorithm: The algorithm's name.
+        seed: The seed.
+        n_obj_eval: The objective calls in all.
+        n_constr_eval: The constraint calls in all.
+        trace: (objective calls, constraint calls, f) at each new best feasible point.
+        error: The exception that ended the run, as text; None if there was none.
+    """
+
+    problem: str
+    algorithm: str
+    seed: int
+    n_obj_eval: int = 0
+    n_constr_eval: int = 0
+    trace: list[tuple[int, int, float]] = field(default_factory=list)
+    error: str | None = None
+
+    @property
+    def best_f(self) -> float:
+        """The best feasible f; inf if no point was feasible."""
+        return self.trace[-1][2] if self.trace else math.inf
+
+    def calls_to(self, target: float) -> tuple[float, float]:
+        """Return the objective and constraint calls it took to reach `target`, or inf."""
+        return next(((nf, ng) for nf, ng, f in self.trace if f <= target), (math.inf, math.inf))
+
+
+class _Finished(BaseException):
+    """Ends a run from inside the problem, past any `except Exception` of the algorithm."""
+
+
+class _Meter:
+    """Stands in for `Problem.do`, so it sees every point whatever the algorithm counts."""
+
+    def __init__(self, problem: Any, run: Run, budget: int, target: float) -> None:
+        self.problem = problem
+        self.run = run
+        self.budget = budget
+        self.target = target
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Meter":
+        return self  # Algorithms that copy their problem must still be counted.
+
+    def __call__(self, X: Any, wanted: list[str], *args: Any, **kwargs: Any) -> Any:
+        run, problem = self.run, self.problem
+        split = isinstance(problem, SplitProblem)
+        checked = split and kwargs.get("checked", False)
+        count = len(X) if checked else min(len(X), self.budget - run.n_constr_eval)
+        if count == 0 and len(X):
+            raise _Finished
+        names = wanted if split else list(dict.fromkeys([*wanted, "F", "G", "H"]))
+        out = problem.do(X[:count], names, *args, **kwargs)
+        feasible = np.ones(count, dtype=bool)
+        if problem.n_ieq_constr and not checked:
+            feasible &= (np.asarray(out["G"], dtype=float) <= 0).all(axis=1)
+        if problem.n_eq_constr:
+            feasible &= (np.abs(np.asarray(out["H"], dtype=float)) <= EQUALITY_TOLERANCE).all(
+                axis=1
+            )
+        values = np.asarray(out["F"], dtype=float)[:, 0].tolist() if "F" in out else [None] * count
+        for ok, f in zip(feasible.tolist(), values, strict=True):
+            run.n_constr_eval += not checked
+            run.n_obj_eval += f is not None and (ok or not split)
+            if ok and f is not None and f < run.best_f:
+                run.trace.append((run.n_obj_eval, run.n_constr_eval, f))
+        if count < len(X) or run.best_f <= self.target:
+            raise _Finished
+        return out
+
+
+def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) -> Run:
+    """Fill in `run`. It ends at `target`, at `budget` points, or when the algorithm does."""
+    metered = copy.copy(problem)
+    metered.do = _Meter(problem, run, budget, target)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            minimize(metered, algorithm, ("n_eval", budget), seed=run.seed)
+    except _Finished:
+        pass
+    except (Exception, SystemExit) as error:
+        run.error = f"{type(error).__name__}: {error}"
+    return run
