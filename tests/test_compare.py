@@ -1,0 +1,116 @@
+"""compare, and the command line."""
+
+import csv
+import math
+import os
+
+import pytest
+from drivers import Together, bowl, line, problem_p
+from matplotlib import pyplot
+from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem
+
+from pymoo_cmaes_con import ConstrainedMAES, SplitProblem, TargetTermination, compare
+from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES as OnePlusOne
+from pymoo_cmaes_con.__main__ import main
+
+
+class Crashing(DE):
+    def _infill(self):
+        raise RuntimeError("out of ideas")
+
+
+class Dying(DE):
+    def _infill(self):
+        os._exit(1)
+
+
+def test_counts_agree_with_a_direct_run():
+    result = compare(problem_p(), OnePlusOne(), seeds=[4], target=0.501, progress=False)
+    direct = minimize(problem_p(), OnePlusOne(), TargetTermination(0.501), seed=4)
+    (row,) = result.summary()
+    assert row["obj_p50"] == direct.data["n_obj_eval"]
+    assert row["constr_p50"] == direct.data["n_constr_eval"]
+    assert (row["success_rate"], row["best_f"]) == (1, direct.F[0])
+
+
+@pytest.mark.parametrize("method", [DE(), OnePlusOne(), ConstrainedMAES()])
+@pytest.mark.parametrize("kind", ["together", "split", "staged"])
+def test_every_algorithm_gets_the_same_budget(method, kind):
+    f_calls, g_calls = [], []
+
+    def f(x):
+        f_calls.append(x)
+        return bowl(x)
+
+    def g(x):
+        g_calls.append(x)
+        return line(x)
+
+    shape = {"n_var": 2, "n_ieq_constr": 1, "xl": -2, "xu": 2}
+    if kind == "staged":
+        shape["elementwise_runner"] = map
+    problem = (Together if kind == "together" else SplitProblem)(f, g, **shape)
+    (run,) = compare(problem, method, seeds=1, budget=250, target=0, progress=False).runs
+    assert (run.error, run.n_constr_eval, len(g_calls)) == (None, 250, 250)
+    assert run.n_obj_eval == (250 if kind == "together" else len(f_calls))
+    assert run.best_f == min(map(bowl, f_calls))
+
+
+def test_without_a_known_optimum_the_best_run_sets_the_target():
+    result = compare({"P": problem_p()}, [OnePlusOne(), DE()], seeds=2, budget=400, progress=False)
+    assert result.targets["P"] == pytest.approx(0.5001)
+    assert [row["success_rate"] for row in result.summary()] == [1, 0]
+    assert result.summary()[1]["obj_p10"] == math.inf
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_crash_loses_nothing_else():
+    arguments = {"seeds": 2, "budget": 2000, "progress": False}
+    serial = compare("g6", [Crashing(), OnePlusOne()], **arguments)
+    assert "Crashing failed in 2 of 2 runs on g6: RuntimeError: out of ideas" in str(serial)
+    parallel = compare("g6", [Dying(), Crashing(), OnePlusOne()], n_jobs=2, **arguments)
+    assert parallel.runs[2:] == serial.runs
+    assert [row["failed"] for row in parallel.summary()] == [2, 2, 0]
+
+
+def test_command_line(tmp_path, capsys):
+    table = tmp_path / "table.csv"
+    main(f"g6 TR2 --seeds 2 --budget 1000 --csv {table} --plots {tmp_path}".split())
+    pyplot.close("all")
+    text = capsys.readouterr().out
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    names = ["ConstrainedOnePlusOneCMAES", "ConstrainedMAES", "DE", "GA", "PSO", "ISRES", "CMAES"]
+    assert [row["algorithm"] for row in rows] == 2 * names
+    assert all(name in text for name in names)
+    assert [row["failed"] for row in rows[:7]] == ["0"] * 7
+    assert rows[0]["success_rate"] == rows[7]["success_rate"] == "1.0"
+    assert (tmp_path / "convergence.png").stat().st_size > 10_000
+    assert (tmp_path / "solved.png").stat().st_size > 10_000
+    with pytest.raises(SystemExit):
+        main(["g99"])
+    assert "Unknown problem 'g99'" in capsys.readouterr().err
+
+
+def test_plots_cope_with_runs_that_found_nothing():
+    result = compare(SplitProblem(bowl, lambda x: 1, 2, 1, 0, 1), DE(), 1, 10, progress=False)
+    assert len(result.plot_convergence().axes) == 1
+    assert result.plot_solved().axes[0].lines[0].get_ydata().max() == 0
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"problems": []}, "no problem"),
+        ({"problems": get_problem("zdt1")}, "several objectives"),
+        ({"algorithms": [DE]}, "instance"),
+        ({"seeds": []}, "seeds is empty"),
+        ({"budget": 0}, "budget"),
+        ({"target": {"g7": 1}}, "g7"),
+    ],
+)
+def test_mistakes(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        compare(**{"problems": "g6", **arguments})
