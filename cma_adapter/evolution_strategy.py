@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from cma.interfaces import OOOptimizer
 from cma.optimization_tools import EvalParallel2
 from numpy.typing import ArrayLike
@@ -15,17 +16,17 @@ from pymoo_cmaes_con.core.keeper import Keeper
 from pymoo_cmaes_con.core.ledger import Ledger
 from pymoo_cmaes_con.core.matching import match
 from pymoo_cmaes_con.core.search import Search
-from pymoo_cmaes_con.core.stopping import Tolerances, explain
+from pymoo_cmaes_con.core.stopping import Tolerances
 from pymoo_cmaes_con.core.values import Array, as_count, as_floats
 
+from . import display
+from .limits import Callbacks, Limits, as_functions
 from .logger import Logger
 from .options import make_generator, make_settings, make_space, multipliers, read_options
 from .result import Best, Result
 
 _REPEATED_ASKS = 1000
 _CHECKS_PAST_STOP = 1000
-
-Callbacks = Callable[[Any], Any] | Iterable[Callable[[Any], Any]] | None
 
 
 class CMAEvolutionStrategy(OOOptimizer):
@@ -66,20 +67,14 @@ class CMAEvolutionStrategy(OOOptimizer):
         self._keeper = Keeper(self.opts["checkpoint"], self.opts["resume"])
         self._search = self._keeper.open(fresh)
         self._multipliers = multipliers(self.opts, self.N)
-        self._began = time.monotonic()
+        self._limits = Limits(self.opts, self._search, constraints is not None)
+        self._resumed_at = self.countiter
         self._asked: list[Array] = []
         self._handed: list[Array] = []
         self._repeats = 0
         self._ended_at = -1
         self._lines = 0
         self.logger = Logger(self, self._search)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Time spent in a pickle does not count towards the timeout.
-        return {**vars(self), "_began": self._began - time.monotonic()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _began=state["_began"] + time.monotonic())
 
     @property
     def countevals(self) -> int:
@@ -102,9 +97,14 @@ class CMAEvolutionStrategy(OOOptimizer):
         return self._search.stds
 
     @property
+    def covariance(self) -> Array:
+        """The covariance matrix of the sampling distribution, the step size included."""
+        return self._search.covariance
+
+    @property
     def sigma(self) -> float:
         """The largest standard deviation, in units of CMA_stds."""
-        return float((self.stds / self._multipliers).max())
+        return float((self.stds / np.maximum(self._multipliers, 1e-300)).max())
 
     @property
     def popsize(self) -> int:
@@ -136,7 +136,7 @@ class CMAEvolutionStrategy(OOOptimizer):
             stds=self.stds,
             stop=self.stop(),
             runs=self._search.run + 1,
-            constraint_evaluations=self._constraint_calls,
+            constraint_evaluations=self._limits.constraint_calls,
         )
 
     def ask(self, number: int | None = None) -> list[Array]:
@@ -160,7 +160,7 @@ class CMAEvolutionStrategy(OOOptimizer):
                 self._asked = self._feasible_batch(math.inf)
         elif not self._asked:
             self._follow_options()
-            left = min(self._objective_calls_left, self.opts["maxcevals"] - self._constraint_calls)
+            left = min(self._limits.objective_calls_left, self._limits.constraint_calls_left)
             self._asked = self._search.ask(left) if left >= 1 else []
         self._handed = [x.copy() for x in self._asked]
         return list(self._handed)
@@ -206,16 +206,9 @@ class CMAEvolutionStrategy(OOOptimizer):
     def stop(self, check: bool = True, ignore_list: Iterable[str] = ()) -> dict[str, Any]:
         """Return the reasons to stop, as {name: value}; empty while the run should go on."""
         self._follow_options()
-        search, opts = self._search, self.opts
-        reasons = {**search.stop, **self._limits_reached()}
-        if self.countiter >= opts["maxiter"]:
-            reasons["maxiter"] = opts["maxiter"]
-        if search.ledger.best is not None and search.ledger.best.f <= opts["ftarget"]:
-            reasons["ftarget"] = opts["ftarget"]
-        if check and self.countiter and opts["termination_callback"]:
-            answers = [ask(self) for ask in _functions(opts["termination_callback"])]
-            if any(answers):
-                reasons["callback"] = answers
+        if check:
+            self._limits.consult(self)
+        reasons = self._limits.reasons()
         for name in ignore_list:
             reasons.pop(name, None)
         if reasons:
@@ -238,6 +231,8 @@ class CMAEvolutionStrategy(OOOptimizer):
         `n_jobs` processes evaluate each batch; -1 is one per core.
         """
         args = tuple(args)
+        if self.countiter == self._resumed_at > 0:  # Resuming a finished run must not extend it.
+            min_iterations = 0
         limits = (maxfun or math.inf, iterations or math.inf, min_iterations)
         if n_jobs == 0:
             self._drive(lambda X: [objective_fct(X[0], *args)], 1, callback, verb_disp, *limits)
@@ -255,28 +250,17 @@ class CMAEvolutionStrategy(OOOptimizer):
             if self._lines % 20 == 0:
                 self.disp_annotation()
             self._lines += 1
-            print(
-                f"{count:7d} {self.countevals:8d} {self._constraint_calls:8d} {self.best.f:22.15e} "
-                f"{self.sigma:9.2e} {time.monotonic() - self._began:8.1f}"
-            )
+            print(display.progress_line(self.result, self.sigma, self._limits.elapsed))
         return self
 
     def disp_annotation(self) -> None:
         """Print the header of the lines of `disp`."""
-        print(
-            f"{'Iterat':>7} {'#Fevals':>8} {'#Gevals':>8} {'best f':>22} {'sigma':>9} {'t[s]':>8}"
-        )
+        print(display.HEADER)
 
     def result_pretty(self) -> Result:
         """Print the result and return it."""
         result = self.result
-        meaning = explain(result.stop) if result.stop else "not finished"
-        print(f"termination on {result.stop} ({meaning})")
-        print(
-            f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
-            f"and {result.constraint_evaluations} constraint evaluations"
-        )
-        print(f"incumbent solution: {result.xbest}\nstd deviations: {result.stds}")
+        print(display.summary(result))
         return result
 
     def plot(self, fig: Any = None) -> Any:
@@ -294,26 +278,6 @@ class CMAEvolutionStrategy(OOOptimizer):
             )
             raise
 
-    @property
-    def _constraint_calls(self) -> int:
-        ledger = self._search.ledger
-        return 0 if self.constraints is None and ledger.n_ieq == 0 else ledger.n_points
-
-    @property
-    def _objective_calls_left(self) -> float:
-        return float(self.opts["maxfevals"] - self.countevals)
-
-    def _limits_reached(self) -> dict[str, Any]:
-        opts = self.opts
-        reached = []
-        if self._objective_calls_left < 1:
-            reached.append("maxfevals")
-        if opts["maxcevals"] - self._constraint_calls < 1:
-            reached.append("maxcevals")
-        if time.monotonic() - self._began >= opts["timeout"]:
-            reached.append("timeout")
-        return {name: opts[name] for name in reached}
-
     def _follow_options(self) -> None:
         opts, search = self.opts, self._search
         now = (search.settings.restarts, search.tolerances.tolfun, search.tolerances.tolx)
@@ -324,12 +288,12 @@ class CMAEvolutionStrategy(OOOptimizer):
     def _feasible_batch(self, limit: float) -> list[Array]:
         """Check constraints until a batch is feasible, or something runs out."""
         self._follow_options()
-        search = self._search
-        limit = min(limit, self._objective_calls_left)
+        search, limits, ledger = self._search, self._limits, self._search.ledger
+        limit = min(limit, limits.objective_calls_left)
+        most = ledger.n_points + limits.constraint_calls_left - 1
+        deadline = limits.began + self.opts["timeout"]
         # A caller who asks on after the search has stopped gets a bounded number of tries.
-        last = search.ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
-        ledger, deadline = search.ledger, self._began + self.opts["timeout"]
-        most = ledger.n_points + self.opts["maxcevals"] - self._constraint_calls - 1
+        last = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
         while not search.passed or (not search.ready and len(search.passed) < limit):
             if limit < 1 or ledger.n_points > most or time.monotonic() >= deadline:
                 break
@@ -352,7 +316,7 @@ class CMAEvolutionStrategy(OOOptimizer):
         min_iterations: int = 0,
     ) -> None:
         """Run the loop, with `chunk` points per call of `evaluate`, or whole batches."""
-        callbacks = _functions(callback)
+        callbacks = as_functions(callback)
         last_call, first = self.countevals + maxfun, self.countiter
         with self._keeper.guard(self._search):
             while not self.stop() or self.countiter < first + min_iterations:
@@ -398,10 +362,3 @@ def _listed(values: Any, name: str, count: int | None) -> list[Any]:
     if count is not None and len(entries) != count:
         raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
     return entries
-
-
-def _functions(given: Callbacks) -> list[Callable[[Any], Any]]:
-    functions = [] if given is None else list(given) if isinstance(given, Iterable) else [given]
-    if not all(map(callable, functions)):
-        raise TypeError(f"A callback must be a function or a list of functions, got {given!r}.")
-    return functions

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.core.values import Array
 
-from .evolution_strategy import Callbacks, CMAEvolutionStrategy, _functions
+from .evolution_strategy import CMAEvolutionStrategy
+from .limits import Callbacks, as_functions
 
 
 def fmin2(
@@ -55,7 +56,7 @@ def fmin2(
         {**(options or {}), "restarts": restarts} if restarts else options,
         constraints=constraints,
     )
-    for function in _functions(init_callback):
+    for function in as_functions(init_callback):
         function(es)
     if parallel_objective is not None:
         es._drive(lambda X: parallel_objective(X, *args), None, callback)

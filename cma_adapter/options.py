@@ -9,7 +9,7 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.parameters import MAESParameters, OnePlusOneParameters
+from pymoo_cmaes_con.core.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from pymoo_cmaes_con.core.settings import Settings
 from pymoo_cmaes_con.core.space import Space
 from pymoo_cmaes_con.core.values import as_bound, as_count, as_floats, per_variable, suggestion
@@ -49,6 +49,7 @@ _AMOUNTS = (
     "verb_disp",
     "verb_log",
 )
+_CHANGEABLE = (*_AMOUNTS, "ftarget", "restarts", "termination_callback", "verbose")
 _CHANGE_THE_PROBLEM = {
     "integer_variables": "the strategies need continuous variables; use pycma itself",
     "transformation": "apply the transformation inside your functions",
@@ -61,10 +62,17 @@ _CHANGE_THE_PROBLEM = {
 class Options(dict[str, Any]):
     """The options in force. Limits and tolerances may be changed during a run."""
 
+    running = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Options, (dict(self),), vars(self)
+
     def __setitem__(self, key: str, value: Any) -> None:
         if key not in _DEFAULTS:
             _refuse_or_warn(key, value)
             return
+        if self.running and key not in _CHANGEABLE:
+            raise ValueError(f"Option {key!r} cannot change during a run. Give it at the start.")
         if value is None:
             value = _DEFAULTS[key]
         elif key in (*_AMOUNTS, "ftarget", "verbose"):
@@ -75,9 +83,13 @@ class Options(dict[str, Any]):
 
     def set(self, key: str | Mapping[str, Any], value: Any = None) -> "Options":
         """Set one option or a dict of them, as `cma.CMAOptions.set` does."""
-        for name, setting in ({key: value} if isinstance(key, str) else key).items():
-            self[name] = setting
+        self.update({key: value} if isinstance(key, str) else key)
         return self
+
+    def update(self, *args: Any, **kwargs: Any) -> None:
+        """Set several options, each with its checks."""
+        for name, setting in dict(*args, **kwargs).items():
+            self[name] = setting
 
 
 def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
@@ -91,12 +103,14 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
         if not (isinstance(value, str) and value == unset.get(key))
     }
     options = Options(_DEFAULTS)
-    for key, value in chosen.items():
+    for key in sorted(chosen, key=lambda key: key != "popsize"):  # Other strings may use it.
+        value = chosen[key]
         if isinstance(value, str) and key in unset and key in _DEFAULTS:
-            value = None if value == "time" else _evaluate(key, value, n)
+            value = None if value == "time" else _evaluate(key, value, n, options["popsize"] or 1)
         options[key] = value
     if options["verbose"] < 0 and "verb_disp" not in chosen:
         options["verb_disp"] = 0
+    options.running = True
     return options
 
 
@@ -124,7 +138,7 @@ def multipliers(options: Options, n: int) -> Any:
     """Return CMA_stds, one per variable."""
     given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
     stds = per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
-    if not (stds > 0).all():
+    if not (stds >= 0).all():
         raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
     return stds
 
@@ -136,13 +150,9 @@ def make_settings(options: Options) -> Settings:
         whole = int(size) if isinstance(size, float) and math.isfinite(size) else size
         size = as_count(whole, "popsize", 1)
     many = isinstance(parameters, MAESParameters) if size is None else size > 1
-    kind = MAESParameters if many else OnePlusOneParameters
-    if parameters is not None and not isinstance(parameters, kind):
-        raise TypeError(
-            f"With popsize={size}, parameters must be {kind.__name__}(...), got {parameters!r}."
-        )
+    kind: Any = MAESParameters if many else OnePlusOneParameters
     start, restarts, surrogate = options["start"], options["restarts"], options["surrogate"]
-    return Settings(parameters or kind(), start, restarts, surrogate, size if many else None)
+    return Settings(of_kind(parameters, kind), start, restarts, surrogate, size if many else None)
 
 
 def make_generator(options: Options) -> np.random.Generator:
@@ -161,10 +171,10 @@ def _padded(bound: Any, n: int) -> Any:
     return entries + entries[-1:] * (n - len(entries))
 
 
-def _evaluate(key: str, expression: str, n: int) -> Any:
+def _evaluate(key: str, expression: str, n: int, size: int) -> Any:
     """Have pycma compute one of its option strings, such as "1e3 * N"."""
     try:
-        return cma.CMAOptions({key: expression}).eval(key, loc={"N": n, "dim": n})
+        return cma.CMAOptions({key: expression}).eval(key, loc={"N": n, "dim": n, "popsize": size})
     except Exception as error:
         raise ValueError(f"Option {key!r} cannot be read: {expression!r}.") from error
 

@@ -1,15 +1,13 @@
 """The two algorithms that users pass to pymoo's `minimize`."""
 
 import os
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from .base import SearchAlgorithm
-from .core.parameters import MAESParameters, OnePlusOneParameters
+from .core.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from .core.settings import Settings
-
-P = TypeVar("P", OnePlusOneParameters, MAESParameters)
 
 
 class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
@@ -46,12 +44,12 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         surrogate: bool = False,
         **kwargs: Any,
     ) -> None:
-        self.parameters = _of_kind(parameters, OnePlusOneParameters)
+        self.parameters = of_kind(parameters, OnePlusOneParameters)
         self.surrogate = surrogate
         super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
 
     def _settings(self) -> Settings:
-        parameters = _of_kind(self.parameters, OnePlusOneParameters)
+        parameters = of_kind(self.parameters, OnePlusOneParameters)
         return Settings(parameters, self.start, self.restarts, surrogate=self.surrogate)
 
 
@@ -78,16 +76,10 @@ class ConstrainedMAES(SearchAlgorithm):
         pop_size: int | None = None,
         **kwargs: Any,
     ) -> None:
-        self.parameters = _of_kind(parameters, MAESParameters)
+        self.parameters = of_kind(parameters, MAESParameters)
         self.pop_size = pop_size
         super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
 
     def _settings(self) -> Settings:
-        parameters = _of_kind(self.parameters, MAESParameters)
+        parameters = of_kind(self.parameters, MAESParameters)
         return Settings(parameters, self.start, self.restarts, pop_size=self.pop_size)
-
-
-def _of_kind(parameters: P | None, kind: type[P]) -> P:
-    if parameters is not None and not isinstance(parameters, kind):
-        raise TypeError(f"parameters must be {kind.__name__}(...), got {parameters!r}.")
-    return kind() if parameters is None else parameters

@@ -105,6 +105,9 @@ class SearchAlgorithm(Algorithm):
             evaluate(self, self._budget_left())
             while not self._account():
                 evaluate(self, self._budget_left())
+            if self._search.passed:  # A limit has cut a batch short.
+                self._courier.settle(self)
+                self._account()
             batch = None if self.archive is None else self._courier.generation.population()
             self.advance(batch, accounted=True)
 
@@ -115,7 +118,7 @@ class SearchAlgorithm(Algorithm):
         self._publish()
         result = super().result()
         result.success = self._search.ledger.best is not None
-        result.message = explain(self.data["stop"]) if self.data["stop"] else "not finished"
+        result.message = explain(self.data["stop"])
         return result
 
     def _settings(self) -> Settings:
@@ -138,14 +141,13 @@ class SearchAlgorithm(Algorithm):
 
         done = self._search.ledger.n_points
         self._earlier_evals = self.evaluator.n_eval
-        self._generation_end = self._next_generation_end()
         self.evaluator.n_eval += done
         self._initialize()
         self._publish()
         if done:
             self.is_initialized = True
             self._set_optimum()
-            if self.data["stop"] and not self._search.waiting():
+            if self.data["stop"] and not (self._courier.split and self._search.waiting()):
                 self.termination.perc = 1.0
                 self.finalize()
 
@@ -163,6 +165,7 @@ class SearchAlgorithm(Algorithm):
     def _advance(self, infills: Any = None, accounted: bool = False, **kwargs: Any) -> bool:
         if not accounted:
             self._courier.tell(infills)
+            self._set_optimum()
         return accounted or self._account()
 
     def _account(self) -> bool:
@@ -171,10 +174,14 @@ class SearchAlgorithm(Algorithm):
         # Points can be evaluated without this algorithm's evaluator, but count all the same.
         counted = self._earlier_evals + search.ledger.n_points
         self.evaluator.n_eval = max(self.evaluator.n_eval, counted)
-        full = search.ledger.n_points >= self._generation_end
+        # A generation waits for its batch, so that its length does not depend on the workers.
+        size, points = self._generation_size, search.ledger.n_points
+        full = points // size > search.iteration_points // size and not (
+            search.queue or search.passed
+        )
         if full:
             search.iterations += 1
-            self._generation_end = self._next_generation_end()
+            search.iteration_points = points
         self._keeper.update(search)
         over = self._publish()
         if over:
@@ -219,11 +226,8 @@ class SearchAlgorithm(Algorithm):
         return bool(data["stop"])
 
     def _budget_left(self) -> float:
-        return max(termination.evaluations_left(self.termination, self.evaluator.n_eval), 1)
+        return termination.evaluations_left(self.termination, self.evaluator.n_eval)
 
     def _number_generation(self) -> None:
         # A copy made in a callback has missed pymoo's own increment.
         self.n_iter = self._search.iterations + 1
-
-    def _next_generation_end(self) -> int:
-        return (self._search.ledger.n_points // self._generation_size + 1) * self._generation_size

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
+from pymoo.core.meta import Meta
 from pymoo.core.population import Population
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
@@ -23,14 +24,15 @@ class Courier:
     def __init__(self, search: Search, problem: Any) -> None:
         self.search = search
         self.problem = problem
-        self.split = isinstance(problem, SplitProblem)
+        self.split = isinstance(problem, SplitProblem) and not isinstance(problem, Meta)
         self.asked: list[Array] = []
         self.handed: list[Array] = []
+        self.pending: list[Individual] = []
         self.generation = Generation()
 
     def ask(self, limit: float) -> Population:
-        """Return up to `limit` points for someone else to evaluate."""
-        self.asked = self.search.ask(limit)
+        """Return up to `limit` points, but at least one, for someone else to evaluate."""
+        self.asked = self.search.ask(max(limit, 1))
         self.handed = [x.copy() for x in self.asked]
         return population([Individual(X=x) for x in self.handed])
 
@@ -50,14 +52,15 @@ class Courier:
 
     def way(self, evaluator: Any) -> Callable[[Any, float], None]:
         """Return the method that suits the problem and the evaluator."""
-        stock = type(evaluator) is Evaluator and evaluator.callback is None
-        problem = self.problem
+        problem, search, stock = self.problem, self.search, _is_stock(evaluator)
         looped = type(problem.elementwise_runner) is LoopedElementwiseEvaluation
-        if stock and looped and (self.split or problem.elementwise):
-            # Where a batch would only be looped over, single points lose less in a crash.
-            return lambda algorithm, limit: self._directly(algorithm, 1)
-        if self.split and self.search.settings.batch_size(problem.n_var, 0) > 1:
+        # Where a batch would only be looped over, single points lose less in a crash.
+        serial = stock and looped and (self.split or problem.elementwise)
+        batches = search.settings.batch_size(problem.n_var, 0) > 1
+        if self.split and (search.waiting() or (batches and not serial)):
             return self._in_stages
+        if serial:
+            return lambda algorithm, limit: self._directly(algorithm, 1)
         return self._directly if stock else self._by_evaluator
 
     def _keep(self, batch: list[Individual]) -> None:
@@ -67,10 +70,9 @@ class Courier:
     def _directly(self, algorithm: Any, limit: float) -> None:
         """Do without the stock evaluator, which takes longer than a step of the strategy."""
         problem, wanted = self.problem, algorithm.evaluator.evaluate_values_of
-        X = self.search.ask(limit)
-        names = None if len(wanted) == 3 else wanted
+        X = self.search.ask(max(limit, 1))
         out = problem.evaluate(
-            np.array(X), return_values_of=names, return_as_dictionary=True, algorithm=algorithm
+            np.array(X), return_values_of=wanted, return_as_dictionary=True, algorithm=algorithm
         )
         G = (
             constraint_values(out.get("G"), out.get("H"), problem)
@@ -89,25 +91,40 @@ class Courier:
 
     def _in_stages(self, algorithm: Any, limit: float) -> None:
         """Check constraints until a batch is feasible, then give it to the workers whole."""
-        search, evaluate = self.search, algorithm.evaluator.eval
-        seen: list[Individual] = []
-        pending = [Individual(X=x) for x in search.waiting()]
-        while not search.ready and not ((seen or pending) and algorithm._publish()):
-            batch = algorithm.infill()
-            evaluate(self.problem, batch, evaluate_values_of=["G"], algorithm=algorithm)
+        search, evaluator = self.search, algorithm.evaluator
+        if not search.ready and limit >= 1:
+            # The checks are made one after another anyway; singly, limits and saves come between.
+            batch = self.ask(1 if _is_stock(evaluator) else limit)
+            evaluator.eval(self.problem, batch, evaluate_values_of=["G"], algorithm=algorithm)
             feasible = search.tell_constraints([point.G for point in batch])
-            seen += list(batch)
-            pending += list(batch[feasible])
-            pending = pending[len(pending) - len(search.waiting()) :]  # A restart drops them.
-            if not pending:
-                break
-        if pending:
-            options = {"evaluate_values_of": ["F"], "count_evals": False, "checked": True}
-            evaluate(self.problem, population(pending), algorithm=algorithm, **options)
-            search.tell_objective([point.F for point in pending])
-        for point in seen:
-            point.evaluated |= {"F", "H"}
-            if not point.F.size or point.F[0] == math.inf:
+            for point, ok in zip(batch, feasible, strict=True):
                 point.F = np.array([math.inf])
+                point.data = {**point.data, "n_gen": algorithm.n_iter, "n_iter": algorithm.n_iter}
+                if ok:
+                    self.pending.append(point)
+                else:
+                    point.evaluated |= {"F", "H"}
+                    mark_failure(point)
+            self._keep(list(batch))
+        if search.ready:
+            self.settle(algorithm)
+
+    def settle(self, algorithm: Any) -> None:
+        """Evaluate the objective at the points that have only had their constraints checked."""
+        waiting = self.search.waiting() if self.split else []
+        if not waiting:
+            return
+        checked = {point.X.tobytes(): point for point in self.pending}
+        batch = population([checked.pop(x.tobytes(), None) or Individual(X=x) for x in waiting])
+        options = {"evaluate_values_of": ["F"], "count_evals": False, "checked": True}
+        algorithm.evaluator.eval(self.problem, batch, algorithm=algorithm, **options)
+        self.search.tell_objective([point.F for point in batch])
+        self.pending = []
+        for point in batch:
+            point.evaluated |= {"H"}
+            if point.F[0] == math.inf:
                 mark_failure(point)
-        self._keep(seen)
+
+
+def _is_stock(evaluator: Any) -> bool:
+    return type(evaluator) is Evaluator and evaluator.callback is None

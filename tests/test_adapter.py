@@ -252,3 +252,68 @@ def test_display_and_plot_write_nothing_to_disk(capsys, tmp_path):
     assert figure.axes[3].lines[0].get_ydata()[-1] == es.mean[0]
     pyplot.close(figure)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_inject_during_the_search_for_a_start(seed):
+    rng = np.random.default_rng(seed)
+    es = cma.CMA([2, 2], 1, {**QUIET, "seed": seed, "bounds": [-2, 2]})
+    while es.result.xbest is None:
+        if es.countiter % 3 == 0:
+            es.inject([rng.uniform(-2, 2, 2)])
+        X = es.ask()
+        es.tell(X, [0], constraints_values=[[x.sum() - 1, 0.999 - x.sum()] for x in X])
+    assert 0.999 <= es.result.xbest.sum() <= 1
+
+
+def test_endless_restarts_without_a_feasible_point_end():
+    with pytest.warns(UserWarning, match="No feasible point"):
+        _, es = cma.fmin2(shifted, [0], 1, QUIET, restarts=10**6, constraints=lambda x: 1)
+    assert ("infeasible" in es.stop(), es.result.runs) == (True, 10)
+
+
+def test_a_callbacks_answer_is_kept():
+    answers = iter([False, True])
+
+    def once(es):
+        assert es.result.evaluations
+        return next(answers)
+
+    _, es = cma.fmin2(bowl, [0, 0], 1, {**QUIET, "termination_callback": once})
+    assert es.result.stop == {"callback": [True]}
+
+
+def test_options_that_cannot_change_say_so():
+    es = cma.CMA([0, 0], 1, {"maxfevals": "10 * popsize", "popsize": 4})
+    assert es.opts["maxfevals"] == 40
+    with pytest.raises(ValueError, match="cannot change"):
+        es.opts.set({"bounds": [-1, 1]})
+    with pytest.raises(ValueError, match="Did you mean"):
+        es.opts.update(maxfeval=3)
+
+
+def test_a_finished_run_is_not_extended_by_resuming():
+    opts = {**QUIET, "maxiter": 20, "checkpoint": "run.ckpt", "resume": True}
+    assert [cma.CMA([0, 0], 1, opts).optimize(bowl).countiter for _ in range(2)] == [20, 20]
+
+
+def test_checked_points_are_evaluated_after_a_resume():
+    def solve(f, **more):
+        opts = {**QUIET, "popsize": 8, "maxcevals": 30, **more}
+        return cma.fmin2(f, [0, 0], 0.4, opts, constraints=line)[1].result
+
+    whole, calls = solve(bowl), []
+
+    def fragile(x):
+        calls.append(x)
+        return bowl(x) / (len(calls) != whole.evaluations)
+
+    with pytest.raises(ZeroDivisionError):
+        solve(fragile, checkpoint="run.ckpt")
+    assert solve(bowl, checkpoint="run.ckpt", resume=True).evaluations == whole.evaluations
+
+
+def test_covariance_matches_stds():
+    es = cma.CMA([0, 0, 0], 1, {**QUIET, "fixed_variables": {1: 0}}).optimize(shifted, 30)
+    assert np.sqrt(np.diag(es.covariance)) == pytest.approx(es.stds)
+    assert es.covariance[0, 2] != 0 == es.covariance[0, 1]

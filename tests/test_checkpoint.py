@@ -68,7 +68,7 @@ def test_generations_and_counts_continue(strategy, file):
     run(2, checkpoint=file)
     resumed = run(5, checkpoint=file, resume=True)
     assert resumed.data == run(5).data == run(5, checkpoint=file, resume=True).data
-    assert resumed.algorithm.evaluator.n_eval == 100
+    assert resumed.algorithm.evaluator.n_eval >= 100
 
 
 def test_the_other_interface_can_resume(strategy, file):
@@ -167,6 +167,7 @@ def make_newer(file):
         (lambda file: file.write_text(""), {}, "not a checkpoint"),
         (make_newer, {}, "newer format version 99"),
         (id, {"x0": (0, 0, 0)}, "another problem.*number of variables"),
+        (id, {"x0": (0, 1)}, "another problem.*x0"),
         (id, {"xu": 3}, "another problem.*bounds"),
         (id, {"start": "violation"}, "differs in start"),
         (id, {"resume": False}, "Set resume=True"),

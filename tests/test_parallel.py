@@ -1,5 +1,6 @@
 """Batches, and pymoo's runners."""
 
+import time
 from multiprocessing.pool import ThreadPool
 
 import numpy as np
@@ -108,3 +109,41 @@ def test_the_adapter_evaluates_in_parallel():
 
     assert solve(bowl) == solve(bowl, n_jobs=2) == solve(None, parallel_objective=batch)
     assert sizes == [1, *[8] * 12, 3]
+
+
+def test_generations_do_not_depend_on_the_runner():
+    a, b = (
+        minimize(problem, ConstrainedMAES([0, 0], pop_size=60), ("n_gen", 3), seed=1)
+        for problem in (problem_p(), problem_p(elementwise_runner=map))
+    )
+    assert_same(a, b)
+    assert np.array_equal(a.pop.get("F"), b.pop.get("F"))
+
+
+def test_a_time_limit_does_not_wait_for_a_batch_of_constraint_checks():
+    def slow(x):
+        time.sleep(0.02)
+        return line(x)
+
+    problem = SplitProblem(bowl, slow, 2, 1, -2, 2, elementwise_runner=map)
+    res = minimize(problem, ConstrainedMAES([0, 0], pop_size=64), ("time", 0.1), seed=1)
+    assert res.data["n_constr_eval"] <= 6
+
+
+def test_the_last_batch_of_a_budget_is_resumed_without_the_runner(tmp_path):
+    checks = []
+
+    def runner(f, X):
+        if len(checks) == 30:
+            raise ConnectionError
+        return [f(x) for x in X]
+
+    def g(x):
+        checks.append(x)
+        return line(x)
+
+    kept = {"checkpoint": tmp_path / "run.ckpt", "resume": True}
+    with pytest.raises(ConnectionError):
+        run(SplitProblem(bowl, g, 2, 1, -2, 2, elementwise_runner=runner), 30, **kept)
+    assert_same(run(SplitProblem(bowl, g, 2, 1, -2, 2), 30, **kept), run(problem_p(), 30))
+    assert len(checks) == 30

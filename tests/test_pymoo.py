@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from drivers import algorithm, bowl, line, problem_p
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -334,3 +335,22 @@ def test_other_mistakes(make, message):
 def test_the_core_imports_neither_pymoo_nor_cma():
     script = "import sys, pymoo_cmaes_con.core.keeper; print({'pymoo', 'cma'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("problem", [get_problem("g8"), problem_p(elementwise_runner=map)])
+def test_pymoos_problem_wrappers(strategy, problem):
+    wrapped = ConstraintsAsPenalty(problem, penalty=100.0)
+    res = minimize(wrapped, algorithm(strategy), ("n_eval", 60), seed=1)
+    assert (
+        wrapped.evaluate(res.X, return_values_of=["F", "G", "H"], return_as_dictionary=True)["F"]
+        == res.F
+    )
+
+
+def test_opt_is_current_after_every_tell():
+    problem = problem_p()
+    method, best = OnePlusOne([0, 0]).setup(problem, seed=1), np.inf
+    for _ in range(30):
+        pop = method.evaluator.eval(problem, method.ask())
+        best = min(best, pop[0].f)
+        assert method.tell(infills=pop)[0].f == best

@@ -126,6 +126,8 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
             raise TypeError(f"Expected an instance of a pymoo {noun}, got {item!r}.")
         if kind is Problem and getattr(item, "n_obj", 1) != 1:
             raise ValueError(f"{name} has several objectives; compare needs a single one.")
+        if getattr(item, "problem", None) is not None and kind is Algorithm:
+            raise ValueError(f"{name} has already been set up for a problem. Pass a new one.")
         label, count = str(name), 1
         while label in labelled:
             count += 1

@@ -139,6 +139,7 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
     old, new = stored.ledger, fresh.ledger
     same = {
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
+        "x0": a.x0 is None or b.x0 is None or np.array_equal(a.x0, b.x0),
         "the number of constraints": new.n_ieq in (None, old.n_ieq) and old.n_eq == new.n_eq,
     }
     for name in ("parameters", "start", "surrogate", "pop_size"):

@@ -2,6 +2,7 @@
 
 import numbers
 from dataclasses import dataclass, fields
+from typing import TypeVar
 
 
 def default(value: float | None, fallback: float) -> float:
@@ -79,6 +80,18 @@ class MAESParameters(Parameters):
     c_s: float | None = None
     c_1: float | None = None
     c_mu: float | None = None
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+def of_kind(parameters: P | None, kind: type[P]) -> P:
+    """Return `parameters` if they belong to the strategy, or its defaults for None."""
+    if parameters is not None and not isinstance(parameters, kind):
+        raise TypeError(
+            f"For this strategy, parameters must be {kind.__name__}(...), got {parameters!r}."
+        )
+    return kind() if parameters is None else parameters
 
 
 _INTERVALS = {

@@ -16,6 +16,7 @@ from .strategy import Candidate, Strategy
 from .values import Array, Bits, as_objective
 
 _RECOVERIES = 3
+_FAILED_STARTS = 10
 _HOPELESS_STREAK = 1000
 
 
@@ -37,7 +38,9 @@ class Search:
         self.tolerances = Tolerances()
         self.stop: Reasons = {}
         self.run = 0
-        self.iterations = 0  # A face's own count, kept here so that a checkpoint has it.
+        self.failed_starts = 0
+        # A face's own count and the points at its last rise, kept here for the checkpoint.
+        self.iterations = self.iteration_points = 0
         self.busy = False  # True only if an update was interrupted.
 
         self.start = StartSearch(space.box, space.x0, True, settings.start == "violation")
@@ -70,6 +73,15 @@ class Search:
         stds = np.zeros(self.space.lower.size)
         stds[self.space.free] = self.strategy.stds if self.strategy else self.space.box.step
         return stds
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix σ²AAᵀ, with rows of zeros for fixed variables."""
+        C = np.diag(self.stds**2)
+        if self.strategy is not None:
+            factor = self.strategy.sigma * self.strategy.metric.A
+            C[np.ix_(self.space.free, self.space.free)] = factor @ factor.T
+        return C
 
     def ask(self, limit: float = math.inf) -> list[Array]:
         """Return up to `limit` points whose constraints are needed; the same until told."""
@@ -208,11 +220,13 @@ class Search:
         self.start.reject(candidate, violated, amount)
         if self.start.calls >= self.start.limit and not self.stop:
             reason = "infeasible" if self.ledger.best is None else "nostart"
+            self.failed_starts += 1
             self._end_run({reason: self.start.calls})
 
     def _launch(self, y: Array, f: float) -> None:
         self.strategy = self.settings.strategy(self.space.box, y, f, self.ledger.n_bits, self.run)
         self.monitor = Monitor(self.strategy)
+        self.failed_starts = 0
         self.queue, self.passed, self.stop = [], [], {}
 
     def _watch(self, calls: int) -> None:
@@ -254,7 +268,8 @@ class Search:
             self._end_run({**reasons, "stalled": monitor.best_f})
 
     def _end_run(self, reasons: Reasons) -> None:
-        if self.run >= self.settings.restarts or "unbounded" in reasons or not self.space.free.size:
+        futile = "unbounded" in reasons or self.failed_starts >= _FAILED_STARTS
+        if self.run >= self.settings.restarts or futile or not self.space.free.size:
             self.stop = reasons
             return
         self.run += 1

@@ -38,7 +38,7 @@ class StartSearch:
         self.scale = 1.0
         self.fewest = math.inf
         self.idle = 0
-        self.move = "fresh"
+        self.move = "probe"  # Also the move of a point that was given and not proposed.
         self.ends: list[Array] = []
         self.end_bits: list[Bits] = []
         self.halvings = 0
@@ -54,11 +54,11 @@ class StartSearch:
         if self.first is not None:
             y, self.first = self.first, None
         elif self.x is None or not self.x.size:
-            self.move, y = "fresh", self._anywhere(rng)
+            y = self._anywhere(rng)
         elif self.ends:
             self.move, y = "halve", (self.ends[0] + self.ends[1]) / 2
         elif rng.random() < _PROBE_SHARE:
-            self.move, y = "probe", self._probe(rng)
+            y = self._probe(rng)
         else:
             n = self.x.size
             draws = rng.random(n)
@@ -70,13 +70,14 @@ class StartSearch:
     def reject(self, candidate: Candidate, violated: Bits, amount: float) -> None:
         """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
         self.calls += 1
+        move, self.move = self.move, "probe"
         if self.met.size != violated.size:  # The first answer that shows the constraints.
             self.met, self.x, self.ends = np.zeros(violated.size), None, []
         self.met += ~violated
         if self.x is None:
             self._begin_walk(candidate.y, violated, amount)
             return
-        if self.move == "halve":
+        if move == "halve":
             self._narrow(candidate.y, violated)
         else:
             self._bracket(self.x, candidate.y, violated)
@@ -85,10 +86,10 @@ class StartSearch:
         else:
             weights = -np.log((self.met + 0.5) / (self.calls + 1))
             change = weights.dot(np.subtract(violated, self.violated, dtype=float))
-        accepted = change < 0 or (change == 0 and self.move == "step")
+        accepted = change < 0 or (change == 0 and move == "step")
         if accepted:
             self.x, self.violated, self.amount = candidate.y, violated, amount
-        if self.move == "step":
+        if move == "step":
             self._steer(accepted)
         self._watch_progress()
 

@@ -32,7 +32,9 @@ _MEANINGS = {
 def explain(reasons: Reasons) -> str:
     """Put stop reasons in words. A diagnosis comes after its criterion and overrides it."""
     meanings = [_MEANINGS[reason] for reason in reasons if reason in _MEANINGS]
-    return meanings[-1] if meanings else f"stopped by {', '.join(reasons)}"
+    if meanings:
+        return meanings[-1]
+    return f"stopped by {', '.join(reasons)}" if reasons else "not finished"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,26 @@
+"""What the adapter prints."""
+
+from pymoo_cmaes_con.core.stopping import explain
+
+from .result import Result
+
+HEADER = f"{'Iterat':>7} {'#Fevals':>8} {'#Gevals':>8} {'best f':>22} {'sigma':>9} {'t[s]':>8}"
+
+
+def progress_line(result: Result, sigma: float, seconds: float) -> str:
+    """Return one line under HEADER."""
+    return (
+        f"{result.iterations:7d} {result.evaluations:8d} {result.constraint_evaluations:8d} "
+        f"{result.fbest:22.15e} {sigma:9.2e} {seconds:8.1f}"
+    )
+
+
+def summary(result: Result) -> str:
+    """Return the result in words."""
+    return (
+        f"termination on {result.stop} ({explain(result.stop)})\n"
+        f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
+        f"and {result.constraint_evaluations} constraint evaluations\n"
+        f"incumbent solution: {result.xbest}\n"
+        f"std deviations: {result.stds}"
+    )

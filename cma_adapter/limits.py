@@ -1,0 +1,84 @@
+"""The reasons to stop that come from the options and not from the search itself."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from pymoo_cmaes_con.core.search import Search
+
+from .options import Options
+
+Callbacks = Callable[[Any], Any] | Iterable[Callable[[Any], Any]] | None
+
+
+def as_functions(given: Callbacks) -> list[Callable[[Any], Any]]:
+    """Return a list for no callback, one or several."""
+    functions = [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    if not all(map(callable, functions)):
+        raise TypeError(f"A callback must be a function or a list of functions, got {given!r}.")
+    return functions
+
+
+class Limits:
+    """Budgets, target, clock and callbacks. The options are read anew each time."""
+
+    def __init__(self, opts: Options, search: Search, checks_inside: bool) -> None:
+        self.opts = opts
+        self.search = search
+        self.checks_inside = checks_inside
+        self.began = time.monotonic()
+        self.answers: list[Any] = []
+        self.answered_at = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Time spent in a pickle does not count towards the timeout.
+        return {**vars(self), "began": -self.elapsed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, began=state["began"] + time.monotonic())
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the start."""
+        return time.monotonic() - self.began
+
+    @property
+    def constraint_calls(self) -> int:
+        """The constraint evaluations so far; 0 where there are no constraints."""
+        ledger = self.search.ledger
+        return ledger.n_points if self.checks_inside or ledger.n_ieq != 0 else 0
+
+    @property
+    def objective_calls_left(self) -> float:
+        """What is left of maxfevals."""
+        return float(self.opts["maxfevals"] - self.search.ledger.n_objective)
+
+    @property
+    def constraint_calls_left(self) -> float:
+        """What is left of maxcevals."""
+        return float(self.opts["maxcevals"] - self.constraint_calls)
+
+    def consult(self, es: Any) -> None:
+        """Call termination_callback, once per iteration."""
+        if self.opts["termination_callback"] and self.answered_at != self.search.iterations:
+            self.answered_at = self.search.iterations
+            self.answers = [ask(es) for ask in as_functions(self.opts["termination_callback"])]
+
+    def reasons(self) -> dict[str, Any]:
+        """Return all reasons to stop, the search's own included."""
+        search, opts, best = self.search, self.opts, self.search.ledger.best
+        # Points whose constraints have been paid for are seen through, also after a resume.
+        settled = not (self.checks_inside and search.passed and search.waiting())
+        reached = {
+            "maxfevals": self.objective_calls_left < 1,
+            "maxcevals": settled and self.constraint_calls_left < 1,
+            "maxiter": search.iterations >= opts["maxiter"],
+            "ftarget": settled and best is not None and best.f <= opts["ftarget"] > -math.inf,
+        }
+        reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
+        if opts["termination_callback"] and any(self.answers):
+            reasons["callback"] = self.answers
+        if not reasons and self.elapsed >= opts["timeout"]:
+            reasons["timeout"] = opts["timeout"]
+        return reasons
