@@ -348,8 +348,8 @@ class CMAEvolutionStrategy(OOOptimizer):
     def _wind_up(self) -> None:
         """Save and, if nothing was feasible, say so; once for each end of the run."""
         ledger = self._search.ledger
-        if self._ended_at != ledger.n_points + ledger.n_objective:
-            first, self._ended_at = self._ended_at < 0, ledger.n_points + ledger.n_objective
+        if self._ended_at != ledger.answers:
+            first, self._ended_at = self._ended_at < 0, ledger.answers
             self._keeper.save(self._search)
             if first and ledger.best is None and ledger.n_points:
                 warnings.warn(self._search.advice(), stacklevel=3)

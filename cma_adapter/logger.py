@@ -73,5 +73,4 @@ class Logger:
             axes = strategy.sigma * np.linalg.svd(strategy.metric.A, compute_uv=False)
         else:
             axes = -np.sort(-search.stds[search.space.free])
-        best = math.inf if search.ledger.best is None else search.ledger.best.f
-        return search.ledger.n_objective, best, self._es.sigma, axes, search.mean
+        return search.ledger.n_objective, search.ledger.best_f, self._es.sigma, axes, search.mean

@@ -73,6 +73,15 @@ class SearchAlgorithm(Algorithm):
         self._pop: Population | Generation | None = value
 
     @property
+    def off(self) -> Population | None:
+        """The points last told, which under `minimize` are those of `pop`."""
+        return self.pop if self._off is None else self._off
+
+    @off.setter
+    def off(self, value: Population | None) -> None:
+        self._off = value
+
+    @property
     def stds(self) -> Array:
         """The current standard deviation of each variable."""
         return self._search.stds
@@ -113,8 +122,7 @@ class SearchAlgorithm(Algorithm):
 
     def result(self) -> Result:
         """Return the best feasible point evaluated so far."""
-        if self._search.ledger.n_points:
-            self._set_optimum()
+        self._set_optimum()
         self._publish()
         result = super().result()
         result.success = self._search.ledger.best is not None
@@ -176,9 +184,8 @@ class SearchAlgorithm(Algorithm):
         self.evaluator.n_eval = max(self.evaluator.n_eval, counted)
         # A generation waits for its batch, so that its length does not depend on the workers.
         size, points = self._generation_size, search.ledger.n_points
-        full = points // size > search.iteration_points // size and not (
-            search.queue or search.passed
-        )
+        due = points // size > search.iteration_points // size
+        full = due and not (search.queue or search.passed)
         if full:
             search.iterations += 1
             search.iteration_points = points

@@ -253,6 +253,14 @@ def test_a_collapse_at_a_kink_is_recovered_from(seed):
     assert out.f == pytest.approx(3, abs=1e-5) or "stalled" in out.stop
 
 
+def test_a_simulator_that_dies_is_not_taken_for_convergence(solve_apart):
+    def f(x):
+        return bowl(x) if len(solve_apart.out.evaluated) < 45 else math.nan
+
+    out = solve_apart(lambda x: f(x) + 1e-3 * abs(x[0] - x[1]))
+    assert "stalled" in out.stop or out.f == pytest.approx(0.5, abs=1e-9)
+
+
 def test_a_crawl_ends_as_stalled():
     def thin_circle(x):
         return [x @ x - 1 - 1e-10, 1 - 1e-10 - x @ x]

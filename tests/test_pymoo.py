@@ -144,6 +144,7 @@ def test_callback_history_and_archive():
 
     def callback(algorithm):
         seen.append((algorithm.n_gen, len(algorithm.pop), algorithm.opt[0].f))
+        assert algorithm.off.get("X").shape == (100, 2)
         if algorithm.n_gen == 3:
             algorithm.termination.terminate()
 

@@ -62,7 +62,7 @@ class Keeper:
                 f"{', '.join(differences)}. Restore these, or choose another path to start anew. "
                 "The file was left as it is."
             )
-        self.saved_answers = _answers(stored)
+        self.saved_answers = stored.ledger.answers
         stored.adjust(fresh.settings.restarts, fresh.tolerances)
         return stored
 
@@ -72,7 +72,9 @@ class Keeper:
             return
         due = time.monotonic() - self.saved_at >= max(_INTERVAL, 4 * self.cost)
         # An exception in the user's own loop is out of our sight, so a new best cannot wait.
-        urgent = not self.guarded and _best_f(search) < self.saved_f and self.cost < _QUICK_SAVE
+        urgent = (
+            not self.guarded and search.ledger.best_f < self.saved_f and self.cost < _QUICK_SAVE
+        )
         if due or urgent:
             self.save(search)
 
@@ -83,10 +85,10 @@ class Keeper:
         began = time.monotonic()
         try:
             storage.write(self.path, search)
-            self.saved_answers = _answers(search)
+            self.saved_answers = search.ledger.answers
         except OSError as error:
             warnings.warn(f"The checkpoint {self.path} was not updated: {error}", stacklevel=2)
-        self.saved_at, self.saved_f = time.monotonic(), _best_f(search)
+        self.saved_at, self.saved_f = time.monotonic(), search.ledger.best_f
         self.cost = self.saved_at - began
 
     @contextmanager
@@ -104,7 +106,7 @@ class Keeper:
             self.guarded = outer
 
     def _rescue(self, search: Search) -> None:
-        if _answers(search) == self.saved_answers:
+        if search.ledger.answers == self.saved_answers:
             return
         if not search.busy:
             self.save(search)
@@ -122,14 +124,6 @@ class Keeper:
         if self.path is not None:
             note += f"\nThe run is kept in {self.path}; continue it with resume=True."
         return note
-
-
-def _answers(search: Search) -> int:
-    return search.ledger.n_points + search.ledger.n_objective
-
-
-def _best_f(search: Search) -> float:
-    return math.inf if search.ledger.best is None else search.ledger.best.f
 
 
 def _differences(stored: Search, fresh: Search) -> list[str]:

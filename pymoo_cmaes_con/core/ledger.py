@@ -37,6 +37,16 @@ class Ledger:
         self.closest_amount = math.inf
 
     @property
+    def answers(self) -> int:
+        """A count that rises with everything that is told."""
+        return self.n_points + self.n_objective
+
+    @property
+    def best_f(self) -> float:
+        """The best feasible f; inf if there is none."""
+        return math.inf if self.best is None else self.best.f
+
+    @property
     def n_bits(self) -> int:
         """One bit per inequality, two per equality, and a last one for a failed evaluation."""
         return (self.n_ieq or 0) + 2 * self.n_eq + 1

@@ -30,8 +30,9 @@ class MAES(Strategy):
         self.mu_eff = float(good.sum() ** 2 / (good @ good))
         mu_eff = self.mu_eff
         self.c_s = default(p.c_s, (mu_eff + 2) / (n + mu_eff + 5))
-        self.c_1 = default(p.c_1, 2 / ((n + 1.3) ** 2 + mu_eff))
-        c_mu = 2 * (mu_eff - 2 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
+        # Half and twice the rates of CMA-ES: along a boundary, the path alone misleads.
+        self.c_1 = default(p.c_1, 1 / ((n + 1.3) ** 2 + mu_eff))
+        c_mu = 4 * (mu_eff - 2 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
         self.c_mu = min(1 - self.c_1, default(p.c_mu, c_mu))
         negative = 1 + 2 * float(bad.sum() ** 2 / (bad @ bad)) / (mu_eff + 2)
         if self.c_mu > 0:

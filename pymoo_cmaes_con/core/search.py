@@ -86,9 +86,8 @@ class Search:
     def ask(self, limit: float = math.inf) -> list[Array]:
         """Return up to `limit` points whose constraints are needed; the same until told."""
         self.busy = True
-        if (
-            self.passed and self.ready
-        ):  # A two-stage run was resumed by a face that gives G and f together.
+        if self.passed and self.ready:
+            # A two-stage run was resumed by a face that gives G and f together.
             self.queue = [c for c in self.passed if c.f is None]
             self.passed = [c for c in self.passed if c.f is not None]
         queue = self.queue
@@ -96,9 +95,9 @@ class Search:
             for _ in range(self._wanted - len(self.passed)):
                 queue.append(self._propose())
         self.busy = False
-        return [
-            self.space.embed(c.y) for c in (queue if len(queue) <= limit else queue[: int(limit)])
-        ]
+        if len(queue) > limit:
+            queue = queue[: int(limit)]
+        return [self.space.embed(c.y) for c in queue]
 
     def waiting(self) -> list[Array]:
         """Return the feasible points whose objective value is needed."""
@@ -187,7 +186,7 @@ class Search:
         assert candidate.g is not None
         ledger.n_objective += 1
         candidate.f = f
-        if f < (ledger.best.f if ledger.best else math.inf):
+        if f < ledger.best_f:
             x = self.space.embed(candidate.y)
             ledger.best = Record(x, f, candidate.g, candidate.number, ledger.n_objective)
         if self.strategy is None or self.monitor is None:
@@ -244,8 +243,10 @@ class Search:
 
     def _conclude(self, f: float) -> None:
         """Finish the test for noise: `f` is a second value at the run's best point."""
-        assert self.monitor is not None
+        assert self.monitor is not None and self.strategy is not None
         reasons, self.suspected = self.suspected, {}
+        if f == math.inf and self.strategy.lead is not None:
+            reasons["stalled"] = self.monitor.best_f  # Nothing works any more, not even this point.
         noise = abs(f - self.monitor.best_f)
         if self.monitor.negligible < noise < math.inf:
             reasons.pop("stalled", None)
