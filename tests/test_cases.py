@@ -290,6 +290,16 @@ def test_restarts_return_the_best_of_all_runs(solve_apart):
     assert out.runs == 4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_restarts_hop_between_islands(seed):
+    out = Solver("inside", "1+1")(
+        lambda x: (x - 13) @ (x - 13),
+        lambda x: np.sum((x - x.round()) ** 2) - 0.04,
+        (1, 1), 0, 20, seed=seed, restarts=10**6, budget=20_000, ftarget=1e-6,
+    )  # fmt: skip
+    assert out.f <= 1e-6
+
+
 def test_seed_0_repeats_and_the_global_generator_is_untouched(solve):
     def f(x):
         np.random.rand()  # noqa: NPY002

@@ -43,7 +43,7 @@ class Search:
         self.iterations = self.iteration_points = 0
         self.busy = False  # True only if an update was interrupted.
 
-        self.start = StartSearch(space.box, space.x0, True, settings.start == "violation")
+        self.start = StartSearch(space.box, space.x0, settings.start == "violation", False)
         self.strategy: Strategy | None = None
         self.monitor: Monitor | None = None
         self.stalls: list[Reasons] = []
@@ -236,7 +236,9 @@ class Search:
         if self.stop or self.queue or (self.passed and strategy.streak < _HOPELESS_STREAK):
             return
         reasons = monitor.check(strategy, self.tolerances)
-        if reasons and monitor.may_be_noisy(reasons):
+        if self.run < self.settings.restarts and monitor.is_beaten_by(self.ledger.best_f):
+            self._end_run({})
+        elif reasons and monitor.may_be_noisy(reasons):
             self.suspected, self.passed = reasons, []
         elif reasons:
             self._recover_or_end(reasons)
@@ -274,6 +276,8 @@ class Search:
             self.stop = reasons
             return
         self.run += 1
-        self.start = StartSearch(self.space.box, self.space.x0, False, self.start.by_violation)
+        self.start = StartSearch(self.space.box, self.space.x0, self.start.by_violation, True)
+        if self.run % 2 == 0 and self.ledger.best is not None:  # Good optima often have neighbours.
+            self.start.begin_near(self.ledger.best.x[self.space.free], self.rng)
         self.strategy = self.monitor = None
         self.queue, self.passed, self.stalls, self.stop = [], [], [], {}

@@ -23,11 +23,13 @@ class StartSearch:
     constraints finds thin regions, and probes at every scale find small ones in a huge box.
     """
 
-    def __init__(self, box: Box, x0: Array | None, evaluate_x0: bool, by_violation: bool) -> None:
+    def __init__(self, box: Box, x0: Array | None, by_violation: bool, restart: bool) -> None:
         self.box = box
         self.x0 = x0
         self.by_violation = by_violation
-        self.first = x0 if evaluate_x0 else None
+        self.first = None if restart else x0
+        # Probes lead back to where the first run began, so a restart tries without them first.
+        self.probes_from = 100 * (box.step.size + 2) if restart else 0
         self.span = float(((box.upper - box.lower) / box.step).max(initial=0))
         self.calls = 0
         self.met = np.zeros(0)
@@ -57,7 +59,7 @@ class StartSearch:
             y = self._anywhere(rng)
         elif self.ends:
             self.move, y = "halve", (self.ends[0] + self.ends[1]) / 2
-        elif rng.random() < _PROBE_SHARE:
+        elif rng.random() < _PROBE_SHARE and self.calls >= self.probes_from:
             y = self._probe(rng)
         else:
             n = self.x.size
@@ -66,6 +68,11 @@ class StartSearch:
             length = self.scale * math.exp(rng.standard_normal())
             self.move, y = "step", self.x + length * box.step * moved * rng.standard_normal(n)
         return Candidate(box.fold(y))
+
+    def begin_near(self, y: Array, rng: Generator) -> None:
+        """Begin about one initial step from `y`, not just anywhere."""
+        length = 10 ** rng.uniform(-0.3, 0.3)
+        self.first = y + length * self.box.step * rng.standard_normal(y.size)
 
     def reject(self, candidate: Candidate, violated: Bits, amount: float) -> None:
         """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""

@@ -107,6 +107,10 @@ class Monitor:
             return {}
         return reasons
 
+    def is_beaten_by(self, f: float) -> bool:
+        """Whether the run is settling on a value so far above `f` that it wastes calls."""
+        return self.spread < self.widest and 100 * self.spread < self.best_f - f
+
     def may_be_noisy(self, reasons: Reasons) -> bool:
         """Whether the run ends although f still varies, which is worth one call to explain."""
         return (
