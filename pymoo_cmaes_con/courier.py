@@ -1,6 +1,7 @@
 """Carries points from the core to a pymoo problem, and their values back."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +10,15 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
 from pymoo.core.meta import Meta
 from pymoo.core.population import Population
-from pymoo.core.problem import LoopedElementwiseEvaluation
+from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from .core.matching import match
 from .core.search import Search
 from .core.values import Array
 from .individuals import Generation, constraint_values, mark_failure, population
 from .split_problem import SplitProblem
+
+_SLOW_CHECK = 1e-3
 
 
 class Courier:
@@ -28,6 +31,7 @@ class Courier:
         self.asked: list[Array] = []
         self.handed: list[Array] = []
         self.pending: list[Individual] = []
+        self.slow_checks = True
         self.generation = Generation()
 
     def ask(self, limit: float) -> Population:
@@ -70,6 +74,8 @@ class Courier:
     def _directly(self, algorithm: Any, limit: float) -> None:
         """Do without the stock evaluator, which takes longer than a step of the strategy."""
         problem, wanted = self.problem, algorithm.evaluator.evaluate_values_of
+        if wanted == ["F", "G", "H"] and type(problem).do is Problem.do:
+            wanted = None  # The same, less the empty arrays that pymoo would make.
         X = self.search.ask(max(limit, 1))
         out = problem.evaluate(
             np.array(X), return_values_of=wanted, return_as_dictionary=True, algorithm=algorithm
@@ -93,9 +99,11 @@ class Courier:
         """Check constraints until a batch is feasible, then give it to the workers whole."""
         search, evaluator = self.search, algorithm.evaluator
         if not search.ready and limit >= 1:
-            # The checks are made one after another anyway; singly, limits and saves come between.
-            batch = self.ask(1 if _is_stock(evaluator) else limit)
+            # The checks are made in turn anyway. Slow ones go singly, so limits and saves get in.
+            batch = self.ask(1 if self.slow_checks and _is_stock(evaluator) else limit)
+            began = time.monotonic()
             evaluator.eval(self.problem, batch, evaluate_values_of=["G"], algorithm=algorithm)
+            self.slow_checks = time.monotonic() - began > _SLOW_CHECK * len(batch)
             feasible = search.tell_constraints([point.G for point in batch])
             for point, ok in zip(batch, feasible, strict=True):
                 point.F = np.array([math.inf])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from .metric import squares
 from .parameters import MAESParameters, default
@@ -41,6 +42,7 @@ class MAES(Strategy):
         self.weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
 
         self.s = np.zeros(n)
+        self.directions = np.zeros((0, n))
         self.kept: list[Candidate] = []
         self.failing = False
         self.refuge: Array | None = None
@@ -99,6 +101,21 @@ class MAES(Strategy):
         self.metric.deform(np.vstack([self.s, Z]), rates)
         self.metric.scale(keep)
         self.sigma *= math.exp(min(1.0, self.c_s / 2 * (float(self.s @ self.s) / n - 1)))
+
+    def _normal(self, rng: Generator) -> Array:
+        """Turn a draw at right angles to the last few, which spreads a small population better."""
+        z = super()._normal(rng)
+        if self.lead is not None:
+            return z
+        used = (
+            self.directions
+            if len(self.directions) < min(z.size, self.size)
+            else self.directions[:0]
+        )
+        direction = z - (used @ z) @ used
+        direction /= math.sqrt(direction.dot(direction))
+        self.directions = np.vstack([used, direction])
+        return math.sqrt(z.dot(z)) * direction
 
     def _tame(self, injected: Candidate) -> Candidate:
         """Let an injected point move the mean in full, and M and σ like an ordinary step."""
