@@ -1,0 +1,60 @@
+"""Every example and every Python block of the manual runs."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import cma_adapter
+import pymoo_cmaes_con
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXPECTED = {
+    "dask_cluster": "f = 2.2",
+    "ellipse": "ellipse.png",
+    "pycma_loop": "best feasible f-value = -2.22474",
+    "quickstart": "f = 24.306209",
+    "slow_simulator": "surrogate=True: weight 1.3",
+}
+
+
+def blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(example, tmp_path):
+    printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
+    assert EXPECTED[example.stem] in printed + " ".join(path.name for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda path: path.stem)
+def test_code_blocks(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks(page):
+        exec(block, namespace)
+    pyplot.close("all")
+    assert capsys.readouterr().out or list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("package", [pymoo_cmaes_con, cma_adapter])
+def test_every_public_name_exists_and_is_documented(package):
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    for name in package.__all__:
+        assert getattr(package, name) is not None
+        assert name in manual
