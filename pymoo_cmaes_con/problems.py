@@ -63,7 +63,7 @@ class _Tangent(_KnownOptimum):
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: object, **kwargs: object) -> None:
         out["F"] = np.sum(x**2, axis=1)
-        out["G"] = 2 - np.sum(x, axis=1)
+        out["G"] = 2.0 - np.sum(x, axis=1)
 
     def _calc_pareto_set(self) -> Array:
         return np.ones(2)
@@ -75,12 +75,12 @@ class _Schwefel(_KnownOptimum):
     def __init__(self, profit: Array) -> None:
         super().__init__(n_var=5, n_ieq_constr=1, xl=0, xu=np.inf, vtype=float)
         self.profit = profit
-        self.price = np.arange(10.0, 15.0)
+        self.price: Array = np.arange(10.0, 15.0)
         self.x0 = np.full(5, 250.0)
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: object, **kwargs: object) -> None:
         out["F"] = -x @ self.profit
-        out["G"] = x @ self.price - 50000
+        out["G"] = x @ self.price - 50000.0
 
     def _calc_pareto_set(self) -> Array:
         best = np.arange(5) == np.argmax(self.profit / self.price)

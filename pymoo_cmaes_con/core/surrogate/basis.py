@@ -61,7 +61,7 @@ class Basis:
 
         That is rounding, the mixed terms where they are left out, and the third order.
         """
-        t = bend * bend * square
+        t: Array = bend * bend * square
         first, second, third = 1e-16, self.missing**2 * t, (0.1 * t) ** 2
         return square * (first + second + third) + 1e-40, first + 2 * second + 3 * third
 
