@@ -171,3 +171,13 @@ def test_a_degenerate_matrix_is_mended():
     assert metric.mend(metric.row_norms(), metric.row_norms())
     assert np.linalg.cond(metric.A) < 1e14
     assert abs(metric.A @ metric.A_inv - np.eye(N)).max() < 0.01
+
+
+def test_records_that_are_never_renewed_do_not_overflow():
+    es = OnePlusOne(BOX, X0, f(X0), 8, OnePlusOneParameters())
+    es.V[0] = es.s[:] = 1
+    for _ in range(400):
+        es.metric.scale(1e-3)
+        es._maintain()
+    assert not es.V.any()
+    assert not es.s.any()

@@ -23,6 +23,8 @@ class MAES(Strategy):
     def __init__(self, box: Box, x: Array, f: float, m: int, p: MAESParameters, size: int) -> None:
         n = x.size
         super().__init__(box, x, f, m, p)
+        # A larger population meets more violations before it moves, so each counts for less.
+        self.beta = default(p.beta, self.beta * min(1, default_pop_size(n) / size))
         self.size = size
         self.mu = size // 2
 

@@ -120,4 +120,4 @@ class OnePlusOne(Strategy):
 
     def _rescale(self, factor: float) -> None:
         super()._rescale(factor)
-        self.s *= factor
+        self._rescale_records(self.s[None], factor)

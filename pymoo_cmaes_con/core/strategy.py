@@ -217,5 +217,10 @@ class Strategy(ABC):
 
     def _rescale(self, factor: float) -> None:
         self.metric.scale(factor)
-        self.V *= factor
+        self._rescale_records(self.V, factor)
         self.sigma /= factor
+
+    def _rescale_records(self, records: Array, factor: float) -> None:
+        """Rescale rows of past steps. Those never renewed would outgrow A for ever: drop them."""
+        records *= factor
+        records[(np.abs(records) > 1e30 * self.box.step).any(axis=1)] = 0
