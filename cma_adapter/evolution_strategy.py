@@ -2,34 +2,33 @@
 
 import math
 import pickle
-import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from cma.interfaces import OOOptimizer
 from cma.optimization_tools import EvalParallel2
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.core.keeper import Keeper
 from pymoo_cmaes_con.core.ledger import Ledger
-from pymoo_cmaes_con.core.matching import match
+from pymoo_cmaes_con.core.matching import listed, match
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.stopping import Tolerances
 from pymoo_cmaes_con.core.values import Array, as_count, as_floats
 
 from . import display
+from .attributes import Attributes
+from .feasible import feasible_batch
 from .limits import Callbacks, Limits, as_functions
 from .logger import Logger
 from .options import make_generator, make_settings, make_space, multipliers, read_options
-from .result import Best, Result
+from .result import Result
 
 _REPEATED_ASKS = 1000
-_CHECKS_PAST_STOP = 1000
 
 
-class CMAEvolutionStrategy(OOOptimizer):
+class CMAEvolutionStrategy(Attributes, OOOptimizer):
     """The constrained (1+1)-CMA-ES or, with a popsize above 1, the population strategy.
 
     Args:
@@ -75,51 +74,6 @@ class CMAEvolutionStrategy(OOOptimizer):
         self._ended_at = -1
         self._lines = 0
         self.logger = Logger(self, self._search)
-
-    @property
-    def countevals(self) -> int:
-        """The objective evaluations so far."""
-        return self._search.ledger.n_objective
-
-    @property
-    def countiter(self) -> int:
-        """The batches told so far."""
-        return self._search.iterations
-
-    @property
-    def mean(self) -> Array:
-        """The centre of the sampling distribution."""
-        return self._search.mean
-
-    @property
-    def stds(self) -> Array:
-        """The standard deviation of each variable."""
-        return self._search.stds
-
-    @property
-    def covariance(self) -> Array:
-        """The covariance matrix of the sampling distribution, the step size included."""
-        return self._search.covariance
-
-    @property
-    def sigma(self) -> float:
-        """The largest standard deviation, in units of CMA_stds."""
-        return float((self.stds / np.maximum(self._multipliers, 1e-300)).max())
-
-    @property
-    def popsize(self) -> int:
-        """The feasible points per selection."""
-        return self._search.settings.batch_size(self._search.space.free.size, self._search.run)
-
-    @property
-    def best_feasible(self) -> Best:
-        """The best feasible point evaluated: x, f, g and evals."""
-        best = self._search.ledger.best
-        if best is None:
-            return Best(x=None, f=math.inf, g=None, evals=None)
-        return Best(x=best.x.copy(), f=best.f, g=best.g.copy(), evals=best.objective_number)
-
-    best = best_feasible
 
     @property
     def result(self) -> Result:
@@ -178,15 +132,15 @@ class CMAEvolutionStrategy(OOOptimizer):
         A function value may be None where a constraint is violated. `check_points` and `copy`
         are pycma's; points are always checked and never changed.
         """
-        X = _listed(solutions, "solutions", None)
-        F = _listed(function_values, "function_values", len(X))
+        X = listed(solutions, "solutions", None)
+        F = listed(function_values, "function_values", len(X))
         if not X and not self._asked:
             return
         order = match(X, self._handed, self._asked)
         F = [F[i] for i in order]
         if self.constraints is None:
             G = [()] * len(X) if constraints_values is None else constraints_values
-            G = _listed(G, "constraints_values", len(X))
+            G = listed(G, "constraints_values", len(X))
             self._search.tell([G[i] for i in order], F, [f is not None for f in F])
         elif constraints_values is None:
             self._search.tell_objective(F)
@@ -286,24 +240,8 @@ class CMAEvolutionStrategy(OOOptimizer):
             search.adjust(restarts, Tolerances(opts["tolfun"], opts["tolx"]))
 
     def _feasible_batch(self, limit: float) -> list[Array]:
-        """Check constraints until a batch is feasible, or something runs out."""
         self._follow_options()
-        search, limits, ledger = self._search, self._limits, self._search.ledger
-        limit = min(limit, limits.objective_calls_left)
-        most = ledger.n_points + limits.constraint_calls_left - 1
-        deadline = limits.began + self.opts["timeout"]
-        # A caller who asks on after the search has stopped gets a bounded number of tries.
-        last = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
-        while not search.passed or (not search.ready and len(search.passed) < limit):
-            if limit < 1 or ledger.n_points > most or time.monotonic() >= deadline:
-                break
-            if search.stop and ledger.n_points >= last:
-                break
-            (x,) = search.ask(1)
-            search.tell_constraints([() if self.constraints is None else self.constraints(x)])
-            self._keeper.update(search)
-        waiting = search.waiting()
-        return waiting[: int(max(0, min(limit, len(waiting))))]
+        return feasible_batch(self._search, self.constraints, limit, self._limits, self._keeper)
 
     def _drive(
         self,
@@ -328,7 +266,7 @@ class CMAEvolutionStrategy(OOOptimizer):
                     break
                 for i in range(0, len(X), chunk or len(X)):
                     part = X[i : i + chunk] if chunk else X
-                    self._search.tell_objective(_listed(evaluate(part), "The values", len(part)))
+                    self._search.tell_objective(listed(evaluate(part), "The values", len(part)))
                     self._keeper.update(self._search)
                 self._end_iteration()
                 for function in callbacks:
@@ -353,12 +291,3 @@ class CMAEvolutionStrategy(OOOptimizer):
             self._keeper.save(self._search)
             if first and ledger.best is None and ledger.n_points:
                 warnings.warn(self._search.advice(), stacklevel=3)
-
-
-def _listed(values: Any, name: str, count: int | None) -> list[Any]:
-    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
-        raise ValueError(f"{name} must be a list with one entry per point, got {values!r}.")
-    entries = list(values.to_numpy() if hasattr(values, "to_numpy") else values)
-    if count is not None and len(entries) != count:
-        raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
-    return entries

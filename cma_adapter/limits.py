@@ -44,6 +44,11 @@ class Limits:
         return time.monotonic() - self.began
 
     @property
+    def timed_out(self) -> bool:
+        """Whether the option timeout has been reached."""
+        return bool(self.elapsed >= self.opts["timeout"])
+
+    @property
     def constraint_calls(self) -> int:
         """The constraint evaluations so far; 0 where there are no constraints."""
         ledger = self.search.ledger
@@ -67,18 +72,18 @@ class Limits:
 
     def reasons(self) -> dict[str, Any]:
         """Return all reasons to stop, the search's own included."""
-        search, opts, best = self.search, self.opts, self.search.ledger.best
+        search, opts, target = self.search, self.opts, self.opts["ftarget"]
         # Points whose constraints have been paid for are seen through, also after a resume.
         settled = not (self.checks_inside and search.passed and search.waiting())
         reached = {
             "maxfevals": self.objective_calls_left < 1,
             "maxcevals": settled and self.constraint_calls_left < 1,
             "maxiter": search.iterations >= opts["maxiter"],
-            "ftarget": settled and best is not None and best.f <= opts["ftarget"] > -math.inf,
+            "ftarget": settled and target > -math.inf and search.ledger.reaches(target),
         }
         reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
         if opts["termination_callback"] and any(self.answers):
             reasons["callback"] = self.answers
-        if not reasons and self.elapsed >= opts["timeout"]:
+        if not reasons and self.timed_out:
             reasons["timeout"] = opts["timeout"]
         return reasons

@@ -12,7 +12,14 @@ import numpy as np
 from pymoo_cmaes_con.core.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from pymoo_cmaes_con.core.settings import Settings
 from pymoo_cmaes_con.core.space import Space
-from pymoo_cmaes_con.core.values import as_bound, as_count, as_floats, per_variable, suggestion
+from pymoo_cmaes_con.core.values import (
+    Array,
+    as_bound,
+    as_count,
+    as_floats,
+    per_variable,
+    suggestion,
+)
 
 _DEFAULTS: dict[str, Any] = {
     "bounds": None,
@@ -134,7 +141,7 @@ def make_space(x0: Any, sigma0: Any, options: Options) -> Space:
     return Space(n, lower, upper, x0, sigma0)
 
 
-def multipliers(options: Options, n: int) -> Any:
+def multipliers(options: Options, n: int) -> Array:
     """Return CMA_stds, one per variable."""
     given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
     stds = per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")

@@ -69,7 +69,7 @@ def reasons_met(termination: Termination, algorithm: Any, search: Search) -> dic
         if time.time() - algorithm.start_time >= termination.max_time:
             reasons = {"timeout": termination.max_time}
     elif isinstance(termination, TargetTermination):
-        if search.ledger.best is not None and search.ledger.best.f <= termination.target:
+        if search.ledger.reaches(termination.target):
             reasons = {"ftarget": termination.target}
     else:
         each = [reasons_met(part, algorithm, search) for part in _parts(termination)]

@@ -51,6 +51,10 @@ class Ledger:
         """One bit per inequality, two per equality, and a last one for a failed evaluation."""
         return (self.n_ieq or 0) + 2 * self.n_eq + 1
 
+    def reaches(self, target: float) -> bool:
+        """Return whether a feasible point has f <= `target`."""
+        return self.best is not None and self.best.f <= target
+
     def read(
         self, G: Sequence[Any], F: Sequence[Any] | None
     ) -> list[tuple[Array, Bits | None, float]]:

@@ -1,11 +1,21 @@
 """Match the points that a user tells with the points that were asked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .values import Array, as_floats
+
+
+def listed(values: Any, name: str, count: int | None) -> list[Any]:
+    """Return what was told as a list, of `count` entries unless that is None."""
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise ValueError(f"{name} must be a list with one entry per point, got {values!r}.")
+    entries = list(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    if count is not None and len(entries) != count:
+        raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
+    return entries
 
 
 def match(told: Sequence[Any], handed: Sequence[Array], asked: Sequence[Array]) -> list[int]:

@@ -12,13 +12,7 @@ def default(value: float | None, fallback: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The constants of the constraint handling, which both strategies share.
-
-    Attributes:
-        beta: How far one violation flattens the distribution. 0 gives plain resampling.
-        c_c: Learning rate of the constraint vectors.
-        gamma: How much more a short constraint vector flattens than a long one; 0 in the paper.
-    """
+    """The constants of the constraint handling, which both strategies share."""
 
     beta: float | None = None
     c_c: float | None = None
