@@ -26,7 +26,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         parameters: The strategy's constants.
         checkpoint: A file to keep the run in.
         resume: Continue from `checkpoint` if it exists.
-        surrogate: Skip the candidates that local models rule out.
+        surrogate: Let local models choose the points, which saves most evaluations.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 

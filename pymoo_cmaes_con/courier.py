@@ -15,7 +15,7 @@ from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 from .core.matching import match
 from .core.search import Search
 from .core.values import Array
-from .individuals import Generation, constraint_values, mark_failure, population
+from .individuals import Generation, constraint_values, mark_failure, population, stamp
 from .split_problem import SplitProblem
 
 _SLOW_CHECK = 1e-3
@@ -73,9 +73,10 @@ class Courier:
 
     def _directly(self, algorithm: Any, limit: float) -> None:
         """Do without the stock evaluator, which takes longer than a step of the strategy."""
-        problem, wanted = self.problem, algorithm.evaluator.evaluate_values_of
-        if wanted == ["F", "G", "H"] and type(problem).do is Problem.do:
-            wanted = None  # The same, less the empty arrays that pymoo would make.
+        problem, names = self.problem, algorithm.evaluator.evaluate_values_of
+        # None asks for the same as these three, less the empty arrays that pymoo would make.
+        usual = names == ["F", "G", "H"] and type(problem).do is Problem.do
+        wanted = None if usual else names
         X = self.search.ask(max(limit, 1))
         out = problem.evaluate(
             np.array(X), return_values_of=wanted, return_as_dictionary=True, algorithm=algorithm
@@ -107,7 +108,7 @@ class Courier:
             feasible = search.tell_constraints([point.G for point in batch])
             for point, ok in zip(batch, feasible, strict=True):
                 point.F = np.array([math.inf])
-                point.data = {**point.data, "n_gen": algorithm.n_iter, "n_iter": algorithm.n_iter}
+                point.data = {**point.data, **stamp(algorithm.n_iter)}
                 if ok:
                     self.pending.append(point)
                 else:

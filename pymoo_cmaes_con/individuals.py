@@ -18,6 +18,11 @@ def population(individuals: list[Individual]) -> Population:
     return pop.view(Population)
 
 
+def stamp(n_gen: int) -> dict[str, int]:
+    """Return what `Algorithm.infill` notes on a point, for points that do not go through it."""
+    return {"n_gen": n_gen, "n_iter": n_gen}
+
+
 class Generation:
     """The points of one generation. They become individuals, which is slow, only on demand."""
 
@@ -63,7 +68,7 @@ class Generation:
 
 
 def _individual(x: Array, out: dict[str, Any], row: int, n_gen: int) -> Individual:
-    individual = Individual(X=x, n_gen=n_gen, n_iter=n_gen)
+    individual = Individual(X=x, **stamp(n_gen))
     individual.evaluated = {"F", "G", "H", *out}
     for name, values in out.items():
         individual.set(name, values[row])

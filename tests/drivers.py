@@ -8,6 +8,7 @@ from pymoo.optimize import minimize
 
 import cma_adapter as cma
 from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitProblem
+from pymoo_cmaes_con.core.maes import default_pop_size
 
 # pymoo with F and G together or apart; the adapter with constraints inside or outside.
 FACES = ["plain", "split", "inside", "outside"]
@@ -29,7 +30,7 @@ def algorithm(strategy, *args, **kwargs):
 
 
 def options(strategy, n=2, **more):
-    size = 4 + int(3 * np.log(max(n, 1))) if strategy == "maes" else 1
+    size = default_pop_size(n) if strategy == "maes" else 1
     return {"popsize": size, "surrogate": strategy == "surrogate", "verbose": -9, **more}
 
 

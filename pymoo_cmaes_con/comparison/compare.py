@@ -1,13 +1,10 @@
-"""Set up a comparison and spread its runs over the cores."""
+"""Set up a comparison: its problems, algorithms, seeds and targets."""
 
 import math
 import numbers
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -25,22 +22,11 @@ from pymoo.problems import get_problem
 from ..algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
 from ..core.values import as_count
 from ..problems import PAPER_PROBLEMS, paper_problem
-from .meter import Run, measure
+from .jobs import Job, carry_out
+from .meter import Run
 from .report import Comparison
 
 _TOLERANCE = 1e-4
-
-
-@dataclass(frozen=True)
-class _Job:
-    run: Run
-    problem: Any
-    algorithm: Any
-    budget: int
-    target: float
-
-    def __call__(self) -> Run:
-        return measure(self.run, self.problem, self.algorithm, self.budget, self.target)
 
 
 def compare(
@@ -80,12 +66,12 @@ def compare(
     targets = _targets(named, target)
 
     jobs = [
-        _Job(Run(name, label, seed), problem, algorithm, budget, targets.get(name, -math.inf))
+        Job(Run(name, label, seed), problem, algorithm, budget, targets.get(name, -math.inf))
         for name, problem in named.items()
         for label, algorithm in (given or _default_algorithms(problem)).items()
         for seed in chosen
     ]
-    finished = (job() for job in jobs) if workers == 1 else _in_parallel(jobs, workers)
+    finished = carry_out(jobs, workers)
     first = next(finished)  # Workers are forked before the bar starts its thread.
     runs = []
     with alive_bar(len(jobs), disable=not progress, file=sys.stderr, enrich_print=False) as bar:
@@ -166,39 +152,3 @@ def _targets(problems: dict[str, Any], target: Any) -> dict[str, float]:
 
 def _near(f: float) -> float:
     return f + _TOLERANCE * max(1, abs(f))
-
-
-_worker_jobs: list[_Job] = []
-
-
-def _run_job(index: int) -> Run:
-    return _worker_jobs[index]()
-
-
-def _receive(jobs: list[_Job]) -> None:
-    _worker_jobs[:] = jobs
-
-
-def _in_parallel(jobs: list[_Job], workers: int) -> Iterator[Run]:
-    """Yield the runs in order. A job that kills its process fails alone."""
-    done = 0
-    while done < len(jobs):
-        try:
-            for run in _in_pool(jobs[done:], workers):
-                done += 1
-                yield run
-        except BrokenProcessPool:
-            try:
-                yield from _in_pool([jobs[done]], 1)
-            except BrokenProcessPool:
-                yield replace(jobs[done].run, error="The worker process died.")
-            done += 1
-
-
-def _in_pool(jobs: list[_Job], workers: int) -> Iterator[Run]:
-    # Forked workers inherit the initializer's arguments, so there lambdas need no pickling.
-    pool = ProcessPoolExecutor(workers, initializer=_receive, initargs=(jobs,))
-    try:
-        yield from pool.map(_run_job, range(len(jobs)))
-    finally:
-        pool.shutdown(cancel_futures=True)

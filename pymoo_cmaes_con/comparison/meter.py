@@ -10,6 +10,7 @@ import numpy as np
 from pymoo.optimize import minimize
 
 from ..core.ledger import EQUALITY_TOLERANCE
+from ..core.values import Bits
 from ..split_problem import SplitProblem
 
 
@@ -70,13 +71,7 @@ class _Meter:
             raise _Finished
         names = wanted if split else list(dict.fromkeys([*wanted, "F", "G", "H"]))
         out = problem.do(X[:count], names, *args, **kwargs)
-        feasible = np.ones(count, dtype=bool)
-        if problem.n_ieq_constr and not checked:
-            feasible &= (np.asarray(out["G"], dtype=float) <= 0).all(axis=1)
-        if problem.n_eq_constr:
-            feasible &= (np.abs(np.asarray(out["H"], dtype=float)) <= EQUALITY_TOLERANCE).all(
-                axis=1
-            )
+        feasible = np.ones(count, dtype=bool) if checked else _feasible(out, problem, count)
         values = np.asarray(out["F"], dtype=float)[:, 0].tolist() if "F" in out else [None] * count
         for ok, f in zip(feasible.tolist(), values, strict=True):
             run.n_constr_eval += not checked
@@ -86,6 +81,16 @@ class _Meter:
         if count < len(X) or run.best_f <= self.target:
             raise _Finished
         return out
+
+
+def _feasible(out: dict[str, Any], problem: Any, count: int) -> Bits:
+    """Judge the points here, so that no algorithm's own verdict counts, ours included."""
+    feasible = np.ones(count, dtype=bool)
+    if problem.n_ieq_constr:
+        feasible &= (np.asarray(out["G"], dtype=float) <= 0).all(axis=1)
+    if problem.n_eq_constr:
+        feasible &= (np.abs(np.asarray(out["H"], dtype=float)) <= EQUALITY_TOLERANCE).all(axis=1)
+    return feasible
 
 
 def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) -> Run:

@@ -56,7 +56,7 @@ class Comparison:
             writer.writerows(rows)
 
     def plot_convergence(self) -> Any:
-        """Plot the median distance to the best f over calls; return the matplotlib figure."""
+        """Plot the median best f above the target, over calls; return the matplotlib figure."""
         return plots.convergence(self._grouped(), self.targets, self.budget)
 
     def plot_solved(self) -> Any:
