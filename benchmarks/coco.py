@@ -1,16 +1,28 @@
 """Final targets hit on COCO's bbob-constrained suite. Needs the extra `peers`."""
 
+import harness as h  # isort: skip
+
 import cocoex
-import harness as h
 import numpy as np
 from solvers import Task
 
-FUNCTIONS = 54
 DIMENSIONS = (2, 5, 10)
+# The 54 functions are nine objectives, each under six sets of constraints.
+OBJECTIVES = (
+    "sphere",
+    "separable ellipsoid",
+    "linear slope",
+    "rotated ellipsoid",
+    "discus",
+    "bent cigar",
+    "different powers",
+    "separable Rastrigin",
+    "rotated Rastrigin",
+)
+CONSTRAINTS = ("1", "3", "9", "9 + 3n/4", "9 + 3n/2", "9 + 9n/2")
 PARTS = {
-    "ours": ("(1+1)", "MAES"),
-    "pycma": ("pycma fmin2", "pycma fmin_con2"),
-    "surrogate": ("(1+1), surrogate",),
+    "all": ("(1+1)", "(1+1), surrogate", "MAES", "pycma fmin2", "pycma fmin_con2"),
+    "default": ("(1+1)", "pycma fmin2"),
 }
 
 
@@ -26,12 +38,29 @@ def run(solver, n, instance, function):
     return task.run(solver, function)
 
 
+def hits(solver, instances):
+    """Whether the target was hit, by dimension, objective, constraints and instance."""
+    shape = len(OBJECTIVES), len(CONSTRAINTS)
+    calls = [
+        [h.over_seeds(run, shape[0] * shape[1], solver, n, i) for i in range(1, instances + 1)]
+        for n in DIMENSIONS
+    ]
+    hit = np.isfinite(calls)[..., 0]
+    return np.moveaxis(hit, 1, -1).reshape(len(DIMENSIONS), *shape, instances)
+
+
 if __name__ == "__main__":
-    given = h.arguments(__doc__, 1, "all", *PARTS)
-    instances = range(1, given.runs + 1)
-    methods = PARTS.get(given.part) or [name for part in PARTS.values() for name in part]
-    h.header("method", "n", "final targets hit")
-    for solver in methods:
-        for n in DIMENSIONS:
-            calls = np.vstack([h.over_seeds(run, FUNCTIONS, solver, n, i) for i in instances])
-            h.row(solver, n, h.solved(calls))
+    given = h.arguments(__doc__, 1, *PARTS)
+    found = {solver: hits(solver, given.runs) for solver in PARTS[given.part]}
+    peers = np.any([hit for solver, hit in found.items() if solver.startswith("pycma")], axis=0)
+    found["pycma but not (1+1)"] = peers & ~found["(1+1)"]
+    h.header("problems", "of", *found)
+    groups = (
+        [f"n = {n}" for n in DIMENSIONS],
+        OBJECTIVES,
+        [f"m = {m}" for m in CONSTRAINTS],
+    )
+    for axis, labels in enumerate(groups):
+        for i, label in enumerate(labels):
+            parts = [hit.take(i, axis) for hit in found.values()]
+            h.row(label, parts[0].size, *(part.sum() for part in parts))

@@ -1,5 +1,7 @@
 """pymoo's G problems through `minimize`, with no x0."""
 
+from functools import partial
+
 import harness as h
 import numpy as np
 from pymoo.core.problem import Problem
@@ -65,20 +67,17 @@ def with_restarts(name, kind, budget, seed):
 def defaults(runs):
     h.header("problem", "calls to a start", "calls to the end", "worst error", 'worst with "soo"')
     for name in ("g4", "g6", "g7", "g9", "g10", "g16", "g19"):
-        found = h.over_seeds(by_itself, runs or 25, name)
+        found = h.over_seeds(by_itself, runs, name)
         medians = [f"{calls:,.0f}" for calls in np.median(found[:, :2], axis=0)]
         h.row(name, *medians, *(f"{error:.0e}" for error in found[:, 2:].max(axis=0)))
 
 
 def restarts(runs, equalities):
-    budget = 50_000 if equalities else 200_000
     h.header("problem", "n", "solved", "median calls", "feasible", "best f", "optimum")
     for name in (f"g{number}" for number in range(1, 25)):
         problem, optimum = problem_and_optimum(name)
         if bool(problem.n_eq_constr) == equalities:
-            found = h.over_seeds(
-                with_restarts, runs or 10, name, ConstrainedOnePlusOneCMAES, budget
-            )
+            found = h.over_seeds(with_restarts, runs, name, ConstrainedOnePlusOneCMAES, 200_000)
             median, best = h.counts([h.percentile(found[:, 0], 50)]), found[:, 1].min()
             cells = h.solved(found), median, h.solved(found[:, 1:])
             h.row(
@@ -95,14 +94,20 @@ def rugged(runs):
     for name in ("g1", "g2", "g8", "g18", "Rastrigin"):
         cells = []
         for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES):
-            found = h.over_seeds(with_restarts, runs or 10, name, kind, 50_000)
+            found = h.over_seeds(with_restarts, runs, name, kind, 50_000)
             cells += [h.solved(found), f"{np.median(found[:, 1]):.4f}"]
         h.row(name, *cells, f"{problem_and_optimum(name)[1]:.4f}")
 
 
+# Each part, and its default number of seeds.
+PARTS = {
+    "defaults": (defaults, 25),
+    "restarts": (partial(restarts, equalities=False), 10),
+    "equalities": (partial(restarts, equalities=True), 10),
+    "rugged": (rugged, 10),
+}
+
 if __name__ == "__main__":
-    given = h.arguments(__doc__, None, "defaults", "restarts", "equalities", "rugged")
-    if given.part in ("restarts", "equalities"):
-        restarts(given.runs, given.part == "equalities")
-    else:
-        {"defaults": defaults, "rugged": rugged}[given.part](given.runs)
+    given = h.arguments(__doc__, None, *PARTS)
+    report, runs = PARTS[given.part]
+    report(given.runs or runs)

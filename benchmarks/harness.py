@@ -13,6 +13,7 @@ import warnings  # noqa: E402
 import numpy as np  # noqa: E402
 
 import cma_adapter  # noqa: E402
+from pymoo_cmaes_con.core.maes import default_pop_size  # noqa: E402
 
 warnings.simplefilter("ignore")
 
@@ -22,7 +23,8 @@ STRATEGIES = ("1+1", "surrogate", "maes")
 def arguments(description, runs, *choices):
     """Read --runs and, if there are choices, which of them to run."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--runs", type=int, default=runs, help=f"seeds (default: {runs})")
+    hint = f"seeds (default: {runs or 'depends on the part'})"
+    parser.add_argument("--runs", type=int, default=runs, help=hint)
     if choices:
         parser.add_argument("part", nargs="?", choices=choices, default=choices[0])
     return parser.parse_args()
@@ -30,7 +32,7 @@ def arguments(description, runs, *choices):
 
 def options(strategy, n, **more):
     """The adapter's options for one of STRATEGIES, at its defaults."""
-    size = 4 + int(3 * math.log(n)) if strategy == "maes" else 1
+    size = default_pop_size(n) if strategy == "maes" else 1
     return {"popsize": size, "surrogate": strategy == "surrogate", "verbose": -9, **more}
 
 

@@ -22,7 +22,7 @@ def under_minimize(kind, seed):
 
 
 def per_point(library, n, m, points, seed, **opts):
-    """Seconds per point on the sphere with m constraints; None runs to the optimum."""
+    """Seconds per point on the sphere with m constraints."""
     calls = []
 
     def g(x):
@@ -78,7 +78,7 @@ if __name__ == "__main__":
             f"`surrogate=True` over plain, n = {n} with {n // 2} constraints",
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed, surrogate=True),
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed),
-            1,
+            min(runs, 3),  # These runs are slow.
         )
     print(
         f"\nState after 10⁴ and 10⁵ points: {state_size(10**4):,} and {state_size(10**5):,} bytes"

@@ -34,7 +34,7 @@ if __name__ == "__main__":
     times = []
     with ThreadPool(8) as pool:
         runner = StarmapParallelization(pool.starmap)
-        for seed in range(1, h.arguments(__doc__, 5).runs + 1):
+        for seed in range(1, h.arguments(__doc__, 9).runs + 1):
             x0 = CASE.start(seed)
             many = [seconds(ConstrainedMAES(x0, pop_size=size), seed, runner) for size in sizes]
             times.append([seconds(ConstrainedOnePlusOneCMAES(x0), seed), *many])

@@ -26,7 +26,7 @@ def run(solver, seed):
 
 
 if __name__ == "__main__":
-    runs = h.arguments(__doc__, 4).runs
+    runs = h.arguments(__doc__, 5).runs
     h.header("method", "solved", *PAPER)
     for solver in SOLVERS:
         calls = h.over_seeds(run, runs, solver)

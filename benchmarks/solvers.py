@@ -89,8 +89,15 @@ def pycma_resampling(task, seed):
         es.tell(X, [task.f(x) for x in X])
 
 
+def _longest_step(strategy):
+    return strategy.sigma * np.abs(strategy.A).max()
+
+
 def deap_active(task, seed):
-    """In units of sigma. Bounds are constraints that cost no call; restarts as DEAP advises."""
+    """In units of sigma. Bounds are constraints that cost no call.
+
+    After a stall it restarts from x0, which solves more runs than going on from the last parent.
+    """
     from deap import base
     from deap.cma import StrategyActiveOnePlusLambda
 
@@ -108,7 +115,7 @@ def deap_active(task, seed):
     parent.fitness.values = (task.f(task.x0),)
     while True:
         strategy = StrategyActiveOnePlusLambda(parent, 1.0, np.zeros(task.x0.size))
-        while strategy.condition_number < 1e12 and 1e-20 < strategy.sigma < 1e20:
+        while strategy.condition_number < 1e12 and 1e-13 < _longest_step(strategy) < 1e20:
             (point,) = strategy.generate(Point)
             x = np.array(point) * task.sigma
             outside = np.r_[x < task.lower, x > task.upper]
@@ -118,7 +125,6 @@ def deap_active(task, seed):
             else:
                 point.fitness.values = (task.f(x),)
             strategy.update([point])
-        parent = strategy.parent
 
 
 def scipy_method(method, task, seed):
