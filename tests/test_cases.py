@@ -367,3 +367,52 @@ def test_refused_before_any_evaluation(solve, case, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(**case)
     assert not solve.out.checked
+
+
+@pytest.mark.parametrize(("failures", "diagnosis"), [(3, "noisy"), (math.inf, "stalled")])
+def test_a_failed_test_for_noise_is_not_taken_for_convergence(failures, diagnosis):
+    rng, seen, repeats = np.random.default_rng(1), set(), []
+
+    def f(x):
+        if x.tobytes() in seen:
+            repeats.append(x)
+            if len(repeats) <= failures:
+                return None
+        seen.add(x.tobytes())
+        return bowl(x) + 0.01 * rng.normal()
+
+    stop = Solver("split", "1+1")(f).stop
+    assert diagnosis in stop and "failures" not in stop
+
+
+def test_a_very_deep_optimum_in_a_box_is_not_unbounded(solve_apart):
+    out = solve_apart(lambda x: -math.exp(200 * x[0]))
+    assert "unbounded" not in out.stop
+    assert out.x[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_faces_agree_when_the_first_constraint_calls_fail(seed):
+    def g(x):
+        return None if x[0] > 1.5 else [*line(x), -x[0] - 1]
+
+    pymoo, adapter = (
+        Solver(face, "1+1")(g=g, x0=(1.9, 1.9), m=2, sigma=0.1, budget=200, seed=seed)
+        for face in ("split", "inside")
+    )
+    assert same(pymoo, adapter) and pymoo.f < 1
+
+
+def test_constraints_that_always_fail_are_named_as_the_cause(solve_apart):
+    with pytest.warns(UserWarning, match="The evaluation failed"):
+        solve_apart(g=lambda x: None, m=2, budget=50)
+
+
+def test_a_masked_value_is_a_failed_evaluation(solve_apart):
+    out = solve_apart(lambda x: np.ma.masked if x[0] > 0.25 else bowl(x))
+    assert out.f == pytest.approx(0.625, abs=1e-3)
+
+
+def test_a_complex_value_is_refused(solve_apart):
+    with pytest.raises(ValueError, match="real numbers"):
+        solve_apart(lambda x: np.complex128(1j))

@@ -25,7 +25,7 @@ class Record:
 
 
 class Ledger:
-    """The only part of the core that holds the values of G. Strategies get bits."""
+    """Turns the values of G into bits, which are all that the strategies read."""
 
     def __init__(self, n_ieq: int | None, n_eq: int) -> None:
         self.n_ieq = n_ieq

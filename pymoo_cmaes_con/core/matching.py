@@ -7,6 +7,8 @@ import numpy as np
 
 from .values import Array, as_floats
 
+NOTHING_ASKED = "tell was called with no points outstanding. Call ask before each tell."
+
 
 def listed(values: Any, name: str, count: int | None) -> list[Any]:
     """Return what was told as a list, of `count` entries unless that is None."""
@@ -25,7 +27,7 @@ def match(told: Sequence[Any], handed: Sequence[Array], asked: Sequence[Array]) 
     has changed them in place; copies are recognised by their values.
     """
     if not asked:
-        raise ValueError("tell was called with no points outstanding. Call ask before each tell.")
+        raise ValueError(NOTHING_ASKED)
     if len(told) != len(asked):
         raise ValueError(
             f"ask returned {len(asked)} points, but tell got {len(told)}. "

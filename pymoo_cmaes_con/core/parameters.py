@@ -57,6 +57,11 @@ class OnePlusOneParameters(Parameters):
     decay: float | None = None
     mirror: bool = True
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mirror not in (True, False, None):
+            raise ValueError(f"mirror must be True or False, got {self.mirror!r}.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class MAESParameters(Parameters):

@@ -16,6 +16,7 @@ from .strategy import Candidate, Strategy
 from .values import Array, Bits, as_objective
 
 _RECOVERIES = 3
+_RETESTS = 3
 _FAILED_STARTS = 10
 _HOPELESS_STREAK = 1000
 
@@ -47,7 +48,8 @@ class Search:
         self.strategy: Strategy | None = None
         self.monitor: Monitor | None = None
         self.stalls: list[Reasons] = []
-        self.suspected: Reasons = {}  # Reasons to stop that wait for the test for noise.
+        # Reasons to stop that wait for the test for noise, and that test's "failures" so far.
+        self.suspected: Reasons = {}
 
         self.injected: list[Array] = []
         self.queue: list[Candidate] = []
@@ -57,6 +59,16 @@ class Search:
     def ready(self) -> bool:
         """Whether a full batch has met the constraints and needs only its objective values."""
         return len(self.passed) >= self._wanted
+
+    @property
+    def n_waiting(self) -> int:
+        """How many points have met the constraints and still need their objective value."""
+        return sum([c.f is None for c in self.passed])
+
+    @property
+    def between_batches(self) -> bool:
+        """Whether no batch has been begun."""
+        return not (self.queue or self.passed)
 
     @property
     def mean(self) -> Array:
@@ -246,8 +258,12 @@ class Search:
     def _conclude(self, f: float) -> None:
         """Finish the test for noise: `f` is a second value at the run's best point."""
         assert self.monitor is not None and self.strategy is not None
+        failures = self.suspected.pop("failures", 0) + 1
+        if f == math.inf and self.strategy.lead is None and failures <= _RETESTS:
+            self.suspected["failures"] = failures
+            return
         reasons, self.suspected = self.suspected, {}
-        if f == math.inf and self.strategy.lead is not None:
+        if f == math.inf:
             reasons["stalled"] = self.monitor.best_f  # Nothing works any more, not even this point.
         noise = abs(f - self.monitor.best_f)
         if self.monitor.negligible < noise < math.inf:

@@ -9,7 +9,7 @@ from .one_plus_one import OnePlusOne
 from .parameters import MAESParameters, OnePlusOneParameters
 from .space import Box
 from .strategy import Strategy
-from .surrogate.guided import MAX_VARIABLES, GuidedOnePlusOne
+from .surrogate.guided import MAX_MODELLED, GuidedOnePlusOne
 from .values import Array, as_count
 
 _MAX_DOUBLINGS = 8
@@ -37,10 +37,10 @@ class Settings:
             raise ValueError("surrogate=True works with the (1+1) strategy only: use popsize 1.")
 
     def check_size(self, n: int) -> None:
-        """Refuse models where each fit would take many seconds."""
-        if self.surrogate and n > MAX_VARIABLES:
+        """Refuse a problem that is too large for the models."""
+        if self.surrogate and n > MAX_MODELLED:
             raise ValueError(
-                f"surrogate=True works with up to {MAX_VARIABLES} free variables, not {n}. "
+                f"surrogate=True works with up to {MAX_MODELLED} free variables, not {n}. "
                 "Leave it off."
             )
 

@@ -78,8 +78,10 @@ class StartSearch:
         """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
         self.calls += 1
         move, self.move = self.move, "probe"
-        if self.met.size != violated.size:  # The first answer that shows the constraints.
-            self.met, self.x, self.ends = np.zeros(violated.size), None, []
+        if self.met.size != violated.size:
+            # Only now is the number of constraints known. All earlier evaluations failed.
+            self.met, self.violated = np.zeros(violated.size), np.ones(violated.size, dtype=bool)
+            self.fewest = violated.size if self.fewest < math.inf else math.inf
         self.met += ~violated
         if self.x is None:
             self._begin_walk(candidate.y, violated, amount)
@@ -103,7 +105,8 @@ class StartSearch:
     def advice(self, ledger: Ledger) -> str:
         """Say which constraints stood in the way, and what to try."""
         met = self.met[:-1]
-        if ledger.closest_amount == 0 or (met.size == 0 and self.calls):
+        unanswered = ledger.closest is not None and np.isnan(ledger.closest.g).all()
+        if ledger.closest_amount == 0 or (unanswered and not met.any()):
             cause = "The evaluation failed (NaN, None or inf) wherever no constraint was violated."
         elif (met == 0).any():
             cause = f"Never met: {ledger.names(np.flatnonzero(met == 0))}."

@@ -92,7 +92,8 @@ class Monitor:
 
     def check(self, strategy: Strategy, tolerances: Tolerances) -> Reasons:
         """Return the reasons to stop; empty to go on."""
-        if self.best_f < _BOTTOMLESS * max(1, abs(self.first_f)) or self.best_f == -math.inf:
+        deep = self.best_f < _BOTTOMLESS * max(1, abs(self.first_f))
+        if self.best_f == -math.inf or (deep and not strategy.box.closed.all()):
             return {"unbounded": self.best_f}
         reasons: Reasons = {}
         if self.count >= self.block_size:
@@ -123,6 +124,8 @@ class Monitor:
         A smooth objective settles long before all steps are tiny, except in a vertex.
         """
         if "stalled" in reasons:
+            return True
+        if "unbounded" not in reasons and strategy.left_behind(self.best_f + self.negligible):
             return True
         tiny = (strategy.stds <= 100 * _smallest_step(strategy, None)).all()
         converged = "tolx" in reasons or "tolfun" in reasons

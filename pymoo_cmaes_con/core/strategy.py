@@ -99,6 +99,10 @@ class Strategy(ABC):
         """Whether the last `values` objective values are fit to end a run on."""
         return True
 
+    def left_behind(self, f: float) -> bool:
+        """Whether the strategy has passed over a point that reached `f`, and is still above it."""
+        return False
+
     def note_feasible(self) -> None:  # noqa: B027
         """Hear that a candidate met the constraints, before its objective value is known."""
 

@@ -14,10 +14,13 @@ Bits = NDArray[np.bool_]
 
 
 def as_floats(value: Any, name: str) -> Array:
-    """Return a new float array. None becomes NaN and True becomes 1."""
+    """Return a new float array. None and masked entries become NaN, and True becomes 1."""
     try:
-        if isinstance(value, np.ndarray) and value.dtype.kind == "c":
-            raise TypeError("complex values")
+        if isinstance(value, (np.ndarray, np.generic)):
+            if value.dtype.kind == "c":
+                raise TypeError("complex values")
+            if isinstance(value, np.ma.MaskedArray):
+                value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
         return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must consist of real numbers, got {value!r}.") from error

@@ -14,7 +14,8 @@ from ..strategy import Candidate
 from ..values import Array, Bits
 from .guide import Guide
 
-MAX_VARIABLES = 100
+# With more variables, each fit would take many seconds.
+MAX_MODELLED = 100
 # After a spell with models, the plain strategy gets this many times as many calls.
 _REST = 5
 
@@ -41,6 +42,10 @@ class GuidedOnePlusOne(OnePlusOne):
         self.guide = None
         self.rest = max(self.rest, 40 * values)
         return False
+
+    def left_behind(self, f: float) -> bool:
+        """Whether the plain strategy has not caught up with a guide that it did not follow."""
+        return self.f > f
 
     def propose(self, rng: Generator) -> Candidate:
         """Return the guide's point if there is one, else a plain sample."""
