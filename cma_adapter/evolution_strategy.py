@@ -60,12 +60,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self.N = self.x0.size
         self.constraints = constraints
         self.opts = read_options(options if inopts is None else inopts, self.N)
-        space = make_space(self.x0, sigma0, self.opts)
+        self._multipliers = multipliers(self.opts, self.N)
+        space = make_space(self.x0, sigma0, self._multipliers, self.opts)
         fresh = Search(space, make_settings(self.opts), Ledger(None, 0), make_generator(self.opts))
         fresh.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
         self._keeper = Keeper(self.opts["checkpoint"], self.opts["resume"])
         self._search = self._keeper.open(fresh)
-        self._multipliers = multipliers(self.opts, self.N)
         self._limits = Limits(self.opts, self._search, constraints is not None)
         self._resumed_at = self.countiter
         self._asked: list[Array] = []
@@ -152,7 +152,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._end_iteration()
 
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
-        """Have these points tried next. They are never altered, as with pycma's force=True."""
+        """Have these points tried after those already asked, unaltered like pycma's force=True."""
         space = self._search.space
         points = [space.point(x, "An injected point") for x in solutions if x is not None]
         self._search.injected += points
@@ -162,9 +162,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._follow_options()
         if check:
             self._limits.consult(self)
-        reasons = self._limits.reasons()
-        for name in ignore_list:
-            reasons.pop(name, None)
+        reasons = self._limits.reasons(ignore_list)
         if reasons:
             self._wind_up()
         return reasons

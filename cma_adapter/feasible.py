@@ -25,8 +25,8 @@ def feasible_batch(
     size = min(size, limits.objective_calls_left)
     most = ledger.n_points + limits.constraint_calls_left - 1
     last = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
-    while not search.passed or (not search.ready and len(search.passed) < size):
-        if size < 1 or ledger.n_points > most or limits.timed_out:
+    while not search.ready and search.n_waiting + 1 <= size:
+        if ledger.n_points > most or limits.timed_out:
             break
         if search.stop and ledger.n_points >= last:
             break

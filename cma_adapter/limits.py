@@ -70,11 +70,11 @@ class Limits:
             self.answered_at = self.search.iterations
             self.answers = [ask(es) for ask in as_functions(self.opts["termination_callback"])]
 
-    def reasons(self) -> dict[str, Any]:
+    def reasons(self, ignored: Iterable[str]) -> dict[str, Any]:
         """Return all reasons to stop, the search's own included."""
         search, opts, target = self.search, self.opts, self.opts["ftarget"]
         # Points whose constraints have been paid for are seen through, also after a resume.
-        settled = not (self.checks_inside and search.passed and search.waiting())
+        settled = not (self.checks_inside and search.n_waiting)
         reached = {
             "maxfevals": self.objective_calls_left < 1,
             "maxcevals": settled and self.constraint_calls_left < 1,
@@ -84,6 +84,9 @@ class Limits:
         reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
         if opts["termination_callback"] and any(self.answers):
             reasons["callback"] = self.answers
-        if not reasons and self.timed_out:
+        for name in (ignored := list(ignored)):
+            reasons.pop(name, None)
+        # The clock runs on after a run has ended, and must not add to its reasons then.
+        if not reasons and "timeout" not in ignored and self.timed_out:
             reasons["timeout"] = opts["timeout"]
         return reasons

@@ -86,6 +86,8 @@ class Options(dict[str, Any]):
             lowest = 0 if key in _AMOUNTS else -math.inf
             if not (isinstance(value, numbers.Real) and float(value) >= lowest):
                 raise ValueError(f"Option {key!r} must be a number from {lowest}, got {value!r}.")
+        if self.running and key == "verbose" and (value < 0) != (self[key] < 0):
+            self["verb_disp"] = 0 if value < 0 else None
         super().__setitem__(key, value)
 
     def set(self, key: str | Mapping[str, Any], value: Any = None) -> "Options":
@@ -121,9 +123,9 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
     return options
 
 
-def make_space(x0: Any, sigma0: Any, options: Options) -> Space:
-    """Return the search space that x0, sigma0 and the options describe."""
-    x0 = np.atleast_1d(as_floats(x0, "x0").squeeze())
+def make_space(x0: Array, sigma0: Any, factors: Array, options: Options) -> Space:
+    """Return the search space that x0, sigma0, its `factors` and the options describe."""
+    x0 = np.atleast_1d(x0.squeeze()).copy()
     n = len(x0)
     bounds = [None, None] if options["bounds"] is None else options["bounds"]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
@@ -136,18 +138,21 @@ def make_space(x0: Any, sigma0: Any, options: Options) -> Space:
         if not lower[index] <= value <= upper[index]:
             raise ValueError(f"fixed_variables sets variable {index} outside its bounds.")
         x0[index] = lower[index] = upper[index] = value
-    if sigma0 is not None:
-        sigma0 = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * multipliers(options, n)
-    return Space(n, lower, upper, x0, sigma0)
+    if not np.where(lower < upper, factors > 0, factors >= 0).all():
+        raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
+    if sigma0 is None:
+        space, sigma0 = Space(n, lower, upper, x0, None), np.ones(n)
+        if options["CMA_stds"] is None:
+            return space
+        sigma0[space.free] = space.box.step
+    steps = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * factors
+    return Space(n, lower, upper, x0, steps)
 
 
 def multipliers(options: Options, n: int) -> Array:
     """Return CMA_stds, one per variable."""
     given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
-    stds = per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
-    if not (stds >= 0).all():
-        raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
-    return stds
+    return per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
 
 
 def make_settings(options: Options) -> Settings:

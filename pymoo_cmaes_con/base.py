@@ -14,6 +14,7 @@ from pymoo.core.termination import NoTermination
 from . import checks, termination
 from .core.keeper import Keeper
 from .core.ledger import Ledger
+from .core.matching import NOTHING_ASKED
 from .core.search import Search
 from .core.settings import Settings
 from .core.space import Space
@@ -148,6 +149,9 @@ class SearchAlgorithm(Algorithm):
         self._optimum_number = 0
 
         done = self._search.ledger.n_points
+        if self._search.iterations > done // self._generation_size:  # The adapter counts batches.
+            self._search.iterations = done // self._generation_size
+            self._search.iteration_points = done
         self._earlier_evals = self.evaluator.n_eval
         self.evaluator.n_eval += done
         self._initialize()
@@ -155,7 +159,7 @@ class SearchAlgorithm(Algorithm):
         if done:
             self.is_initialized = True
             self._set_optimum()
-            if self.data["stop"] and not (self._courier.split and self._search.waiting()):
+            if self.data["stop"] and not (self._courier.split and self._search.n_waiting):
                 self.termination.perc = 1.0
                 self.finalize()
 
@@ -168,7 +172,7 @@ class SearchAlgorithm(Algorithm):
         return self._courier.ask(self._budget_left())
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
-        raise ValueError("tell was called with no points outstanding. Call ask before each tell.")
+        raise ValueError(NOTHING_ASKED)
 
     def _advance(self, infills: Any = None, accounted: bool = False, **kwargs: Any) -> bool:
         if not accounted:
@@ -185,7 +189,7 @@ class SearchAlgorithm(Algorithm):
         # A generation waits for its batch, so that its length does not depend on the workers.
         size, points = self._generation_size, search.ledger.n_points
         due = points // size > search.iteration_points // size
-        full = due and not (search.queue or search.passed)
+        full = due and search.between_batches
         if full:
             search.iterations += 1
             search.iteration_points = points

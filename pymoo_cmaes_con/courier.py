@@ -61,7 +61,7 @@ class Courier:
         # Where a batch would only be looped over, single points lose less in a crash.
         serial = stock and looped and (self.split or problem.elementwise)
         batches = search.settings.batch_size(problem.n_var, 0) > 1
-        if self.split and (search.waiting() or (batches and not serial)):
+        if self.split and (search.n_waiting or (batches and not serial)):
             return self._in_stages
         if serial:
             return lambda algorithm, limit: self._directly(algorithm, 1)

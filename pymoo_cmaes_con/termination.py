@@ -51,8 +51,8 @@ def evaluations_left(termination: Termination, n_eval: int) -> float:
     if isinstance(termination, MaximumFunctionCallTermination):
         return math.inf if termination.n_max_evals is None else termination.n_max_evals - n_eval
     left = [evaluations_left(part, n_eval) for part in _parts(termination)]
-    if isinstance(termination, TerminateIfAll):
-        return min(left, key=lambda count: count if count >= 1 else math.inf, default=math.inf)
+    if isinstance(termination, TerminateIfAll):  # A spent budget waits for the other criteria.
+        left = [count for count in left if count >= 1] or left
     return min(left, default=math.inf)
 
 

@@ -317,3 +317,41 @@ def test_covariance_matches_stds():
     es = cma.CMA([0, 0, 0], 1, {**QUIET, "fixed_variables": {1: 0}}).optimize(shifted, 30)
     assert np.sqrt(np.diag(es.covariance)) == pytest.approx(es.stds)
     assert es.covariance[0, 2] != 0 == es.covariance[0, 1]
+
+
+def test_a_population_goes_on_after_its_batch_was_cut_short():
+    es = cma.CMA([0, 0], 0.5, {**QUIET, "popsize": 8})
+    assert [es.optimize(bowl, maxfun=3).countevals for _ in range(6)] == [3, 6, 9, 12, 15, 18]
+
+    es = cma.CMA([0, 0], 0.5, {**QUIET, "popsize": 8, "maxfevals": 6}, constraints=line)
+    es.optimize(bowl).opts["maxfevals"] = 10
+    X = es.ask()
+    assert len(X) == 3
+    es.tell(X, [bowl(x) for x in X])
+    assert es.optimize(bowl).countevals == 10
+
+
+def test_an_ignored_reason_does_not_hide_the_timeout():
+    es = cma.fmin2(bowl, [0, 0], 0.5, QUIET, constraints=line)[1]
+    converged = es.stop()
+    es.opts["timeout"] = 0
+    assert es.stop() == converged
+    assert es.stop(ignore_list=converged) == {"timeout": 0}
+    assert es.stop(ignore_list=[*converged, "timeout"]) == {}
+
+
+def test_verbose_can_change_during_a_run(capsys):
+    es = cma.CMA([0, 0], 0.5, {"seed": 1})
+    es.opts["verbose"] = -9
+    es.optimize(bowl)
+    assert capsys.readouterr().out == ""
+    es.opts["verbose"] = 1
+    es.disp()
+    assert "Iterat" in capsys.readouterr().out
+
+
+def test_cma_stds_scale_the_default_step_too():
+    opts = {"CMA_stds": [1, 100, 0], "fixed_variables": {2: 5}}
+    assert cma.CMA([0, 0, 0], None, opts).stds == pytest.approx([0.1, 10, 0])
+    with pytest.raises(ValueError, match="CMA_stds must be positive"):
+        cma.CMA([0, 0], 1, {"CMA_stds": [1, 0]})

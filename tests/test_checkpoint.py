@@ -215,3 +215,10 @@ def test_files_of_version_1_still_open(strategy, file, tmp_path):
     )
     assert all(old[kind] == new[kind] for kind in old.keys() & new.keys())
     assert solve(checkpoint=file, resume=True).f == pytest.approx(0.5, abs=1e-9)
+
+
+def test_the_adapters_batches_do_not_count_as_generations(file):
+    Solver("inside", "1+1")(budget=50, checkpoint=file)
+    method = algorithm("1+1", [0, 0], checkpoint=file, resume=True)
+    res = minimize(problem_p(), method, ("n_gen", 2))
+    assert (res.data["stop"], res.data["n_constr_eval"]) == ({"maxiter": 2}, 200)

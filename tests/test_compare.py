@@ -114,3 +114,13 @@ def test_plots_cope_with_runs_that_found_nothing():
 def test_mistakes(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         compare(**{"problems": "g6", **arguments})
+
+
+def test_seeds_do_not_resume_each_other(tmp_path):
+    kept = OnePlusOne(checkpoint=tmp_path / "run.ckpt", resume=True)
+    first, second = (
+        compare(problem_p(), {"ours": method}, 3, 500, 0.51, progress=False).runs
+        for method in (kept, OnePlusOne())
+    )
+    assert first == second
+    assert kept.resume and not list(tmp_path.iterdir())

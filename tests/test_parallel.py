@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
 from drivers import Together, bowl, line, problem_p
+from pymoo.core.termination import TerminateIfAll
 from pymoo.optimize import minimize
 from pymoo.parallelization import DaskParallelization, JoblibParallelization, StarmapParallelization
 from pymoo.problems import get_problem
+from pymoo.termination import get_termination
 
 import cma_adapter as cma
 from pymoo_cmaes_con import ConstrainedMAES, SplitProblem
@@ -147,3 +149,18 @@ def test_the_last_batch_of_a_budget_is_resumed_without_the_runner(tmp_path):
         run(SplitProblem(bowl, g, 2, 1, -2, 2, elementwise_runner=runner), 30, **kept)
     assert_same(run(SplitProblem(bowl, g, 2, 1, -2, 2), 30, **kept), run(problem_p(), 30))
     assert len(checks) == 30
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spent_budget_waits_for_the_other_criteria_with_full_batches(order):
+    sizes = []
+
+    def runner(f, X):
+        sizes.append(len(X))
+        return map(f, X)
+
+    criteria = [get_termination("n_eval", 50), get_termination("n_gen", 3)][::order]
+    method = ConstrainedMAES([0, 0], pop_size=8)
+    res = minimize(problem_p(elementwise_runner=runner), method, TerminateIfAll(*criteria), seed=1)
+    assert res.data["stop"] == {"maxfevals": 50, "maxiter": 3}
+    assert set(sizes[1:]) == {8}

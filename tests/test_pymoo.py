@@ -320,6 +320,7 @@ def test_refused_at_setup(strategy, problem, arguments, message):
     ("make", "message"),
     [
         (lambda: OnePlusOneParameters(beta=-1), r"beta must be a number in \[0, 0.4\]"),
+        (lambda: OnePlusOneParameters(mirror="no"), "mirror must be True or False"),
         (lambda: SplitProblem(bowl, line, 2, 0), "n_ieq_constr=0"),
         (lambda: SplitProblem(bowl, [line], 2), "one function"),
         (lambda: SplitProblem(bowl, line, 2, cach=()), "Did you mean 'catch'"),

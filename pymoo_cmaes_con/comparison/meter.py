@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pymoo.optimize import minimize
 
+from ..base import SearchAlgorithm
 from ..core.ledger import EQUALITY_TOLERANCE
 from ..core.values import Bits
 from ..split_problem import SplitProblem
@@ -97,6 +98,9 @@ def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) 
     """Fill in `run`. It ends at `target`, at `budget` points, or when the algorithm does."""
     metered = copy.copy(problem)
     metered.do = _Meter(problem, run, budget, target)
+    if isinstance(algorithm, SearchAlgorithm):  # Else one seed would resume another's run.
+        algorithm = copy.copy(algorithm)
+        algorithm.checkpoint, algorithm.resume = None, False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
