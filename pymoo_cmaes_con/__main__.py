@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         description="Compare the constrained strategies with pymoo's DE, GA, PSO, ISRES and CMAES.",
     )
     add = parser.add_argument
-    add("problems", nargs="+", help="names of pymoo problems, such as g6 g7")
+    add("problems", nargs="+", help="pymoo's problems, such as g6, or the paper's, such as TR2")
     add("--seeds", type=int, default=5, help="runs per problem and algorithm (default: 5)")
     add("--budget", type=int, default=20_000, help="evaluations per run (default: 20000)")
     add("--target", type=float, help="the f to reach (default: within 1e-4 of the optimum)")

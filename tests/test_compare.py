@@ -10,6 +10,7 @@ from matplotlib import pyplot
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from pymoo.problems.functional import FunctionalProblem
 
 from pymoo_cmaes_con import ConstrainedMAES, SplitProblem, TargetTermination, compare
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES as OnePlusOne
@@ -19,6 +20,11 @@ from pymoo_cmaes_con.__main__ import main
 class Crashing(DE):
     def _infill(self):
         raise RuntimeError("out of ideas")
+
+
+class Interrupted(DE):
+    def _infill(self):
+        raise KeyboardInterrupt
 
 
 class Dying(DE):
@@ -124,3 +130,45 @@ def test_seeds_do_not_resume_each_other(tmp_path):
     )
     assert first == second
     assert kept.resume and not list(tmp_path.iterdir())
+
+
+def test_failed_evaluations_hang_no_algorithm():
+    problem = FunctionalProblem(2, lambda x: math.nan if x[0] > 0.5 else bowl(x), xl=-2, xu=2)
+    result = compare(problem, seeds=1, budget=300, target=0, progress=False)
+    assert {(run.error, run.n_constr_eval) for run in result.runs} == {(None, 300)}
+    assert all(0.25 <= run.best_f < 1 for run in result.runs)
+
+
+def test_a_crashed_run_sets_no_target():
+    result = compare({"P": problem_p()}, Crashing(), seeds=1, progress=False)
+    assert result.runs[0].best_f < math.inf
+    assert result.summary()[0]["success_rate"] == 0
+    assert "Target on P: none" in str(result)
+
+
+def test_the_table_names_its_targets():
+    problems = {"P": problem_p(), "Q": problem_p()}
+    text = str(compare(problems, OnePlusOne(), 2, 600, {"Q": 0.75}, progress=False))
+    assert "Seeds: 2." in text and "600 points" in text
+    assert "Target on P: f <= 0.5001, from the best value of any run." in text
+    assert "Target on Q: f <= 0.75." in text
+
+
+def test_ctrl_c_shows_the_finished_runs():
+    with pytest.raises(KeyboardInterrupt) as caught:
+        compare("g6", [OnePlusOne(), Interrupted()], seeds=2, budget=2000, progress=False)
+    (note,) = caught.value.__notes__
+    assert "ConstrainedOnePlusOneCMAES" in note and "100%" in note
+
+
+def test_the_curve_reaches_the_target_at_the_tables_median():
+    result = compare("g6", OnePlusOne(), seeds=4, budget=2000, progress=False)
+    (curve,) = result.plot_convergence().axes[0].lines
+    pyplot.close("all")
+    assert curve.get_xdata()[-2] < result.summary()[0]["constr_p50"] <= curve.get_xdata()[-1]
+
+
+def test_the_default_algorithms_repeat_with_their_seed():
+    first, second = (compare("g24", None, 1, 1200, -9, progress=False).runs for _ in range(2))
+    assert first == second
+    assert not any(run.error for run in first)

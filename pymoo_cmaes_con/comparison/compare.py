@@ -3,13 +3,10 @@
 import math
 import numbers
 import os
-import sys
 from collections.abc import Iterable, Mapping
-from itertools import chain
 from typing import Any
 
 import numpy as np
-from alive_progress import alive_bar
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -45,8 +42,9 @@ def compare(
         problems: A pymoo problem or its name, a list of them, or a dict from label to problem.
         algorithms: A pymoo algorithm, a list, or a dict from label to algorithm. Default: our
             two, with restarts, and pymoo's DE, GA, PSO, ISRES and CMAES.
-        seeds: The seeds, or how many.
-        budget: The points that one run may hand to the problem.
+        seeds: The seeds, or a number n for seeds 1 to n.
+        budget: The points that one run may hand to the problem. A run ends there, at the target,
+            or when the algorithm stops by itself; the algorithm's own termination is replaced.
         target: The feasible f at which a problem is solved: one value, or a dict by label.
             Default: within 1e-4 of the known optimum or, without one, of the best value that
             any run found; relative to that value, or absolute where it is below 1 in size.
@@ -71,17 +69,25 @@ def compare(
         for label, algorithm in (given or _default_algorithms(problem)).items()
         for seed in chosen
     ]
-    finished = carry_out(jobs, workers)
-    first = next(finished)  # Workers are forked before the bar starts its thread.
-    runs = []
-    with alive_bar(len(jobs), disable=not progress, file=sys.stderr, enrich_print=False) as bar:
-        for run in chain([first], finished):
+    runs: list[Run] = []
+    try:
+        for run in carry_out(jobs, workers, progress):
             runs.append(run)
-            bar()
-    for name in named:
-        best = min(run.best_f for run in runs if run.problem == name)
-        targets.setdefault(name, _near(best) if math.isfinite(best) else -math.inf)
-    return Comparison(runs, targets, budget)
+    except KeyboardInterrupt as error:
+        if runs:
+            error.add_note(f"The runs finished so far:\n{_outcome(runs, targets, budget)}")
+        raise
+    return _outcome(runs, targets, budget)
+
+
+def _outcome(runs: list[Run], targets: dict[str, float], budget: int) -> Comparison:
+    """Where a problem has no target, its best run that did not crash sets one."""
+    inferred = {}
+    for name in dict.fromkeys(run.problem for run in runs if run.problem not in targets):
+        values = [run.best_f for run in runs if run.problem == name and run.error is None]
+        best = min(values, default=math.inf)
+        inferred[name] = _near(best) if math.isfinite(best) else -math.inf
+    return Comparison(runs, targets | inferred, budget, frozenset(inferred))
 
 
 def _default_algorithms(problem: Any) -> dict[str, Any]:

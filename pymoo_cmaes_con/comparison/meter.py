@@ -4,9 +4,11 @@ import copy
 import math
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
+from pymoo.algorithms.soo.nonconvex.sres import SRES
 from pymoo.optimize import minimize
 
 from ..base import SearchAlgorithm
@@ -81,6 +83,9 @@ class _Meter:
                 run.trace.append((run.n_obj_eval, run.n_constr_eval, f))
         if count < len(X) or run.best_f <= self.target:
             raise _Finished
+        if "F" in out:  # Given NaN, pymoo's CMAES would loop for ever without another call.
+            F = np.asarray(out["F"], dtype=float)
+            out["F"] = np.where(np.isnan(F), math.inf, F)
         return out
 
 
@@ -94,17 +99,25 @@ def _feasible(out: dict[str, Any], problem: Any, count: int) -> Bits:
     return feasible
 
 
+def _prepared(algorithm: Any, seed: int) -> Any:
+    """Return a copy of `algorithm` whose run depends on nothing but the problem and the seed."""
+    algorithm = copy.copy(algorithm)
+    if isinstance(algorithm, SearchAlgorithm):
+        algorithm.checkpoint, algorithm.resume = None, False
+    elif isinstance(algorithm, SRES):  # pymoo does not seed its stochastic ranking.
+        algorithm.survival = ranking = copy.copy(algorithm.survival)
+        ranking.do = partial(ranking.do, random_state=np.random.default_rng([seed, 1]))
+    return algorithm
+
+
 def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) -> Run:
     """Fill in `run`. It ends at `target`, at `budget` points, or when the algorithm does."""
     metered = copy.copy(problem)
     metered.do = _Meter(problem, run, budget, target)
-    if isinstance(algorithm, SearchAlgorithm):  # Else one seed would resume another's run.
-        algorithm = copy.copy(algorithm)
-        algorithm.checkpoint, algorithm.resume = None, False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            minimize(metered, algorithm, ("n_eval", budget), seed=run.seed)
+            minimize(metered, _prepared(algorithm, run.seed), ("n_eval", budget), seed=run.seed)
     except _Finished:
         pass
     except (Exception, SystemExit) as error:

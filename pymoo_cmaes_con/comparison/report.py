@@ -27,6 +27,7 @@ class Comparison:
     runs: list[Run]
     targets: dict[str, float]
     budget: int
+    _inferred: frozenset[str] = frozenset()  # The problems whose target comes from the runs.
 
     def summary(self) -> list[dict[str, Any]]:
         """Return one row per problem and algorithm.
@@ -42,6 +43,7 @@ class Comparison:
                 row |= {"runs": len(runs), "success_rate": float(np.isfinite(calls[:, 0]).mean())}
                 for kind, column in zip(("obj", "constr"), calls.T, strict=True):
                     values = np.percentile(column, _PERCENTILES, method="inverted_cdf").tolist()
+                    values = [int(v) if math.isfinite(v) else v for v in values]
                     row |= {f"{kind}_p{p}": v for p, v in zip(_PERCENTILES, values, strict=True)}
                 row |= {"best_f": min(run.best_f for run in runs), "target": self.targets[problem]}
                 rows.append(row | {"failed": len(errors), "error": errors[0] if errors else ""})
@@ -70,7 +72,8 @@ class Comparison:
             ["", "", "rate", "10% / 50% / 90%", "10% / 50% / 90%", "(feasible)"],
         ]
         for row in rows:
-            success = "failed" if row["failed"] == row["runs"] else f"{row['success_rate']:.0%}"
+            lost = row["failed"] == row["runs"] and not row["success_rate"]
+            success = "failed" if lost else f"{row['success_rate']:.0%}"
             calls = [
                 " / ".join(_number(row[f"{kind}_p{p}"], ".0f") for p in _PERCENTILES)
                 for kind in ("obj", "constr")
@@ -83,13 +86,25 @@ class Comparison:
             "  ".join(f"{cell:{'<' if i < 2 else '>'}{widths[i]}}" for i, cell in enumerate(line))
             for line in table
         ]
-        lines += [
+        return "\n".join([*lines, "", *self._notes(rows)])
+
+    def _notes(self, rows: list[dict[str, Any]]) -> list[str]:
+        seeds = len({run.seed for run in self.runs})
+        lines = [
+            f"Seeds: {seeds}. A run ends at its target or after at most {self.budget} points.",
+            '"-": too few runs reached the target, or no point was feasible.',
+        ]
+        for problem in self._grouped():
+            target = self.targets[problem]
+            origin = ", from the best value of any run" if problem in self._inferred else ""
+            text = f"f <= {target:.10g}{origin}" if target > -math.inf else "none"
+            lines.append(f"Target on {problem}: {text}.")
+        return lines + [
             f"{row['algorithm']} failed in {row['failed']} of {row['runs']} runs on "
             f"{row['problem']}: {row['error']}"
             for row in rows
             if row["failed"]
         ]
-        return "\n".join(lines)
 
     def _grouped(self) -> plots.Groups:
         groups: plots.Groups = {}
