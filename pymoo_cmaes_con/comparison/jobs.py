@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 from alive_progress import alive_bar
@@ -32,10 +31,10 @@ def carry_out(jobs: list[Job], workers: int, progress: bool) -> Iterator[Run]:
     """Yield the finished runs in the order of `jobs`, with a progress bar if that is wanted."""
     runs = (job() for job in jobs) if workers == 1 else _in_parallel(jobs, workers)
     with closing(runs):
-        # The workers are forked before the bar starts its thread.
-        first = [] if workers == 1 else [next(runs)]
+        if workers > 1:
+            next(runs)  # The first None: the workers are forked before the bar starts its thread.
         with alive_bar(len(jobs), disable=not progress, file=sys.stderr, enrich_print=False) as bar:
-            for run in chain(first, runs):
+            for run in runs:
                 if run is not None:
                     bar()
                     yield run

@@ -75,7 +75,10 @@ class _Meter:
         names = wanted if split else list(dict.fromkeys([*wanted, "F", "G", "H"]))
         out = problem.do(X[:count], names, *args, **kwargs)
         feasible = np.ones(count, dtype=bool) if checked else _feasible(out, problem, count)
-        values = np.asarray(out["F"], dtype=float)[:, 0].tolist() if "F" in out else [None] * count
+        if "F" in out:  # Given NaN, pymoo's CMAES would loop for ever without another call.
+            F = np.asarray(out["F"], dtype=float)
+            out["F"] = np.where(np.isnan(F), math.inf, F)
+        values = out["F"][:, 0].tolist() if "F" in out else [None] * count
         for ok, f in zip(feasible.tolist(), values, strict=True):
             run.n_constr_eval += not checked
             run.n_obj_eval += f is not None and (ok or not split)
@@ -83,9 +86,6 @@ class _Meter:
                 run.trace.append((run.n_obj_eval, run.n_constr_eval, f))
         if count < len(X) or run.best_f <= self.target:
             raise _Finished
-        if "F" in out:  # Given NaN, pymoo's CMAES would loop for ever without another call.
-            F = np.asarray(out["F"], dtype=float)
-            out["F"] = np.where(np.isnan(F), math.inf, F)
         return out
 
 

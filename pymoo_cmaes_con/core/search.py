@@ -63,7 +63,7 @@ class Search:
     @property
     def n_waiting(self) -> int:
         """How many points have met the constraints and still need their objective value."""
-        return sum([c.f is None for c in self.passed])
+        return len(self._unanswered)
 
     @property
     def between_batches(self) -> bool:
@@ -100,7 +100,7 @@ class Search:
         self.busy = True
         if self.passed and self.ready:
             # A two-stage run was resumed by a face that gives G and f together.
-            self.queue = [c for c in self.passed if c.f is None]
+            self.queue = self._unanswered
             self.passed = [c for c in self.passed if c.f is not None]
         queue = self.queue
         if not queue:
@@ -113,7 +113,7 @@ class Search:
 
     def waiting(self) -> list[Array]:
         """Return the feasible points whose objective value is needed."""
-        return [self.space.embed(c.y) for c in self.passed if c.f is None]
+        return [self.space.embed(c.y) for c in self._unanswered]
 
     def tell_constraints(self, G: Sequence[Any]) -> list[bool]:
         """Take the constraint values of the first points asked; return which are feasible."""
@@ -129,7 +129,7 @@ class Search:
         """Take the objective values of the first points waiting."""
         values = [as_objective(f) for f in F]
         self.busy = True
-        for candidate, f in zip([c for c in self.passed if c.f is None], values, strict=False):
+        for candidate, f in zip(self._unanswered, values, strict=False):
             self._take_objective(candidate, f)
         self.busy = False
 
@@ -163,6 +163,10 @@ class Search:
     def advice(self) -> str:
         """Say why no feasible point was found, and what to try."""
         return self.start.advice(self.ledger)
+
+    @property
+    def _unanswered(self) -> list[Candidate]:
+        return [c for c in self.passed if c.f is None]
 
     @property
     def _wanted(self) -> int:
