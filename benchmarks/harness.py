@@ -13,26 +13,31 @@ import warnings  # noqa: E402
 import numpy as np  # noqa: E402
 
 import cma_adapter  # noqa: E402
-from pymoo_cmaes_con.core.maes import default_pop_size  # noqa: E402
+from pymoo_cmaes_con import OnePlusOneParameters  # noqa: E402
+from pymoo_cmaes_con.core.strategies.maes import default_pop_size  # noqa: E402
 
 warnings.simplefilter("ignore")
 
 STRATEGIES = ("1+1", "surrogate", "maes")
 
 
-def arguments(description, runs, *choices):
+def arguments(description, runs, *choices, solvers=()):
     """Read --runs and, if there are choices, which of them to run."""
     parser = argparse.ArgumentParser(description=description)
     hint = f"seeds (default: {runs or 'depends on the part'})"
     parser.add_argument("--runs", type=int, default=runs, help=hint)
     if choices:
         parser.add_argument("part", nargs="?", choices=choices, default=choices[0])
+    if solvers:
+        parser.add_argument("--solvers", nargs="+", choices=solvers)
     return parser.parse_args()
 
 
 def options(strategy, n, **more):
     """The adapter's options for one of STRATEGIES, at its defaults."""
     size = default_pop_size(n) if strategy == "maes" else 1
+    if strategy == "published":
+        more["parameters"] = OnePlusOneParameters.paper()
     return {"popsize": size, "surrogate": strategy == "surrogate", "verbose": -9, **more}
 
 

@@ -9,7 +9,7 @@ def run(name, strategy, seed):
 
 
 if __name__ == "__main__":
-    given = h.arguments(__doc__, 99, *h.STRATEGIES)
+    given = h.arguments(__doc__, 99, *h.STRATEGIES, "published")
     h.header("problem", "solved", "objective", "paper", "constraints", "paper")
     ratios = []
     for name, (objective, constraints) in TABLE_2.items():

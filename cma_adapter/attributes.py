@@ -29,7 +29,7 @@ class Attributes:
     @property
     def mean(self) -> Array:
         """The centre of the sampling distribution."""
-        return self._search.mean
+        return self._search.distribution()[0].copy()
 
     @property
     def stds(self) -> Array:
@@ -39,7 +39,8 @@ class Attributes:
     @property
     def covariance(self) -> Array:
         """The covariance matrix of the sampling distribution, the step size included."""
-        return self._search.covariance
+        factor = self._search.distribution()[1]
+        return factor @ factor.T
 
     @property
     def sigma(self) -> float:
@@ -49,7 +50,7 @@ class Attributes:
     @property
     def popsize(self) -> int:
         """The feasible points per selection."""
-        return self._search.settings.batch_size(self._search.space.free.size, self._search.run)
+        return self._search.phase.context.width
 
     @property
     def best_feasible(self) -> Best:

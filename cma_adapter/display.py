@@ -1,6 +1,6 @@
 """What the adapter prints."""
 
-from pymoo_cmaes_con.core.stopping import explain
+from pymoo_cmaes_con.core.reasons import explain
 
 from .result import Result
 

@@ -10,17 +10,19 @@ from cma.interfaces import OOOptimizer
 from cma.optimization_tools import EvalParallel2
 from numpy.typing import ArrayLike
 
-from pymoo_cmaes_con.core.keeper import Keeper
-from pymoo_cmaes_con.core.ledger import Ledger
-from pymoo_cmaes_con.core.matching import listed, match
+from pymoo_cmaes_con.core import advice
+from pymoo_cmaes_con.core.matching import Handout, listed
+from pymoo_cmaes_con.core.records.autosave import Autosave
+from pymoo_cmaes_con.core.records.ledger import Ledger
 from pymoo_cmaes_con.core.search import Search
-from pymoo_cmaes_con.core.stopping import Tolerances
+from pymoo_cmaes_con.core.settings import Tolerances
+from pymoo_cmaes_con.core.trial import Answer, Trial
 from pymoo_cmaes_con.core.values import Array, as_count, as_floats
 
 from . import display
 from .attributes import Attributes
 from .feasible import feasible_batch
-from .limits import Callbacks, Limits, as_functions
+from .limits import Callbacks, OptionLimits, as_functions
 from .logger import Logger
 from .options import make_generator, make_settings, make_space, multipliers, read_options
 from .result import Result
@@ -63,13 +65,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._multipliers = multipliers(self.opts, self.N)
         space = make_space(self.x0, sigma0, self._multipliers, self.opts)
         fresh = Search(space, make_settings(self.opts), Ledger(None, 0), make_generator(self.opts))
-        fresh.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
-        self._keeper = Keeper(self.opts["checkpoint"], self.opts["resume"])
-        self._search = self._keeper.open(fresh)
-        self._limits = Limits(self.opts, self._search, constraints is not None)
+        fresh.settings.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
+        self._autosave = Autosave(self.opts["checkpoint"], self.opts["resume"])
+        self._search = self._autosave.open(fresh)
+        self._limits = OptionLimits(self.opts, self._search, constraints is not None)
         self._resumed_at = self.countiter
-        self._asked: list[Array] = []
-        self._handed: list[Array] = []
+        self._handout = Handout()
         self._repeats = 0
         self._ended_at = -1
         self._lines = 0
@@ -103,21 +104,21 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 f"ask({number}) is not possible with a population of {self.popsize}. "
                 "Set the option popsize to the number of points you want, and call ask()."
             )
-        self._repeats = self._repeats + 1 if self._asked else 0
+        self._repeats = self._repeats + 1 if self._handout.trials else 0
         if self._repeats > _REPEATED_ASKS:
             raise RuntimeError(
                 "ask returns the same points until they are told. Instead of asking again to "
                 "resample, tell NaN for a point that cannot be evaluated."
             )
+        trials = self._handout.trials
         if self.constraints is not None:
-            with self._keeper.guard(self._search):
-                self._asked = self._feasible_batch(math.inf)
-        elif not self._asked:
+            with self._autosave.guard(self._search):
+                trials = self._feasible_batch(math.inf)
+        elif not trials:
             self._follow_options()
             left = min(self._limits.objective_calls_left, self._limits.constraint_calls_left)
-            self._asked = self._search.ask(left) if left >= 1 else []
-        self._handed = [x.copy() for x in self._asked]
-        return list(self._handed)
+            trials = self._search.ask(left) if left >= 1 else []
+        return self._handout.give(trials)
 
     def tell(
         self,
@@ -134,16 +135,17 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """
         X = listed(solutions, "solutions", None)
         F = listed(function_values, "function_values", len(X))
-        if not X and not self._asked:
+        if not X and not self._handout.trials:
             return
-        order = match(X, self._handed, self._asked)
+        order, trials = self._handout.match(X), self._handout.trials
         F = [F[i] for i in order]
         if self.constraints is None:
             G = [()] * len(X) if constraints_values is None else constraints_values
             G = listed(G, "constraints_values", len(X))
-            self._search.tell([G[i] for i in order], F, [f is not None for f in F])
+            rows = zip(trials, order, F, strict=True)
+            self._search.tell([Answer(t, G[i], f=f, paid=f is not None) for t, i, f in rows])
         elif constraints_values is None:
-            self._search.tell_objective(F)
+            self._search.tell_objective(trials, F)
         else:
             raise ValueError(
                 "constraints= was given, so ask has checked the points. "
@@ -232,14 +234,14 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     def _follow_options(self) -> None:
         opts, search = self.opts, self._search
-        now = (search.settings.restarts, search.tolerances.tolfun, search.tolerances.tolx)
-        if not self._asked and now != (opts["restarts"], opts["tolfun"], opts["tolx"]):
-            restarts = as_count(opts["restarts"], "restarts", 0)
-            search.adjust(restarts, Tolerances(opts["tolfun"], opts["tolx"]))
+        tolerances = Tolerances(opts["tolfun"], opts["tolx"])
+        now = (search.settings.restarts, search.settings.tolerances)
+        if not self._handout.trials and now != (opts["restarts"], tolerances):
+            search.adjust(as_count(opts["restarts"], "restarts", 0), tolerances)
 
-    def _feasible_batch(self, limit: float) -> list[Array]:
+    def _feasible_batch(self, limit: float) -> list[Trial]:
         self._follow_options()
-        return feasible_batch(self._search, self.constraints, limit, self._limits, self._keeper)
+        return feasible_batch(self._search, self.constraints, limit, self._limits, self._autosave)
 
     def _drive(
         self,
@@ -254,18 +256,19 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """Run the loop, with `chunk` points per call of `evaluate`, or whole batches."""
         callbacks = as_functions(callback)
         last_call, first = self.countevals + maxfun, self.countiter
-        with self._keeper.guard(self._search):
+        with self._autosave.guard(self._search):
             while not self.stop() or self.countiter < first + min_iterations:
                 if self.countevals >= last_call or self.countiter >= first + iterations:
-                    self._keeper.save(self._search)
+                    self._autosave.save(self._search)
                     return
                 X = self._feasible_batch(last_call - self.countevals)
                 if not X:
                     break
                 for i in range(0, len(X), chunk or len(X)):
                     part = X[i : i + chunk] if chunk else X
-                    self._search.tell_objective(listed(evaluate(part), "The values", len(part)))
-                    self._keeper.update(self._search)
+                    F = evaluate([trial.x.copy() for trial in part])
+                    self._search.tell_objective(part, listed(F, "The values", len(part)))
+                    self._autosave.update(self._search)
                 self._end_iteration()
                 for function in callbacks:
                     function(self)
@@ -277,15 +280,15 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             self.result_pretty()
 
     def _end_iteration(self) -> None:
-        self._asked, self._handed = [], []
+        self._handout.clear()
         self._search.iterations += 1
-        self._keeper.update(self._search)
+        self._autosave.update(self._search)
 
     def _wind_up(self) -> None:
         """Save and, if nothing was feasible, say so; once for each end of the run."""
         ledger = self._search.ledger
         if self._ended_at != ledger.answers:
             first, self._ended_at = self._ended_at < 0, ledger.answers
-            self._keeper.save(self._search)
+            self._autosave.save(self._search)
             if first and ledger.best is None and ledger.n_points:
-                warnings.warn(self._search.advice(), stacklevel=3)
+                warnings.warn(advice.on_no_feasible_point(ledger), stacklevel=3)

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from pymoo_cmaes_con.core.keeper import Keeper
+from pymoo_cmaes_con.core.records.autosave import Autosave
 from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.trial import Answer, Trial
 from pymoo_cmaes_con.core.values import Array
 
-from .limits import Limits
+from .limits import OptionLimits
 
 # A caller who asks on after the search has stopped gets this many tries.
 _CHECKS_PAST_STOP = 1000
@@ -17,21 +18,22 @@ def feasible_batch(
     search: Search,
     constraints: Callable[[Array], Any] | None,
     size: float,
-    limits: Limits,
-    keeper: Keeper,
-) -> list[Array]:
+    limits: OptionLimits,
+    autosave: Autosave,
+) -> list[Trial]:
     """Check points until a batch, or `size` of them, is feasible, or until something runs out."""
     ledger = search.ledger
     size = min(size, limits.objective_calls_left)
     most = ledger.n_points + limits.constraint_calls_left - 1
     last = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
-    while not search.ready and search.n_waiting + 1 <= size:
+    while not search.ready and len(search.waiting) + 1 <= size:
         if ledger.n_points > most or limits.timed_out:
             break
         if search.stop and ledger.n_points >= last:
             break
-        (x,) = search.ask(1)
-        search.tell_constraints([() if constraints is None else constraints(x)])
-        keeper.update(search)
-    waiting = search.waiting()
+        (trial,) = search.ask(1)
+        g = () if constraints is None else constraints(trial.x.copy())
+        search.tell_constraints([Answer(trial, g)])
+        autosave.update(search)
+    waiting = search.waiting
     return waiting[: int(max(0, min(size, len(waiting))))]

@@ -1,10 +1,10 @@
 """The reasons to stop that come from the options and not from the search itself."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from pymoo_cmaes_con.core.limits import Limits, Measure
 from pymoo_cmaes_con.core.search import Search
 
 from .options import Options
@@ -20,49 +20,40 @@ def as_functions(given: Callbacks) -> list[Callable[[Any], Any]]:
     return functions
 
 
-class Limits:
+class OptionLimits(Limits):
     """Budgets, target, clock and callbacks. The options are read anew each time."""
 
     def __init__(self, opts: Options, search: Search, checks_inside: bool) -> None:
+        super().__init__(search)
         self.opts = opts
-        self.search = search
         self.checks_inside = checks_inside
-        self.began = time.monotonic()
         self.answers: list[Any] = []
         self.answered_at = 0
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Time spent in a pickle does not count towards the timeout.
-        return {**vars(self), "began": -self.elapsed}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, began=state["began"] + time.monotonic())
-
-    @property
-    def elapsed(self) -> float:
-        """The seconds since the start."""
-        return time.monotonic() - self.began
 
     @property
     def timed_out(self) -> bool:
         """Whether the option timeout has been reached."""
-        return bool(self.elapsed >= self.opts["timeout"])
+        return self.reached(Measure.SECONDS, self.opts["timeout"])
 
     @property
     def constraint_calls(self) -> int:
         """The constraint evaluations so far; 0 where there are no constraints."""
-        ledger = self.search.ledger
-        return ledger.n_points if self.checks_inside or ledger.n_ieq != 0 else 0
+        return self.search.ledger.n_points if self.constrained else 0
+
+    @property
+    def constrained(self) -> bool:
+        """Whether there are constraints, or may be."""
+        return self.checks_inside or self.search.ledger.n_ieq != 0
 
     @property
     def objective_calls_left(self) -> float:
         """What is left of maxfevals."""
-        return float(self.opts["maxfevals"] - self.search.ledger.n_objective)
+        return self.left(Measure.OBJECTIVE_CALLS, self.opts["maxfevals"])
 
     @property
     def constraint_calls_left(self) -> float:
         """What is left of maxcevals."""
-        return float(self.opts["maxcevals"] - self.constraint_calls)
+        return self.left(Measure.POINTS, self.opts["maxcevals"] if self.constrained else None)
 
     def consult(self, es: Any) -> None:
         """Call termination_callback, once per iteration."""
@@ -74,12 +65,12 @@ class Limits:
         """Return all reasons to stop, the search's own included."""
         search, opts, target = self.search, self.opts, self.opts["ftarget"]
         # Points whose constraints have been paid for are seen through, also after a resume.
-        settled = not (self.checks_inside and search.n_waiting)
+        settled = not (self.checks_inside and search.waiting)
         reached = {
             "maxfevals": self.objective_calls_left < 1,
             "maxcevals": settled and self.constraint_calls_left < 1,
-            "maxiter": search.iterations >= opts["maxiter"],
-            "ftarget": settled and target > -math.inf and search.ledger.reaches(target),
+            "maxiter": self.reached(Measure.ITERATIONS, opts["maxiter"]),
+            "ftarget": settled and target > -math.inf and self.reached(Measure.TARGET, target),
         }
         reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
         if opts["termination_callback"] and any(self.answers):

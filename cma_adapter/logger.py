@@ -68,9 +68,10 @@ class Logger:
         return figure
 
     def _row(self) -> tuple[int, float, float, Array, Array]:
-        search, strategy = self._search, self._search.strategy
-        if strategy is not None and strategy.x.size <= _MAX_EXACT_AXES:
-            axes = strategy.sigma * np.linalg.svd(strategy.metric.A, compute_uv=False)
+        search = self._search
+        mean, factor = search.distribution()
+        if mean.size <= _MAX_EXACT_AXES:
+            axes = np.linalg.svd(factor, compute_uv=False).astype(float)
         else:
             axes = -np.sort(-search.stds[search.space.free])
-        return search.ledger.n_objective, search.ledger.best_f, self._es.sigma, axes, search.mean
+        return search.ledger.n_objective, search.ledger.best_f, self._es.sigma, axes, mean

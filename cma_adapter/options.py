@@ -9,9 +9,9 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from pymoo_cmaes_con.core.settings import Settings
-from pymoo_cmaes_con.core.space import Space
+from pymoo_cmaes_con.core.space.space import Space
+from pymoo_cmaes_con.core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from pymoo_cmaes_con.core.values import (
     Array,
     as_bound,

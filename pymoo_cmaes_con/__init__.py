@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
     from .comparison.compare import compare
-    from .core.parameters import MAESParameters, OnePlusOneParameters
-    from .split_problem import SplitProblem
-    from .termination import TargetTermination
+    from .core.strategies.parameters import MAESParameters, OnePlusOneParameters
+    from .plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+    from .plugin.split_problem import SplitProblem
+    from .plugin.termination import TargetTermination
 
 __version__ = "0.1.0"
 
@@ -24,12 +24,12 @@ __all__ = [
 
 # Loaded on first use, so that the core and cma_adapter can be imported without pymoo.
 _HOMES = {
-    "ConstrainedMAES": "algorithms",
-    "ConstrainedOnePlusOneCMAES": "algorithms",
-    "MAESParameters": "core.parameters",
-    "OnePlusOneParameters": "core.parameters",
-    "SplitProblem": "split_problem",
-    "TargetTermination": "termination",
+    "ConstrainedMAES": "plugin.algorithms",
+    "ConstrainedOnePlusOneCMAES": "plugin.algorithms",
+    "MAESParameters": "core.strategies.parameters",
+    "OnePlusOneParameters": "core.strategies.parameters",
+    "SplitProblem": "plugin.split_problem",
+    "TargetTermination": "plugin.termination",
     "compare": "comparison.compare",
 }
 

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 
 import cma_adapter as cma
 from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitProblem
-from pymoo_cmaes_con.core.maes import default_pop_size
+from pymoo_cmaes_con.core.strategies.maes import default_pop_size
 
 # pymoo with F and G together or apart; the adapter with constraints inside or outside.
 FACES = ["plain", "split", "inside", "outside"]

@@ -16,8 +16,8 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.problems import get_problem
 
-from ..algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
 from ..core.values import as_count
+from ..plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
 from ..problems import PAPER_PROBLEMS, paper_problem
 from .jobs import Job, carry_out
 from .meter import Run

@@ -11,10 +11,10 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.sres import SRES
 from pymoo.optimize import minimize
 
-from ..base import SearchAlgorithm
-from ..core.ledger import EQUALITY_TOLERANCE
+from ..core.records.ledger import EQUALITY_TOLERANCE
 from ..core.values import Bits
-from ..split_problem import SplitProblem
+from ..plugin.search_algorithm import SearchAlgorithm
+from ..plugin.split_problem import SplitProblem
 
 
 @dataclass

@@ -4,15 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .maes import MAES, default_pop_size
-from .one_plus_one import OnePlusOne
-from .parameters import MAESParameters, OnePlusOneParameters
-from .space import Box
-from .strategy import Strategy
-from .surrogate.guided import MAX_MODELLED, GuidedOnePlusOne
-from .values import Array, as_count
+from .strategies.maes import default_pop_size
+from .strategies.parameters import MAESParameters, OnePlusOneParameters
+from .values import as_count
 
+# Restarts double the population this many times at most.
 _MAX_DOUBLINGS = 8
+# With more variables, each fit of the surrogate would take many seconds.
+MAX_MODELLED = 100
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Absolute tolerances. 0 is "off"; None is the default, scaled down on small problems."""
+
+    tolfun: float | None = None
+    tolx: float | None = None
 
 
 @dataclass
@@ -24,6 +31,7 @@ class Settings:
     restarts: int = 0
     surrogate: bool = False
     pop_size: int | None = None
+    tolerances: Tolerances = Tolerances()
 
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
@@ -33,8 +41,13 @@ class Settings:
         self.restarts = as_count(self.restarts, "restarts", 0)
         if self.pop_size is not None:
             self.pop_size = as_count(self.pop_size, "The population size (pop_size)", 2)
-        if self.surrogate and isinstance(self.parameters, MAESParameters):
+        if self.surrogate and self.population:
             raise ValueError("surrogate=True works with the (1+1) strategy only: use popsize 1.")
+
+    @property
+    def population(self) -> bool:
+        """Whether the user has chosen the population strategy."""
+        return isinstance(self.parameters, MAESParameters)
 
     def check_size(self, n: int) -> None:
         """Refuse a problem that is too large for the models."""
@@ -44,15 +57,8 @@ class Settings:
                 "Leave it off."
             )
 
-    def batch_size(self, n: int, run: int) -> int:
-        """Return the feasible points per selection. Each restart doubles a population."""
-        if isinstance(self.parameters, OnePlusOneParameters):
+    def width(self, n: int, run: int) -> int:
+        """Return how many points make a batch. Each restart doubles a population."""
+        if not self.population:
             return 1
         return (self.pop_size or default_pop_size(n)) << min(run, _MAX_DOUBLINGS)
-
-    def strategy(self, box: Box, x: Array, f: float, m: int, run: int) -> Strategy:
-        """Return a new strategy at the feasible point `x`, for `m` constraint bits."""
-        if isinstance(self.parameters, MAESParameters):
-            return MAES(box, x, f, m, self.parameters, self.batch_size(x.size, run))
-        kind = GuidedOnePlusOne if self.surrogate else OnePlusOne
-        return kind(box, x, f, m, self.parameters)

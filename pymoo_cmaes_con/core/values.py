@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Bits = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 
 def as_floats(value: Any, name: str) -> Array:

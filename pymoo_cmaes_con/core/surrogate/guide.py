@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from ..space import Box
+from ..knowledge import Evaluations
+from ..space.box import Box
 from ..values import Array, Bits
 from .constraint_model import ConstraintModel
 from .objective_model import ObjectiveModel
@@ -19,7 +20,12 @@ _ACCURATE = 3
 class Guide:
     """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
 
-    def __init__(self, box: Box, x: Array, f: float, unit: Array, radius: float) -> None:
+    def __init__(
+        self, box: Box, x: Array, f: float, n_bits: int, unit: Array, radius: float
+    ) -> None:
+        self.n_bits = n_bits
+        # Of very many constraints, only those that mattered last are modelled.
+        self.max_walls = 30 + 3 * x.size
         self.box = box
         self.origin = x
         self.unit = unit
@@ -53,7 +59,7 @@ class Guide:
         )
 
     def propose(self, rng: Generator) -> Array | None:
-        """Return the most promising point, or None if no gain is left that f could show."""
+        """Return the most promising point, as `plan` says, or None if f could show no gain."""
         box, f = self.box, self.objective.f
         room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
         planner = Planner(self.objective.coefficients(rng), self.walls, room, self.radius, rng)
@@ -79,15 +85,48 @@ class Guide:
                 self._teach_walls(failure, violated, 0)
             self.failures = []
 
-    def learn_value(self, y: Array, f: float, n_bits: int) -> None:
-        """Take in a feasible point, and judge the models by it."""
-        assert self.plan is not None
+    def learn_value(self, y: Array, f: float, plan: Plan) -> None:
+        """Take in a feasible point, and judge the models by the `plan` that led to it."""
         objective = self.objective
-        point = (y - self.origin) / self.unit
         self.calls += 1
         self.fruitless = 0 if f < objective.f else self.fruitless + 1
         if objective.determined:
-            self._judge(objective.f - f, self.plan)
+            self._judge(objective.f - f, plan)
+        self._take_value(y, f)
+
+    def evaluations(self, m: int) -> Evaluations:
+        """Return what the models hold, for a problem with m inequalities."""
+        objective = self.objective
+        points, flags = [objective.points], [np.zeros((objective.values.size, m + 1))]
+        for wall in self.walls:
+            if wall.bit < m or wall.bit == self.n_bits - 1:
+                points.append(wall.points)
+                flags.append(np.full((wall.signs.size, m + 1), np.nan))
+                flags[-1][:, min(wall.bit, m)] = wall.signs > 0
+        X = self.origin + self.unit * np.vstack(points)
+        F = np.r_[objective.values, np.full(len(X) - objective.values.size, np.inf)]
+        return Evaluations(X, F, np.vstack(flags))
+
+    def study(self, known: Evaluations) -> None:
+        """Learn from earlier evaluations, the farthest first, so that the nearest count most."""
+        points = (known.X - self.origin) / self.unit
+        distances = np.linalg.norm(points, axis=1)
+        order = np.argsort(-distances)
+        for i in order[(known.F[order] < np.inf) & (distances[order] > 0)]:
+            self._take_value(known.X[i], max(float(known.F[i]), self.first_f))
+        bits = [*range(known.flags.shape[1] - 1), self.n_bits - 1]
+        for bit, flags in zip(bits, known.flags[order].T, strict=True):
+            if (flags == 1).any() and len(self.walls) < self.max_walls:
+                first = points[order][flags == 1][0]
+                wall = ConstraintModel(bit, self.passed, first, self.objective.centre)
+                for point, flag in zip(points[order], flags, strict=True):
+                    if not np.isnan(flag):
+                        wall.learn(point, bool(flag))
+                self.walls.append(wall)
+
+    def _take_value(self, y: Array, f: float) -> None:
+        objective, n_bits = self.objective, self.n_bits
+        point = (y - self.origin) / self.unit
         if f < objective.f:
             self.x = y
             for wall in self.walls:
@@ -117,8 +156,7 @@ class Guide:
         for wall in self.walls:
             if violated[wall.bit] or wall.bit < known:
                 wall.learn(point, bool(violated[wall.bit]))
-        # Of very many constraints, only those that mattered last are modelled.
-        most = 30 + 3 * point.size
+        most = self.max_walls
         modelled = {wall.bit for wall in self.walls}
         new = [int(bit) for bit in np.flatnonzero(violated) if bit not in modelled]
         for bit in new[:: math.ceil(2 * len(new) / most) or 1]:

@@ -7,15 +7,15 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.random import Generator
 
-from ..one_plus_one import OnePlusOne
-from ..parameters import OnePlusOneParameters
-from ..space import Box
-from ..strategy import Candidate
-from ..values import Array, Bits
+from ..knowledge import Knowledge
+from ..space.box import Box
+from ..strategies.one_plus_one import OnePlusOne
+from ..strategies.parameters import OnePlusOneParameters
+from ..trial import Candidate
+from ..values import Bits
 from .guide import Guide
+from .planner import Plan
 
-# With more variables, each fit would take many seconds.
-MAX_MODELLED = 100
 # After a spell with models, the plain strategy gets this many times as many calls.
 _REST = 5
 
@@ -27,11 +27,11 @@ class GuidedOnePlusOne(OnePlusOne):
     astray, at a kink for example, therefore cost some calls but do not drag the search along.
     """
 
-    def __init__(self, box: Box, x: Array, f: float, m: int, p: OnePlusOneParameters) -> None:
-        super().__init__(box, x, f, m, p)
+    def __init__(self, box: Box, known: Knowledge, m: int, p: OnePlusOneParameters) -> None:
+        super().__init__(box, known, m, p)
         self.guide: Guide | None = None
+        self.earlier = known.evaluations
         self.rest = 0
-        self.guided = False
         self.plain_calls = 0
         self.plain_values = 0
 
@@ -43,10 +43,6 @@ class GuidedOnePlusOne(OnePlusOne):
         self.rest = max(self.rest, 40 * values)
         return False
 
-    def left_behind(self, f: float) -> bool:
-        """Whether the plain strategy has not caught up with a guide that it did not follow."""
-        return self.f > f
-
     def propose(self, rng: Generator) -> Candidate:
         """Return the guide's point if there is one, else a plain sample."""
         if self.guide is None and self.rest <= 0:
@@ -55,16 +51,15 @@ class GuidedOnePlusOne(OnePlusOne):
         if self.guide is not None:
             with self._safely():
                 y = self.guide.propose(rng)
-        self.guided = y is not None
-        if y is not None:
+        if y is not None and self.guide is not None:
             self.plain_calls = self.plain_values = 0
-            return Candidate(y)
+            return Candidate(y, note=self.guide.plan)
         self._end_spell()
         return super().propose(rng)
 
     def reject(self, candidate: Candidate, violated: Bits) -> None:
         """Pass a violation to whichever proposed the point."""
-        if not self.guided:
+        if not isinstance(candidate.note, Plan):
             self._count_plain_call()
             super().reject(candidate, violated)
         elif self.guide is not None:
@@ -75,11 +70,10 @@ class GuidedOnePlusOne(OnePlusOne):
     def select(self, candidates: list[Candidate]) -> None:
         """Pass a value to whichever proposed the point."""
         (candidate,) = candidates
-        assert candidate.f is not None
         if candidate.f == math.inf:
-            self._reject_failed(candidate)
+            self.reject_failed(candidate)
             return
-        if not self.guided:
+        if not isinstance(candidate.note, Plan):
             self._count_plain_call()
             self.plain_values += 1
             super().select(candidates)
@@ -87,7 +81,7 @@ class GuidedOnePlusOne(OnePlusOne):
                 self.guide = None  # An injected point is better: start anew from there.
         elif self.guide is not None:
             with self._safely():
-                self.guide.learn_value(candidate.y, candidate.f, len(self.V))
+                self.guide.learn_value(candidate.y, candidate.f, candidate.note)
                 if self.guide.proven and self.guide.objective.f < self.f:
                     self._follow(self.guide)
         self._after_answer()
@@ -97,7 +91,6 @@ class GuidedOnePlusOne(OnePlusOne):
         self.plain_calls += 1
 
     def _after_answer(self) -> None:
-        self.guided = False
         if self.guide is not None and self.guide.spent:
             self._end_spell()
 
@@ -106,7 +99,13 @@ class GuidedOnePlusOne(OnePlusOne):
         scale = float((self.stds / self.box.step).max())
         unit = max(scale, min(1.0, 100 * scale))
         radius = math.sqrt(self.x.size) * scale / unit
-        self.guide = Guide(self.box, self.x, self.f, unit * self.box.step, radius)
+        self.guide = Guide(
+            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius
+        )
+        earlier, self.earlier = self.earlier, None
+        if earlier is not None:
+            with self._safely():
+                self.guide.study(earlier)
 
     def _end_spell(self) -> None:
         if self.guide is not None:
@@ -118,10 +117,11 @@ class GuidedOnePlusOne(OnePlusOne):
         assert guide.plan is not None
         self.metric.replace(guide.unit[:, None] * guide.plan.factor)
         self.x, self.f, self.ancestors = guide.x, guide.objective.f, [guide.objective.f]
-        self.sigma, self.p_succ, self.opposite, self.milestone = 1.0, self.p_target, None, []
-        self.V[:] = 0
-        self.s[:] = 0
-        self._end_streak()
+        self.sigma, self.p_succ = 1.0, self.p.p_target
+        for steps in self.past_steps():
+            steps[:] = 0
+        self.mirror.forget()
+        self.streak.end()
 
     @contextmanager
     def _safely(self) -> Iterator[None]:

@@ -1,0 +1,104 @@
+"""The protocol of a phase, and what all phases of a run share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from ..knowledge import Knowledge
+from ..reasons import Reasons
+from ..records.ledger import Ledger
+from ..settings import Settings
+from ..space.box import Box
+from ..trial import Candidate
+from ..values import Array
+
+
+@dataclass(eq=False)
+class Context:
+    """One run in one set of coordinates. Phases can use each other's points if they share it."""
+
+    box: Box
+    x0: Array | None
+    settings: Settings
+    ledger: Ledger
+    rng: Generator
+    run: int = 0
+
+    @property
+    def width(self) -> int:
+        """How many points make a batch."""
+        return self.settings.width(self.box.size, self.run)
+
+
+class Phase(ABC):
+    """Proposes a point, is told its outcome, and names what comes next.
+
+    A phase can propose a point at any time, however many are out. It is told outcomes in any
+    order, also of points that other phases or the user have proposed.
+
+    Attributes:
+        stop: Why the run has ended in this phase; empty until then.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.stop: Reasons = {}
+
+    @property
+    def wanted(self) -> int:
+        """How many points should be out at once."""
+        return 1
+
+    @property
+    def settled(self) -> bool:
+        """Whether no outcome is held back for the rest of its batch."""
+        return True
+
+    @abstractmethod
+    def propose(self) -> Candidate:
+        """Return the next point to try, with this phase as its owner."""
+
+    def note_feasible(self, candidate: Candidate) -> None:  # noqa: B027
+        """Hear that a candidate met the constraints, before its objective value is known."""
+
+    @abstractmethod
+    def learn(self, candidate: Candidate) -> "Phase":
+        """Take in an outcome, and return the phase that goes on: this one or another."""
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
+        """Return what the run has learned; None while it has no feasible point."""
+        return None
+
+    def reopen(self) -> None:  # noqa: B027
+        """Take back a `stop` that rests on the tolerances, which have changed."""
+
+    def concerns(self, candidate: Candidate) -> bool:
+        """Whether a candidate is the user's or from this run, and not left from an earlier one."""
+        return candidate.owner is None or candidate.owner.context is self.context
+
+
+class Wrapper(Phase):
+    """A phase that leaves to an `inner` one whatever it does not override."""
+
+    inner: Phase
+
+    @property
+    def wanted(self) -> int:
+        return self.inner.wanted
+
+    @property
+    def settled(self) -> bool:
+        return self.inner.settled
+
+    def propose(self) -> Candidate:
+        return self.inner.propose()
+
+    def note_feasible(self, candidate: Candidate) -> None:
+        self.inner.note_feasible(candidate)
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
+        return self.inner.knowledge(with_evaluations)
+
+    def reopen(self) -> None:
+        self.inner.reopen()

@@ -1,0 +1,23 @@
+"""Why a search has ended, under pycma's names and in words."""
+
+Reasons = dict[str, float]
+
+_MEANINGS = {
+    "tolfun": "converged: the objective no longer changes",
+    "tolx": "converged: the steps have become negligible",
+    "tolflatfitness": "the objective is flat around the best point, or is rounded",
+    "unbounded": "the objective seems unbounded below; add bounds or constraints",
+    "noisy": "the objective is noisy, so the result is only as exact as the noise allows",
+    "stalled": "the search stalled and may not be at an optimum; try restarts",
+    "infeasible": "no feasible point was found",
+    "nostart": "the last restart found no feasible point; the result is from an earlier run",
+    "fixed": "all variables are fixed",
+}
+
+
+def explain(reasons: Reasons) -> str:
+    """Put stop reasons in words. A diagnosis comes after its criterion and overrides it."""
+    meanings = [_MEANINGS[reason] for reason in reasons if reason in _MEANINGS]
+    if meanings:
+        return meanings[-1]
+    return f"stopped by {', '.join(reasons)}" if reasons else "not finished"

@@ -1,0 +1,1 @@
+"""What is kept of a search: counts and best point, and the files on disk."""

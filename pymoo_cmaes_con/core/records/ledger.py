@@ -1,0 +1,137 @@
+"""What has been evaluated: the counts, the best point, and the verdict on each answer."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..trial import Answer, Trial
+from ..values import Array, Bits, as_constraints, as_objective
+
+# pymoo counts an equality as met within this.
+EQUALITY_TOLERANCE = 1e-4
+_EMPTY = np.zeros(0)
+
+
+@dataclass(eq=False)
+class Record:
+    """An evaluated point: all variables, its values, and the counts when it was seen."""
+
+    x: Array
+    f: float
+    g: Array
+    h: Array
+    point_number: int
+    objective_number: int
+
+
+class Reading(NamedTuple):
+    """An answer as clean numbers. `violated` is None at a feasible point, else f is inf."""
+
+    x: Array | None
+    g: Array
+    h: Array
+    violated: Bits | None
+    f: float
+
+
+class Ledger:
+    """Turns the values of G into bits, which are all that the strategies read.
+
+    Attributes:
+        n_ieq: The number of inequalities; None until an answer has shown it.
+        closest: The least infeasible point, kept while none is feasible. It steers nothing.
+        met: For each bit, how many points met it while none was feasible.
+    """
+
+    def __init__(self, n_ieq: int | None, n_eq: int) -> None:
+        self.n_ieq = n_ieq
+        self.n_eq = n_eq
+        self.n_points = 0
+        self.n_objective = 0
+        self.best: Record | None = None
+        self.closest: Record | None = None
+        self.closest_amount = math.inf
+        self.met = np.zeros(0)
+
+    @property
+    def answers(self) -> int:
+        """A count that rises with everything that is told."""
+        return self.n_points + self.n_objective
+
+    @property
+    def best_f(self) -> float:
+        """The best feasible f; inf if there is none."""
+        return math.inf if self.best is None else self.best.f
+
+    @property
+    def n_bits(self) -> int:
+        """One bit per inequality, two per equality, and a last one for a failed evaluation."""
+        return (self.n_ieq or 0) + 2 * self.n_eq + 1
+
+    def read(
+        self, answers: Sequence[Answer], X: Sequence[Array | None], with_objective: bool
+    ) -> list[Reading]:
+        """Return the answers as clean numbers; raise before anything changes."""
+        m, readings = self.n_ieq, []
+        for answer, x in zip(answers, X, strict=True):
+            g = as_constraints(answer.g, m)
+            h = as_constraints(answer.h, self.n_eq) if self.n_eq else _EMPTY
+            if m is None and not (g.size == 1 and math.isnan(g[0])):
+                m = g.size
+            violated = self._violations(g, h) if m is not None else np.array([True])
+            known = violated is None and with_objective
+            f = self.read_objective(answer.f) if known else math.inf
+            readings.append(Reading(x, g, h, violated, f))
+        self.n_ieq = m
+        return readings
+
+    def read_objective(self, value: Any) -> float:
+        """Return one objective value; +inf stands for every kind of failed evaluation."""
+        return as_objective(value)
+
+    def enter(self, trial: Trial) -> None:
+        """Keep a trial whose outcome is complete, if it is the best or the least infeasible."""
+        c = trial.candidate
+        assert c.g is not None and c.h is not None
+        if c.f < self.best_f:
+            self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
+        elif self.best is None:
+            amount = self.amount(c.g, c.h)
+            if self.closest is None or amount < self.closest_amount:
+                self.closest = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
+                self.closest_amount = amount
+            if self.met.size != self.n_bits - 1:
+                self.met = np.zeros(self.n_bits - 1)
+            if c.violated is None or not c.violated[-1]:
+                self.met += 1 if c.violated is None else ~c.violated[:-1]
+
+    def amount(self, g: Array, h: Array) -> float:
+        """Return the summed violation."""
+        total = sum(np.maximum(self._inequalities(g, h), 0).tolist())
+        return math.inf if math.isnan(total) else total
+
+    def names(self, bits: Iterable[int]) -> str:
+        """Return the user's names for the first few constraint bits."""
+        m = self.n_ieq or 0
+        names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % self.n_eq}]" for bit in bits]
+        names = list(dict.fromkeys(names))
+        return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+
+    def _violations(self, g: Array, h: Array) -> Bits | None:
+        """NaN is a violation. Nothing but NaN is a failed evaluation, which sets the last bit."""
+        values = self._inequalities(g, h).tolist()
+        bits = [not value <= 0 for value in values]
+        if True not in bits:
+            return None
+        if math.isnan(values[0]) and np.isnan(values).all():
+            return np.array([False] * len(bits) + [True])
+        bits.append(False)
+        return np.array(bits)
+
+    def _inequalities(self, g: Array, h: Array) -> Array:
+        if not h.size:
+            return g
+        return np.concatenate([g, h - EQUALITY_TOLERANCE, -h - EQUALITY_TOLERANCE])

@@ -1,0 +1,114 @@
+"""The documented part of a checkpoint, which every later release reads.
+
+Its entries are listed in docs/checkpoints.md. One may be added if `rebuild` has a default for
+it. To change or remove one, raise the version in `checkpoint.py` and migrate the older files.
+"""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ..knowledge import Evaluations, Knowledge
+from ..search import Search
+from ..settings import Settings, Tolerances
+from ..space.space import Space
+from ..strategies.parameters import MAESParameters, OnePlusOneParameters
+from ..trial import Candidate, Trial
+from .archive import generator
+from .ledger import Ledger, Record
+
+Snapshot = dict[str, Any]
+
+_STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
+
+
+def take(search: Search) -> Snapshot:
+    """Return the state of a search as plain data, in the user's variables."""
+    space, settings, ledger = search.space, search.settings, search.ledger
+    strategy = "maes" if settings.population else "one_plus_one"
+    known = search.knowledge(with_evaluations=True)
+    evaluations = known and known.evaluations
+    return {
+        "problem": {
+            "lower": space.lower,
+            "upper": space.upper,
+            "x0": None if space.x0 is None else space.embed(space.x0),
+            "sigma": space.sigma,
+            "n_ieq": ledger.n_ieq,
+            "n_eq": ledger.n_eq,
+        },
+        "settings": {
+            "strategy": strategy,
+            "parameters": {
+                field.name: getattr(settings.parameters, field.name)
+                for field in fields(_STRATEGIES[strategy])
+            },
+            "start": settings.start,
+            "restarts": settings.restarts,
+            "surrogate": settings.surrogate,
+            "pop_size": settings.pop_size,
+            **asdict(settings.tolerances),
+        },
+        "counts": {
+            "points": ledger.n_points,
+            "objective_calls": ledger.n_objective,
+            "iterations": search.iterations,
+            "iteration_points": search.iteration_points,
+            "restarts": search.run,
+            "met": ledger.met,
+        },
+        "best": ledger.best and vars(ledger.best),
+        "closest": ledger.closest and vars(ledger.closest),
+        "out": [
+            {"x": t.x, "g": t.candidate.g, "h": t.candidate.h, "point_number": t.number}
+            for t in search.out
+        ],
+        "injected": search.injected,
+        "distribution": known
+        and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor},
+        "evaluations": evaluations and vars(evaluations),
+        "generator": dict(search.rng.bit_generator.state),
+        "stop": search.stop,
+    }
+
+
+def rebuild(snapshot: Snapshot) -> Search:
+    """Return a search that goes on from a snapshot, though not with the very same points."""
+    problem, counts = snapshot["problem"], snapshot["counts"]
+    lower, upper = problem["lower"], problem["upper"]
+    space = Space(lower.size, lower, upper, problem["x0"], problem["sigma"])
+    rng = generator(snapshot["generator"])
+    search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
+    search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
+    search.injected = snapshot["injected"]
+    for entry in snapshot["out"]:
+        candidate = Candidate(space.reduce(entry["x"]), g=entry["g"], h=entry["h"])
+        search.out.append(Trial(entry["x"], candidate, entry["point_number"]))
+    known = None
+    if snapshot["distribution"]:
+        evaluations = snapshot["evaluations"] and Evaluations(**snapshot["evaluations"])
+        known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
+        known = known.mapped(space.reduce, space.reduce)
+    if counts["points"] or search.out:
+        search.phase.resume(counts["restarts"], known, snapshot["stop"])
+    return search
+
+
+def _settings(entries: dict[str, Any]) -> Settings:
+    entries = dict(entries)
+    parameters = _STRATEGIES[entries.pop("strategy")](**entries.pop("parameters"))
+    tolerances = Tolerances(entries.pop("tolfun"), entries.pop("tolx"))
+    return Settings(parameters, tolerances=tolerances, **entries)
+
+
+def _ledger(snapshot: Snapshot) -> Ledger:
+    problem, counts = snapshot["problem"], snapshot["counts"]
+    ledger = Ledger(problem["n_ieq"], problem["n_eq"])
+    ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
+    ledger.met = np.array(counts["met"], dtype=float)
+    ledger.best = snapshot["best"] and Record(**snapshot["best"])
+    if snapshot["closest"]:
+        ledger.closest = closest = Record(**snapshot["closest"])
+        ledger.closest_amount = ledger.amount(closest.g, closest.h)
+    return ledger

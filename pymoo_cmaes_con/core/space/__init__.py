@@ -1,0 +1,1 @@
+"""From the coordinates of the strategies to the variables of the user."""

@@ -1,0 +1,113 @@
+"""The search space: box, start and initial step, checked once."""
+
+from typing import Any
+
+import numpy as np
+
+from ..values import Array, as_bound, as_floats, per_variable, where
+from .box import Box
+
+MAX_VARIABLES = 5000
+STEP_PER_RANGE = 0.1
+# A bound beyond this, such as the largest float, means "none"; its range would overflow.
+_HUGE = 1e100
+
+
+class Space:
+    """All variables of a problem. Strategies see only `box`, the ones that are not fixed."""
+
+    def __init__(self, n: int, lower: Any, upper: Any, x0: Any, sigma: Any) -> None:
+        _check_size(n)
+        self.lower = as_bound(lower, n, -np.inf, "The lower bound")
+        self.upper = as_bound(upper, n, np.inf, "The upper bound")
+        empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        if empty.any():
+            raise ValueError(
+                f"The lower bound (xl) is above the upper bound (xu) for variables "
+                f"{where(empty)}. Swap them, or make them equal to fix a variable."
+            )
+        self.free = np.flatnonzero(self.lower < self.upper)
+        self.x0 = None if x0 is None else self.reduce(self.point(x0, "x0"))
+        lower, upper = self.lower[self.free], self.upper[self.free]
+        lower = np.where(lower < -_HUGE, -np.inf, lower)
+        upper = np.where(upper > _HUGE, np.inf, upper)
+        self.box = Box(lower, upper, self._step(sigma, upper - lower))
+        self.sigma = np.ones(n)
+        self.sigma[self.free] = self.box.step
+
+    @property
+    def centre(self) -> Array:
+        """x0 or, without one, the centre of the box."""
+        return (self.box.lower + self.box.upper) / 2 if self.x0 is None else self.x0
+
+    def point(self, value: Any, name: str) -> Array:
+        """Check a point given by the user and return a copy."""
+        x = np.atleast_1d(as_floats(value, name).squeeze())
+        if x.shape != self.lower.shape:
+            raise ValueError(
+                f"{name} has shape {x.shape}, but the problem has {self.lower.size} variables. "
+                "Give one point, of that length."
+            )
+        if not np.isfinite(x).all():
+            raise ValueError(
+                f"{name} is NaN or infinite for variables {where(~np.isfinite(x))}. "
+                "Give finite numbers."
+            )
+        outside = (x < self.lower) | (x > self.upper)
+        if outside.any():
+            raise ValueError(
+                f"{name} is outside the bounds for variables {where(outside)}. "
+                "Move it into the box or widen the bounds."
+            )
+        return x
+
+    def reduce(self, x: Array) -> Array:
+        """Return the coordinates of a point, or of columns of steps, in `box`."""
+        return x[self.free]
+
+    def embed(self, y: Array) -> Array:
+        """Return a new full point: `y` with the fixed variables put back."""
+        if y.size == self.lower.size:
+            return y.copy()
+        x = self.lower.copy()
+        x[self.free] = y
+        return x
+
+    def embed_steps(self, D: Array) -> Array:
+        """Return the columns of D as steps of all variables."""
+        if len(D) == self.lower.size:
+            return D
+        steps = np.zeros((self.lower.size, D.shape[1]))
+        steps[self.free] = D
+        return steps
+
+    def _step(self, sigma: Any, width: Array) -> Array:
+        closed = np.isfinite(width)
+        if self.x0 is None and not closed.all():
+            raise ValueError(
+                f"Variables {self.free[~closed][:10].tolist()} lack a finite lower or upper "
+                "bound, so there is no box to draw a start from. Give x0, or set both bounds."
+            )
+        if sigma is None:
+            size = 1.0 if self.x0 is None else np.where(self.x0 == 0, 1.0, np.abs(self.x0))
+            # A start that is zero up to rounding says nothing about the variable's scale.
+            size = np.where(size < 1e-12 * np.max(size, initial=0), 1.0, size)
+            return np.where(closed, STEP_PER_RANGE * width, STEP_PER_RANGE * size)
+        step = per_variable(as_floats(sigma, "sigma"), self.lower.size, "sigma")[self.free]
+        if not ((step > 0) & (step < _HUGE)).all():
+            raise ValueError(
+                f"sigma must be positive and finite, got {sigma!r}. "
+                "Give about a tenth of the distance that each variable may have to travel."
+            )
+        return np.minimum(step, width)
+
+
+def _check_size(n: int) -> None:
+    if n < 1:
+        raise ValueError(f"The problem needs at least one variable, got n_var={n}.")
+    if n > MAX_VARIABLES:
+        raise ValueError(
+            f"{n:,} variables are more than the limit of {MAX_VARIABLES:,}: the strategy's two "
+            f"n-by-n matrices would need {16 * n * n / 1e9:.2f} GB of memory. "
+            "Reduce the number of variables or use a large-scale method."
+        )

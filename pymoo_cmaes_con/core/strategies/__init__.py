@@ -1,0 +1,1 @@
+"""The evolution strategies, their constants and their safeguards."""

@@ -1,0 +1,107 @@
+"""What both strategies share: a Gaussian that flattens against violated constraints."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.random import Generator
+
+from ..knowledge import Knowledge
+from ..space.box import Box
+from ..trial import Candidate
+from ..values import Array, Bits
+from . import bounds, rescaling
+from .constraint_vectors import ConstraintVectors
+from .metric import Metric
+from .parameters import Constants
+from .streaks import Streak
+
+
+class Strategy(ABC):
+    """N(x, σ²AAᵀ), with the safeguards that keep it in the box and within floating point.
+
+    Attributes:
+        draws: The draws so far, those outside the box included.
+        last_hit: For each constraint, and then each variable's bounds, the draw that last
+            violated it.
+        degenerate: Whether A has become too thin for floating point.
+    """
+
+    def __init__(self, box: Box, known: Knowledge, m: int, p: Constants) -> None:
+        self.box = box
+        self.x = known.x
+        self.sigma = 1.0
+        self.metric = Metric(box.step)
+        if known.factor is not None:
+            self.metric.assume(known.factor, 1e-40 * box.step)
+        self.vectors = ConstraintVectors(m, box.size, p)
+        self.streak = Streak(p.streaks)
+        self.draws = 0
+        self.last_hit = np.full(m + box.size, -math.inf)
+        self.degenerate = False
+
+    @property
+    def wanted(self) -> int:
+        """How many feasible candidates the next call of `select` needs."""
+        return 1
+
+    @property
+    def stds(self) -> Array:
+        """The standard deviation of each variable, shape (n,)."""
+        return self.sigma * self.metric.row_norms()
+
+    @property
+    def active(self) -> int:
+        """How many constraints and bounds were violated of late."""
+        return int((self.last_hit > self.draws - 50 * (self.x.size + 2)).sum())
+
+    @abstractmethod
+    def select(self, candidates: list[Candidate]) -> None:
+        """Learn from `wanted` candidates that met the constraints; f = inf where it failed."""
+
+    def propose(self, rng: Generator) -> Candidate:
+        """Draw a point inside the box. Draws that leave it cost no call."""
+        for _ in range(bounds.DRAWS):
+            self.draws += 1
+            if self.draws % (20 + self.x.size) == 0:
+                rescaling.maintain(self)
+            candidate = self.sample(rng)
+            outside = self.box.outside(candidate.y)
+            if not outside.size:
+                return candidate
+            self.last_hit[len(self.vectors.V) + outside] = self.draws
+            bounds.flatten(self.metric, outside, self.vectors.beta)
+        return bounds.reflect(self, candidate)
+
+    @abstractmethod
+    def sample(self, rng: Generator) -> Candidate:
+        """Draw a point, wherever it falls."""
+
+    def note_feasible(self) -> None:  # noqa: B027
+        """Hear that a candidate met the constraints, before its objective value is known."""
+
+    def reject(self, candidate: Candidate, violated: Bits) -> None:
+        """Learn from a candidate that violated constraints; the last bit is "f failed"."""
+        if candidate.z is None or candidate.d is None or self.vectors.beta == 0:
+            return
+        rows, lead = violated.nonzero()[0], self.streak.lead
+        self.last_hit[rows] = self.draws
+        step = candidate.d if lead is None else candidate.d - self.metric.apply(lead)
+        self.vectors.flatten(self.metric, rows, step)
+        self.sigma /= self.streak.extend(candidate.z, rows.size)
+
+    def reject_failed(self, candidate: Candidate) -> None:
+        """Treat a failed objective as one more violated constraint."""
+        m = len(self.vectors.V)
+        self.reject(candidate, np.arange(m) == m - 1)
+
+    def adopt(self, candidate: Candidate) -> None:
+        """Give a point that was not drawn from this distribution a z, of at most usual length."""
+        d = (candidate.y - self.x) / self.sigma
+        z = self.metric.solve(d)
+        factor = min(1.0, math.sqrt(z.size) / (float(np.linalg.norm(z)) + 1e-200))
+        candidate.z, candidate.d = factor * z, factor * d
+
+    def past_steps(self) -> list[Array]:
+        """Return the arrays whose rows are steps Az, which must be rescaled with A."""
+        return [self.vectors.V]

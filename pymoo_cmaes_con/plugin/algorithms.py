@@ -1,0 +1,85 @@
+"""The two algorithms that users pass to pymoo's `minimize`."""
+
+import os
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ..core.settings import Settings
+from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
+from .search_algorithm import SearchAlgorithm
+
+
+class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
+    """Arnold and Hansen's constrained (1+1)-CMA-ES: a local search with few evaluations.
+
+    It reads only the sign of each constraint, and the objective only at feasible points.
+
+    Args:
+        x0: The start, evaluated first. If it is missing or infeasible, a feasible point is
+            searched for.
+        sigma: The initial step in the units of x: one number, or one per variable. Default: a
+            tenth of each variable's range or, where it has none, of its value in x0.
+        start: "violation" lets the search for a start use the size of G, not only its sign.
+        restarts: Further runs from new starts. The best point of all runs is returned.
+        evals_per_gen: The evaluations in one pymoo generation. Default: 100.
+        parameters: The strategy's constants.
+        checkpoint: A file to keep the run in.
+        resume: Continue from `checkpoint` if it exists.
+        surrogate: Let local models choose the points, which saves most evaluations.
+        **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        *,
+        start: Literal["sign", "violation"] = "sign",
+        restarts: int = 0,
+        evals_per_gen: int | None = None,
+        parameters: OnePlusOneParameters | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        surrogate: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        self.parameters = of_kind(parameters, OnePlusOneParameters)
+        self.surrogate = surrogate
+        super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
+
+    def _settings(self) -> Settings:
+        parameters = of_kind(self.parameters, OnePlusOneParameters)
+        return Settings(parameters, self.start, self.restarts, surrogate=self.surrogate)
+
+
+class ConstrainedMAES(SearchAlgorithm):
+    """A population strategy for parallel evaluation and rugged problems.
+
+    It takes the arguments of `ConstrainedOnePlusOneCMAES`, except `surrogate`, and this one:
+
+    Args:
+        pop_size: Feasible offspring per selection; each restart doubles it. Default: 4 + 3 ln n.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        *,
+        start: Literal["sign", "violation"] = "sign",
+        restarts: int = 0,
+        evals_per_gen: int | None = None,
+        parameters: MAESParameters | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        pop_size: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        self.parameters = of_kind(parameters, MAESParameters)
+        self.pop_size = pop_size
+        super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
+
+    def _settings(self) -> Settings:
+        parameters = of_kind(self.parameters, MAESParameters)
+        return Settings(parameters, self.start, self.restarts, pop_size=self.pop_size)

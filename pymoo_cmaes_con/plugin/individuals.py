@@ -1,0 +1,110 @@
+"""Translate between pymoo's individuals and the core's arrays."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from ..core.records.ledger import Record
+from ..core.trial import Trial
+from ..core.values import Array
+from .internals import Output
+
+
+def population(individuals: list[Individual]) -> Population:
+    """Return the individuals as a population."""
+    pop = np.empty(len(individuals), dtype=object)
+    pop[:] = individuals
+    return pop.view(Population)
+
+
+def stamp(n_gen: int) -> dict[str, int]:
+    """Return what `Algorithm.infill` notes on a point, for points that do not go through it."""
+    return {"n_gen": n_gen, "n_iter": n_gen}
+
+
+class _Point(NamedTuple):
+    """Row `row` of a problem's output."""
+
+    x: Array
+    out: Output
+    row: int
+    usable: bool
+    n_gen: int
+
+    def individual(self) -> Individual:
+        individual = Individual(F=np.array([math.inf]), **stamp(self.n_gen))
+        individual.evaluated = {"F", "G", "H", *self.out}
+        for name, values in self.out.items():
+            individual.set(name, values[self.row])
+        return _finished(individual, self.x, self.usable)
+
+
+class Generation:
+    """The points of one generation, by number. They become individuals, slowly, only on demand."""
+
+    def __init__(self) -> None:
+        self.points: dict[int, _Point | Individual] = {}
+        self.built: Population | None = None
+
+    def add(
+        self,
+        trials: list[Trial],
+        out: Output,
+        pop: Population | None,
+        usable: list[bool],
+        n_gen: int,
+    ) -> None:
+        """Add a batch as the problem returned it, or as individuals if these exist."""
+        for row, trial in enumerate(trials):
+            self.points[trial.number] = (
+                _Point(trial.x, out, row, usable[row], n_gen)
+                if pop is None
+                else _finished(pop[row], trial.x, usable[row])
+            )
+
+    def complete(self, trials: list[Trial]) -> None:
+        """Add the objective values of points that were added with their constraints alone."""
+        for trial in trials:
+            if (individual := self.individual(trial.number)) is not None:
+                individual.F = np.array([trial.candidate.f])
+                individual.evaluated |= {"F"}
+                _finished(individual, trial.x, trial.candidate.f < math.inf)
+
+    def individual(self, number: int) -> Individual | None:
+        """Return one point, if it belongs to this generation."""
+        point = self.points.get(number)
+        if isinstance(point, _Point):
+            point = self.points[number] = point.individual()
+        return point
+
+    def population(self) -> Population:
+        """Return all points, in order."""
+        if self.built is None or len(self.built) != len(self.points):
+            self.built = population([self.individual(number) for number in self.points])
+        return self.built
+
+
+def _finished(individual: Individual, x: Array, usable: bool) -> Individual:
+    """Make pymoo see that an unusable point is infeasible, even if f failed or G is NaN."""
+    individual.X = x.copy()
+    if usable:
+        return individual
+    if not np.size(individual.F):
+        individual.F = np.array([math.inf])
+    g = np.asarray(individual.G, dtype=float).ravel().tolist()
+    # Computing CV is slow, so it is left to pymoo wherever G alone gives a proper one.
+    if math.isnan(sum(g)) or not (
+        (g and max(g) > 0 and not len(individual.H)) or individual.CV[0] > 0
+    ):
+        individual.CV = np.array([math.inf])
+    return individual
+
+
+def from_record(record: Record, data: dict[str, Any]) -> Individual:
+    """Return an evaluated individual for a point that the core has kept."""
+    individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
+    individual.evaluated, individual.data = {"F", "G", "H"}, dict(data)
+    return _finished(individual, record.x, record.f < math.inf)

@@ -1,0 +1,60 @@
+"""Refuse what pymoo would accept silently but these strategies cannot do."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core.values import suggestion
+
+
+def arguments_of(kind: type) -> list[str]:
+    """Return the named arguments of a class's constructor."""
+    found = inspect.signature(kind).parameters.values()
+    return [argument.name for argument in found if argument.kind != argument.VAR_KEYWORD]
+
+
+def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> None:
+    """Raise for the first keyword that is not `allowed`, and name the nearest one of `kind`."""
+    for name in given:
+        if name not in allowed:
+            hint = suggestion(name, [*arguments_of(kind), *allowed])
+            raise TypeError(f"{kind.__name__} got an unknown argument {name!r}.{hint}")
+
+
+def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
+    """Raise for a near miss only, since users also pass data of their own through `minimize`."""
+    for name in given:
+        if name not in known and name in ("surrogate", "pop_size"):
+            raise TypeError(f"The argument {name!r} belongs to the other strategy.")
+        if name not in known and (hint := suggestion(name, known, cutoff=0.8)):
+            raise TypeError(f"minimize got an unknown argument {name!r}.{hint}")
+
+
+def check_problem(problem: Any) -> None:
+    """Raise unless `problem` has one objective and real variables."""
+    if problem.n_obj != 1:
+        raise ValueError(
+            f"The problem has {problem.n_obj} objectives, but this is a single-objective "
+            "algorithm. Combine them into one, or use a multi-objective algorithm such as NSGA2."
+        )
+    if getattr(problem, "vars", None) is not None:
+        raise ValueError(
+            "The problem has mixed variables (vars=), but this algorithm needs a vector of real, "
+            "continuous ones. Define it with n_var, xl and xu, or use MixedVariableGA."
+        )
+    vtype = problem.vtype or getattr(problem, "data", {}).get("type_var")
+    if vtype is not None and np.dtype(vtype).kind != "f":
+        raise ValueError(
+            f"The problem has integer or other discrete variables (vtype={vtype!r}), but this "
+            "algorithm needs real, continuous ones. Use vtype=float, or an algorithm such as GA."
+        )
+    if problem.n_eq_constr >= 2:
+        warnings.warn(
+            f"With {problem.n_eq_constr} equality constraints the feasible region is very thin, "
+            "and the search may crawl or find no start. Eliminate variables by solving the "
+            "equalities for them.",
+            stacklevel=5,
+        )

@@ -1,0 +1,103 @@
+"""A target criterion, and a look inside pymoo's criteria between the ends of generations."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+from pymoo.core.termination import TerminateIfAll, TerminateIfAny, Termination
+from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import DefaultTermination
+from pymoo.termination.delta import DeltaToleranceTermination
+from pymoo.termination.fmin import MinimumFunctionValueTermination
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
+from pymoo.termination.max_time import TimeBasedTermination
+from pymoo.termination.robust import RobustTermination
+
+from ..core.limits import Limits, Measure
+from .internals import has_fired
+
+
+class TargetTermination(Termination):
+    """Stop at the first feasible point with f <= `target`, whatever the signs.
+
+    It works with every single-objective pymoo algorithm.
+    """
+
+    def __init__(self, target: float) -> None:
+        super().__init__()
+        if not isinstance(target, numbers.Real) or math.isnan(target):
+            raise ValueError(f"target must be a number, got {target!r}.")
+        self.target: float = float(target)
+
+    def _update(self, algorithm: Any) -> float:
+        return float(any(point.feas and point.f <= self.target for point in algorithm.opt))
+
+
+def with_exact_targets(termination: Termination) -> Termination:
+    """Replace pymoo's "fmin", which divides by f and so is wrong unless all is positive."""
+    if type(termination) is MinimumFunctionValueTermination:
+        return TargetTermination(termination.fmin)
+    if isinstance(termination, TerminationCollection):
+        termination.terminations = tuple(map(with_exact_targets, termination.terminations))
+    elif isinstance(termination, TerminateIfAny | TerminateIfAll):
+        termination.criteria = tuple(map(with_exact_targets, termination.criteria))
+    return termination
+
+
+def evaluations_left(termination: Termination, limits: Limits) -> float:
+    """Return how many more points may be evaluated before `termination` must fire."""
+    if isinstance(termination, MaximumFunctionCallTermination):
+        return limits.left(Measure.POINTS, termination.n_max_evals)
+    left = [evaluations_left(part, limits) for part in _parts(termination)]
+    if isinstance(termination, TerminateIfAll):  # A spent budget waits for the other criteria.
+        left = [count for count in left if count >= 1] or left
+    return min(left, default=math.inf)
+
+
+# pymoo's criteria that are limits: pycma's name, the measure, and the attribute with the value.
+_LIMITS = (
+    (MaximumFunctionCallTermination, "maxfevals", Measure.POINTS, "n_max_evals"),
+    (MaximumGenerationTermination, "maxiter", Measure.ITERATIONS, "n_max_gen"),
+    (TimeBasedTermination, "timeout", Measure.SECONDS, "max_time"),
+    (TargetTermination, "ftarget", Measure.TARGET, "target"),
+)
+
+
+def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
+    """Return why `termination` is met right now, under pycma's names, without updating it."""
+    reasons: dict[str, Any] = {}
+    for kind, name, measure, attribute in _LIMITS:
+        if isinstance(termination, kind):
+            if limits.reached(measure, value := getattr(termination, attribute)):
+                reasons = {name: value}
+            break
+    else:
+        each = [reasons_met(part, limits) for part in _parts(termination)]
+        if all(each) or not isinstance(termination, TerminateIfAll):
+            reasons = {name: value for met in each for name, value in met.items()}
+    if not reasons and has_fired(termination):
+        reasons = {"termination": type(termination).__name__}
+    return reasons
+
+
+def hold_tolerances(termination: Termination) -> None:
+    """Keep "nothing has changed for n generations" from firing during the search for a start.
+
+    That search does not aim at a smaller violation, and has a limit of its own.
+    """
+    if isinstance(termination, RobustTermination) and isinstance(
+        termination.termination, DeltaToleranceTermination
+    ):
+        termination.history.append(0.0)
+    for part in _parts(termination):
+        hold_tolerances(part)
+
+
+def _parts(termination: Termination) -> Sequence[Termination]:
+    if isinstance(termination, TerminationCollection):
+        return termination.terminations
+    if isinstance(termination, (TerminateIfAny, TerminateIfAll, DefaultTermination)):
+        return termination.criteria
+    return ()

@@ -1,0 +1,118 @@
+"""What is particular to surrogate=True."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from drivers import Solver, bowl, line
+from scipy.optimize import approx_fprime
+
+import cma_adapter as cma
+from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
+from pymoo_cmaes_con.core.surrogate.objective_model import ObjectiveModel
+from pymoo_cmaes_con.core.surrogate.planner import Planner
+
+
+def both(seeds, **case):
+    """The objective and constraint calls to the target, without and with models."""
+    calls = []
+    for strategy in ("1+1", "surrogate"):
+        runs = [Solver("inside", strategy)(seed=seed, **case) for seed in range(seeds)]
+        assert all("ftarget" in run.stop for run in runs)
+        calls.append(np.median([(len(run.evaluated), len(run.checked)) for run in runs], axis=0))
+    return calls
+
+
+def test_it_saves_most_calls_on_a_smooth_problem():
+    c = np.arange(1.0, 6)
+    plain, guided = both(
+        3, f=lambda x: c @ x, g=lambda x: [x @ x - 1, -x[4] - 0.5], m=2, x0=np.zeros(5),
+        ftarget=-2.5 - math.sqrt(30 * 0.75) + 1e-8,
+    )  # fmt: skip
+    assert (guided < plain / 5).all()
+
+
+@pytest.mark.parametrize(
+    ("f", "target"),
+    [
+        (lambda x: np.abs(x - 1).sum() + x.sum() / 2, 1.5 + 1e-6),
+        (lambda x: math.floor(100 * x @ x), 300),
+        (lambda x: math.exp(x @ x - 3), 1 + 1e-8),
+    ],
+)
+def test_it_costs_little_where_a_quadratic_fits_badly(f, target):
+    case = {"g": lambda x: [3 - x.sum()], "x0": (2, 3, 4), "xl": -5, "xu": 5}
+    plain, guided = both(5, f=f, ftarget=target, **case)
+    assert (guided <= 1.5 * plain).all()
+
+
+def test_models_that_are_wrong_cannot_end_a_run(monkeypatch):
+    def wrong(self, rng):
+        return 1e-12 * np.ones(2), np.eye(2)
+
+    monkeypatch.setattr(ObjectiveModel, "coefficients", wrong)
+    assert Solver("inside", "surrogate")().f == pytest.approx(0.5, abs=1e-9)
+
+
+def test_convergence_is_confirmed_by_plain_samples():
+    opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
+    _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
+    run = es._search.phase.inner
+    assert run.strategy.plain_values >= run.monitor.block_size
+
+
+def test_extreme_values_do_not_break_the_models():
+    out = Solver("inside", "surrogate")(lambda x: 1e308 if x[0] > 0.3 else bowl(x))
+    assert out.f == pytest.approx(0.58, abs=1e-3)
+
+
+def test_memory_is_bounded():
+    opts = {"surrogate": True, "seed": 1, "verbose": -9, "verb_log": 0, "restarts": 99}
+    sizes = []
+    cma.fmin2(
+        bowl, [0, 0], 0.5, {**opts, "maxfevals": 1500}, constraints=line,
+        callback=lambda es: sizes.append(len(pickle.dumps(es._search))),
+    )  # fmt: skip
+    assert max(sizes) < 1.3 * max(sizes[:300])
+
+
+def test_too_many_variables_are_refused():
+    with pytest.raises(ValueError, match="up to 100"):
+        cma.CMA(np.zeros(101), 1, {"surrogate": True})
+
+
+def disc_model(rng):
+    model = ConstraintModel(0, [np.zeros(2)], np.array([2.0, 0]), np.zeros(2))
+    for point in rng.uniform(-1.5, 1.5, (300, 2)):
+        model.learn(point, point @ point > 1)
+    return model
+
+
+def test_a_curved_boundary_is_learned_from_signs():
+    rng = np.random.default_rng(1)
+    model = disc_model(rng)
+    points = rng.uniform(-1.5, 1.5, (200, 2))
+    scores = np.array([model.score(point) for point in points])
+    assert np.mean((scores > 0) == ((points**2).sum(axis=1) > 1)) > 0.93
+    assert len(model.points) <= 36
+
+
+def test_a_quadratic_is_recovered():
+    rng = np.random.default_rng(1)
+    H = np.array([[3.0, 1, 0], [1, 2, 0], [0, 0, 100]])
+    model = ObjectiveModel(np.ones(3), H.sum())
+    for point in rng.standard_normal((25, 3)):
+        model.learn(point, point @ H @ point)
+    gradient, curvature = model.coefficients(rng)
+    np.testing.assert_allclose(curvature, H, atol=1e-5)
+    np.testing.assert_allclose(gradient, 2 * H @ model.centre, atol=1e-5)
+
+
+def test_the_planners_gradient_is_that_of_its_cost():
+    rng = np.random.default_rng(1)
+    objective, room = (np.array([-1.0, -2]), 0.1 * np.eye(2)), (np.full(2, -3.0), np.full(2, 3.0))
+    planner = Planner(objective, [disc_model(rng)], room, 2.0, rng)
+    x = np.array([0.5, 0.8])
+    numeric = approx_fprime(x, lambda x: planner._costs(x[None])[0], 1e-7)
+    np.testing.assert_allclose(planner._newton_terms(x)[0], numeric, rtol=1e-4)
