@@ -64,7 +64,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self.opts = read_options(options if inopts is None else inopts, self.N)
         self._multipliers = multipliers(self.opts, self.N)
         space = make_space(self.x0, sigma0, self._multipliers, self.opts)
-        fresh = Search(space, make_settings(self.opts), Ledger(None, 0), make_generator(self.opts))
+        ledger = Ledger(None, 0, self.opts["failure_values"])
+        fresh = Search(space, make_settings(self.opts), ledger, make_generator(self.opts))
         fresh.settings.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
         self._autosave = Autosave(self.opts["checkpoint"], self.opts["resume"])
         self._search = self._autosave.open(fresh)
@@ -285,10 +286,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._autosave.update(self._search)
 
     def _wind_up(self) -> None:
-        """Save and, if nothing was feasible, say so; once for each end of the run."""
+        """Save and, if something is wrong, say so; once for each end of the run."""
         ledger = self._search.ledger
         if self._ended_at != ledger.answers:
             first, self._ended_at = self._ended_at < 0, ledger.answers
             self._autosave.save(self._search)
-            if first and ledger.best is None and ledger.n_points:
-                warnings.warn(advice.on_no_feasible_point(ledger), stacklevel=3)
+            for message in advice.on_ending(self._search) if first else ():
+                warnings.warn(message, stacklevel=3)

@@ -80,4 +80,6 @@ class OptionLimits(Limits):
         # The clock runs on after a run has ended, and must not add to its reasons then.
         if not reasons and "timeout" not in ignored and self.timed_out:
             reasons["timeout"] = opts["timeout"]
+        if reasons:
+            reasons |= {name: value for name, value in search.doubts.items() if name not in ignored}
         return reasons

@@ -39,6 +39,7 @@ _DEFAULTS: dict[str, Any] = {
     "verbose": 3,
     # Ours.
     "checkpoint": None,
+    "failure_values": None,
     "maxcevals": math.inf,
     "parameters": None,
     "restarts": 0,

@@ -2,6 +2,9 @@
 
 Reasons = dict[str, float]
 
+# The reasons that cast doubt on the best point of a run.
+DOUBTS = ("stalled", "noisy", "nointerior", "suspicious")
+
 _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
     "tolx": "converged: the steps have become negligible",
@@ -9,6 +12,8 @@ _MEANINGS = {
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
     "noisy": "the objective is noisy, so the result is only as exact as the noise allows",
     "stalled": "the search stalled and may not be at an optimum; try restarts",
+    "suspicious": "the best value looks like a failure code; if it is one, set failure_values",
+    "nointerior": "the feasible set has no volume near the best point, which may be no optimum",
     "infeasible": "no feasible point was found",
     "nostart": "the last restart found no feasible point; the result is from an earlier run",
     "fixed": "all variables are fixed",

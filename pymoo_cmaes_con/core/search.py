@@ -52,6 +52,12 @@ class Search:
         return self.phase.stop
 
     @property
+    def doubts(self) -> Reasons:
+        """What casts doubt on the best point, however the search ends."""
+        best = self.ledger.best
+        return {"suspicious": best.f} if best and self.ledger.codes.is_suspicious(best.f) else {}
+
+    @property
     def run(self) -> int:
         """The restarts made."""
         return self.phase.context.run
@@ -188,4 +194,6 @@ class Search:
         self.out.remove(trial)
         trial.candidate.last = not self.out
         self.ledger.enter(trial)
+        if trial.candidate.f < math.inf:
+            trial.candidate.f = self.ledger.codes.screen(trial.x, trial.candidate.f)
         self.phase.learn(trial.candidate)

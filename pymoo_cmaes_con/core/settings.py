@@ -49,6 +49,11 @@ class Settings:
         """Whether the user has chosen the population strategy."""
         return isinstance(self.parameters, MAESParameters)
 
+    @property
+    def published(self) -> bool:
+        """Whether the user has chosen the (1+1) strategy as in the paper."""
+        return isinstance(self.parameters, OnePlusOneParameters) and bool(self.parameters.published)
+
     def check_size(self, n: int) -> None:
         """Refuse a problem that is too large for the models."""
         if self.surrogate and n > MAX_MODELLED:

@@ -27,6 +27,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         checkpoint: A file to keep the run in.
         resume: Continue from `checkpoint` if it exists.
         surrogate: Let local models choose the points, which saves most evaluations.
+        failure_values: One number or several that stand for "the evaluation failed", in f or in
+            all of G.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 
@@ -42,10 +44,12 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
         surrogate: bool = False,
+        failure_values: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
         self.parameters = of_kind(parameters, OnePlusOneParameters)
         self.surrogate = surrogate
+        self.failure_values = failure_values
         super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
 
     def _settings(self) -> Settings:
@@ -74,10 +78,12 @@ class ConstrainedMAES(SearchAlgorithm):
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
         pop_size: int | None = None,
+        failure_values: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
         self.parameters = of_kind(parameters, MAESParameters)
         self.pop_size = pop_size
+        self.failure_values = failure_values
         super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
 
     def _settings(self) -> Settings:

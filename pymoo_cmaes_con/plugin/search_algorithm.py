@@ -33,6 +33,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     """A generation is `evals_per_gen` points; `ask` and `tell` go through it batch by batch."""
 
     problem: Any
+    failure_values: Any
 
     def __init__(
         self,
@@ -127,7 +128,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
         space = Space(problem.n_var, problem.xl, problem.xu, self.x0, self.sigma)
-        ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr)
+        ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, self.failure_values)
         assert self.random_state is not None
         self._autosave = Autosave(self.checkpoint, self.resume)
         self._search = self._autosave.open(
@@ -199,8 +200,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _finalize(self) -> None:
         self._autosave.save(self._search)
-        if self._search.ledger.best is None:
-            warnings.warn(advice.on_no_feasible_point(self._search.ledger), stacklevel=2)
+        for message in advice.on_ending(self._search):
+            warnings.warn(message, stacklevel=2)
 
     def _publish(self) -> bool:
         """Bring `data` up to date, and return whether the run is over."""
@@ -212,7 +213,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         met = termination.reasons_met(self.termination, self._limits)
         if search.stop:
             met.pop("termination", None)
-        data["stop"] = {**search.stop, **met}
+        data["stop"] = {**search.stop, **met, **search.doubts} if search.stop or met else {}
         return bool(data["stop"])
 
     def _budget_left(self) -> float:

@@ -12,13 +12,19 @@ from ..trial import Candidate
 from ..values import Array
 
 TOLERANCE = 1e-11
-_ROUNDING = 4 * float(np.finfo(float).eps)
+ROUNDING = 4 * float(np.finfo(float).eps)
 _FAR = 1e12
 _BOTTOMLESS = -1e150
 
 
 class Monitor:
-    """Watches one strategy from its start. Its tests cost O(n) per call on average."""
+    """Watches one strategy from its start. Its tests cost O(n) per call on average.
+
+    Attributes:
+        spread: How much f varied in the last block of feasible points.
+        level: The lowest value of that block.
+        above: The lowest point above the best one.
+    """
 
     def __init__(self, x: Array, f: float, batch: int) -> None:
         n = x.size
@@ -30,9 +36,13 @@ class Monitor:
         self.block_size = max(10 + 5 * n, 5 * batch)
         self.count, self.lowest, self.highest = 0, math.inf, -math.inf
         self.ties = 0
-        self.spread = math.inf
+        self.spread, self.level = math.inf, f
         self.widest = 0.0
         self.narrowest = math.inf
+        self.decade, self.decade_began, self.decade_f = math.inf, 0, f
+        self.last_gain = math.inf
+        self.above: Array | None = None
+        self.above_f = math.inf
 
         self.stall_period = (2000 + 100 * (n + 2) ** 2) * math.ceil(batch / (4 + 2 * n))
         self.stall_due = self.stall_period
@@ -49,11 +59,42 @@ class Monitor:
         """A change of f that says nothing about noise or progress."""
         return 10 * TOLERANCE * max(abs(self.best_f), min(1.0, self.widest))
 
+    @property
+    def precision(self) -> float:
+        """The difference below which two ends of a run count as the same."""
+        return max(100 * self.negligible, 10 * self.spread if self.spread < math.inf else 0)
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the strategy has settled above the best point, and so says nothing about it."""
+        return min(self.level, self.lowest) > self.best_f + self.precision
+
+    @property
+    def idle(self) -> int:
+        """The calls since the spread of f last shrank tenfold, or grew a hundredfold.
+
+        It is 0 while the run is travelling, which is when these calls have gained much.
+        """
+        travelling = self.decade_f - self.best_f > 0.1 * self.gain
+        return 0 if travelling else self.calls - self.decade_began
+
+    @property
+    def was_given(self) -> bool:
+        """Whether the steps shrank round the best point without improving on it for decades.
+
+        That is so at an optimum that was hit exactly, and in a corner with a narrow way out.
+        """
+        return self.last_gain > 1e4 * max(self.spread, self.negligible)
+
     def record(self, candidate: Candidate) -> None:
         """Note a feasible point and its objective value."""
         f = candidate.f
         self.ties += f == self.best_f
+        if f != self.best_f and max(f, self.best_f) < self.above_f:
+            self.above = candidate.y if f > self.best_f else self.best_y
+            self.above_f = max(f, self.best_f)
         if f < self.best_f:
+            self.last_gain = self.best_f - f
             self.best_y, self.best_f, self.ties = candidate.y, f, 0
         if f < math.inf:
             self.count += 1
@@ -85,29 +126,23 @@ class Monitor:
             "tolx" in reasons or "stalled" in reasons
         ) and self.negligible < self.spread < math.inf
 
-    def may_be_premature(self, reasons: Reasons, strategy: Strategy) -> bool:
-        """Whether the steps may have collapsed short of an optimum, as they can at a kink.
-
-        A smooth objective settles long before all steps are tiny, except in a vertex.
-        """
-        if "stalled" in reasons:
-            return True
-        tiny = (strategy.stds <= 100 * _smallest_step(strategy, None)).all()
-        converged = "tolx" in reasons or "tolfun" in reasons
-        return bool(converged and tiny and self.gain > 0 and strategy.active < strategy.x.size)
-
     def _check_f(self, tolfun: float | None) -> Reasons:
         previous, self.spread = self.spread, self.highest - self.lowest
+        self.level = self.lowest
         self.count, self.lowest, self.highest = 0, math.inf, -math.inf
         self.widest = max(self.widest, self.spread)
         self.narrowest = min(self.narrowest, self.spread)
+        if not 0.1 * self.decade < self.spread < 100 * self.decade:
+            self.decade, self.decade_began, self.decade_f = self.spread, self.calls, self.best_f
+        if not self.idle:
+            self.decade_began, self.decade_f = self.calls, self.best_f
         if tolfun == 0:
             return {}
         # So many ties have given the step size time to grow beyond a plateau.
         if self.ties >= 2 * self.block_size:
             return {"tolflatfitness": self.ties}
         limit = TOLERANCE * min(1.0, self.widest) if tolfun is None else tolfun
-        if 0 < self.spread <= max(limit, _ROUNDING * abs(self.best_f)) and previous < math.inf:
+        if 0 < self.spread <= max(limit, ROUNDING * abs(self.best_f)) and previous < math.inf:
             return {"tolfun": limit}
         return {}
 
@@ -135,4 +170,4 @@ class Monitor:
 
 def _smallest_step(strategy: Strategy, tolx: float | None) -> Array:
     limit = TOLERANCE * np.minimum(strategy.box.step, 1) if tolx is None else tolx
-    return np.maximum(limit, _ROUNDING * np.abs(strategy.x))
+    return np.maximum(limit, ROUNDING * np.abs(strategy.x))

@@ -55,6 +55,11 @@ class Phase(ABC):
         """Whether no outcome is held back for the rest of its batch."""
         return True
 
+    @property
+    def obstacles(self) -> list[int]:
+        """The constraints that were violated of late."""
+        return []
+
     @abstractmethod
     def propose(self) -> Candidate:
         """Return the next point to try, with this phase as its owner."""
@@ -90,6 +95,10 @@ class Wrapper(Phase):
     @property
     def settled(self) -> bool:
         return self.inner.settled
+
+    @property
+    def obstacles(self) -> list[int]:
+        return self.inner.obstacles
 
     def propose(self) -> Candidate:
         return self.inner.propose()

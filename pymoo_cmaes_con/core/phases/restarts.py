@@ -1,9 +1,10 @@
 """The outermost phase: one run after another, for as long as the user allows."""
 
+import math
 from dataclasses import replace
 
 from ..knowledge import Knowledge
-from ..reasons import Reasons
+from ..reasons import DOUBTS, Reasons
 from ..space.space import Space
 from ..trial import Candidate
 from .phase import Context, Phase, Wrapper
@@ -22,21 +23,37 @@ class Restarts(Wrapper):
         self.space = space
         self.inner = StartSearch(context, None if context.run else context.x0)
         self.failed_starts = 0
+        # The result is the best run's, and so are the doubts about it.
+        self.best_f = math.inf
+        self.doubts: Reasons = {}
 
     def learn(self, candidate: Candidate) -> Phase:
         if self.inner.concerns(candidate):
             self.inner = self.inner.learn(candidate)
+            if candidate.violated is None and candidate.f == math.inf:
+                self._leave_a_code()
             if self.inner.stop or self.stop:
                 self.review()
         return self
+
+    def _leave_a_code(self) -> None:
+        """Search for a working point if the run stands on what has turned out to be a code."""
+        recognised = self.context.ledger.codes.recognised
+        if recognised and self.context.ledger.best_f in recognised:
+            known = self.inner.knowledge()
+            if known is not None:
+                self.inner = StartSearch(self.context, known.x)
 
     def review(self) -> None:
         """If the run has ended, begin another or end the search."""
         reasons, context = self.inner.stop, self.context
         failed = self.failed_starts + 1 if {"infeasible", "nostart"} & reasons.keys() else 0
         futile = "unbounded" in reasons or failed >= _FAILED_STARTS or not context.box.size
+        known = self.inner.knowledge() if reasons else None
+        if known is not None and known.f <= self.best_f + 1e-9 * abs(known.f):
+            self.best_f, self.doubts = known.f, {k: v for k, v in reasons.items() if k in DOUBTS}
         if not reasons or futile or context.run >= context.settings.restarts:
-            self.stop = reasons
+            self.stop = reasons and reasons | self.doubts
             return
         self.context = context = replace(context, run=context.run + 1)
         self.stop, self.failed_starts = {}, failed

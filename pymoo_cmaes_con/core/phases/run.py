@@ -1,36 +1,67 @@
 """The main phase: a strategy samples until the monitor sees a reason to stop."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from ..knowledge import Knowledge
 from ..reasons import Reasons
-from ..strategies.maes import MAES
+from ..strategies.maes import MAES, RankingMAES, default_pop_size
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import MAESParameters
 from ..strategies.strategy import Strategy
 from ..surrogate.guided import GuidedOnePlusOne
 from ..trial import Candidate
+from . import claims
+from .flag_test import FlagTest
+from .floor_test import FloorTest
 from .monitor import Monitor
 from .noise_test import NoiseTest
 from .phase import Context, Phase
 from .single_point import SinglePoint
+from .surroundings import Surroundings
 
 # After so many infeasible draws in a row, a batch will evidently never be full.
 _HOPELESS_STREAK = 1000
 # New distributions that are tried at a point where the run has stalled.
 _RECOVERIES = 3
+# The (1+1) strategy crawls if a decade of f takes this many times (n + 2)² calls per active flag.
+# Less helps at kinks, and hands over more smooth problems that are only hard.
+_CRAWL = 12
+# The first step of a new distribution, in units of the variables' scale. After a crawl it must
+# get clear of the walls; to test an end it must stay by the point.
+_CLEAR_STEP, _LOCAL_STEP = 0.1, 1e-3
 
 
-def launch(context: Context, known: Knowledge, stalls: list[Reasons] | None = None) -> Phase:
-    """Return a run of the user's strategy that begins with what is `known`."""
-    p, bits = context.settings.parameters, context.ledger.n_bits
-    if not context.box.size:
+@dataclass(eq=False)
+class Past:
+    """What the earlier distributions of a run leave to the next one.
+
+    Attributes:
+        seen: What they have seen of the feasible set.
+        ends: Why each of them was given up, unless that was only for being slow.
+        handed_over: Whether the population strategy has taken over from the (1+1) strategy.
+    """
+
+    seen: Surroundings
+    ends: list[Reasons] = field(default_factory=list)
+    handed_over: bool = False
+
+
+def launch(context: Context, known: Knowledge, past: Past | None = None) -> Phase:
+    """Return a run that begins with what is `known`."""
+    box, p, bits = context.box, context.settings.parameters, context.ledger.n_bits
+    past = past or Past(Surroundings(box, bits))
+    if not box.size:
         return SinglePoint(context, known)
+    if past.handed_over:
+        size = max(default_pop_size(box.size), context.width)
+        return Run(context, RankingMAES(box, known, bits, size), known, past)
     if isinstance(p, MAESParameters):
-        return Run(context, MAES(context.box, known, bits, p, context.width), known, stalls)
+        return Run(context, MAES(box, known, bits, p, context.width), known, past)
     if context.settings.surrogate:
-        return GuidedRun(context, GuidedOnePlusOne(context.box, known, bits, p), known, stalls)
-    return Run(context, OnePlusOne(context.box, known, bits, p), known, stalls)
+        return GuidedRun(context, GuidedOnePlusOne(box, known, bits, p), known, past)
+    return Run(context, OnePlusOne(box, known, bits, p), known, past)
 
 
 class Run(Phase):
@@ -38,25 +69,29 @@ class Run(Phase):
 
     Attributes:
         pool: The feasible candidates of the batch so far.
-        stalls: Why the earlier distributions of this run were given up.
     """
 
-    def __init__(
-        self, context: Context, strategy: Strategy, known: Knowledge, stalls: list[Reasons] | None
-    ) -> None:
+    def __init__(self, context: Context, strategy: Strategy, known: Knowledge, past: Past) -> None:
         super().__init__(context)
         self.strategy = strategy
         self.monitor = Monitor(known.x, known.f, strategy.wanted)
         self.pool: list[Candidate] = []
-        self.stalls = stalls or []
+        self.past = past
+        self.next_flag_test = 0.0
 
     @property
     def wanted(self) -> int:
-        return self.strategy.wanted - len(self.pool)
+        if self.context.settings.population:
+            return self.strategy.wanted - len(self.pool)
+        return self.context.width
+
+    @property
+    def obstacles(self) -> list[int]:
+        return np.flatnonzero(self.past.seen.recent[:-1]).tolist()
 
     @property
     def settled(self) -> bool:
-        return not self.pool
+        return not self.pool or self.past.handed_over
 
     def propose(self) -> Candidate:
         candidate = self.strategy.propose(self.context.rng)
@@ -67,23 +102,28 @@ class Run(Phase):
         self.strategy.note_feasible()
 
     def learn(self, candidate: Candidate) -> Phase:
+        return self._watch() if self.absorb(candidate) and not self.stop else self
+
+    def absorb(self, candidate: Candidate) -> bool:
+        """Pass an outcome to the strategy, and return whether the run could end here."""
         strategy, monitor = self.strategy, self.monitor
         if not self._admit(candidate):
-            return self
-        if candidate.violated is not None:
+            return False
+        self.past.seen.record(candidate)
+        if candidate.violated is not None and not strategy.ranks_violators:
             strategy.reject(candidate, candidate.violated)
             monitor.calls += 1
             between = strategy.wanted == 1 or (candidate.last and not self.pool)
-            return self._watch() if between or strategy.streak.length >= _HOPELESS_STREAK else self
+            return between or strategy.streak.length >= _HOPELESS_STREAK
         self.pool.append(candidate)
         if len(self.pool) < strategy.wanted:
-            return self
+            return False
         batch, self.pool = self.pool, []
         for member in batch:
             monitor.record(member)
         strategy.select(batch)
         monitor.calls += len(batch)
-        return self._watch()
+        return True
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge:
         strategy, monitor = self.strategy, self.monitor
@@ -99,17 +139,36 @@ class Run(Phase):
         return self
 
     def recover_or_end(self, reasons: Reasons) -> Phase:
-        """After a stall, try a new distribution at the same point for as long as that helps."""
-        monitor = self.monitor
-        if self.stalls and monitor.gain <= monitor.negligible:
-            return self.end(self.stalls[-1])
-        published = getattr(self.context.settings.parameters, "published", False)
-        if published or not self._may_be_premature(reasons):
+        """While the end is in doubt, try a new distribution at the best point if that helps."""
+        monitor, past = self.monitor, self.past
+        if "unbounded" in reasons:
             return self.end(reasons)
-        if len(self.stalls) >= (1 if "tolstagnation" in reasons else _RECOVERIES):
+        if not past.seen.roomy:
+            return self.end({**reasons, "nointerior": monitor.best_f})
+        if (
+            "tolflatfitness" in reasons
+            and monitor.above is not None
+            and not self._in_doubt(reasons)
+        ):
+            return FloorTest(self, reasons, monitor.above)
+        if past.ends and monitor.gain <= monitor.precision and not monitor.is_behind:
+            return self.end(reasons if "stalled" in past.ends[-1] else past.ends[-1])
+        if not self._in_doubt(reasons):
+            return self.end(reasons)
+        if len(past.ends) >= (1 if "tolstagnation" in reasons else _RECOVERIES):
             return self.end({**reasons, "stalled": monitor.best_f})
-        known = Knowledge(monitor.best_y, monitor.best_f)
-        return launch(self.context, known, [*self.stalls, reasons])
+        return self._go_on(_LOCAL_STEP, [*past.ends, reasons])
+
+    def hand_over(self) -> Phase:
+        """Let the population strategy go on, from the best point."""
+        return self._go_on(_CLEAR_STEP, [])
+
+    def _go_on(self, step: float, ends: list[Reasons]) -> Phase:
+        monitor, past, strategy = self.monitor, self.past, self.strategy
+        fresh = np.diag(step * claims.units(strategy, monitor))
+        factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
+        after = Past(past.seen, ends, not self.context.settings.published)
+        return launch(self.context, Knowledge(monitor.best_y, monitor.best_f, factor=factor), after)
 
     def _admit(self, candidate: Candidate) -> bool:
         """Return whether the strategy should hear of a candidate, and fit it to the strategy."""
@@ -122,24 +181,44 @@ class Run(Phase):
         return better or candidate.owner is None
 
     def _watch(self) -> Phase:
-        if self.stop:
-            return self
         context, monitor = self.context, self.monitor
         reasons = self._reasons()
         if context.run < context.settings.restarts and monitor.is_beaten_by(context.ledger.best_f):
             return self.end({"beaten": monitor.best_f})
         if not reasons:
-            return self
+            return self._check_pace()
         if monitor.may_be_noisy(reasons):
             self.pool = []
             return NoiseTest(self, reasons)
         return self.recover_or_end(reasons)
 
+    def _check_pace(self) -> Phase:
+        """Hand over if the (1+1) strategy crawls, or is slow because a flag is shared."""
+        monitor, seen, strategy = self.monitor, self.past.seen, self.strategy
+        pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
+        if pace <= 0 or strategy.wanted > 1 or self.context.settings.published or not seen.roomy:
+            return self
+        flags = int(seen.recent.sum())
+        if pace > _CRAWL * (flags or 2):
+            return self.hand_over()
+        if flags and monitor.calls >= self.next_flag_test:
+            unit = claims.units(strategy, monitor)
+            length = 30 * strategy.sigma / np.linalg.norm(strategy.metric.A_inv * unit)
+            self.next_flag_test = monitor.calls + monitor.block_size
+            if length * unit.size**0.5 < 0.03:
+                self.next_flag_test = 2 * monitor.calls
+                return FlagTest(self, length * unit)
+        return self
+
     def _reasons(self) -> Reasons:
         return self.monitor.check(self.strategy, self.context.settings.tolerances)
 
-    def _may_be_premature(self, reasons: Reasons) -> bool:
-        return self.monitor.may_be_premature(reasons, self.strategy)
+    def _in_doubt(self, reasons: Reasons) -> bool:
+        if self.monitor.is_behind or ("tolflatfitness" not in reasons and self.monitor.was_given):
+            return True
+        return "stalled" in reasons or claims.is_doubtful(
+            self.strategy, self.monitor, self.past.seen
+        )
 
 
 class GuidedRun(Run):
@@ -159,8 +238,3 @@ class GuidedRun(Run):
         if reasons and "unbounded" not in reasons:
             return reasons if self.strategy.confirms(self.monitor.block_size) else {}
         return reasons
-
-    def _may_be_premature(self, reasons: Reasons) -> bool:
-        # The plain strategy may not have caught up with a guide that it did not follow.
-        behind = self.strategy.f > self.monitor.best_f + self.monitor.negligible
-        return (behind and "unbounded" not in reasons) or super()._may_be_premature(reasons)

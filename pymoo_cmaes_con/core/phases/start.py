@@ -1,169 +1,214 @@
-"""The search for a first feasible point."""
+"""The search for a first feasible point, from the signs of the constraints."""
 
 import math
 
 import numpy as np
-from numpy.random import Generator
 
 from ..knowledge import Knowledge
 from ..trial import Candidate
 from ..values import Array, Bits
+from .bisection import Bisection
 from .phase import Context, Phase
 from .run import launch
 
+# The share of the walk's steps that should be accepted.
 _ACCEPTANCE = 0.25
-_PROBE_SHARE = 0.1
-_MAX_HALVINGS = 60
+# The shares of the other moves. More of them help in the open, and cost time in a narrow place.
+_AXIS, _BORROW, _RAY, _PROBE = 0.3, 0.25, 0.05, 0.07
+# The reach, in initial steps, at first, and the idle calls per variable in which it doubles.
+# A faster growth finds a distant region sooner, and overshoots a near one more often.
+_FIRST_REACH, _DOUBLING = 10.0, 2.0
 
 
 class StartSearch(Phase):
     """A random walk that is drawn to points which violate few constraints, and easy ones.
 
-    Uniform sampling needs 1/volume calls; the walk meets the constraints one after another.
-    Two more moves reach what a walk cannot: bisection between points that violate different
-    constraints finds thin regions, and probes at every scale find small ones in a huge box.
+    Uniform sampling needs 1/volume calls; the walk meets the constraints one after another. It
+    is tied to where it began, by a reach that grows only while nothing is gained.
+
+    Attributes:
+        met: For each flag, how many points have met it.
+        witnesses: For each flag, the point that met it and violated the fewest others.
+        home: Where the walk began, or last gained.
     """
 
     def __init__(self, context: Context, first: Array | None) -> None:
         super().__init__(context)
         self.box = box = context.box
-        self.x0 = context.x0
-        self.by_violation = context.settings.start == "violation"
         self.first = first
         # Probes lead back to where the first run began, so a restart tries without them first.
         self.probes_from = 100 * (box.size + 2) if context.run else 0
         self.span = float(((box.upper - box.lower) / box.step).max(initial=0))
-        self.calls = 0
+        self.calls = self.walks = self.idle = 0
         self.met = np.zeros(0)
-        self.walks = 0
+        self.witnesses, self.witness_costs = np.zeros((0, box.size)), np.zeros(0)
         self.x: Array | None = None
+        self.home = np.zeros(box.size)
         self.violated = np.zeros(0, dtype=bool)
-        self.amount = math.inf
-        self.scale = 1.0
-        self.fewest = math.inf
-        self.idle = 0
-        self.ends: list[Array] = []
-        self.end_bits: list[Bits] = []
-        self.halvings = 0
+        self.amount = self.fewest = math.inf
+        self.scale, self.reach = 1.0, _FIRST_REACH
+        self.stride: Array | None = None
+        self.axes: list[int] = []
+        self.bisection: Bisection | None = None
 
     @property
     def limit(self) -> int:
         """The calls after which the search gives up."""
-        return min(10_000 + 5_000 * self.box.step.size, 100_000) if self.box.step.size else 1
+        return min(10_000 + 5_000 * self.box.size, 100_000) if self.box.size else 1
 
     def propose(self) -> Candidate:
-        box, rng, move = self.box, self.context.rng, "probe"
-        if self.first is not None:
-            y, self.first = self.first, None
-        elif self.x is None or not self.x.size:
-            y = self._anywhere(rng)
-        elif self.ends:
-            move, y = "halve", (self.ends[0] + self.ends[1]) / 2
-        elif rng.random() < _PROBE_SHARE and self.calls >= self.probes_from:
-            y = self._probe(rng)
-        else:
-            n = self.x.size
-            draws = rng.random(n)
-            moved = draws <= max(rng.random() ** 3, draws[draws.argmin()])
-            length = self.scale * math.exp(rng.standard_normal())
-            move, y = "step", self.x + length * box.step * moved * rng.standard_normal(n)
-        return Candidate(box.fold(y), owner=self, note=move)
+        y, move = self._move()
+        return Candidate(self.box.fold(y), owner=self, note=move)
 
     def learn(self, candidate: Candidate) -> Phase:
-        ledger = self.context.ledger
+        context, ledger = self.context, self.context.ledger
         if candidate.f < math.inf:
-            return launch(self.context, Knowledge(candidate.y, candidate.f))
+            return launch(context, known_start(context, candidate))
         assert candidate.g is not None and candidate.h is not None
         violated = np.zeros(ledger.n_bits, dtype=bool)
         if candidate.violated is not None:  # A failed evaluation shows no constraint to be met.
             violated |= candidate.violated[-1] or candidate.violated
         violated[-1] = True
-        amount = ledger.amount(candidate.g, candidate.h) if self.by_violation else math.inf
-        self._reject(candidate, violated, amount)
+        by_violation = context.settings.start == "violation"
+        amount = ledger.amount(candidate.g, candidate.h) if by_violation else math.inf
+        self._reject(
+            candidate.y, violated, amount, candidate.note if candidate.owner is self else ""
+        )
         if self.calls >= self.limit and not self.stop:
             self.stop = {"infeasible" if ledger.best is None else "nostart": self.calls}
         return self
 
-    def _reject(self, candidate: Candidate, violated: Bits, amount: float) -> None:
-        """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
-        self.calls += 1
-        move = candidate.note if candidate.owner is self else "probe"
-        if self.met.size != violated.size:
-            # Only now is the number of constraints known. All earlier evaluations failed.
-            self.met, self.violated = np.zeros(violated.size), np.ones(violated.size, dtype=bool)
-            self.fewest = violated.size if self.fewest < math.inf else math.inf
-        self.met += ~violated
-        if self.x is None:
-            self._begin_walk(candidate.y, violated, amount)
-            return
-        if move == "halve" and self.ends:
-            self._narrow(candidate.y, violated)
-        else:
-            self._bracket(self.x, candidate.y, violated)
-        if self.by_violation and amount != self.amount:
-            change = amount - self.amount
-        else:
-            weights = -np.log((self.met + 0.5) / (self.calls + 1))
-            change = weights.dot(np.subtract(violated, self.violated, dtype=float))
-        accepted = change < 0 or (change == 0 and move == "step")
-        if accepted:
-            self.x, self.violated, self.amount = candidate.y, violated, amount
-        if move == "step":
-            self._steer(accepted)
-        self._watch_progress()
+    def _move(self) -> tuple[Array, str]:
+        x, rng = self.x, self.context.rng
+        if self.first is not None:
+            y, self.first = self.first, None
+            return y, "first"
+        if x is None or not x.size:
+            return self._anywhere(), "anywhere"
+        if self.bisection is not None and not self.bisection.sent:
+            return self.bisection.middle(), "halve"
+        if self.stride is not None:  # What has met one constraint often meets the next.
+            stride, self.stride = self.stride, None
+            return x + stride, "stride"
+        lot = rng.random()
+        if (lot := lot - _AXIS) < 0:
+            return self._along_an_axis(self.home if rng.random() < 0.6 else x), "axis"
+        if (lot := lot - _BORROW) < 0 and (borrowed := self._borrowed(x)) is not None:
+            return borrowed, "borrow"
+        if 0 <= lot < _RAY + _PROBE and self.calls >= self.probes_from:
+            return (self._on_the_ray(x) if lot < _RAY else self._probe()), "probe"
+        draws = rng.random(x.size)
+        moved = draws <= max(rng.random() ** 3, draws[draws.argmin()])
+        length = self.scale * math.exp(rng.standard_normal())
+        return x + length * self.box.step * moved * rng.standard_normal(x.size), "step"
 
-    def _begin_walk(self, y: Array, violated: Bits, amount: float) -> None:
-        self.x, self.violated, self.amount = y, violated, amount
-        self.scale, self.fewest, self.idle, self.ends = 1.0, math.inf, 0, []
-        self.walks += 1
+    def _along_an_axis(self, x: Array) -> Array:
+        """One variable alone, far: it may be a margin or a size that need only be large enough."""
+        rng, y = self.context.rng, x.copy()
+        self.axes = self.axes or rng.permutation(2 * x.size).tolist()
+        i, up = divmod(self.axes.pop(), 2)
+        room = self.box.upper[i] - x[i] if up else x[i] - self.box.lower[i]
+        length = self.reach * self.box.step[i] * rng.uniform(0.5, 2)
+        y[i] += (1 if up else -1) * (length if length < room else room * (1 - rng.random() ** 3))
+        return y
 
-    def _steer(self, accepted: bool) -> None:
-        self.scale *= math.exp(0.08 * (accepted - _ACCEPTANCE))
-        # Where every step is accepted it grows without end, so every other walk stays near.
-        reach = min(self.span / 3, 10.0 if self.walks % 2 else 1e9)
-        self.scale = min(max(self.scale, 1e-12), reach)
+    def _borrowed(self, x: Array) -> Array | None:
+        """Some of the way to a point that has met a constraint which x violates."""
+        rng, known = self.context.rng, (self.violated & (self.met > 0)).nonzero()[0]
+        if not known.size:
+            return None
+        way = self.witnesses[known[rng.integers(known.size)]] - x
+        return x + way * (rng.random(x.size) < 0.5 if rng.random() < 0.5 else rng.random())
 
-    def _watch_progress(self) -> None:
-        assert self.x is not None
-        level = self.amount if self.by_violation else int(np.count_nonzero(self.violated))
-        patience = 60 * (self.x.size + 2) * math.sqrt(self.walks)
-        self.idle += 1
-        if level < 0.99 * self.fewest:
-            self.fewest, self.idle = level, 0
-        elif self.idle > patience and not self.ends:
-            self.x = None
+    def _on_the_ray(self, x: Array) -> Array:
+        """The same design, smaller or larger."""
+        rng = self.context.rng
+        return x * (
+            rng.random() ** 2 if rng.random() < 0.6 else 1 + 0.1 * self.reach * rng.random()
+        )
 
-    def _bracket(self, x: Array, y: Array, violated: Bits) -> None:
-        """Start a bisection if each point meets a constraint that the other violates."""
-        gained = np.count_nonzero(self.violated > violated)
-        lost = np.count_nonzero(violated > self.violated)
-        if gained and 0 < lost <= gained:
-            self.ends, self.end_bits, self.halvings = [x, y], [self.violated, violated], 0
+    def _probe(self) -> Array:
+        """A point near x0 or, without one, near the origin, at a log-uniform distance."""
+        box, x0, rng = self.box, self.context.x0, self.context.rng
+        centre = box.clip(np.zeros(box.size)) if x0 is None else x0
+        decades = max(math.log10(box.step.max()) + 2, 3)
+        return centre + 10 ** rng.uniform(-decades, 1) * box.step * rng.standard_normal(box.size)
 
-    def _narrow(self, y: Array, violated: Bits) -> None:
-        a, b = self.end_bits
-        like_a, like_b = (violated & a & ~b).any(), (violated & b & ~a).any()
-        self.halvings += 1
-        if like_a == like_b or (violated & ~a & ~b).any() or self.halvings >= _MAX_HALVINGS:
-            self.ends = []
-        else:
-            self.ends[int(like_b)], self.end_bits[int(like_b)] = y, violated
-
-    def _anywhere(self, rng: Generator) -> Array:
+    def _anywhere(self) -> Array:
         """Uniform where there is a box; elsewhere round x0, at any of a few distances."""
-        box, closed = self.box, self.box.closed
-        y = np.empty(closed.size)
-        if self.x0 is not None:
-            spread = 10 ** rng.uniform(0, 2)
-            y = self.x0 + spread * box.step * rng.standard_normal(closed.size)
+        box, x0, rng, closed = self.box, self.context.x0, self.context.rng, self.box.closed
+        y = np.empty(box.size)
+        if x0 is not None:
+            y = x0 + 10 ** rng.uniform(0, 2) * box.step * rng.standard_normal(box.size)
         y[closed] = rng.uniform(box.lower[closed], box.upper[closed])
         return y
 
-    def _probe(self, rng: Generator) -> Array:
-        """A point near x0 or, without one, near the origin, at a log-uniform distance."""
-        box = self.box
-        centre = np.clip(0.0, box.lower, box.upper) if self.x0 is None else self.x0
-        decades = max(math.log10(box.step.max()) + 2, 3)
-        return centre + 10 ** rng.uniform(-decades, 1.5) * box.step * rng.standard_normal(
-            centre.size
-        )
+    def _reject(self, y: Array, violated: Bits, amount: float, move: str) -> None:
+        """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
+        weights = self._count(y, violated)
+        if self.x is None:
+            self._begin_walk(y, violated, amount)
+            return
+        if move == "halve" and self.bisection is not None:
+            self.bisection = self.bisection.narrowed(y, violated)
+        elif self.bisection is None:
+            self.bisection = Bisection.between(self.x, self.violated, y, violated)
+        if amount != self.amount:
+            change = amount - self.amount
+        else:
+            change = weights.dot(np.subtract(violated, self.violated, dtype=float))
+        # A step in all variables leads astray sooner than one along an axis.
+        tether = _FIRST_REACH * (self.reach / _FIRST_REACH) ** 0.6
+        near = np.abs((y - self.home) / self.box.step).max(initial=0) <= tether
+        accepted = change < 0 or (change == 0 and move == "step" and near)
+        if accepted:
+            self.stride = y - self.x if change < 0 else None
+            self.x, self.violated, self.amount = y, violated, amount
+        if change < 0:
+            self.home = y
+        if move == "step":
+            self.scale *= math.exp(0.2 * (accepted - _ACCEPTANCE))
+            self.scale = min(max(self.scale, 1e-12), self.span / 3, tether / 2)
+        self._watch_progress()
+
+    def _count(self, y: Array, violated: Bits) -> Array:
+        """Note which flags a point met, and return the weight of each: high if it is rarely met."""
+        self.calls += 1
+        m = violated.size
+        if self.met.size != m:
+            # Only now is the number of constraints known. All earlier evaluations failed.
+            self.met, self.violated = np.zeros(m), np.ones(m, dtype=bool)
+            self.witnesses, self.witness_costs = np.zeros((m, y.size)), np.full(m, math.inf)
+            self.fewest = m if self.fewest < math.inf else math.inf
+        self.met += ~violated
+        weights: Array = -np.log((self.met + 0.5) / (self.calls + 1))
+        cost = np.count_nonzero(violated)
+        better = ~violated & (cost <= self.witness_costs)
+        self.witnesses[better], self.witness_costs[better] = y, cost
+        return weights
+
+    def _begin_walk(self, y: Array, violated: Bits, amount: float) -> None:
+        self.x, self.home, self.violated, self.amount = y, y, violated, amount
+        self.scale, self.reach, self.fewest, self.idle = 1.0, _FIRST_REACH, math.inf, 0
+        self.bisection = self.stride = None
+        self.walks += 1
+
+    def _watch_progress(self) -> None:
+        n, by_violation = self.box.size, self.context.settings.start == "violation"
+        level = self.amount if by_violation else int(np.count_nonzero(self.violated))
+        self.idle += 1
+        if level < 0.99 * self.fewest:
+            self.fewest, self.idle = level, 0
+        elif self.idle > 60 * (n + 2) * math.sqrt(self.walks) and self.bisection is None:
+            self.x = None
+        doublings = self.idle / (_DOUBLING * (n + 1))
+        self.reach = _FIRST_REACH * 2 ** (doublings % (12 * self.walks**0.5))
+
+
+def known_start(context: Context, start: Candidate) -> Knowledge:
+    """Return the beginning of a run. A variable that had to go far from x0 gets a longer step."""
+    box, x0 = context.box, context.x0
+    if x0 is None or context.run:
+        return Knowledge(start.y, start.f)
+    steps = np.where(box.closed, box.step, np.maximum(box.step, 0.1 * np.abs(start.y - x0)))
+    return Knowledge(start.y, start.f, factor=None if (steps == box.step).all() else np.diag(steps))

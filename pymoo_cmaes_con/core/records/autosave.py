@@ -63,6 +63,7 @@ class Autosave:
                 "The file was left as it is."
             )
         self.saved_answers = stored.ledger.answers
+        stored.ledger.codes.declare(fresh.ledger.codes.declared)
         stored.adjust(fresh.settings.restarts, fresh.settings.tolerances)
         return stored
 
@@ -135,6 +136,7 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
         "x0": a.x0 is None or b.x0 is None or np.array_equal(a.x0, b.x0),
         "the number of constraints": new.n_ieq in (None, old.n_ieq) and old.n_eq == new.n_eq,
+        "failure_values": old.best is None or old.best.f not in new.codes.accepted,
     }
     for name in ("parameters", "start", "surrogate", "pop_size"):
         label = "the strategy or its parameters" if name == "parameters" else name

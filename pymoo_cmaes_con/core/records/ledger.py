@@ -9,6 +9,7 @@ import numpy as np
 
 from ..trial import Answer, Trial
 from ..values import Array, Bits, as_constraints, as_objective
+from .failure_codes import FailureCodes
 
 # pymoo counts an equality as met within this.
 EQUALITY_TOLERANCE = 1e-4
@@ -46,7 +47,8 @@ class Ledger:
         met: For each bit, how many points met it while none was feasible.
     """
 
-    def __init__(self, n_ieq: int | None, n_eq: int) -> None:
+    def __init__(self, n_ieq: int | None, n_eq: int, failure_values: Any = None) -> None:
+        self.codes = FailureCodes(failure_values)
         self.n_ieq = n_ieq
         self.n_eq = n_eq
         self.n_points = 0
@@ -77,8 +79,7 @@ class Ledger:
         """Return the answers as clean numbers; raise before anything changes."""
         m, readings = self.n_ieq, []
         for answer, x in zip(answers, X, strict=True):
-            g = as_constraints(answer.g, m)
-            h = as_constraints(answer.h, self.n_eq) if self.n_eq else _EMPTY
+            g, h = self._constraints(answer, m)
             if m is None and not (g.size == 1 and math.isnan(g[0])):
                 m = g.size
             violated = self._violations(g, h) if m is not None else np.array([True])
@@ -90,7 +91,8 @@ class Ledger:
 
     def read_objective(self, value: Any) -> float:
         """Return one objective value; +inf stands for every kind of failed evaluation."""
-        return as_objective(value)
+        f = as_objective(value)
+        return math.inf if f in self.codes.accepted else f
 
     def enter(self, trial: Trial) -> None:
         """Keep a trial whose outcome is complete, if it is the best or the least infeasible."""
@@ -119,6 +121,14 @@ class Ledger:
         names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % self.n_eq}]" for bit in bits]
         names = list(dict.fromkeys(names))
         return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+
+    def _constraints(self, answer: Answer, m: int | None) -> tuple[Array, Array]:
+        g, h = answer.g, answer.h
+        if self.codes.declared:
+            both = np.r_[as_constraints(g, None), as_constraints(h, None)]
+            if both.size and self.codes.cover(both):
+                g, h = None if np.size(g) else g, None
+        return as_constraints(g, m), as_constraints(h, self.n_eq) if self.n_eq else _EMPTY
 
     def _violations(self, g: Array, h: Array) -> Bits | None:
         """NaN is a violation. Nothing but NaN is a failed evaluation, which sets the last bit."""

@@ -37,6 +37,7 @@ def take(search: Search) -> Snapshot:
             "sigma": space.sigma,
             "n_ieq": ledger.n_ieq,
             "n_eq": ledger.n_eq,
+            "failure_values": ledger.codes.declared,
         },
         "settings": {
             "strategy": strategy,
@@ -104,7 +105,7 @@ def _settings(entries: dict[str, Any]) -> Settings:
 
 def _ledger(snapshot: Snapshot) -> Ledger:
     problem, counts = snapshot["problem"], snapshot["counts"]
-    ledger = Ledger(problem["n_ieq"], problem["n_eq"])
+    ledger = Ledger(problem["n_ieq"], problem["n_eq"], problem.get("failure_values"))
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
     ledger.best = snapshot["best"] and Record(**snapshot["best"])

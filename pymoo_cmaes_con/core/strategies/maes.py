@@ -87,7 +87,9 @@ class MAES(Strategy):
         offspring = self.kept + candidates
         valid = [c for c in offspring if c.f != math.inf]
         for candidate in offspring:
-            if candidate.f == math.inf:
+            if candidate.violated is not None:
+                self.reject(candidate, candidate.violated)
+            elif candidate.f == math.inf:
                 self.reject_failed(candidate)
         if any(c.f != math.inf for c in candidates):
             self.streak.end()
@@ -133,3 +135,19 @@ class MAES(Strategy):
         direction /= math.sqrt(direction.dot(direction))
         self.directions = np.vstack([used, direction])
         return math.sqrt(z.dot(z)) * direction
+
+
+class RankingMAES(MAES):
+    """The variant that takes over from a run in trouble: it ranks infeasible offspring last.
+
+    A mean of violating steps is no normal if several walls share the flag, and flattening along
+    it blocks the way between them. So this flattens gently, along each step itself, and leaves
+    the rest to the negative weights, which see all the walls at once.
+    """
+
+    ranks_violators = True
+
+    def __init__(self, box: Box, known: Knowledge, m: int, size: int) -> None:
+        n = box.size
+        beta = 0.4 * MAESParameters().constants(n, min(1, default_pop_size(n) / size)).beta
+        super().__init__(box, known, m, MAESParameters(beta=beta, c_c=1, gamma=0), size)

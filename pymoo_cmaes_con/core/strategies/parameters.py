@@ -102,8 +102,8 @@ class OnePlusOneParameters(Parameters):
         c_cov_minus: Learning rate of the covariance matrix after a bad failure.
         decay: The share of the step size that an infeasible step takes away; 0 in the paper.
         mirror: Whether a feasible step that failed is followed by its opposite.
-        published: Whether None stands for the paper's constant, and long streaks of infeasible
-            draws and stalls are left to themselves, as in the paper.
+        published: Whether None stands for the paper's constant, long streaks of infeasible
+            draws are left to themselves, and the population strategy never takes over.
     """
 
     d: float | None = None

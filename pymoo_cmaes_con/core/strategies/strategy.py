@@ -22,10 +22,11 @@ class Strategy(ABC):
 
     Attributes:
         draws: The draws so far, those outside the box included.
-        last_hit: For each constraint, and then each variable's bounds, the draw that last
-            violated it.
         degenerate: Whether A has become too thin for floating point.
     """
+
+    # Whether `select` wants the infeasible candidates too, in place of `reject`.
+    ranks_violators = False
 
     def __init__(self, box: Box, known: Knowledge, m: int, p: Constants) -> None:
         self.box = box
@@ -37,7 +38,6 @@ class Strategy(ABC):
         self.vectors = ConstraintVectors(m, box.size, p)
         self.streak = Streak(p.streaks)
         self.draws = 0
-        self.last_hit = np.full(m + box.size, -math.inf)
         self.degenerate = False
 
     @property
@@ -49,11 +49,6 @@ class Strategy(ABC):
     def stds(self) -> Array:
         """The standard deviation of each variable, shape (n,)."""
         return self.sigma * self.metric.row_norms()
-
-    @property
-    def active(self) -> int:
-        """How many constraints and bounds were violated of late."""
-        return int((self.last_hit > self.draws - 50 * (self.x.size + 2)).sum())
 
     @abstractmethod
     def select(self, candidates: list[Candidate]) -> None:
@@ -69,7 +64,6 @@ class Strategy(ABC):
             outside = self.box.outside(candidate.y)
             if not outside.size:
                 return candidate
-            self.last_hit[len(self.vectors.V) + outside] = self.draws
             bounds.flatten(self.metric, outside, self.vectors.beta)
         return bounds.reflect(self, candidate)
 
@@ -85,7 +79,6 @@ class Strategy(ABC):
         if candidate.z is None or candidate.d is None or self.vectors.beta == 0:
             return
         rows, lead = violated.nonzero()[0], self.streak.lead
-        self.last_hit[rows] = self.draws
         step = candidate.d if lead is None else candidate.d - self.metric.apply(lead)
         self.vectors.flatten(self.metric, rows, step)
         self.sigma /= self.streak.extend(candidate.z, rows.size)

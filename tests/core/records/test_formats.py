@@ -89,7 +89,7 @@ def test_a_finished_run_of_version_1_stays_finished(file):
 
 def test_the_models_of_version_1_are_kept():
     known = checkpoint.read(DATA / "version-1" / "guided.ckpt").knowledge(True).evaluations
-    valued, flagged = known.F < np.inf, ~np.isnan(known.flags[:, 0])
+    valued, flagged = np.inf > known.F, ~np.isnan(known.flags[:, 0])
     assert valued.sum() > 10
     assert known.F[valued] == pytest.approx([bowl(x) for x in known.X[valued]])
     assert (known.flags[flagged, 0] == (known.X[flagged].sum(axis=1) > 1)).all()
@@ -113,7 +113,8 @@ def test_a_later_release_rebuilds_the_run(solve_apart, file, budget, monkeypatch
     exact = contents(checkpoint.read(file))
     monkeypatch.setattr(private_state, "tag", lambda: "another")
     rebuilt = contents(checkpoint.read(file))
-    assert exact.pop("covariance") == rebuilt.pop("covariance").expected
+    covariance = rebuilt.pop("covariance").expected
+    assert exact.pop("covariance") == covariance
     assert rebuilt == exact | {"mean": rebuilt["mean"]}
     out = solve_apart(g=lambda x: [*line(x), x[1] - 0.6], m=2, **case)
     assert out.f == pytest.approx(0.5, abs=1e-9)

@@ -1,0 +1,89 @@
+"""Values that a simulator returns in place of an answer: declared ones, and those that show."""
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+
+from ..values import Array, as_floats
+
+# A code is compared with this many recent values, and a suspiciously low one with the lowest.
+_RECENT, _LOWEST = 30, 8
+# A value stands apart if its distance to the others is so many times their spread.
+_APART = 10
+# With nothing to compare it with, a value that recurs is taken for a code from this size on.
+_LARGE = 999
+
+
+class FailureCodes:
+    """Knows the codes that the user has declared, and recognises large ones by their recurring.
+
+    Attributes:
+        recognised: Values that recur at distinct points, far above all others. The strategies see
+            a failed evaluation there. The ledger keeps them, in case there is nothing better.
+    """
+
+    def __init__(self, declared: Any = None) -> None:
+        self.declare(declared)
+        self.recognised: list[float] = []
+        self.recent: list[float] = []
+        self.last_x = np.zeros(0)
+        self.lowest: list[float] = []
+
+    def declare(self, declared: Any) -> None:
+        """Take None, one number or several for the codes."""
+        values = as_floats(() if declared is None else _listed(declared), "failure_values")
+        self.declared = sorted(set(values[~np.isnan(values)].tolist()))
+        # A simulator that computes in single precision returns 1e20 as 1.00000002e20.
+        with np.errstate(over="ignore"):
+            self.accepted = self.declared + np.array(self.declared, np.float32).tolist()
+
+    def cover(self, values: Array) -> bool:
+        """Whether all the values of G and H are declared codes, or NaN."""
+        return all(value in self.accepted or math.isnan(value) for value in values.tolist())
+
+    def screen(self, x: Array, f: float) -> float:
+        """Take in the value at a feasible point, and return it, or inf if it is a code."""
+        if f in self.recognised:
+            return math.inf
+        if f in self.recent and self._stands_out(f) and not np.array_equal(x, self.last_x):
+            self.recognised = [*self.recognised[-_RECENT:], f]
+            self.recent = [value for value in self.recent if value != f]
+            return math.inf
+        if self.recognised and not self.recent and f > self.recognised[-1]:
+            self.recognised.pop()  # It was the only value seen, and is not the worst after all.
+        self.recent.append(f)
+        del self.recent[:-_RECENT]
+        self.last_x = x
+        if (len(self.lowest) < _LOWEST or f < self.lowest[-1]) and f not in self.lowest:
+            bisect.insort(self.lowest, f)
+            del self.lowest[_LOWEST:]
+        return f
+
+    def is_suspicious(self, best: float) -> bool:
+        """Whether the best value is a recognised code, or a whole number far below the others."""
+        others = self.lowest[1:]
+        if best in self.recognised:
+            return True
+        if not others:
+            return best <= -_LARGE and self.recent.count(best) > 2 and math.isfinite(best)
+        apart = others[0] - best > _APART * (others[-1] - others[0])
+        return apart and best <= -99 and _is_round(best) and (len(others) > 2 or best <= -_LARGE)
+
+    def _stands_out(self, f: float) -> bool:
+        others = [value for value in self.recent if value != f]
+        if not others:
+            return f >= _LARGE and self.lowest == [f]
+        low, high = min(others), max(others)
+        return f - high > max(_APART * (high - low), 1e-3 * abs(f)) and (high > low or f >= _LARGE)
+
+
+def _is_round(value: float) -> bool:
+    """Whether a person may have typed it: one digit and zeros, or all nines."""
+    digits = f"{abs(value):.6e}".split("e")[0].replace(".", "").rstrip("0")
+    return math.isfinite(value) and (len(digits) == 1 or set(digits) == {"9"})
+
+
+def _listed(values: Any) -> Any:
+    return list(values) if isinstance(values, set | frozenset) else np.ravel(values)
