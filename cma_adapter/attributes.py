@@ -54,10 +54,12 @@ class Attributes:
 
     @property
     def best_feasible(self) -> Best:
-        """The best feasible point evaluated: x, f, g and evals."""
+        """The best feasible point evaluated: x, f, g, h and evals."""
         best = self._search.ledger.best
         if best is None:
-            return Best(x=None, f=math.inf, g=None, evals=None)
-        return Best(x=best.x.copy(), f=best.f, g=best.g.copy(), evals=best.objective_number)
+            return Best(x=None, f=math.inf, g=None, h=None, evals=None)
+        return Best(
+            x=best.x.copy(), f=best.f, g=best.g.copy(), h=best.h.copy(), evals=best.objective_number
+        )
 
     best = best_feasible

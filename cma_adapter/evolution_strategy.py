@@ -2,7 +2,6 @@
 
 import math
 import pickle
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,8 @@ from cma.interfaces import OOOptimizer
 from cma.optimization_tools import EvalParallel2
 from numpy.typing import ArrayLike
 
-from pymoo_cmaes_con.core import advice
+from pymoo_cmaes_con.constraints import Constraints
+from pymoo_cmaes_con.core.advice import Adviser
 from pymoo_cmaes_con.core.matching import Handout, listed
 from pymoo_cmaes_con.core.records.autosave import Autosave
 from pymoo_cmaes_con.core.records.ledger import Ledger
@@ -39,6 +39,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         inopts: Options, as a dict or `cma.CMAOptions`.
         constraints: Maps x to its constraint values, which are met where they are <= 0. With it,
             `ask` returns feasible points only. Without, pass `constraints_values` to `tell`.
+            SciPy's constraint objects and dicts are taken too.
+        equalities: Maps x to values that must be 0. Without, pass `equality_values` to `tell`.
         options: pycma's other name for `inopts`.
     """
 
@@ -48,34 +50,45 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         sigma0: ArrayLike | None,
         inopts: Mapping[str, Any] | None = None,
         *,
-        constraints: Callable[[Array], Any] | None = None,
+        constraints: Any = None,
+        equalities: Callable[[Array], Any] | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         if inopts is not None and options is not None:
             raise TypeError("Give the options once, as inopts or as options.")
-        if constraints is not None and not callable(constraints):
-            raise TypeError("constraints must be one function of x that returns all the values.")
         if x0 is None:
             raise ValueError("x0 is missing. Give a start; it need not be feasible.")
         self.x0 = as_floats(x0() if callable(x0) else x0, "x0")
         self.sigma0 = sigma0
         self.N = self.x0.size
-        self.constraints = constraints
+        self._rules = Constraints(constraints, equalities, self.N)
+        self._given = constraints
         self.opts = read_options(options if inopts is None else inopts, self.N)
         self._multipliers = multipliers(self.opts, self.N)
-        space = make_space(self.x0, sigma0, self._multipliers, self.opts)
-        ledger = Ledger(None, 0, self.opts["failure_values"])
+        space = make_space(self.x0, sigma0, self._multipliers, self.opts, self._rules.linear)
+        ledger = Ledger(None, None, self.opts["failure_values"])
         fresh = Search(space, make_settings(self.opts), ledger, make_generator(self.opts))
         fresh.settings.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
         self._autosave = Autosave(self.opts["checkpoint"], self.opts["resume"])
         self._search = self._autosave.open(fresh)
-        self._limits = OptionLimits(self.opts, self._search, constraints is not None)
+        self._limits = OptionLimits(self.opts, self._search, self._rules.calls_user_code)
+        self._adviser = Adviser()
         self._resumed_at = self.countiter
         self._handout = Handout()
         self._repeats = 0
         self._ended_at = -1
         self._lines = 0
         self.logger = Logger(self, self._search)
+
+    @property
+    def constraints(self) -> Any:
+        """The constraints as they were given."""
+        return self._given
+
+    @constraints.setter
+    def constraints(self, value: Any) -> None:
+        self._given, self._rules = value, Constraints(value, self._rules.equalities, self.N)
+        self._limits.checks_inside = self._rules.calls_user_code
 
     @property
     def result(self) -> Result:
@@ -112,7 +125,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 "resample, tell NaN for a point that cannot be evaluated."
             )
         trials = self._handout.trials
-        if self.constraints is not None:
+        if self._checks_inside:
             with self._autosave.guard(self._search):
                 trials = self._feasible_batch(math.inf)
         elif not trials:
@@ -128,6 +141,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         check_points: Any = None,
         copy: bool = False,
         constraints_values: Sequence[Any] | None = None,
+        *,
+        equality_values: Sequence[Any] | None = None,
     ) -> None:
         """Take the values of the points of the last `ask`, in any order.
 
@@ -140,17 +155,22 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             return
         order, trials = self._handout.match(X), self._handout.trials
         F = [F[i] for i in order]
-        if self.constraints is None:
-            G = [()] * len(X) if constraints_values is None else constraints_values
-            G = listed(G, "constraints_values", len(X))
+        if not self._checks_inside:
+            G, H = (
+                [()] * len(X) if v is None else listed(v, name, len(X))
+                for v, name in (
+                    (constraints_values, "constraints_values"),
+                    (equality_values, "equality_values"),
+                )
+            )
             rows = zip(trials, order, F, strict=True)
-            self._search.tell([Answer(t, G[i], f=f, paid=f is not None) for t, i, f in rows])
-        elif constraints_values is None:
+            self._search.tell([Answer(t, G[i], H[i], f, paid=f is not None) for t, i, f in rows])
+        elif constraints_values is None and equality_values is None:
             self._search.tell_objective(trials, F)
         else:
             raise ValueError(
-                "constraints= was given, so ask has checked the points. "
-                "Leave out either that or constraints_values."
+                "constraints= or equalities= was given, so ask has checked the points. "
+                "Leave out either those, or constraints_values and equality_values."
             )
         self._end_iteration()
 
@@ -233,6 +253,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
             raise
 
+    @property
+    def _checks_inside(self) -> bool:
+        return self._given is not None or self._rules.equalities is not None
+
     def _follow_options(self) -> None:
         opts, search = self.opts, self._search
         tolerances = Tolerances(opts["tolfun"], opts["tolx"])
@@ -242,7 +266,9 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     def _feasible_batch(self, limit: float) -> list[Trial]:
         self._follow_options()
-        return feasible_batch(self._search, self.constraints, limit, self._limits, self._autosave)
+        trials = feasible_batch(self._search, self._rules, limit, self._limits, self._autosave)
+        self._adviser.in_passing(self._search)
+        return trials
 
     def _drive(
         self,
@@ -283,13 +309,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def _end_iteration(self) -> None:
         self._handout.clear()
         self._search.iterations += 1
+        self._adviser.in_passing(self._search)
         self._autosave.update(self._search)
 
     def _wind_up(self) -> None:
         """Save and, if something is wrong, say so; once for each end of the run."""
         ledger = self._search.ledger
         if self._ended_at != ledger.answers:
-            first, self._ended_at = self._ended_at < 0, ledger.answers
+            self._ended_at = ledger.answers
             self._autosave.save(self._search)
-            for message in advice.on_ending(self._search) if first else ():
-                warnings.warn(message, stacklevel=3)
+            self._adviser.at_the_end(self._search)

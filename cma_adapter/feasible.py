@@ -1,12 +1,9 @@
 """Call the user's constraints, so that only feasible points are handed out."""
 
-from collections.abc import Callable
-from typing import Any
-
+from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.records.autosave import Autosave
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.trial import Answer, Trial
-from pymoo_cmaes_con.core.values import Array
 
 from .limits import OptionLimits
 
@@ -16,7 +13,7 @@ _CHECKS_PAST_STOP = 1000
 
 def feasible_batch(
     search: Search,
-    constraints: Callable[[Array], Any] | None,
+    constraints: Constraints,
     size: float,
     limits: OptionLimits,
     autosave: Autosave,
@@ -32,8 +29,7 @@ def feasible_batch(
         if search.stop and ledger.n_points >= last:
             break
         (trial,) = search.ask(1)
-        g = () if constraints is None else constraints(trial.x.copy())
-        search.tell_constraints([Answer(trial, g)])
+        search.tell_constraints([Answer(trial, *constraints(trial.x, ledger.codes))])
         autosave.update(search)
     waiting = search.waiting
     return waiting[: int(max(0, min(size, len(waiting))))]

@@ -30,9 +30,10 @@ def fmin2(
     bipop: bool = False,
     callback: Callbacks = None,
     init_callback: Callbacks = None,
-    constraints: Callable[[Array], Any] | None = None,
+    constraints: Any = None,
     *,
     n_jobs: int = 0,
+    equalities: Callable[[Array], Any] | None = None,
 ) -> tuple[Array | None, CMAEvolutionStrategy]:
     """Minimise `objective_function(x, *args)` where `constraints(x)` <= 0; return (x, es).
 
@@ -55,6 +56,7 @@ def fmin2(
         sigma0,
         {**(options or {}), "restarts": restarts} if restarts else options,
         constraints=constraints,
+        equalities=equalities,
     )
     for function in as_functions(init_callback):
         function(es)
@@ -73,7 +75,7 @@ def fmin_con2(
     objective_function: Callable[..., Any] | None,
     x0: ArrayLike | Callable[[], ArrayLike],
     sigma0: ArrayLike | None,
-    constraints: Callable[[Array], Any] | None = None,
+    constraints: Any = None,
     find_feasible_first: bool = False,
     find_feasible_final: bool = False,
     kwargs_confit: Mapping[str, Any] | None = None,

@@ -42,8 +42,13 @@ class OptionLimits(Limits):
 
     @property
     def constrained(self) -> bool:
-        """Whether there are constraints, or may be."""
-        return self.checks_inside or self.search.ledger.n_ieq != 0
+        """Whether there are constraints that cost calls, or may be."""
+        ledger, linear = self.search.ledger, self.search.space.linear
+        return (
+            self.checks_inside
+            or ledger.n_ieq != linear.b_ub.size
+            or ledger.n_eq != linear.b_eq.size
+        )
 
     @property
     def objective_calls_left(self) -> float:

@@ -10,6 +10,7 @@ import cma
 import numpy as np
 
 from pymoo_cmaes_con.core.settings import Settings
+from pymoo_cmaes_con.core.space.linear import Linear
 from pymoo_cmaes_con.core.space.space import Space
 from pymoo_cmaes_con.core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from pymoo_cmaes_con.core.values import (
@@ -124,7 +125,7 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
     return options
 
 
-def make_space(x0: Array, sigma0: Any, factors: Array, options: Options) -> Space:
+def make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear: Linear) -> Space:
     """Return the search space that x0, sigma0, its `factors` and the options describe."""
     x0 = np.atleast_1d(x0.squeeze()).copy()
     n = len(x0)
@@ -142,12 +143,9 @@ def make_space(x0: Array, sigma0: Any, factors: Array, options: Options) -> Spac
     if not np.where(lower < upper, factors > 0, factors >= 0).all():
         raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
     if sigma0 is None:
-        space, sigma0 = Space(n, lower, upper, x0, None), np.ones(n)
-        if options["CMA_stds"] is None:
-            return space
-        sigma0[space.free] = space.box.step
+        sigma0 = Space(n, lower, upper, x0, None).sigma
     steps = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * factors
-    return Space(n, lower, upper, x0, steps)
+    return Space(n, lower, upper, x0, steps, linear)
 
 
 def multipliers(options: Options, n: int) -> Array:

@@ -19,7 +19,7 @@ _INDEXED = (
 
 
 class Best(dict[str, Any]):
-    """The best feasible point: x, f, g and evals, as keys and as attributes."""
+    """The best feasible point: x, f, g, h and evals, as keys and as attributes."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:

@@ -39,14 +39,19 @@ def problem_p(**kwargs):
     return SplitProblem(bowl, line, n_var=2, n_ieq_constr=1, xl=-2, xu=2, **kwargs)
 
 
+def holds(g, h):
+    return np.all(np.asarray(g, dtype=float) <= 0) and np.all(np.abs(h) <= 1e-4)
+
+
 class Together(ElementwiseProblem):
-    def __init__(self, f, g, **kwargs):
+    def __init__(self, f, g, h=lambda x: [], **kwargs):
         super().__init__(**kwargs)
-        self.f, self.g = f, g
+        self.f, self.g, self.h = f, g, h
 
     def _evaluate(self, x, out, *args, **kwargs):
         out["G"] = self.g(x.copy())
-        out["F"] = [self.f(x)] if np.all(np.asarray(out["G"], dtype=float) <= 0) else [np.nan]
+        out["H"] = np.asarray(self.h(x.copy()))
+        out["F"] = [self.f(x)] if holds(out["G"], out["H"]) else [np.nan]
         out["F"] = np.array(out["F"], dtype=float)
         out["G"] = np.asarray(out["G"])
 
@@ -72,6 +77,7 @@ class Solver:
     ):
         """Solve problem P, or whatever the arguments make of it."""
         self.out = out = Outcome()
+        h, k = more.pop("h", lambda x: []), more.pop("k", 0)
 
         def objective(x):
             out.evaluated.append(x.copy())
@@ -81,12 +87,18 @@ class Solver:
             out.checked.append(x.copy())
             return g(x)
 
+        def equalities(x):
+            if self.face == "split" and not m:
+                out.checked.append(x.copy())
+            return h(x)
+
+        rule = {"equalities": equalities} if k else {}
         if self.face in ("plain", "split"):
-            shape = {"n_var": len(x0), "n_ieq_constr": m, "xl": xl, "xu": xu}
+            shape = {"n_var": len(x0), "n_ieq_constr": m, "n_eq_constr": k, "xl": xl, "xu": xu}
             if self.face == "split":
-                problem = SplitProblem(objective, constraints if m else None, **shape)
+                problem = SplitProblem(objective, constraints if m else None, **rule, **shape)
             else:
-                problem = Together(objective, constraints, **shape)
+                problem = Together(objective, constraints, h, **shape)
             method = algorithm(self.strategy, x0, sigma, **more)
             res = minimize(problem, method, budget and ("n_eval", budget), seed=seed)
             out.x, out.g, out.stop = res.X, res.G, res.data["stop"]
@@ -95,14 +107,15 @@ class Solver:
 
         opts = options(self.strategy, len(x0), bounds=[xl, xu], seed=seed, maxcevals=budget, **more)
         if self.face == "inside":
-            es = cma.fmin2(objective, x0, sigma, opts, constraints=constraints)[1]
+            es = cma.fmin2(objective, x0, sigma, opts, constraints=constraints, **rule)[1]
         else:
             es = cma.CMAEvolutionStrategy(x0, sigma, opts)
             while not es.stop():
                 X = es.ask()
                 G = [np.array(constraints(x), dtype=float) for x in X]
-                F = [objective(x) if np.all(v <= 0) else None for x, v in zip(X, G, strict=True)]
-                es.tell(X, F, constraints_values=G)
+                H = [h(x) for x in X]
+                F = [objective(x) if holds(*v) else None for x, *v in zip(X, G, H, strict=True)]
+                es.tell(X, F, constraints_values=G, equality_values=H if k else None)
         best = es.result.best_feasible
         out.x, out.g, out.stop, out.runs = best.x, best.g, es.stop(), es.result.runs
         out.f = None if best.x is None else best.f

@@ -11,8 +11,8 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.sres import SRES
 from pymoo.optimize import minimize
 
-from ..core.records.ledger import EQUALITY_TOLERANCE
 from ..core.values import Bits
+from ..plugin.internals import equality_tolerance
 from ..plugin.search_algorithm import SearchAlgorithm
 from ..plugin.split_problem import SplitProblem
 
@@ -95,7 +95,7 @@ def _feasible(out: dict[str, Any], problem: Any, count: int) -> Bits:
     if problem.n_ieq_constr:
         feasible &= (np.asarray(out["G"], dtype=float) <= 0).all(axis=1)
     if problem.n_eq_constr:
-        feasible &= (np.abs(np.asarray(out["H"], dtype=float)) <= EQUALITY_TOLERANCE).all(axis=1)
+        feasible &= (np.abs(np.asarray(out["H"], dtype=float)) <= equality_tolerance()).all(axis=1)
     return feasible
 
 

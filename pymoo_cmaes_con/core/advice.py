@@ -1,16 +1,57 @@
 """What to tell the user when a search has not gone well."""
 
+import warnings
+
 import numpy as np
 
 from .records.ledger import Ledger
 from .search import Search
 
+# Calls per variable after which a search for a start from signs counts as long.
+_LONG_START = 300
+_USE_VALUES = (
+    'The constraints give values and not only signs: with start="violation", the search for a '
+    "start reads them, and often needs only a few dozen calls."
+)
 
-def on_ending(search: Search) -> list[str]:
-    """Return the warnings that are due when a search ends, for whatever reason."""
+
+class Adviser:
+    """Gives each warning once."""
+
+    def __init__(self) -> None:
+        self.given: set[str] = set()
+
+    def say(self, message: str) -> None:
+        """Warn, unless a warning that begins like this one has been given."""
+        if message[:25] not in self.given:
+            self.given.add(message[:25])
+            warnings.warn(message, stacklevel=4)
+
+    def in_passing(self, search: Search) -> None:
+        """Warn of what the user could mend while the search goes on."""
+        ledger = search.ledger
+        long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
+        if long and _ignores_values(search):
+            self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")
+
+    def at_the_end(self, search: Search) -> None:
+        """Warn of what is wrong with the result, for whatever reason the search has ended."""
+        for message in _on_ending(search):
+            self.say(message)
+
+
+def _ignores_values(search: Search) -> bool:
+    return search.settings.start == "sign" and len(search.ledger.sizes_seen) > 2
+
+
+def _on_ending(search: Search) -> list[str]:
     ledger = search.ledger
     if ledger.best is None:
-        return [_on_no_feasible_point(ledger)] if ledger.n_points else []
+        return (
+            [_on_no_feasible_point(ledger) + f" {_USE_VALUES}" * _ignores_values(search)]
+            if ledger.n_points
+            else []
+        )
     messages, reasons = [], search.stop | search.doubts
     if "suspicious" in reasons:
         messages.append(
@@ -39,6 +80,6 @@ def _on_no_feasible_point(ledger: Ledger) -> str:
         cause = f"Never met together; the hardest first: {ledger.names(np.argsort(met))}."
     return (
         f"No feasible point was found in {ledger.n_points:,} evaluations. {cause} "
-        "Check that the constraints (feasible means G <= 0) do not contradict each other or "
-        'the bounds, or try a feasible x0, tighter bounds, start="violation" or restarts.'
+        "Check that the constraints (feasible means G <= 0 and H = 0) do not contradict each "
+        "other or the bounds, or try a feasible x0, tighter bounds or restarts."
     )

@@ -16,7 +16,7 @@ _MEANINGS = {
     "nointerior": "the feasible set has no volume near the best point, which may be no optimum",
     "infeasible": "no feasible point was found",
     "nostart": "the last restart found no feasible point; the result is from an earlier run",
-    "fixed": "all variables are fixed",
+    "fixed": "all variables are fixed, by their bounds or by the equalities",
 }
 
 

@@ -36,6 +36,7 @@ class Search:
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
         settings.check_size(space.box.size)
+        ledger.n_linear = space.linear.b_eq.size
         self.space = space
         self.settings = settings
         self.ledger = ledger

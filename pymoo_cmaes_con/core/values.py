@@ -40,7 +40,7 @@ def as_objective(value: Any) -> float:
     return math.inf if math.isnan(value) else float(value)
 
 
-def as_constraints(value: Any, count: int | None) -> Array:
+def as_constraints(value: Any, count: int | None, hint: str = "") -> Array:
     """Return the constraint values of one point, shape (count,).
 
     None or a single NaN stands for a failed evaluation, whatever the count.
@@ -51,7 +51,7 @@ def as_constraints(value: Any, count: int | None) -> Array:
     if count is not None and g.size != count:
         raise ValueError(
             f"Expected {count} constraint values per point, got {g.size}. "
-            "The number of constraints must be the same at every point."
+            f"The number of constraints must be the same at every point.{hint}"
         )
     return g if g.ndim == 1 else g.ravel()
 

@@ -81,6 +81,8 @@ class Evaluation:
     ) -> tuple[Output, Population | None]:
         """Return the problem's output, and the individuals if the evaluator needed any."""
         evaluator, problem = algorithm.evaluator, algorithm.problem
+        if is_split(problem):
+            kwargs["ledger"] = self.search.ledger
         if is_stock(evaluator):
             X = np.array([trial.x for trial in trials])
             return evaluate_directly(problem, X, names, algorithm=algorithm, **kwargs), None

@@ -103,8 +103,9 @@ def _finished(individual: Individual, x: Array, usable: bool) -> Individual:
     return individual
 
 
-def from_record(record: Record, data: dict[str, Any]) -> Individual:
+def from_record(record: Record, data: dict[str, Any], tolerance: float) -> Individual:
     """Return an evaluated individual for a point that the core has kept."""
     individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
+    individual.config["cv_eq"]["eps"] = tolerance
     individual.evaluated, individual.data = {"F", "G", "H"}, dict(data)
     return _finished(individual, record.x, record.f < math.inf)

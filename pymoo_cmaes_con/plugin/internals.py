@@ -5,6 +5,7 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import Termination
@@ -71,3 +72,9 @@ def output_of(pop: Population) -> Output:
     """Return what has been stored on evaluated individuals, as a problem would return it."""
     names = {"X", "F", "G", "H"}.union(*(point.evaluated for point in pop))
     return {name: [point.get(name) for point in pop] for name in names}
+
+
+def equality_tolerance(evaluator: Any = None) -> float:
+    """Return cv_eq.eps of a new individual's config, or of the one that `evaluator` attaches."""
+    config = getattr(evaluator, "config", None) or Individual().config
+    return float(config["cv_eq"]["eps"])

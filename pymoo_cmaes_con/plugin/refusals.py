@@ -1,7 +1,6 @@
 """Refuse what pymoo would accept silently but these strategies cannot do."""
 
 import inspect
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -50,11 +49,4 @@ def check_problem(problem: Any) -> None:
         raise ValueError(
             f"The problem has integer or other discrete variables (vtype={vtype!r}), but this "
             "algorithm needs real, continuous ones. Use vtype=float, or an algorithm such as GA."
-        )
-    if problem.n_eq_constr >= 2:
-        warnings.warn(
-            f"With {problem.n_eq_constr} equality constraints the feasible region is very thin, "
-            "and the search may crawl or find no start. Eliminate variables by solving the "
-            "equalities for them.",
-            stacklevel=5,
         )

@@ -1,7 +1,6 @@
 """The pymoo `Algorithm` that drives a core search, whichever its strategy."""
 
 import os
-import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,19 +9,20 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.termination import NoTermination
 
-from ..core import advice
+from ..core.advice import Adviser
 from ..core.limits import Limits
 from ..core.reasons import explain
 from ..core.records.autosave import Autosave
 from ..core.records.ledger import Ledger
 from ..core.search import Search
 from ..core.settings import Settings
+from ..core.space.linear import Linear
 from ..core.space.space import Space
 from ..core.values import Array, as_count
 from . import refusals, termination
 from .evaluation import Evaluation, is_split
 from .individuals import Generation, from_record, population
-from .internals import GenerationalAlgorithm
+from .internals import GenerationalAlgorithm, equality_tolerance
 from .output import StrategyOutput
 
 # About pymoo's default population, which its tolerance criteria are made for.
@@ -127,8 +127,14 @@ class SearchAlgorithm(GenerationalAlgorithm):
         size = _EVALS_PER_GEN if self.evals_per_gen is None else self.evals_per_gen
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
-        space = Space(problem.n_var, problem.xl, problem.xu, self.x0, self.sigma)
-        ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, self.failure_values)
+        linear = problem.rules.linear if is_split(problem) else Linear.none(problem.n_var)
+        space = Space(problem.n_var, problem.xl, problem.xu, self.x0, self.sigma, linear)
+        ledger = Ledger(
+            problem.n_ieq_constr,
+            problem.n_eq_constr,
+            self.failure_values,
+            equality_tolerance(self.evaluator),
+        )
         assert self.random_state is not None
         self._autosave = Autosave(self.checkpoint, self.resume)
         self._search = self._autosave.open(
@@ -140,6 +146,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if self._budget_left() + self._search.ledger.n_points + self.evaluator.n_eval < 1:
             raise ValueError("The budget n_eval must allow at least 1 evaluation.")
         self._optimum_number = 0
+        self._adviser = Adviser()
 
         done = self._search.ledger.n_points
         if self._search.iterations > done // self._generation_size:  # The adapter counts batches.
@@ -178,6 +185,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
             search.iterations += 1
             search.iteration_points = points
         self._autosave.update(search)
+        self._adviser.in_passing(search)
         over = self._publish()
         if over:
             self.termination.terminate()
@@ -196,17 +204,18 @@ class SearchAlgorithm(GenerationalAlgorithm):
             return
         self._optimum_number = record.point_number
         seen = self._evaluation.generation.individual(record.point_number)
-        self.opt = population([from_record(record, {} if seen is None else seen.data)])
+        self.opt = population(
+            [from_record(record, {} if seen is None else seen.data, ledger.tolerance)]
+        )
 
     def _finalize(self) -> None:
         self._autosave.save(self._search)
-        for message in advice.on_ending(self._search):
-            warnings.warn(message, stacklevel=2)
+        self._adviser.at_the_end(self._search)
 
     def _publish(self) -> bool:
         """Bring `data` up to date, and return whether the run is over."""
         search, data = self._search, self.data
-        unchecked = is_split(self.problem) and self.problem.constraints is None
+        unchecked = is_split(self.problem) and not self.problem.rules.calls_user_code
         data["n_obj_eval"] = search.ledger.n_objective
         data["n_constr_eval"] = 0 if unchecked else search.ledger.n_points
         data["n_restarts"] = search.run

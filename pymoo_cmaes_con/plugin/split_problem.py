@@ -8,52 +8,54 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from ..constraints import Constraints
+from ..core.records.ledger import Ledger
 from ..core.values import Array, as_bound, as_constraints, as_count, as_objective
+from .internals import equality_tolerance
 from .refusals import refuse_unknown
 
 Catch = tuple[type[BaseException], ...]
 
 
 @dataclass(frozen=True)
-class _Call:
-    """One of the user's functions. Workers are sent this, not the whole problem."""
+class _ObjectiveCall:
+    """The user's objective. Workers are sent this, not the whole problem."""
 
     function: Callable[[Array], Any]
     catch: Catch
 
-    def __call__(self, x: Array) -> Any:
-        try:
-            return self.function(np.array(x, dtype=float))
-        except self.catch:
-            return None
-
-
-class _ObjectiveCall(_Call):
     def __call__(self, x: Array) -> float:
-        return as_objective(_Call.__call__(self, x))
+        try:
+            value = self.function(np.array(x, dtype=float))
+        except self.catch:
+            value = None
+        return as_objective(value)
 
 
 class SplitProblem(Problem):
-    """Minimise `objective(x)`, which is called only where all of `constraints(x)` are <= 0.
+    """Minimise `objective(x)`, which is called only where the constraints hold.
 
     Elsewhere, and where the objective fails, F is +inf, so pymoo's own algorithms can use it too.
 
     Args:
         objective: Maps a point of shape (n_var,) to a number. NaN, None or +inf means "failed".
         constraints: Maps a point to n_ieq_constr values; positive, True or NaN means "violated".
+            Or SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, alone or in a list.
         n_var: The number of variables.
-        n_ieq_constr: The number of constraints. Default: 1 if there are `constraints`.
+        n_ieq_constr: The length of G. Default: 1 for a function, and what SciPy's bounds show.
         xl: Lower bounds: None, one number, or one per variable.
         xu: Upper bounds, likewise.
-        catch: Exception types of either function that count as a failed evaluation.
+        catch: Exception types of any of the functions that count as a failed evaluation.
         elementwise_runner: One of pymoo's runners, which then gets the objective's calls.
+        equalities: Maps a point to values that must be 0.
+        n_eq_constr: The length of H, with the same default.
         **kwargs: Passed to pymoo's `Problem`.
     """
 
     def __init__(
         self,
         objective: Callable[[Array], Any],
-        constraints: Callable[[Array], Any] | None = None,
+        constraints: Any = None,
         n_var: int | None = None,
         n_ieq_constr: int | None = None,
         xl: Any = None,
@@ -61,50 +63,96 @@ class SplitProblem(Problem):
         catch: type[BaseException] | Iterable[type[BaseException]] = (),
         *,
         elementwise_runner: Callable[..., Any] | None = None,
+        equalities: Callable[[Array], Any] | None = None,
+        n_eq_constr: int | None = None,
         **kwargs: Any,
     ) -> None:
         refuse_unknown(type(self), kwargs, ("callback", "exclude_from_serialization", "vtype"))
-        if not callable(objective) or not (constraints is None or callable(constraints)):
-            raise TypeError(
-                "objective and constraints must each be one function of x. "
-                "For several constraints, return a list of values."
-            )
-        n = as_count(n_var, "n_var", 1)
-        m = int(constraints is not None) if n_ieq_constr is None else n_ieq_constr
-        m = as_count(m, "n_ieq_constr", 0)
-        if (m == 0) != (constraints is None):
-            raise ValueError(
-                f"n_ieq_constr={m} must be the number of values that constraints returns, "
-                "and 0 only without constraints."
-            )
+        if not callable(objective):
+            raise TypeError("objective must be one function of x.")
+        self.n_var = n = as_count(n_var, "n_var", 1)
+        self.objective = objective
+        self.rules = Constraints(constraints, equalities, n)
+        self._constraints = constraints
+        m, k = self.rules.least_sizes
         self.catch = tuple(catch) if isinstance(catch, Iterable) else (catch,)
         if not all(isinstance(e, type) and issubclass(e, BaseException) for e in self.catch):
             raise TypeError(f"catch must hold exception classes, got {catch!r}.")
-        self.objective = objective
-        self.constraints = constraints
         if elementwise_runner is not None:
             kwargs["elementwise_runner"] = elementwise_runner
         kwargs.setdefault("vtype", float)
         super().__init__(
             n_var=n,
-            n_ieq_constr=m,
+            n_ieq_constr=_length(n_ieq_constr, m, "n_ieq_constr", "constraints"),
+            n_eq_constr=_length(n_eq_constr, k, "n_eq_constr", "equalities"),
             xl=None if xl is None else as_bound(xl, n, -math.inf, "The lower bound xl"),
             xu=None if xu is None else as_bound(xu, n, math.inf, "The upper bound xu"),
             requires_kwargs=True,
             **kwargs,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = dict(super().__getstate__())
+        if "constraints" in (self.exclude_from_serialization or ()):
+            state |= {"_constraints": None, "rules": Constraints(None, None, self.n_var)}
+        return state
+
+    @property
+    def constraints(self) -> Any:
+        """The constraints as they were given."""
+        return self._constraints
+
+    @constraints.setter
+    def constraints(self, value: Any) -> None:
+        self._constraints, self.rules = value, Constraints(value, self.rules.equalities, self.n_var)
+
     def _evaluate(
-        self, X: Array, out: dict[str, Any], *args: Any, checked: bool = False, **kwargs: Any
+        self,
+        X: Array,
+        out: dict[str, Any],
+        *args: Any,
+        checked: bool = False,
+        ledger: Ledger | None = None,
+        **kwargs: Any,
     ) -> None:
-        """Fill in what `out` asks for. `checked` says that all points are known to be feasible."""
-        feasible = np.ones(len(X), dtype=bool)
-        if self.constraints is not None and not checked:
-            check = _Call(self.constraints, self.catch)
-            out["G"] = np.array([as_constraints(check(x), self.n_ieq_constr) for x in X])
-            feasible = (out["G"] <= 0).all(axis=1)
+        """Fill in what `out` asks for.
+
+        `checked` says that all points are known to be feasible. `ledger` has the failure codes and
+        the tolerance of the algorithm that calls.
+        """
+        feasible: Any = np.ones(len(X), dtype=bool)
+        if self.n_constr and not checked:
+            G, H = (
+                np.array(values)
+                for values in zip(*(self._check(x, ledger) for x in X), strict=True)
+            )
+            if self.n_ieq_constr:
+                out["G"], feasible = G, (G <= 0).all(axis=1)
+            if self.n_eq_constr:
+                tolerance = equality_tolerance() if ledger is None else ledger.tolerance
+                out["H"], feasible = H, feasible & (np.abs(H) <= tolerance).all(axis=1)
         if "F" in out:
             out["F"] = np.full(len(X), math.inf)
             if feasible.any():
                 call = _ObjectiveCall(self.objective, self.catch)
                 out["F"][feasible] = list(self.elementwise_runner(call, np.asarray(X)[feasible]))
+
+    def _check(self, x: Array, ledger: Ledger | None) -> tuple[Array, Array]:
+        try:
+            g, h = self.rules(x, None if ledger is None else ledger.codes)
+        except self.catch:
+            g = h = None
+        return (
+            as_constraints(g, self.n_ieq_constr, " If it is, set n_ieq_constr to it."),
+            as_constraints(h, self.n_eq_constr, " If it is, set n_eq_constr to it."),
+        )
+
+
+def _length(given: int | None, least: int, name: str, functions: str) -> int:
+    length = least if given is None else as_count(given, name, 0)
+    if length < least or (length and not least):
+        raise ValueError(
+            f"{name}={length} must be the number of values of all the {functions}, linear ones "
+            f"included, and 0 only without {functions}."
+        )
+    return length

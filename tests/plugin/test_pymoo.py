@@ -260,11 +260,6 @@ def test_one_equality(strategy):
     assert pytest.approx([0.5, 0.5], abs=1e-3) == res.X
 
 
-def test_several_equalities_get_a_warning():
-    with pytest.warns(UserWarning, match="Eliminate variables"):
-        OnePlusOne().setup(get_problem("g5"))
-
-
 def test_the_size_of_g_finds_a_start_sooner():
     def calls(start, seed):
         method = OnePlusOne(start=start)

@@ -21,11 +21,9 @@ _NEAR = 1e-4
 
 
 def units(strategy: Strategy, monitor: Monitor) -> Array:
-    """Return the scale of each variable: its initial step, unless x shows that to be absurd."""
-    box, size = strategy.box, np.abs(strategy.x)
+    """Return the scale of each variable, also of one that has come to 0 from afar."""
     travelled = np.minimum(np.abs(strategy.x - monitor.origin), 1)
-    scale = np.clip(box.step, 0.1 * np.maximum(size, travelled), np.maximum(size, 1))
-    return np.minimum(scale, np.maximum(0.1 * (box.upper - box.lower), box.step))
+    return strategy.box.units(np.maximum(np.abs(strategy.x), travelled))
 
 
 def is_doubtful(strategy: Strategy, monitor: Monitor, seen: Surroundings) -> bool:

@@ -16,7 +16,10 @@ from ..values import Array
 
 @dataclass(eq=False)
 class Context:
-    """One run in one set of coordinates. Phases can use each other's points if they share it."""
+    """One run in one set of coordinates. Phases can use each other's points if they share it.
+
+    `reduced` says that the coordinates lie on the surface H = 0.
+    """
 
     box: Box
     x0: Array | None
@@ -24,6 +27,7 @@ class Context:
     ledger: Ledger
     rng: Generator
     run: int = 0
+    reduced: bool = False
 
     @property
     def width(self) -> int:

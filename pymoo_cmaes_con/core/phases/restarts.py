@@ -67,5 +67,8 @@ class Restarts(Wrapper):
     def resume(self, run: int, known: Knowledge | None, stop: Reasons) -> None:
         """Go on in run number `run` from what is `known`, or search for a start."""
         self.context = context = replace(self.context, run=run)
-        self.inner = StartSearch(context, None) if known is None else launch(context, known)
+        if known is None or (context.ledger.n_curved and not stop):  # A chart needs differences.
+            self.inner = StartSearch(context, None if known is None else known.x, known)
+        else:
+            self.inner = launch(context, known)
         self.inner.stop = self.stop = stop

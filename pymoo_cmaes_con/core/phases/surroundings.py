@@ -53,4 +53,5 @@ class Surroundings:
         """Return how many walls and bounds lie within `radius` of x in every variable."""
         walls = (np.abs(self.blocked_at - x) <= radius).all(axis=1)
         bounds = np.minimum(x - self.box.lower, self.box.upper - x) <= 1e-2 * radius
-        return int(walls.sum() + bounds.sum())
+        flat = self.box.slack(x) <= 1e-2 * np.abs(self.box.normals) @ radius
+        return int(walls.sum() + bounds.sum() + flat.sum())

@@ -132,10 +132,15 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
     if a.lower.size != b.lower.size:
         return [f"the number of variables ({a.lower.size}, not {b.lower.size})"]
     old, new = stored.ledger, fresh.ledger
+    counts = (old.n_ieq, new.n_ieq), (old.n_eq, new.n_eq)
     same = {
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
-        "x0": a.x0 is None or b.x0 is None or np.array_equal(a.x0, b.x0),
-        "the number of constraints": new.n_ieq in (None, old.n_ieq) and old.n_eq == new.n_eq,
+        "x0": a.given_x0 is None or b.given_x0 is None or np.array_equal(a.given_x0, b.given_x0),
+        "the number of constraints": all(None in pair or pair[0] == pair[1] for pair in counts),
+        "the linear constraints": all(
+            map(np.array_equal, vars(a.linear).values(), vars(b.linear).values())
+        ),
+        "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,
     }
     for name in ("parameters", "start", "surrogate", "pop_size"):

@@ -11,7 +11,7 @@ from ..trial import Answer, Trial
 from ..values import Array, Bits, as_constraints, as_objective
 from .failure_codes import FailureCodes
 
-# pymoo counts an equality as met within this.
+# pymoo counts an equality as met within this, unless it is told otherwise.
 EQUALITY_TOLERANCE = 1e-4
 _EMPTY = np.zeros(0)
 
@@ -43,20 +43,32 @@ class Ledger:
 
     Attributes:
         n_ieq: The number of inequalities; None until an answer has shown it.
+        n_eq: The number of equalities, likewise.
+        n_linear: How many of them, the last ones, the space has eliminated.
+        sizes_seen: A few of the largest values of G, which tell sizes from flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
         met: For each bit, how many points met it while none was feasible.
     """
 
-    def __init__(self, n_ieq: int | None, n_eq: int, failure_values: Any = None) -> None:
+    def __init__(
+        self,
+        n_ieq: int | None,
+        n_eq: int | None,
+        failure_values: Any = None,
+        tolerance: float = EQUALITY_TOLERANCE,
+    ) -> None:
         self.codes = FailureCodes(failure_values)
         self.n_ieq = n_ieq
         self.n_eq = n_eq
+        self.n_linear = 0
+        self.tolerance = tolerance
         self.n_points = 0
         self.n_objective = 0
         self.best: Record | None = None
         self.closest: Record | None = None
         self.closest_amount = math.inf
         self.met = np.zeros(0)
+        self.sizes_seen: list[float] = []
 
     @property
     def answers(self) -> int:
@@ -71,22 +83,39 @@ class Ledger:
     @property
     def n_bits(self) -> int:
         """One bit per inequality, two per equality, and a last one for a failed evaluation."""
-        return (self.n_ieq or 0) + 2 * self.n_eq + 1
+        return (self.n_ieq or 0) + 2 * (self.n_eq or 0) + 1
+
+    @property
+    def n_curved(self) -> int:
+        """How many equalities are left to be solved by calls."""
+        return max((self.n_eq or 0) - self.n_linear, 0)
 
     def read(
         self, answers: Sequence[Answer], X: Sequence[Array | None], with_objective: bool
     ) -> list[Reading]:
         """Return the answers as clean numbers; raise before anything changes."""
-        m, readings = self.n_ieq, []
+        m, k, readings = self.n_ieq, self.n_eq, []
         for answer, x in zip(answers, X, strict=True):
-            g, h = self._constraints(answer, m)
-            if m is None and not (g.size == 1 and math.isnan(g[0])):
-                m = g.size
-            violated = self._violations(g, h) if m is not None else np.array([True])
+            g = as_constraints(answer.g, m)
+            h = (
+                as_constraints(answer.h, k)
+                if k != 0 or np.size(answer.h) > (answer.h is None)
+                else _EMPTY
+            )
+            if self.codes.declared and any(v.size and self.codes.cover(v) for v in (g, h)):
+                g, h = (
+                    np.full(1 if m is None else m, np.nan),
+                    np.full(1 if k is None else k, np.nan),
+                )
+            if (m is None or k is None) and not any(
+                v.size == 1 and math.isnan(v[0]) for v in (g, h)
+            ):
+                m, k = g.size, h.size
+            violated = np.array([True]) if m is None or k is None else self._violations(g, h)
             known = violated is None and with_objective
             f = self.read_objective(answer.f) if known else math.inf
             readings.append(Reading(x, g, h, violated, f))
-        self.n_ieq = m
+        self.n_ieq, self.n_eq = m, k
         return readings
 
     def read_objective(self, value: Any) -> float:
@@ -105,6 +134,14 @@ class Ledger:
             if self.closest is None or amount < self.closest_amount:
                 self.closest = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
                 self.closest_amount = amount
+            worst = float(c.g.max(initial=0))
+            if (
+                len(self.sizes_seen) < 3
+                and worst > 0
+                and not worst.is_integer()
+                and worst not in self.sizes_seen
+            ):
+                self.sizes_seen.append(worst)
             if self.met.size != self.n_bits - 1:
                 self.met = np.zeros(self.n_bits - 1)
             if c.violated is None or not c.violated[-1]:
@@ -118,17 +155,9 @@ class Ledger:
     def names(self, bits: Iterable[int]) -> str:
         """Return the user's names for the first few constraint bits."""
         m = self.n_ieq or 0
-        names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % self.n_eq}]" for bit in bits]
+        names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % (self.n_eq or 1)}]" for bit in bits]
         names = list(dict.fromkeys(names))
         return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
-
-    def _constraints(self, answer: Answer, m: int | None) -> tuple[Array, Array]:
-        g, h = answer.g, answer.h
-        if self.codes.declared:
-            both = np.r_[as_constraints(g, None), as_constraints(h, None)]
-            if both.size and self.codes.cover(both):
-                g, h = None if np.size(g) else g, None
-        return as_constraints(g, m), as_constraints(h, self.n_eq) if self.n_eq else _EMPTY
 
     def _violations(self, g: Array, h: Array) -> Bits | None:
         """NaN is a violation. Nothing but NaN is a failed evaluation, which sets the last bit."""
@@ -144,4 +173,4 @@ class Ledger:
     def _inequalities(self, g: Array, h: Array) -> Array:
         if not h.size:
             return g
-        return np.concatenate([g, h - EQUALITY_TOLERANCE, -h - EQUALITY_TOLERANCE])
+        return np.concatenate([g, h - self.tolerance, -h - self.tolerance])

@@ -39,7 +39,10 @@ class ObjectPacker(Packer):
         if kind is dict:
             return {"items": [[key, self.pack(item)] for key, item in value.items()]}
         if isinstance(value, tuple):
-            return {"tuple": _name(kind), "items": self.pack(list(value))}
+            return {
+                "tuple": None if kind is tuple else _name(kind),
+                "items": self.pack(list(value)),
+            }
         if id(value) in self.numbers:
             return {"same": self.numbers[id(value)]}
         self.numbers[id(value)] = len(self.numbers)
@@ -57,7 +60,9 @@ class ObjectUnpacker(Unpacker):
 
     def unpack_compound(self, node: dict[str, Any]) -> Any:
         if "tuple" in node:
-            return tuple.__new__(_class(node["tuple"]), self.unpack(node["items"]))
+            return tuple.__new__(
+                _class(node["tuple"]) if node["tuple"] else tuple, self.unpack(node["items"])
+            )
         if "items" in node:
             return dict(self.unpack(node["items"]))
         if "same" in node:

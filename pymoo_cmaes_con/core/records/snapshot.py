@@ -12,11 +12,12 @@ import numpy as np
 from ..knowledge import Evaluations, Knowledge
 from ..search import Search
 from ..settings import Settings, Tolerances
+from ..space.linear import Linear
 from ..space.space import Space
 from ..strategies.parameters import MAESParameters, OnePlusOneParameters
 from ..trial import Candidate, Trial
 from .archive import generator
-from .ledger import Ledger, Record
+from .ledger import EQUALITY_TOLERANCE, Ledger, Record
 
 Snapshot = dict[str, Any]
 
@@ -33,10 +34,12 @@ def take(search: Search) -> Snapshot:
         "problem": {
             "lower": space.lower,
             "upper": space.upper,
-            "x0": None if space.x0 is None else space.embed(space.x0),
+            "x0": space.given_x0,
+            "linear": vars(space.linear),
             "sigma": space.sigma,
             "n_ieq": ledger.n_ieq,
             "n_eq": ledger.n_eq,
+            "eq_tolerance": ledger.tolerance,
             "failure_values": ledger.codes.declared,
         },
         "settings": {
@@ -78,7 +81,8 @@ def rebuild(snapshot: Snapshot) -> Search:
     """Return a search that goes on from a snapshot, though not with the very same points."""
     problem, counts = snapshot["problem"], snapshot["counts"]
     lower, upper = problem["lower"], problem["upper"]
-    space = Space(lower.size, lower, upper, problem["x0"], problem["sigma"])
+    linear = Linear(**problem["linear"]) if "linear" in problem else None
+    space = Space(lower.size, lower, upper, problem["x0"], problem["sigma"], linear)
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
     search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
@@ -105,7 +109,12 @@ def _settings(entries: dict[str, Any]) -> Settings:
 
 def _ledger(snapshot: Snapshot) -> Ledger:
     problem, counts = snapshot["problem"], snapshot["counts"]
-    ledger = Ledger(problem["n_ieq"], problem["n_eq"], problem.get("failure_values"))
+    ledger = Ledger(
+        problem["n_ieq"],
+        problem["n_eq"],
+        problem.get("failure_values"),
+        problem.get("eq_tolerance", EQUALITY_TOLERANCE),
+    )
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
     ledger.best = snapshot["best"] and Record(**snapshot["best"])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..values import Array, as_bound, as_floats, per_variable, where
 from .box import Box
+from .linear import Elimination, Linear
 
 MAX_VARIABLES = 5000
 STEP_PER_RANGE = 0.1
@@ -14,9 +15,17 @@ _HUGE = 1e100
 
 
 class Space:
-    """All variables of a problem. Strategies see only `box`, the ones that are not fixed."""
+    """All variables of a problem. Strategies see only `box`: the ones that are free to move.
 
-    def __init__(self, n: int, lower: Any, upper: Any, x0: Any, sigma: Any) -> None:
+    Attributes:
+        free: The variables that are not fixed by their bounds.
+        elimination: How some of those follow from the others, if there are linear constraints.
+        x0: The start in `box`, moved to meet the linear constraints.
+    """
+
+    def __init__(
+        self, n: int, lower: Any, upper: Any, x0: Any, sigma: Any, linear: Linear | None = None
+    ) -> None:
         _check_size(n)
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
         self.upper = as_bound(upper, n, np.inf, "The upper bound")
@@ -27,18 +36,23 @@ class Space:
                 f"{where(empty)}. Swap them, or make them equal to fix a variable."
             )
         self.free = np.flatnonzero(self.lower < self.upper)
-        self.x0 = None if x0 is None else self.reduce(self.point(x0, "x0"))
+        self.given_x0 = None if x0 is None else self.point(x0, "x0")
+        self.x0 = None if self.given_x0 is None else self.given_x0[self.free]
         lower, upper = self.lower[self.free], self.upper[self.free]
         lower = np.where(lower < -_HUGE, -np.inf, lower)
         upper = np.where(upper > _HUGE, np.inf, upper)
         self.box = Box(lower, upper, self._step(sigma, upper - lower))
         self.sigma = np.ones(n)
         self.sigma[self.free] = self.box.step
+        self.linear = linear or Linear.none(n)
+        self.elimination: Elimination | None = None
+        if self.linear.b_ub.size or self.linear.b_eq.size:
+            self._eliminate()
 
     @property
     def centre(self) -> Array:
         """x0 or, without one, the centre of the box."""
-        return (self.box.lower + self.box.upper) / 2 if self.x0 is None else self.x0
+        return self.box.clip((self.box.lower + self.box.upper) / 2) if self.x0 is None else self.x0
 
     def point(self, value: Any, name: str) -> Array:
         """Check a point given by the user and return a copy."""
@@ -63,10 +77,13 @@ class Space:
 
     def reduce(self, x: Array) -> Array:
         """Return the coordinates of a point, or of columns of steps, in `box`."""
-        return x[self.free]
+        y = x[self.free]
+        return y if self.elimination is None else y[self.elimination.independent]
 
     def embed(self, y: Array) -> Array:
         """Return a new full point: `y` with the fixed variables put back."""
+        if self.elimination is not None:
+            y = self.elimination.embed(y)
         if y.size == self.lower.size:
             return y.copy()
         x = self.lower.copy()
@@ -75,11 +92,22 @@ class Space:
 
     def embed_steps(self, D: Array) -> Array:
         """Return the columns of D as steps of all variables."""
+        if self.elimination is not None:
+            D = self.elimination.embed_steps(D)
         if len(D) == self.lower.size:
             return D
         steps = np.zeros((self.lower.size, D.shape[1]))
         steps[self.free] = D
         return steps
+
+    def _eliminate(self) -> None:
+        linear, free = self.linear, self.free
+        fixed = np.where(self.lower < self.upper, 0, self.lower)
+        b_ub, b_eq = linear.b_ub - linear.A_ub @ fixed, linear.b_eq - linear.A_eq @ fixed
+        on_free = Linear(linear.A_ub[:, free], b_ub, linear.A_eq[:, free], b_eq)
+        self.elimination = Elimination(self.box, on_free)
+        self.box = self.elimination.box
+        self.x0 = None if self.x0 is None else self.elimination.nearest(self.x0)
 
     def _step(self, sigma: Any, width: Array) -> Array:
         closed = np.isfinite(width)

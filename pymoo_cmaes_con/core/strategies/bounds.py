@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..space.box import Box
 from ..trial import Candidate
 from ..values import Array, Indices
 from .metric import Metric, squares
@@ -16,16 +17,23 @@ if TYPE_CHECKING:
 DRAWS = 10
 
 
-def flatten(metric: Metric, outside: Indices, beta: float) -> None:
-    """Shorten A along the normals of the bounds of the variables `outside`."""
-    # Row i of A is the exact normal, in z-space, of a bound on variable i. With no noise
-    # to average out, each bound gets the paper's whole β, not its share of it.
-    rate = min(beta, 0.1 / (len(metric.A) + 2))
+def flatten(metric: Metric, box: Box, outside: Indices, beta: float) -> None:
+    """Shorten A along the normals of the bounds and walls that `Box.outside` has named."""
+    # With an exact normal and no noise to average out, each gets the paper's whole β, not its
+    # share of it.
+    rate, W = min(beta, 0.1 / (box.size + 2)), _normals(metric, box, outside)
     if outside.size == 1:
-        metric.stretch(metric.A[outside[0]].copy(), 1 - rate)
-    else:
-        W = metric.A[outside]
-        metric.deform(W, -rate / squares(W))
+        metric.stretch(W[0], 1 - rate)
+    else:  # Walls may be parallel, and must not add up to more than a whole axis.
+        metric.deform(W, -min(rate, 0.5 / (1 + (outside >= box.size).sum())) / squares(W))
+
+
+def _normals(metric: Metric, box: Box, which: Indices) -> Array:
+    """Return normals in z-space. That of a bound on variable i is row i of A."""
+    if which[-1] < box.size:
+        return metric.A[which]
+    walls = box.normals[which[which >= box.size] - box.size]
+    return np.vstack([metric.A[which[which < box.size]], walls @ metric.A])
 
 
 def reflect(strategy: "Strategy", draw: Candidate) -> Candidate:
@@ -35,17 +43,18 @@ def reflect(strategy: "Strategy", draw: Candidate) -> Candidate:
     y = strategy.x + sigma * metric.apply(z)
     folded = _as_sample(strategy, box.fold(y), draw)
     assert folded.z is not None
-    if folded.z @ folded.z <= 1.5 * (z @ z):
+    if folded.z @ folded.z <= 1.5 * (z @ z) and (box.slack(y) >= 0).all():
         return folded
     # Folding coordinates would step off a thin, oblique ellipsoid. Mirroring in z-space
     # does not, and ends inside after finitely many steps (Motzkin and Schoenberg, 1954).
-    stds = strategy.stds
+    W = _normals(metric, box, np.arange(box.size + box.limits.size))
+    stds = sigma * np.sqrt(squares(W))
     for _ in range(20 + 4 * y.size):
-        gap = (np.clip(y, box.lower, box.upper) - y) / stds
+        gap = np.r_[np.clip(y, box.lower, box.upper) - y, np.minimum(box.slack(y), 0)] / stds
         i = np.abs(gap).argmax()
         if gap[i] == 0:
             break
-        y = y + (2 * gap[i] * sigma**2 / stds[i]) * metric.apply(metric.A[i])
+        y = y + (2 * gap[i] * sigma**2 / stds[i]) * metric.apply(W[i])
     return _as_sample(strategy, box.fold(y), draw)
 
 

@@ -64,7 +64,7 @@ class Strategy(ABC):
             outside = self.box.outside(candidate.y)
             if not outside.size:
                 return candidate
-            bounds.flatten(self.metric, outside, self.vectors.beta)
+            bounds.flatten(self.metric, self.box, outside, self.vectors.beta)
         return bounds.reflect(self, candidate)
 
     @abstractmethod

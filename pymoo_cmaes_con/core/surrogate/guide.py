@@ -62,11 +62,15 @@ class Guide:
         """Return the most promising point, as `plan` says, or None if f could show no gain."""
         box, f = self.box, self.objective.f
         room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
-        planner = Planner(self.objective.coefficients(rng), self.walls, room, self.radius, rng)
+        lengths = np.linalg.norm(box.normals * self.unit, axis=1)
+        flat = box.normals * self.unit / lengths[:, None], box.slack(self.x) / lengths
+        planner = Planner(
+            self.objective.coefficients(rng), self.walls, room, self.radius, rng, flat
+        )
         self.plan = plan = planner.plan(self.plan)
         if plan is None or not np.isfinite(plan.factor).all():
             return None
-        y = np.clip(self.x + plan.step * self.unit, box.lower, box.upper)
+        y = box.clip(self.x + plan.step * self.unit)
         least = max(1e-13 * min(1, self.first_f - f), 2e-16 * abs(f))
         useful = plan.gain > least or not self.objective.determined
         return y if useful and np.isfinite(y).all() and (y != self.x).any() else None
@@ -80,6 +84,7 @@ class Guide:
             self._teach_walls(point, violated, len(violated) - 1)
             return
         self.failures.append(point)
+        self.radius *= 0.6  # Long steps fail more often.
         if len(self.failures) >= _FAILURES:
             for failure in self.failures:
                 self._teach_walls(failure, violated, 0)

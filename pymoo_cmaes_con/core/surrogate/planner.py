@@ -47,7 +47,10 @@ class Planner:
         room: tuple[Array, Array],
         radius: float,
         rng: Generator,
+        flat: tuple[Array, Array] | None = None,
     ) -> None:
+        # Exact walls, as normals of length 1 and their distances.
+        self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
         self.g, self.H = objective
         self.lower, self.upper = room
         self.radius = radius
@@ -88,6 +91,12 @@ class Planner:
             step = -last.factor @ whitened / (np.linalg.norm(whitened) + 1e-300)
             around = self.rng.standard_normal((4, step.size)) @ last.factor.T
             X = np.vstack([X, step, 4 * step, step - around * np.sign(around @ self.g)[:, None]])
+        if self.distances.size:  # Downhill may lead straight into a wall.
+            ways = self.rng.standard_normal((8, self.g.size)) / math.sqrt(self.g.size)
+            ways -= np.outer(ways @ self.g + np.abs(ways @ self.g), self.g) / (
+                self.g @ self.g + 1e-300
+            )
+            X = np.vstack([X, *(self.radius * size * ways for size in (0.3, 1e-3, 1e-6))])
         nudge = 1e-3 * np.abs(X).max(axis=1, keepdims=True)  # Off a bound that the centre is on.
         lower = np.where(self.lower == 0, nudge, 0.9 * self.lower)
         return np.clip(X, lower, np.where(self.upper == 0, -nudge, 0.9 * self.upper))
@@ -102,7 +111,10 @@ class Planner:
 
     def _costs(self, X: Array) -> Array:
         squares = (X * X).sum(axis=1)
-        slack = np.minimum(np.hstack([X - self.lower, self.upper - X]), 10 * self.radius)
+        slack = np.minimum(
+            np.hstack([X - self.lower, self.upper - X, self.distances - X @ self.normals.T]),
+            10 * self.radius,
+        )
         P = self.terms.features(X).T
         spread = (self.R.reshape(-1, len(P)) @ P).reshape(len(self.R), *P.shape)
         error = self.terms.error(squares, self.bends[:, None])[0]
@@ -123,6 +135,11 @@ class Planner:
         below, above = (below < 10 * self.radius) / below, (above < 10 * self.radius) / above
         slope, rows, curvature = self._wall_terms(x)
         slope += _GREED * (x / self.radius**2 + loss) + _BARRIER * (above - below)
+        if self.distances.size:
+            slack = self.distances - self.normals @ x
+            pushes = self.normals * ((slack < 10 * self.radius) / slack)[:, None]
+            slope += _BARRIER * pushes.sum(axis=0)
+            rows = np.vstack([rows, math.sqrt(_BARRIER) * pushes])
         sizes, axes = np.linalg.eigh(curvature + 2 * _GREED * self.H / gain)
         diagonal = _GREED / self.radius**2 + _BARRIER * (below**2 + above**2)
         convex = (axes * np.sqrt(np.maximum(sizes, 0))).T
