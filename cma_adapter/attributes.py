@@ -1,20 +1,62 @@
 """The attributes that pycma loops read."""
 
 import math
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from pymoo_cmaes_con.core.search import Search
-from pymoo_cmaes_con.core.values import Array
+from pymoo_cmaes_con.core.values import Array, as_floats
 
+from .evaluation import Evaluation
 from .result import Best
+
+_ANEW = "begin a new CMAEvolutionStrategy, and give it the old points with feed_for_resume"
+_INTERNAL = "read mean, stds, sigma or covariance; the strategy adapts them by itself"
+# What pycma's class has and this one has not, and what to do instead.
+_INSTEAD = {
+    **dict.fromkeys(("initialize", "reset_options", "set_popsize"), _ANEW),
+    **dict.fromkeys(("ask_geno", "get_mirror", "get_selective_mirrors"), "use ask or inject"),
+    **dict.fromkeys(("all_stoppings", "all_best"), "read result.runs, stop() and best"),
+    **dict.fromkeys(("pop", "pop_sorted", "ary", "archive"), "set the option log"),
+    **dict.fromkeys(("gp", "boundary_handler", "repair_genotype"), "use the points as they are"),
+    **dict.fromkeys(
+        (
+            "sp", "sm", "pc", "sigma_vec", "adapt_sigma", "mean_old", "get_new_mean",
+            "isotropic_mean_shift", "manage_plateaus", "alleviate_conditioning",
+            "alleviate_conditioning_in_coordinates", "random_rescale_to_mahalanobis",
+            "limit_integer_relative_deltas",
+        ),
+        _INTERNAL,
+    ),
+}  # fmt: skip
 
 
 class Attributes:
     """Read-only views of a search, under pycma's names."""
 
     _search: Search
+    _evaluation: Evaluation
     _multipliers: Array
+    _last_values: list[Any]
+
+    def __getattr__(self, name: str) -> Any:
+        hint = f" It is pycma's own; {_INSTEAD[name]}." if name in _INSTEAD else ""
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}.{hint}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "more_to_write":  # `+=` sets it.
+            return
+        if isinstance(vars(Attributes).get(name), property):
+            raise AttributeError(
+                f"es.{name} cannot be set. Use inject to have a point tried, or {_ANEW}."
+            )
+        super().__setattr__(name, value)
+
+    def initialize(self) -> None:
+        """Refuse, since a run cannot be wound back."""
+        self.__getattr__("initialize")
 
     @property
     def countevals(self) -> int:
@@ -49,17 +91,60 @@ class Attributes:
 
     @property
     def popsize(self) -> int:
-        """The feasible points per selection."""
-        return self._search.phase.context.width
+        """The points in a batch; between `ask` and `tell`, those that are out."""
+        handout = self._evaluation.handout
+        whole = not (handout.partial or handout.resampled)
+        return (whole and len(handout.arrays)) or self._search.phase.context.width
+
+    @property
+    def C(self) -> Array:
+        """The covariance matrix without the step size."""
+        return self.covariance / (self.sigma**2 or 1)
+
+    @property
+    def D(self) -> Array:
+        """The square roots of the eigenvalues of `C`, in rising order."""
+        return np.sqrt(np.maximum(np.linalg.eigvalsh(self.C), 0))
+
+    @property
+    def B(self) -> Array:
+        """The eigenvectors of `C`, as columns."""
+        vectors: Array = np.linalg.eigh(self.C)[1].astype(float)
+        return vectors
+
+    @property
+    def condition_number(self) -> float:
+        """The condition of the covariance matrix, in the directions that are free."""
+        return float(np.linalg.cond(self._search.distribution()[1])) ** 2
+
+    @property
+    def fit(self) -> SimpleNamespace:
+        """The values of the last batch: sorted in `fit`, and their order in `idx`."""
+        values = as_floats([np.ravel(f)[0] for f in self._last_values], "The values")
+        order = np.argsort(values)
+        return SimpleNamespace(fit=values[order].tolist(), fvals=values[order].tolist(), idx=order)
+
+    @property
+    def more_to_write(self) -> list[Any]:
+        """Where pycma's helpers leave data for its files. There are none, so nothing is kept."""
+        return []
+
+    def mahalanobis_norm(self, dx: Array) -> float:
+        """Return the length of a step in standard deviations."""
+        factor = self._search.distribution()[1]
+        return float(np.linalg.norm(np.linalg.lstsq(factor, dx, rcond=None)[0]))
+
+    def to_phenotype(self, x: Array, *args: Any, **kwargs: Any) -> Array:
+        """Return x, since no transformation lies between the strategy and your functions."""
+        return np.array(x, dtype=float)
 
     @property
     def best_feasible(self) -> Best:
         """The best feasible point evaluated: x, f, g, h and evals."""
         best = self._search.ledger.best
         if best is None:
-            return Best(x=None, f=math.inf, g=None, h=None, evals=None)
-        return Best(
-            x=best.x.copy(), f=best.f, g=best.g.copy(), h=best.h.copy(), evals=best.objective_number
-        )
+            return Best(self.countevals, x=None, f=math.inf, g=None, h=None, evals=None)
+        x, g, h = best.x.copy(), best.g.copy(), best.h.copy()
+        return Best(self.countevals, x=x, f=best.f, g=g, h=h, evals=best.objective_number)
 
     best = best_feasible

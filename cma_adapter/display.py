@@ -1,5 +1,7 @@
 """What the adapter prints."""
 
+from typing import Any
+
 from pymoo_cmaes_con.core.reasons import explain
 
 from .result import Result
@@ -15,12 +17,13 @@ def progress_line(result: Result, sigma: float, seconds: float) -> str:
     )
 
 
-def summary(result: Result) -> str:
-    """Return the result in words."""
+def summary(result: Result, restarts: int, time: Any, best_ever: Any) -> str:
+    """Return the result in words, with what the user has counted over several runs."""
+    extras = {"restarts": restarts or None, "time": time, "best f-value ever": best_ever}
     return (
         f"termination on {result.stop} ({explain(result.stop)})\n"
         f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
         f"and {result.constraint_evaluations} constraint evaluations\n"
         f"incumbent solution: {result.xbest}\n"
         f"std deviations: {result.stds}"
-    )
+    ) + "".join(f"\n{name}: {value}" for name, value in extras.items() if value is not None)

@@ -1,33 +1,39 @@
 """pycma's ask-and-tell interface on the core search."""
 
 import math
+import numbers
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from cma.interfaces import OOOptimizer
-from cma.optimization_tools import EvalParallel2
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
-from pymoo_cmaes_con.core.advice import Adviser
-from pymoo_cmaes_con.core.matching import Handout, listed
-from pymoo_cmaes_con.core.records.autosave import Autosave
+from pymoo_cmaes_con.core.earlier_data import feed
+from pymoo_cmaes_con.core.phases.opening import Data
 from pymoo_cmaes_con.core.records.ledger import Ledger
 from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.session import Session
 from pymoo_cmaes_con.core.settings import Tolerances
-from pymoo_cmaes_con.core.trial import Answer, Trial
-from pymoo_cmaes_con.core.values import Array, as_count, as_floats
+from pymoo_cmaes_con.core.values import (
+    Array,
+    as_constraints,
+    as_count,
+    as_floats,
+    as_objective,
+    listed,
+)
 
 from . import display
 from .attributes import Attributes
-from .feasible import feasible_batch
-from .limits import Callbacks, OptionLimits, as_functions
+from .evaluation import Evaluation
+from .limits import Callbacks, OptionLimits
 from .logger import Logger
+from .loop import Loop
 from .options import make_generator, make_settings, make_space, multipliers, read_options
 from .result import Result
-
-_REPEATED_ASKS = 1000
 
 
 class CMAEvolutionStrategy(Attributes, OOOptimizer):
@@ -59,26 +65,31 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         if x0 is None:
             raise ValueError("x0 is missing. Give a start; it need not be feasible.")
         self.x0 = as_floats(x0() if callable(x0) else x0, "x0")
-        self.sigma0 = sigma0
-        self.N = self.x0.size
-        self._rules = Constraints(constraints, equalities, self.N)
-        self._given = constraints
-        self.opts = read_options(options if inopts is None else inopts, self.N)
-        self._multipliers = multipliers(self.opts, self.N)
-        space = make_space(self.x0, sigma0, self._multipliers, self.opts, self._rules.linear)
-        ledger = Ledger(None, None, self.opts["failure_values"])
-        fresh = Search(space, make_settings(self.opts), ledger, make_generator(self.opts))
-        fresh.settings.tolerances = Tolerances(self.opts["tolfun"], self.opts["tolx"])
-        self._autosave = Autosave(self.opts["checkpoint"], self.opts["resume"])
-        self._search = self._autosave.open(fresh)
-        self._limits = OptionLimits(self.opts, self._search, self._rules.calls_user_code)
-        self._adviser = Adviser()
+        if self.x0.squeeze().ndim > 1:
+            raise ValueError(
+                f"x0 has shape {self.x0.shape}, but must be flat. Pass x0.ravel(), and reshape x "
+                "inside your functions."
+            )
+        self.sigma0, self.N = sigma0, self.x0.size
+        self.opts = opts = read_options(options if inopts is None else inopts, self.N)
+        self._multipliers = multipliers(opts, self.N)
+        self._given, rules = constraints, Constraints(constraints, equalities, self.N)
+        space = make_space(self.x0, sigma0, self._multipliers, opts, rules.linear)
+        ledger = Ledger(None, None, opts["failure_values"])
+        fresh = Search(space, make_settings(opts), ledger, make_generator(opts))
+        self._session = Session(fresh, opts["checkpoint"], opts["log"], opts["resume"])
+        self._search = self._session.search
+        self._limits = OptionLimits(opts, self._search, rules.calls_user_code)
+        self._evaluation = Evaluation(self._session, rules, self._limits)
         self._resumed_at = self.countiter
-        self._handout = Handout()
-        self._repeats = 0
-        self._ended_at = -1
-        self._lines = 0
-        self.logger = Logger(self, self._search)
+        self._ended_at, self._lines = -1, 0
+        self._last_values: list[Any] = []
+        self.logger = Logger(self._search, self._multipliers)
+        if opts["maxiter"] < math.inf and opts["popsize"] is None and self.popsize == 1:
+            self._session.adviser.say(
+                "maxiter counts batches, and here a batch is one point, so this run gets about a "
+                "tenth of the calls that it would in pycma. Set maxfevals instead, or popsize."
+            )
 
     @property
     def constraints(self) -> Any:
@@ -87,8 +98,9 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     @constraints.setter
     def constraints(self, value: Any) -> None:
-        self._given, self._rules = value, Constraints(value, self._rules.equalities, self.N)
-        self._limits.checks_inside = self._rules.calls_user_code
+        rules = Constraints(value, self._evaluation.rules.equalities, self.N)
+        self._given, self._evaluation.rules = value, rules
+        self._limits.checks_inside = rules.calls_user_code
 
     @property
     def result(self) -> Result:
@@ -103,36 +115,29 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             iterations=self.countiter,
             xfavorite=self.best.x,
             stds=self.stds,
-            stop=self.stop(),
+            stop=self._reasons(True, ()),
             runs=self._search.run + 1,
             constraint_evaluations=self._limits.constraint_calls,
         )
 
-    def ask(self, number: int | None = None) -> list[Array]:
-        """Return the points to evaluate next, the same ones until they are told.
+    def ask(
+        self,
+        number: int | None = None,
+        xmean: Any = None,
+        sigma_fac: float = 1,
+        gradf: Any = None,
+        args: Any = (),
+    ) -> list[Array]:
+        """Return the batch to evaluate next, the same one until it is told, or `number` new points.
 
-        The list is empty if a budget or the search ran out; `stop` then says which.
+        The list is short or empty if a budget or the search ran out; `stop` then says which.
         """
-        if number is not None and number != self.popsize:
+        if xmean is not None or sigma_fac != 1 or gradf is not None:
             raise ValueError(
-                f"ask({number}) is not possible with a population of {self.popsize}. "
-                "Set the option popsize to the number of points you want, and call ask()."
+                "ask takes no xmean, sigma_fac or gradf here. Use inject to have a point tried."
             )
-        self._repeats = self._repeats + 1 if self._handout.trials else 0
-        if self._repeats > _REPEATED_ASKS:
-            raise RuntimeError(
-                "ask returns the same points until they are told. Instead of asking again to "
-                "resample, tell NaN for a point that cannot be evaluated."
-            )
-        trials = self._handout.trials
-        if self._checks_inside:
-            with self._autosave.guard(self._search):
-                trials = self._feasible_batch(math.inf)
-        elif not trials:
-            self._follow_options()
-            left = min(self._limits.objective_calls_left, self._limits.constraint_calls_left)
-            trials = self._search.ask(left) if left >= 1 else []
-        return self._handout.give(trials)
+        self._follow_options()
+        return self._evaluation.ask(None if number is None else as_count(number, "number", 0))
 
     def tell(
         self,
@@ -144,35 +149,92 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         *,
         equality_values: Sequence[Any] | None = None,
     ) -> None:
-        """Take the values of the points of the last `ask`, in any order.
+        """Take the values of the points asked, in any order, or of repaired ones in their place.
 
         A function value may be None where a constraint is violated. `check_points` and `copy`
         are pycma's; points are always checked and never changed.
         """
         X = listed(solutions, "solutions", None)
         F = listed(function_values, "function_values", len(X))
-        if not X and not self._handout.trials:
+        if isinstance(check_points, Iterable) and not _are_indices(list(check_points), len(X)):
+            raise TypeError(
+                "The third argument of tell is check_points. Pass the values of the constraints "
+                "as constraints_values=G, or call tell2(X, F, G)."
+            )
+        if X or (self._evaluation.handout.arrays and not self._evaluation.handout.partial):
+            self._evaluation.tell(X, F, constraints_values, equality_values)
+            self._end_iteration(F)
+
+    def tell2(
+        self,
+        solutions: Sequence[ArrayLike],
+        function_values: Sequence[Any],
+        constraints_values: Sequence[Any] | None = None,
+        check_points: Any = None,
+        copy: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        """`tell`, with the values of the constraints as its third argument."""
+        self.tell(solutions, function_values, check_points, copy, constraints_values, **kwargs)
+
+    def ask_and_eval(
+        self,
+        func: Callable[..., Any],
+        args: Iterable[Any] = (),
+        gradf: Any = None,
+        number: int | None = None,
+        xmean: Any = None,
+        sigma_fac: float = 1,
+        evaluations: int = 1,
+        aggregation: Callable[..., Any] = np.median,
+        kappa: float = 1,
+        parallel_mode: bool = False,
+    ) -> tuple[list[Array], list[Any]]:
+        """Return the points of `ask` and their values, each from `evaluations` calls."""
+        if kappa != 1:
+            raise ValueError("ask_and_eval takes no kappa here. Use evaluations against noise.")
+        X, args = self.ask(number, xmean, sigma_fac, gradf), tuple(args)
+        rounds = [
+            func([x.copy() for x in X], *args)
+            if parallel_mode
+            else [func(x.copy(), *args) for x in X]
+            for _ in range(as_count(evaluations, "evaluations", 1))
+        ]
+        return X, [
+            v[0] if len(v) == 1 else aggregation(list(map(as_objective, v)))
+            for v in zip(*rounds, strict=True)
+        ]
+
+    def feed_for_resume(
+        self,
+        X: Sequence[ArrayLike],
+        function_values: Sequence[Any],
+        constraints_values: Sequence[Any] | None = None,
+        check_points: Any = False,
+        *,
+        equality_values: Sequence[Any] | None = None,
+    ) -> None:
+        """Take points that were evaluated earlier, at no call. The run goes on from the best.
+
+        If the values of `constraints=` are not given, those functions are called for them.
+        """
+        points = listed(X, "X", None)
+        F = _column(
+            listed(function_values, "function_values", len(points)), "function_values", len(points)
+        )
+        if not points:
             return
-        order, trials = self._handout.match(X), self._handout.trials
-        F = [F[i] for i in order]
-        if not self._checks_inside:
-            G, H = (
-                [()] * len(X) if v is None else listed(v, name, len(X))
-                for v, name in (
-                    (constraints_values, "constraints_values"),
-                    (equality_values, "equality_values"),
-                )
-            )
-            rows = zip(trials, order, F, strict=True)
-            self._search.tell([Answer(t, G[i], H[i], f, paid=f is not None) for t, i, f in rows])
-        elif constraints_values is None and equality_values is None:
-            self._search.tell_objective(trials, F)
-        else:
-            raise ValueError(
-                "constraints= or equalities= was given, so ask has checked the points. "
-                "Leave out either those, or constraints_values and equality_values."
-            )
-        self._end_iteration()
+        table, rules = as_floats(points, "X").reshape(len(points), -1), self._evaluation.rules
+        G, H = constraints_values, equality_values
+        if rules.given and G is None and H is None and table.shape[1] == self.N:
+            G, H = zip(*(rules(x, self._search.ledger.codes) for x in table), strict=True)
+        tables = (
+            _column(v, name, len(points))
+            for v, name in ((G, "constraints_values"), (H, "equality_values"))
+        )
+        if F.shape[1] != 1:
+            raise ValueError(f"function_values must have one number per point, got {F.shape[1]}.")
+        feed(self._search, Data(table, F[:, 0], *tables), None, from_x0=False)
 
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
@@ -180,15 +242,23 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         points = [space.point(x, "An injected point") for x in solutions if x is not None]
         self._search.injected += points
 
-    def stop(self, check: bool = True, ignore_list: Iterable[str] = ()) -> dict[str, Any]:
-        """Return the reasons to stop, as {name: value}; empty while the run should go on."""
-        self._follow_options()
-        if check:
-            self._limits.consult(self)
-        reasons = self._limits.reasons(ignore_list)
-        if reasons:
-            self._wind_up()
-        return reasons
+    def stop(
+        self,
+        check: bool = True,
+        ignore_list: Iterable[str] = (),
+        check_in_same_iteration: bool = False,
+        get_value: Any = None,
+    ) -> dict[str, Any]:
+        """Return the reasons to stop, as {name: value}; empty while the run should go on.
+
+        A limit in `ignore_list` is lifted until the next call.
+        """
+        if get_value is not None:
+            raise ValueError("stop takes no get_value here. Read es.stds or es.logger.data.")
+        self._limits.ignored = (
+            [ignore_list] if isinstance(ignore_list, str) else list(ignore_list or ())
+        )
+        return self._reasons(check, self._limits.ignored)
 
     def optimize(
         self,
@@ -199,29 +269,32 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         args: Iterable[Any] = (),
         verb_disp: int | None = None,
         callback: Callbacks = None,
-        n_jobs: int = 0,
+        n_jobs: int | None = 0,
+        *,
+        executor: Any = None,
     ) -> "CMAEvolutionStrategy":
         """Run until `stop`, or for `maxfun` more evaluations or `iterations` more batches.
 
-        `n_jobs` processes evaluate each batch; -1 is one per core.
+        `n_jobs` processes evaluate each batch; -1 or None is one per core. With an `executor`, a
+        new point goes out whenever one comes back.
         """
-        args = tuple(args)
         if self.countiter == self._resumed_at > 0:  # Resuming a finished run must not extend it.
             min_iterations = 0
-        limits = (maxfun or math.inf, iterations or math.inf, min_iterations)
-        if n_jobs == 0:
-            self._drive(lambda X: [objective_fct(X[0], *args)], 1, callback, verb_disp, *limits)
-        else:
-            processes = None if n_jobs == -1 else as_count(n_jobs, "n_jobs", 1)
-            with EvalParallel2(objective_fct, processes) as pool:
-                self._drive(lambda X: pool(X, args=args), None, callback, verb_disp, *limits)
+        loop = Loop(
+            self, callback, verb_disp, maxfun or math.inf, iterations or math.inf, min_iterations
+        )
+        loop.run(objective_fct, tuple(args), n_jobs, executor)
         return self
 
-    def disp(self, modulo: int | None = None) -> "CMAEvolutionStrategy":
+    def disp(self, modulo: int | None = None, overwrite: Any = None) -> "CMAEvolutionStrategy":
         """Print a line in the first iterations, in every `modulo`-th, and at the end."""
         modulo = self.opts["verb_disp"] if modulo is None else modulo
         count = self.countiter
-        if modulo and count and (count < 4 or count % modulo == 0 or self.stop(check=False)):
+        if (
+            modulo
+            and count
+            and (count < 4 or count % modulo == 0 or self._reasons(False, self._limits.ignored))
+        ):
             if self._lines % 20 == 0:
                 self.disp_annotation()
             self._lines += 1
@@ -232,10 +305,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """Print the header of the lines of `disp`."""
         print(display.HEADER)
 
-    def result_pretty(self) -> Result:
+    def result_pretty(
+        self, number_of_restarts: int = 0, time_str: Any = None, fbestever: Any = None
+    ) -> Result:
         """Print the result and return it."""
         result = self.result
-        print(display.summary(result))
+        print(display.summary(result, number_of_restarts, time_str, fbestever))
         return result
 
     def plot(self, fig: Any = None) -> Any:
@@ -253,69 +328,48 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
             raise
 
-    @property
-    def _checks_inside(self) -> bool:
-        return self._given is not None or self._rules.equalities is not None
+    def _reasons(self, check: bool, ignored: Iterable[str]) -> dict[str, Any]:
+        self._follow_options()
+        if check:
+            self._limits.consult(self)
+        reasons = self._limits.reasons(ignored)
+        if reasons and not self._evaluation.workers.running:
+            self._wind_up()
+        return reasons
 
     def _follow_options(self) -> None:
-        opts, search = self.opts, self._search
-        tolerances = Tolerances(opts["tolfun"], opts["tolx"])
-        now = (search.settings.restarts, search.settings.tolerances)
-        if not self._handout.trials and now != (opts["restarts"], tolerances):
-            search.adjust(as_count(opts["restarts"], "restarts", 0), tolerances)
+        opts, settings = self.opts, self._search.settings
+        now = settings.restarts, settings.tolerances.tolfun, settings.tolerances.tolx
+        if (
+            now != (opts["restarts"], opts["tolfun"], opts["tolx"])
+            and not self._evaluation.handout.arrays
+        ):
+            self._search.adjust(opts["restarts"], Tolerances(opts["tolfun"], opts["tolx"]))
+        settings.restart_budget = opts.restart_budget
 
-    def _feasible_batch(self, limit: float) -> list[Trial]:
-        self._follow_options()
-        trials = feasible_batch(self._search, self._rules, limit, self._limits, self._autosave)
-        self._adviser.in_passing(self._search)
-        return trials
-
-    def _drive(
-        self,
-        evaluate: Callable[[list[Array]], Any],
-        chunk: int | None,
-        callback: Callbacks,
-        verb_disp: int | None = None,
-        maxfun: float = math.inf,
-        iterations: float = math.inf,
-        min_iterations: int = 0,
-    ) -> None:
-        """Run the loop, with `chunk` points per call of `evaluate`, or whole batches."""
-        callbacks = as_functions(callback)
-        last_call, first = self.countevals + maxfun, self.countiter
-        with self._autosave.guard(self._search):
-            while not self.stop() or self.countiter < first + min_iterations:
-                if self.countevals >= last_call or self.countiter >= first + iterations:
-                    self._autosave.save(self._search)
-                    return
-                X = self._feasible_batch(last_call - self.countevals)
-                if not X:
-                    break
-                for i in range(0, len(X), chunk or len(X)):
-                    part = X[i : i + chunk] if chunk else X
-                    F = evaluate([trial.x.copy() for trial in part])
-                    self._search.tell_objective(part, listed(F, "The values", len(part)))
-                    self._autosave.update(self._search)
-                self._end_iteration()
-                for function in callbacks:
-                    function(self)
-                if self.opts["verb_log"] and self.countiter % self.opts["verb_log"] == 0:
-                    self.logger.add()
-                self.disp(verb_disp)
-        self._wind_up()
-        if self.opts["verb_disp"] and verb_disp != 0:
-            self.result_pretty()
-
-    def _end_iteration(self) -> None:
-        self._handout.clear()
+    def _end_iteration(self, F: list[Any]) -> None:
+        self._last_values = F
         self._search.iterations += 1
-        self._adviser.in_passing(self._search)
-        self._autosave.update(self._search)
+        self._session.update()
 
     def _wind_up(self) -> None:
         """Save and, if something is wrong, say so; once for each end of the run."""
-        ledger = self._search.ledger
-        if self._ended_at != ledger.answers:
-            self._ended_at = ledger.answers
-            self._autosave.save(self._search)
-            self._adviser.at_the_end(self._search)
+        if self._ended_at != self._search.ledger.answers:
+            self._ended_at = self._search.ledger.answers
+            self._session.wind_up()
+
+
+def _are_indices(values: list[Any], count: int) -> bool:
+    whole = all(isinstance(v, numbers.Integral) and not isinstance(v, bool) for v in values)
+    return whole and len(values) < count and all(0 <= v < count for v in values)
+
+
+def _column(values: Any, name: str, count: int) -> Array:
+    """Return a row for each point. None stands for a failed evaluation, or for no values at all."""
+    if values is None:
+        return np.zeros((count, 0))
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fib" and len(values) == count:
+        return values.astype(float).reshape(count, values.size // count)
+    rows = listed(values, name, count)
+    width = next((np.size(row) for row in rows if row is not None and np.size(row) != 1), 1)
+    return np.array([as_constraints(row, width) for row in rows]).reshape(count, width)

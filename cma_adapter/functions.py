@@ -10,16 +10,18 @@ from pymoo_cmaes_con.core.values import Array
 
 from .evolution_strategy import CMAEvolutionStrategy
 from .limits import Callbacks, as_functions
+from .logger import Logger
+from .loop import Loop
 
 
 def fmin2(
     objective_function: Callable[..., Any] | None,
-    x0: ArrayLike | Callable[[], ArrayLike],
+    x0: ArrayLike | Callable[[], ArrayLike] | CMAEvolutionStrategy,
     sigma0: ArrayLike | None,
     options: Mapping[str, Any] | None = None,
     args: Iterable[Any] = (),
     gradf: Any = None,
-    restarts: int = 0,
+    restarts: int | Mapping[str, Any] = 0,
     restart_from_best: bool = False,
     incpopsize: float = 2,
     eval_initial_x: bool = False,
@@ -32,14 +34,16 @@ def fmin2(
     init_callback: Callbacks = None,
     constraints: Any = None,
     *,
-    n_jobs: int = 0,
+    n_jobs: int | None = 0,
+    executor: Any = None,
     equalities: Callable[[Array], Any] | None = None,
 ) -> tuple[Array | None, CMAEvolutionStrategy]:
     """Minimise `objective_function(x, *args)` where `constraints(x)` <= 0; return (x, es).
 
     x is the best feasible point evaluated, or None. `parallel_objective(X, *args)` takes whole
-    batches instead, and `n_jobs` processes do so for `objective_function`. `callback(es)` runs
-    after each batch. The arguments are pycma's; those with no meaning here get a warning.
+    batches instead, and `n_jobs` processes do so for `objective_function`; with an `executor`, a
+    new point goes out whenever one comes back. `callback(es)` runs after each batch. x0 may be an
+    `es` to go on with. The arguments are pycma's; those with no meaning here get a warning.
     """
     ignored = {
         "gradf": gradf is not None,
@@ -51,21 +55,26 @@ def fmin2(
         "bipop": bipop,
     }
     _warn_about(ignored)
-    es = CMAEvolutionStrategy(
-        x0,
-        sigma0,
-        {**(options or {}), "restarts": restarts} if restarts else options,
-        constraints=constraints,
-        equalities=equalities,
-    )
+    options = {**(options or {}), "restarts": restarts} if restarts else options
+    if not isinstance(x0, CMAEvolutionStrategy):
+        es = CMAEvolutionStrategy(
+            x0, sigma0, options, constraints=constraints, equalities=equalities
+        )
+    elif constraints not in (None, x0.constraints) or equalities is not None or sigma0 is not None:
+        raise ValueError("An es as x0 has its own step size and constraints. Pass None for them.")
+    else:
+        es = x0
+        es.opts.update({k: v for k, v in (options or {}).items() if v is not es.opts.get(k)})
     for function in as_functions(init_callback):
         function(es)
     if parallel_objective is not None:
-        es._drive(lambda X: parallel_objective(X, *args), None, callback)
+        if executor is not None or n_jobs != 0:
+            raise ValueError(
+                "parallel_objective does its own parallel work: no n_jobs or executor."
+            )
+        Loop(es, callback).run_batches(lambda X: parallel_objective(X, *args))
     elif callable(objective_function):
-        es.optimize(
-            objective_function, min_iterations=0, args=args, callback=callback, n_jobs=n_jobs
-        )
+        Loop(es, callback).run(objective_function, tuple(args), n_jobs, executor)
     else:
         raise TypeError("Give a function as objective_function or as parallel_objective.")
     return es.best.x, es
@@ -86,6 +95,49 @@ def fmin_con2(
         raise TypeError("fmin_con2 takes its options by keyword: options={...}.")
     _warn_about({"kwargs_confit": bool(kwargs_confit)})
     return fmin2(objective_function, x0, sigma0, constraints=constraints, **kwargs_fmin)
+
+
+def fmin(
+    objective_function: Any, x0: Any, sigma0: Any, *args: Any, **kwargs: Any
+) -> tuple[Any, ...]:
+    """Call `fmin2`; return (x, f, evals_best, evals, iterations, x, stds, stop, es, logger)."""
+    es = fmin2(objective_function, x0, sigma0, *args, **kwargs)[1]
+    return (*es.result[:], es, es.logger)
+
+
+def fmin_con(
+    objective_function: Callable[..., Any],
+    x0: Any,
+    sigma0: ArrayLike | None,
+    g: Callable[[Array], Any] | None = None,
+    h: Callable[[Array], Any] | None = None,
+    post_optimization: Any = False,
+    archiving: bool = True,
+    **kwargs: Any,
+) -> tuple[Array | None, CMAEvolutionStrategy]:
+    """Call `fmin2` with g(x) <= 0 and h(x) = 0. The result needs no post_optimization."""
+    _warn_about({"post_optimization": not isinstance(post_optimization, bool)})
+    return fmin2(objective_function, x0, sigma0, constraints=g, equalities=h, **kwargs)
+
+
+def plot(name: Any = None, fig: Any = None, **kwargs: Any) -> Any:
+    """Plot the run that was begun last, and return the matplotlib figure."""
+    _warn_about(dict.fromkeys(kwargs, True))
+    return _latest(name).plot(fig)
+
+
+def disp(name: Any = None, idx: Any = None) -> None:
+    """Print rows of the run that was begun last."""
+    _latest(name).disp(idx)
+
+
+def _latest(name: Any) -> Logger:
+    if name is not None or Logger.latest is None:
+        raise ValueError(
+            "Only the last run of this process is kept, and there are no files of pycma's. "
+            "Set the option log, and pass that file to pymoo_cmaes_con.plot_run."
+        )
+    return Logger.latest
 
 
 def _warn_about(arguments: Mapping[str, bool]) -> None:

@@ -29,11 +29,12 @@ class OptionLimits(Limits):
         self.checks_inside = checks_inside
         self.answers: list[Any] = []
         self.answered_at = 0
+        self.ignored: list[str] = []
 
     @property
     def timed_out(self) -> bool:
         """Whether the option timeout has been reached."""
-        return self.reached(Measure.SECONDS, self.opts["timeout"])
+        return self.reached(Measure.SECONDS, self._limit("timeout"))
 
     @property
     def constraint_calls(self) -> int:
@@ -53,12 +54,15 @@ class OptionLimits(Limits):
     @property
     def objective_calls_left(self) -> float:
         """What is left of maxfevals."""
-        return self.left(Measure.OBJECTIVE_CALLS, self.opts["maxfevals"])
+        return self.left(Measure.OBJECTIVE_CALLS, self._limit("maxfevals"))
 
     @property
     def constraint_calls_left(self) -> float:
         """What is left of maxcevals."""
-        return self.left(Measure.POINTS, self.opts["maxcevals"] if self.constrained else None)
+        return self.left(Measure.POINTS, self._limit("maxcevals") if self.constrained else None)
+
+    def _limit(self, name: str) -> float | None:
+        return None if name in self.ignored else self.opts[name]
 
     def consult(self, es: Any) -> None:
         """Call termination_callback, once per iteration."""

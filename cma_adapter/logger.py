@@ -1,77 +1,70 @@
-"""The course of a run, kept in memory and plotted on request."""
+"""The course of a run, kept in memory, and printed or plotted on request."""
 
-import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pymoo_cmaes_con.core.records.course import MAX_EXACT_AXES, Course, Moment
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.values import Array
+from pymoo_cmaes_con.plotting import draw
 
 _MAX_ROWS = 250
-# Above this many variables, principal axes cost far more than a step of the strategy.
-_MAX_EXACT_AXES = 100
 
 
 class Logger:
-    """Keeps at most 250 evenly spaced rows, so its memory and cost stay bounded."""
+    """Keeps at most 250 evenly spaced rows, so its memory and cost stay bounded.
 
-    def __init__(self, es: Any, search: Search) -> None:
-        self._es = es
+    Attributes:
+        latest: The logger of the run that was begun last, for `cma.plot` and `cma.disp`.
+    """
+
+    latest: ClassVar["Logger | None"] = None
+
+    def __init__(self, search: Search, multipliers: Array) -> None:
         self._search = search
-        self._rows: list[tuple[int, float, float, Array, Array]] = []
-        self._calls = 0
-        self._stride = 1
+        self._multipliers = multipliers
+        self._course = Course(_MAX_ROWS)
+        Logger.latest = self
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"This logger has no {name!r}: it is kept in memory, with add, data, disp, disp_header "
+            "and plot. For a file of all evaluations, set the option log."
+        )
 
     @property
     def data(self) -> dict[str, Array]:
         """The log as arrays: evaluations, f, sigma, axes and x, with one row per entry."""
-        names = ("evaluations", "f", "sigma", "axes", "x")
-        return {name: np.array([row[i] for row in self._rows]) for i, name in enumerate(names)}
+        names, rows = ("evaluations", "f", "sigma", "axes", "x"), self._course.moments
+        return {name: np.array([getattr(row, name) for row in rows]) for name in names}
 
     def add(self, es: Any = None, more_data: Any = (), modulo: Any = None) -> "Logger":
         """Log the current state. The arguments are pycma's, and are not needed."""
-        if self._calls % self._stride == 0:
-            self._rows.append(self._row())
-            if len(self._rows) > _MAX_ROWS:
-                self._rows = self._rows[::2]
-                self._stride *= 2
-        self._calls += 1
+        self._course.add(self._search, self._multipliers)
         return self
 
-    def plot(self, fig: Any = None) -> Any:
-        """Draw f, the step size, the axis lengths and the variables; return the figure."""
-        from matplotlib import pyplot
+    def disp_header(self) -> None:
+        """Print the header of the lines of `disp`."""
+        print(f"{'#Points':>8} {'#Fevals':>8} {'best f':>22} {'sigma':>9}")
 
-        rows = [*self._rows, self._row()]
-        evaluations, f, sigma, axes, x = (np.array(column) for column in zip(*rows, strict=True))
-        figure = pyplot.figure(fig, figsize=None if fig else (9, 6.5), layout="constrained")
-        figure.clear()
-        panels = figure.subplots(2, 2, sharex=True).ravel()
-        gap = f - f[-1] if math.isfinite(f[-1]) else np.full(f.size, np.nan)
-        gap = np.where((gap > 0) & np.isfinite(gap), gap, np.nan)
-        exact = x.shape[1] <= _MAX_EXACT_AXES
-        for panel, values, title in (
-            (panels[0], gap, f"best f above the final {f[-1]:.8g}"),
-            (panels[1], sigma, "step size"),
-            (panels[2], axes, "axis lengths" if exact else "standard deviations"),
-            (panels[3], x, "variables"),
-        ):
-            if values.size:
-                panel.plot(evaluations, values, linewidth=1)
-            if panel is not panels[3] and (values > 0).any():
-                panel.set_yscale("log")
-            panel.set_title(title)
-            panel.grid(alpha=0.3)
-        for panel in panels[2:]:
-            panel.set_xlabel("objective evaluations")
-        return figure
-
-    def _row(self) -> tuple[int, float, float, Array, Array]:
-        search = self._search
-        mean, factor = search.distribution()
-        if mean.size <= _MAX_EXACT_AXES:
-            axes = np.linalg.svd(factor, compute_uv=False).astype(float)
+    def disp(self, idx: int | Iterable[int] | None = None) -> None:
+        """Print the rows with these indices, or every `idx`-th; by default about twenty."""
+        rows = self._rows()
+        if isinstance(idx, Iterable):
+            chosen = [rows[i] for i in idx if -len(rows) <= i < len(rows)]
         else:
-            axes = -np.sort(-search.stds[search.space.free])
-        return search.ledger.n_objective, search.ledger.best_f, self._es.sigma, axes, mean
+            self.disp_header()
+            chosen = [*rows[: -1 : idx or 1 + len(rows) // 20], rows[-1]]
+        for row in chosen:
+            print(f"{row.points:8d} {row.evaluations:8d} {row.f:22.15e} {row.sigma:9.2e}")
+
+    def plot(self, fig: Any = None) -> Any:
+        """Draw f, the step sizes, the variables and the violations; return the figure."""
+        rows = self._rows()
+        title = "axis lengths" if rows[0].x.size <= MAX_EXACT_AXES else "standard deviations"
+        return draw(rows, self._search.ledger.n_ieq or 0, title, fig)
+
+    def _rows(self) -> list[Moment]:
+        return [*self._course.moments, Moment.of(self._search, self._multipliers)]

@@ -9,7 +9,7 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.settings import Settings
+from pymoo_cmaes_con.core.settings import Settings, Tolerances
 from pymoo_cmaes_con.core.space.linear import Linear
 from pymoo_cmaes_con.core.space.space import Space
 from pymoo_cmaes_con.core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
@@ -39,8 +39,10 @@ _DEFAULTS: dict[str, Any] = {
     "verb_log": 1,
     "verbose": 3,
     # Ours.
+    "batch_size": 1,
     "checkpoint": None,
     "failure_values": None,
+    "log": None,
     "maxcevals": math.inf,
     "parameters": None,
     "restarts": 0,
@@ -48,6 +50,7 @@ _DEFAULTS: dict[str, Any] = {
     "start": "sign",
     "surrogate": False,
 }
+_PYCMA_RESTARTS = 9
 _AMOUNTS = (
     "maxfevals",
     "maxcevals",
@@ -72,6 +75,7 @@ class Options(dict[str, Any]):
     """The options in force. Limits and tolerances may be changed during a run."""
 
     running = False
+    restart_budget = math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Options, (dict(self),), vars(self)
@@ -84,6 +88,8 @@ class Options(dict[str, Any]):
             raise ValueError(f"Option {key!r} cannot change during a run. Give it at the start.")
         if value is None:
             value = _DEFAULTS[key]
+        elif key == "restarts":
+            value, self.restart_budget = _restarts(value)
         elif key in (*_AMOUNTS, "ftarget", "verbose"):
             lowest = 0 if key in _AMOUNTS else -math.inf
             if not (isinstance(value, numbers.Real) and float(value) >= lowest):
@@ -121,6 +127,9 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
         options[key] = value
     if options["verbose"] < 0 and "verb_disp" not in chosen:
         options["verb_disp"] = 0
+    seed = options["seed"]
+    if seed is None:
+        options["seed"] = int(np.random.default_rng().integers(1, 2**31))
     options.running = True
     return options
 
@@ -163,15 +172,29 @@ def make_settings(options: Options) -> Settings:
     many = isinstance(parameters, MAESParameters) if size is None else size > 1
     kind: Any = MAESParameters if many else OnePlusOneParameters
     start, restarts, surrogate = options["start"], options["restarts"], options["surrogate"]
-    return Settings(of_kind(parameters, kind), start, restarts, surrogate, size if many else None)
+    tolerances = Tolerances(options["tolfun"], options["tolx"])
+    return Settings(
+        of_kind(parameters, kind), start, restarts, surrogate, size if many else None, tolerances,
+        options["batch_size"], options.restart_budget,
+    )  # fmt: skip
 
 
 def make_generator(options: Options) -> np.random.Generator:
     """Return a generator of our own. Unlike in pycma, 0 is a seed like any other."""
     seed = options["seed"]
-    if seed is None or (isinstance(seed, float) and math.isnan(seed)):
-        return np.random.default_rng()
+    if isinstance(seed, float) and math.isnan(seed):  # As in pycma, NumPy's global state decides.
+        seed = np.random.randint(2**31)  # noqa: NPY002
     return np.random.default_rng(as_count(seed, "seed", 0))
+
+
+def _restarts(value: Any) -> tuple[int, float]:
+    """Return the number of restarts, and the evaluations after which none begins."""
+    if not isinstance(value, Mapping):
+        return as_count(_PYCMA_RESTARTS if value is True else value, "restarts", 0), math.inf
+    if unknown := set(value) - {"maxrestarts", "maxfevals"}:
+        raise ValueError(f"restarts has the keys {unknown}; it takes maxrestarts and maxfevals.")
+    count = value.get("maxrestarts", _PYCMA_RESTARTS if value else 0)
+    return as_count(count, "restarts", 0), float(value.get("maxfevals", math.inf))
 
 
 def _padded(bound: Any, n: int) -> Any:

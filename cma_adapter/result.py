@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
+from cma.optimization_tools import BestSolution
+
 from pymoo_cmaes_con.core.values import Array
 
 _INDEXED = (
@@ -18,13 +20,12 @@ _INDEXED = (
 )
 
 
-class Best(dict[str, Any]):
+class Best(dict[str, Any], BestSolution):
     """The best feasible point: x, f, g, h and evals, as keys and as attributes."""
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(name)
-        return self[name]
+    def __init__(self, evalsall: int = 0, **entries: Any) -> None:
+        super().__init__(entries)
+        self.__dict__.update(entries, evalsall=evalsall, compared=evalsall)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -54,6 +55,9 @@ class Result:
 
     def __getitem__(self, index: int | slice) -> Any:
         return tuple(getattr(self, name) for name in _INDEXED)[index]
+
+    def __len__(self) -> int:
+        return len(self.names) - 1  # As in pycma, which lacks constraint_evaluations.
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         return iter(self.asdict.items())

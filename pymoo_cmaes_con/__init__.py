@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .comparison.compare import compare
     from .core.strategies.parameters import MAESParameters, OnePlusOneParameters
     from .plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+    from .plugin.logs import plot_run, read_log
     from .plugin.split_problem import SplitProblem
     from .plugin.termination import TargetTermination
 
@@ -20,6 +21,8 @@ __all__ = [
     "SplitProblem",
     "TargetTermination",
     "compare",
+    "plot_run",
+    "read_log",
 ]
 
 # Loaded on first use, so that the core and cma_adapter can be imported without pymoo.
@@ -31,6 +34,8 @@ _HOMES = {
     "SplitProblem": "plugin.split_problem",
     "TargetTermination": "plugin.termination",
     "compare": "comparison.compare",
+    "plot_run": "plugin.logs",
+    "read_log": "plugin.logs",
 }
 
 

@@ -32,6 +32,7 @@ class Constraints:
     Attributes:
         linear: The rows that were given as a `LinearConstraint`.
         calls_user_code: Whether there are any others.
+        given: Whether the user has passed anything at all.
     """
 
     def __init__(self, constraints: Any, equalities: Any, n: int) -> None:
@@ -48,6 +49,7 @@ class Constraints:
         self.ranges = [_range(part) for part in parts if not isinstance(part, LinearConstraint)]
         self.linear = _linear([part for part in parts if isinstance(part, LinearConstraint)], n)
         self.calls_user_code = bool(self.function or self.equalities or self.ranges)
+        self.given = constraints is not None or equalities is not None
         self.plain = not parts and equalities is None
 
     @property

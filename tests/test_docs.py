@@ -14,6 +14,7 @@ import pymoo_cmaes_con
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXPECTED = {
+    "blend": "cost 1.70",
     "dask_cluster": "f = 2.2",
     "ellipse": "ellipse.png",
     "pycma_loop": "best feasible f-value = -2.22474",

@@ -1,14 +1,19 @@
 """What to tell the user when a search has not gone well."""
 
+import time
 import warnings
+from typing import Any
 
 import numpy as np
 
 from .records.ledger import Ledger
 from .search import Search
+from .settings import MAX_MODELLED
 
 # Calls per variable after which a search for a start from signs counts as long.
 _LONG_START = 300
+# From so many seconds per point, over the first points, the surrogate pays for certain.
+_SLOW, _TIMED = 0.04, 200
 _USE_VALUES = (
     'The constraints give values and not only signs: with start="violation", the search for a '
     "start reads them, and often needs only a few dozen calls."
@@ -18,8 +23,13 @@ _USE_VALUES = (
 class Adviser:
     """Gives each warning once."""
 
-    def __init__(self) -> None:
+    def __init__(self, search: Search) -> None:
+        self.search = search
         self.given: set[str] = set()
+        self.began: tuple[float, int] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "began": None}
 
     def say(self, message: str) -> None:
         """Warn, unless a warning that begins like this one has been given."""
@@ -27,16 +37,27 @@ class Adviser:
             self.given.add(message[:25])
             warnings.warn(message, stacklevel=4)
 
-    def in_passing(self, search: Search) -> None:
+    def in_passing(self) -> None:
         """Warn of what the user could mend while the search goes on."""
-        ledger = search.ledger
+        search, ledger = self.search, self.search.ledger
         long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
         if long and _ignores_values(search):
             self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")
+        if self.began is None:
+            self.began = time.monotonic(), ledger.n_points
+        points = ledger.n_points - self.began[1]
+        if 5 <= points <= _TIMED and not search.settings.surrogate:
+            seconds, context = time.monotonic() - self.began[0], search.phase.context
+            slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
+            if slow and context.box.size <= MAX_MODELLED and not search.settings.published:
+                self.say(
+                    "The evaluations are slow. ConstrainedOnePlusOneCMAES with surrogate=True, "
+                    "and a batch_size for several workers, often needs a tenth as many."
+                )
 
-    def at_the_end(self, search: Search) -> None:
+    def at_the_end(self) -> None:
         """Warn of what is wrong with the result, for whatever reason the search has ended."""
-        for message in _on_ending(search):
+        for message in _on_ending(self.search):
             self.say(message)
 
 

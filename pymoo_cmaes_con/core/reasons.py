@@ -10,7 +10,7 @@ _MEANINGS = {
     "tolx": "converged: the steps have become negligible",
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
-    "noisy": "the objective is noisy, so the result is only as exact as the noise allows",
+    "noisy": "the objective is noisy or has changed, so the best value does not repeat",
     "stalled": "the search stalled and may not be at an optimum; try restarts",
     "suspicious": "the best value looks like a failure code; if it is one, set failure_values",
     "nointerior": "the feasible set has no volume near the best point, which may be no optimum",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .knowledge import Knowledge
+from .phases.opening import Data
 from .phases.phase import Context
 from .phases.restarts import Restarts
 from .reasons import Reasons
@@ -15,7 +16,7 @@ from .records.ledger import Ledger, Reading
 from .settings import Settings, Tolerances
 from .space.space import Space
 from .trial import Answer, Candidate, Trial
-from .values import Array
+from .values import Array, as_objective
 
 
 class Search:
@@ -32,6 +33,9 @@ class Search:
         iterations: A face's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
         busy: True only if an update was interrupted.
+        fed: The earlier data, until the first point goes out.
+        finished: The trials that the log has yet to write; None without a log.
+        logged: The size and the checksum of the log.
     """
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
@@ -46,6 +50,9 @@ class Search:
         self.injected: list[Array] = []
         self.iterations = self.iteration_points = 0
         self.busy = False
+        self.fed: list[Data] = []
+        self.finished: list[Trial] | None = None
+        self.logged: tuple[int, int] | None = None
 
     @property
     def stop(self) -> Reasons:
@@ -85,30 +92,61 @@ class Search:
         """
         trials = [trial for trial in self.out if not trial.number]
         if not trials:
-            trials = self.ask_new(self.phase.wanted - len(self.out)) or list(self.out)
+            trials = self.ask_new(max(self.phase.wanted, 1) - len(self.out)) or list(self.out)
         return trials[: int(limit)] if len(trials) > limit else trials
 
     def ask_new(self, count: int) -> list[Trial]:
         """Return `count` more trials, whatever is out already."""
-        self.busy = True
+        self.busy, self.fed = True, []
         trials = [self._propose() for _ in range(count)]
         self.out += trials
         self.busy = False
         return trials
 
-    def tell(self, answers: Sequence[Answer]) -> list[bool]:
-        """Take constraints and objective; return which points are feasible and did not fail."""
-        readings = self._read(answers, with_objective=True)
+    def ask_at(self, x: Array) -> Trial:
+        """Return a trial at a point of the face's choice."""
+        self.out.append(Trial(x, Candidate(self.space.reduce(x))))
+        return self.out[-1]
+
+    def move(self, trial: Trial, x: Array) -> None:
+        """Put a trial at the point that is evaluated in its place."""
+        if not np.array_equal(x, trial.x):
+            trial.x, trial.candidate.y, trial.candidate.changed = x, self.space.reduce(x), True
+
+    def check(self, answers: Sequence[Answer], objective_only: bool) -> None:
+        """Raise if the answers could not be taken."""
+        if not objective_only:
+            self._read(answers, with_objective=True)
+        for answer in answers if objective_only else ():
+            self.ledger.read_objective(answer.f)
+
+    def tell(self, answers: Sequence[Answer]) -> list[Trial]:
+        """Take constraints and objective together, and return the trials, which are finished."""
+        readings, trials = self._read(answers, with_objective=True), []
         self.busy = True
         for answer, reading in zip(answers, readings, strict=True):
-            trial = self._take_constraints(answer.trial, reading)
+            trials.append(trial := self._take_constraints(answer.trial, reading))
             if reading.violated is None:
                 self._take_objective(trial, reading.f)
-            else:
-                self.ledger.n_objective += answer.paid
-                self._finish(trial)
+                continue
+            if answer.paid:
+                self.ledger.n_objective += 1
+                trial.f = None if self.finished is None else _for_the_log(answer.f)
+            self._finish(trial)
         self.busy = False
-        return [reading.f < math.inf for reading in readings]
+        return trials
+
+    def reject_unseen(self, trials: Sequence[Trial]) -> None:
+        """Take back trials that the user has thrown away, as failed. They count as no call."""
+        ledger = self.ledger
+        for trial in trials:
+            self.out.remove(trial)
+            candidate = trial.candidate
+            candidate.g, candidate.h = (
+                np.full(k or 0, np.nan) for k in (ledger.n_ieq, ledger.n_eq)
+            )
+            candidate.violated = np.arange(ledger.n_bits) == ledger.n_bits - 1
+            self.phase.learn(candidate)
 
     def tell_constraints(self, answers: Sequence[Answer]) -> list[bool]:
         """Take the constraints alone; return which points now wait for their objective value."""
@@ -174,10 +212,9 @@ class Search:
         x = reading.x
         if trial is None:
             assert x is not None
-            trial = Trial(x, Candidate(self.space.reduce(x)))
-            self.out.append(trial)
-        elif x is not None and not np.array_equal(x, trial.x):
-            trial.x, trial.candidate.y, trial.candidate.changed = x, self.space.reduce(x), True
+            trial = self.ask_at(x)
+        elif x is not None:
+            self.move(trial, x)
         candidate = trial.candidate
         candidate.g, candidate.h, candidate.violated = reading.g, reading.h, reading.violated
         self.ledger.n_points += 1
@@ -188,13 +225,23 @@ class Search:
 
     def _take_objective(self, trial: Trial, f: float) -> None:
         self.ledger.n_objective += 1
-        trial.candidate.f = f
+        trial.f = trial.candidate.f = f
         self._finish(trial)
 
     def _finish(self, trial: Trial) -> None:
         self.out.remove(trial)
         trial.candidate.last = not self.out
         self.ledger.enter(trial)
+        if self.finished is not None:
+            self.finished.append(trial)
         if trial.candidate.f < math.inf:
             trial.candidate.f = self.ledger.codes.screen(trial.x, trial.candidate.f)
         self.phase.learn(trial.candidate)
+
+
+def _for_the_log(f: Any) -> float:
+    """The objective at an infeasible point steers nothing, so it may be anything."""
+    try:
+        return as_objective(f)
+    except ValueError:
+        return math.inf

@@ -1,5 +1,6 @@
 """The choices a user makes about a search, checked once for both faces."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,8 @@ class Settings:
     surrogate: bool = False
     pop_size: int | None = None
     tolerances: Tolerances = Tolerances()
+    batch_size: int = 1
+    restart_budget: float = math.inf  # No restart begins after so many objective calls.
 
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
@@ -41,8 +44,13 @@ class Settings:
         self.restarts = as_count(self.restarts, "restarts", 0)
         if self.pop_size is not None:
             self.pop_size = as_count(self.pop_size, "The population size (pop_size)", 2)
+        self.batch_size = as_count(self.batch_size, "batch_size", 1)
+        if self.batch_size > 1 and self.population:
+            raise ValueError("batch_size is for the (1+1) strategy. A population is its own batch.")
         if self.surrogate and self.population:
-            raise ValueError("surrogate=True works with the (1+1) strategy only: use popsize 1.")
+            raise ValueError(
+                "surrogate=True works with the (1+1) strategy only: use popsize 1, and batch_size."
+            )
 
     @property
     def population(self) -> bool:
@@ -64,6 +72,8 @@ class Settings:
 
     def width(self, n: int, run: int) -> int:
         """Return how many points make a batch. Each restart doubles a population."""
-        if not self.population:
+        if not n:
             return 1
+        if not self.population:
+            return self.batch_size
         return (self.pop_size or default_pop_size(n)) << min(run, _MAX_DOUBLINGS)

@@ -43,11 +43,13 @@ class Trial:
     """A point x in the user's variables that is out for evaluation.
 
     `number` is its place among the points evaluated, and 0 until its constraints are known.
+    `f` is the objective value as it was told, if one was computed.
     """
 
     x: Array
     candidate: Candidate
     number: int = 0
+    f: float | None = None
 
 
 class Answer(NamedTuple):

@@ -99,3 +99,13 @@ def per_variable(values: Array, n: int, name: str) -> Array:
 def where(mask: Bits) -> str:
     """List the first few indices of `mask`, for a message."""
     return str(np.flatnonzero(mask)[:10].tolist())
+
+
+def listed(values: Any, name: str, count: int | None) -> list[Any]:
+    """Return what was told as a list, of `count` entries unless that is None."""
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise ValueError(f"{name} must be a list with one entry per point, got {values!r}.")
+    entries = list(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    if count is not None and len(entries) != count:
+        raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
+    return entries

@@ -1,9 +1,11 @@
 """The two algorithms that users pass to pymoo's `minimize`."""
 
 import os
+from concurrent.futures import Executor
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
+from pymoo.core.repair import Repair
 
 from ..core.settings import Settings
 from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
@@ -25,16 +27,22 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         evals_per_gen: The evaluations in one pymoo generation. Default: 100.
         parameters: The strategy's constants.
         checkpoint: A file to keep the run in.
-        resume: Continue from `checkpoint` if it exists.
+        resume: Continue from `checkpoint` and `log` if they exist.
         surrogate: Let local models choose the points, which saves most evaluations.
+        batch_size: How many points may be out at once, for as many workers.
         failure_values: One number or several that stand for "the evaluation failed", in f or in
             all of G.
+        sampling: Points to begin with: a `Sampling`, an array, or a `Population`. Those that come
+            with values are not evaluated again.
+        repair: One of pymoo's `Repair` objects, applied to each point before it is evaluated.
+        log: A CSV file that gets a row for each point evaluated.
+        executor: A `concurrent.futures.Executor`; a new point goes out whenever one comes back.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: Any = None,
         sigma: ArrayLike | None = None,
         *,
         start: Literal["sign", "violation"] = "sign",
@@ -44,23 +52,33 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
         surrogate: bool = False,
+        batch_size: int = 1,
         failure_values: ArrayLike | None = None,
+        sampling: Any = None,
+        repair: Repair | None = None,
+        log: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
         **kwargs: Any,
     ) -> None:
-        self.parameters = of_kind(parameters, OnePlusOneParameters)
-        self.surrogate = surrogate
-        self.failure_values = failure_values
-        super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
+        parameters = of_kind(parameters, OnePlusOneParameters)
+        super().__init__(dict(locals()))
 
     def _settings(self) -> Settings:
         parameters = of_kind(self.parameters, OnePlusOneParameters)
-        return Settings(parameters, self.start, self.restarts, surrogate=self.surrogate)
+        return Settings(
+            parameters,
+            self.start,
+            self.restarts,
+            surrogate=self.surrogate,
+            batch_size=self.batch_size,
+        )
 
 
 class ConstrainedMAES(SearchAlgorithm):
     """A population strategy for parallel evaluation and rugged problems.
 
-    It takes the arguments of `ConstrainedOnePlusOneCMAES`, except `surrogate`, and this one:
+    It takes the arguments of `ConstrainedOnePlusOneCMAES`, except `surrogate` and `batch_size`,
+    and this one:
 
     Args:
         pop_size: Feasible offspring per selection; each restart doubles it. Default: 4 + 3 ln n.
@@ -68,7 +86,7 @@ class ConstrainedMAES(SearchAlgorithm):
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: Any = None,
         sigma: ArrayLike | None = None,
         *,
         start: Literal["sign", "violation"] = "sign",
@@ -79,12 +97,14 @@ class ConstrainedMAES(SearchAlgorithm):
         resume: bool = False,
         pop_size: int | None = None,
         failure_values: ArrayLike | None = None,
+        sampling: Any = None,
+        repair: Repair | None = None,
+        log: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
         **kwargs: Any,
     ) -> None:
-        self.parameters = of_kind(parameters, MAESParameters)
-        self.pop_size = pop_size
-        self.failure_values = failure_values
-        super().__init__(x0, sigma, start, restarts, evals_per_gen, checkpoint, resume, kwargs)
+        parameters = of_kind(parameters, MAESParameters)
+        super().__init__(dict(locals()))
 
     def _settings(self) -> Settings:
         parameters = of_kind(self.parameters, MAESParameters)

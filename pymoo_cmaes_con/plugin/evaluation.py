@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from pymoo.core.meta import Meta
 from pymoo.core.population import Population
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
-from ..core.matching import Handout
+from ..core.handout import Handout, Told
+from ..core.records.ledger import Ledger
 from ..core.search import Search
 from ..core.trial import Answer, Trial
-from .individuals import Generation, population, stamp
+from ..workers import Workers
+from .individuals import Generation, Row, population, stamp
 from .internals import Output, evaluate_directly, is_stock, output_of
+from .salvage import Salvage
 from .split_problem import SplitProblem
 
 # Checks of the constraints that take longer than this go singly, so that limits and saves get in.
@@ -31,88 +35,147 @@ class Evaluation:
 
     def __init__(self, search: Search) -> None:
         self.search = search
-        self.handout = Handout()
+        self.handout = Handout(search)
+        self.workers = Workers()
         self.generation = Generation()
         self.slow_checks = True
 
-    def ask(self, limit: float) -> Population:
-        """Return up to `limit` points, but at least one, for the user to evaluate."""
-        X = self.handout.give(self.search.ask(max(limit, 1)))
-        return population([Individual(X=x) for x in X])
+    def ask(self, algorithm: Any, number: int | None, limit: float) -> Population:
+        """Return points for the user to evaluate."""
+        trials = self._repaired(algorithm, self.handout.ask(number, limit))
+        return population([Individual(X=x) for x in self.handout.give(trials, number is not None)])
 
     def tell(self, algorithm: Any, infills: Any) -> None:
-        """Take back the points of `ask`, evaluated, in any order."""
+        """Take back points of `ask`, evaluated, in any order."""
         if infills is None:
             raise ValueError("tell needs the evaluated points: call tell(infills=pop).")
-        told = [infills] if isinstance(infills, Individual) else list(infills)
-        pop = population([told[i] for i in self.handout.match([point.X for point in told])])
-        self._take(algorithm, self.handout.trials, output_of(pop), pop)
+        pop = [infills] if isinstance(infills, Individual) else list(infills)
+        paid = not is_split(algorithm.problem)
+        rows = [Told(Answer(None, _values(p.G), _values(p.H), p.F, None, paid), p) for p in pop]
+        if pop:
+            self.handout.tell([point.X for point in pop], rows, self._deliver)
 
     def step(self, algorithm: Any, limit: float) -> None:
         """Make one call of the problem, with up to `limit` new points."""
-        search, problem = self.search, algorithm.problem
+        search, problem, limit = self.search, algorithm.problem, max(limit, 1)
+        if algorithm.executor is not None:
+            self._step_on_workers(algorithm, limit)
+            return
         split, stock = is_split(problem), is_stock(algorithm.evaluator)
         looped = type(problem.elementwise_runner) is LoopedElementwiseEvaluation
         # Where a batch would only be looped over, single points lose less in a crash.
         serial = stock and looped and (split or problem.elementwise)
-        if split and (search.ready or (limit < 1 and search.waiting)):
+        if split and search.ready:
             self.settle(algorithm)
-        elif split and not serial and search.phase.context.width > 1:
+        elif split and (
+            search.settings.batch_size > 1 or (search.settings.population and not serial)
+        ):
             # The workers get a whole batch of feasible points.
             began = time.monotonic()
-            trials = search.ask(1 if self.slow_checks and stock else max(limit, 1))
-            self._take(algorithm, trials, *self._call(algorithm, trials, ["G", "H"]), staged=True)
+            trials = search.ask(1 if self.slow_checks and stock else limit)
+            self._evaluate(algorithm, self._repaired(algorithm, trials), ["G", "H"])
             self.slow_checks = time.monotonic() - began > _SLOW_CHECK * len(trials)
         else:
-            trials = search.ask(1 if serial else max(limit, 1))
-            names = algorithm.evaluator.evaluate_values_of
-            self._take(algorithm, trials, *self._call(algorithm, trials, names))
+            trials = self._repaired(algorithm, search.ask(1 if serial else limit))
+            self._evaluate(algorithm, trials, algorithm.evaluator.evaluate_values_of)
 
     def settle(self, algorithm: Any) -> None:
-        """Evaluate the objective at the points that have only had their constraints checked."""
-        trials = self.search.waiting
-        if trials and is_split(algorithm.problem):
-            out, _ = self._call(algorithm, trials, ["F"], checked=True)
+        """See through what has been begun: points with the workers, or checked ones without f."""
+        self.workers.finish(partial(self._take_one, algorithm))
+        trials = self.search.waiting if is_split(algorithm.problem) else []
+        looped = type(algorithm.problem.elementwise_runner) is LoopedElementwiseEvaluation
+        for batch in [[t] for t in trials] if looped else [trials] * bool(trials):
+            self._evaluate(algorithm, batch, ["F"])
+
+    def abandon(self, algorithm: Any) -> None:
+        """After an exception, keep what the workers have finished."""
+        self.workers.abandon(partial(self._take_one, algorithm))
+
+    def _step_on_workers(self, algorithm: Any, limit: float) -> None:
+        ledger, names = self.search.ledger, algorithm.evaluator.evaluate_values_of
+        rules = Ledger(None, None, ledger.codes.declared, ledger.tolerance)
+        more = {"ledger": rules} if is_split(algorithm.problem) else {}
+        job = partial(evaluate_directly, algorithm.problem, names=names, **more)
+
+        def prepare(trial: Trial) -> Any:
+            return np.array([self._repaired(algorithm, [trial])[0].x])
+
+        take = partial(self._take_one, algorithm)
+        self.workers.step(algorithm.executor, job, self.search, limit, take, prepare)
+
+    def _repaired(self, algorithm: Any, trials: list[Trial]) -> list[Trial]:
+        fresh = (
+            []
+            if algorithm.repair is None
+            else [t for t in trials if not (t.candidate.changed or t.number)]
+        )
+        if fresh:
+            space, pop = self.search.space, Population.new(X=np.array([t.x for t in fresh]))
+            pop = algorithm.repair(algorithm.problem, pop, random_state=self.search.rng)
+            for trial, x in zip(fresh, pop.get("X"), strict=True):
+                self.search.move(
+                    trial, space.point(np.clip(x, space.lower, space.upper), "A repaired point")
+                )
+        return trials
+
+    def _evaluate(self, algorithm: Any, trials: list[Trial], names: list[str]) -> None:
+        """Call the problem. If one evaluation on a runner raises, the others are still taken."""
+        if len(trials) == 1 or names == ["G", "H"]:
+            self._call(algorithm, trials, names)
+            return
+        with Salvage(algorithm.problem) as salvage:
+            try:
+                self._call(algorithm, trials, names)
+            except Exception:
+                if finished := salvage.replay(trials):
+                    self._call(algorithm, finished, names)
+                raise
+
+    def _call(self, algorithm: Any, trials: list[Trial], names: list[str]) -> None:
+        evaluator, problem, checked = algorithm.evaluator, algorithm.problem, names == ["F"]
+        more: dict[str, Any] = {"algorithm": algorithm}
+        if is_split(problem):
+            more |= {"ledger": self.search.ledger, "checked": checked}
+        pop = None
+        if is_stock(evaluator):
+            out = evaluate_directly(problem, np.array([t.x for t in trials]), names, **more)
+        else:
+            pop = population([Individual(X=t.x.copy(), **stamp(algorithm.n_iter)) for t in trials])
+            evaluator.eval(problem, pop, evaluate_values_of=names, count_evals=not checked, **more)
+            out = output_of(pop)
+        if checked and is_split(problem):
             self.search.tell_objective(trials, out["F"])
             self.generation.complete(trials)
+        else:
+            self._take(algorithm, trials, out, pop, staged="F" not in names)
 
-    def _call(
-        self, algorithm: Any, trials: list[Trial], names: list[str], **kwargs: Any
-    ) -> tuple[Output, Population | None]:
-        """Return the problem's output, and the individuals if the evaluator needed any."""
-        evaluator, problem = algorithm.evaluator, algorithm.problem
-        if is_split(problem):
-            kwargs["ledger"] = self.search.ledger
-        if is_stock(evaluator):
-            X = np.array([trial.x for trial in trials])
-            return evaluate_directly(problem, X, names, algorithm=algorithm, **kwargs), None
-        pop = population([Individual(X=t.x.copy(), **stamp(algorithm.n_iter)) for t in trials])
-        counted = "checked" not in kwargs
-        evaluator.eval(
-            problem,
-            pop,
-            evaluate_values_of=names,
-            count_evals=counted,
-            algorithm=algorithm,
-            **kwargs,
-        )
-        return output_of(pop), pop
+    def _take_one(self, algorithm: Any, trial: Trial, out: Output) -> None:
+        self._take(algorithm, [trial], out, None, staged=False)
 
     def _take(
-        self,
-        algorithm: Any,
-        trials: list[Trial],
-        out: Output,
-        pop: Population | None,
-        staged: bool = False,
+        self, algorithm: Any, trials: list[Trial], out: Output, pop: Population | None, staged: bool
     ) -> None:
         problem, count = algorithm.problem, len(trials)
         G = out["G"] if problem.n_ieq_constr else [()] * count
         H = out["H"] if problem.n_eq_constr else [()] * count
         F = [math.inf] * count if staged else out["F"]
         F = F[:, 0].tolist() if isinstance(F, np.ndarray) else F
-        paid = not is_split(problem)
-        answers = [Answer(*row, None, paid) for row in zip(trials, G, H, F, strict=True)]
-        usable = self.search.tell_constraints(answers) if staged else self.search.tell(answers)
-        self.generation.add(trials, out, pop, usable, algorithm.n_iter)
-        self.handout.clear()
+        X, paid = out["X"] if "X" in out else [None] * count, not is_split(problem)
+        answers = [Answer(*row, paid) for row in zip(trials, G, H, F, X, strict=True)]
+        if staged:
+            self.search.tell_constraints(answers)
+        else:
+            self.search.tell(answers)
+        for i, trial in enumerate(trials):
+            self.generation.add(trial, Row(out, i, algorithm.n_iter) if pop is None else pop[i])
+        if self.handout.arrays:  # The user has asked, and then left the evaluation to us.
+            self.handout = Handout(self.search)
+
+    def _deliver(self, due: list[Told]) -> None:
+        trials = self.search.tell([told.answer for told in due])
+        for trial, told in zip(trials, due, strict=True):
+            self.generation.add(trial, told.note)
+
+
+def _values(row: Any) -> Any:
+    return () if row is None else row

@@ -25,59 +25,51 @@ def stamp(n_gen: int) -> dict[str, int]:
     return {"n_gen": n_gen, "n_iter": n_gen}
 
 
-class _Point(NamedTuple):
+class Row(NamedTuple):
     """Row `row` of a problem's output."""
 
-    x: Array
     out: Output
     row: int
-    usable: bool
     n_gen: int
 
     def individual(self) -> Individual:
+        """Return the individual that an evaluator would have made."""
         individual = Individual(F=np.array([math.inf]), **stamp(self.n_gen))
         individual.evaluated = {"F", "G", "H", *self.out}
         for name, values in self.out.items():
             individual.set(name, values[self.row])
-        return _finished(individual, self.x, self.usable)
+        return individual
 
 
 class Generation:
     """The points of one generation, by number. They become individuals, slowly, only on demand."""
 
     def __init__(self) -> None:
-        self.points: dict[int, _Point | Individual] = {}
+        self.points: dict[int, tuple[Array, bool, Row] | Individual] = {}
         self.built: Population | None = None
 
-    def add(
-        self,
-        trials: list[Trial],
-        out: Output,
-        pop: Population | None,
-        usable: list[bool],
-        n_gen: int,
-    ) -> None:
-        """Add a batch as the problem returned it, or as individuals if these exist."""
-        for row, trial in enumerate(trials):
-            self.points[trial.number] = (
-                _Point(trial.x, out, row, usable[row], n_gen)
-                if pop is None
-                else _finished(pop[row], trial.x, usable[row])
-            )
+    def add(self, trial: Trial, source: Row | Individual) -> None:
+        """Add a point as the problem returned it, or as an individual if there is one."""
+        usable = trial.candidate.violated is None and trial.f != math.inf
+        lazy = isinstance(source, Row)
+        self.points[trial.number] = (
+            (trial.x, usable, source) if lazy else _finished(source, trial.x, usable)
+        )
 
     def complete(self, trials: list[Trial]) -> None:
         """Add the objective values of points that were added with their constraints alone."""
         for trial in trials:
             if (individual := self.individual(trial.number)) is not None:
-                individual.F = np.array([trial.candidate.f])
+                individual.F = np.array([trial.f])
                 individual.evaluated |= {"F"}
-                _finished(individual, trial.x, trial.candidate.f < math.inf)
+                _finished(individual, trial.x, trial.f != math.inf)
 
     def individual(self, number: int) -> Individual | None:
         """Return one point, if it belongs to this generation."""
         point = self.points.get(number)
-        if isinstance(point, _Point):
-            point = self.points[number] = point.individual()
+        if isinstance(point, tuple):
+            x, usable, row = point
+            point = self.points[number] = _finished(row.individual(), x, usable)
         return point
 
     def population(self) -> Population:

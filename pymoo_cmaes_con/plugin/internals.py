@@ -1,6 +1,7 @@
 """All that relies on how pymoo works inside. tests/plugin/test_internals.py checks each point."""
 
 import copy
+import gc
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm
@@ -23,7 +24,25 @@ class GenerationalAlgorithm(Algorithm):
     termination: Any
     is_initialized: bool
 
+    executor: Any
+    _closed: Termination | None = None
+
     def __getstate__(self) -> dict[str, Any]:
+        return {**self._state(), "executor": None}  # Neither threads nor sockets can be pickled.
+
+    def __copy__(self) -> "GenerationalAlgorithm":
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self._state())
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "GenerationalAlgorithm":
+        """`minimize` and `save_history` make deep copies, which must share the executor."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        memo[id(self.executor)] = self.executor
+        twin.__dict__.update(copy.deepcopy(self._state(), memo))
+        return twin
+
+    def _state(self) -> dict[str, Any]:
         state = dict(vars(self))
         if getattr(self.display, "progress", None) is not None:  # A bar cannot be copied.
             state["display"] = copy.copy(self.display)
@@ -34,19 +53,33 @@ class GenerationalAlgorithm(Algorithm):
         self._initialize()
         self.is_initialized = True
 
-    def _end_generation(self) -> None:
-        """Prepare for pymoo's termination, display, history and callback."""
+    def _end_generation(self) -> bool:
+        """Prepare for pymoo's termination, history and callback; return whether the run is over."""
+        raise NotImplementedError
 
     def _post_advance(self) -> None:
-        self._end_generation()
-        super()._post_advance()
-        if self.termination.force_termination:  # A callback may have asked for it just now.
+        self._reopen()
+        criterion, over = self.termination, self._end_generation()
+        # Forcing shows the end to the display and the callback, but must not outlast this call.
+        forced = over and not criterion.force_termination
+        criterion.force_termination |= over
+        try:
+            super()._post_advance()
+        finally:
+            criterion.force_termination &= not forced
+        if forced:
+            self._closed = criterion
+        elif self.termination.force_termination:  # A callback may have asked for it just now.
             self.termination.update(self)
 
-    def _end_at_once(self) -> None:
-        """End the run without another generation."""
-        self.termination.perc = 1.0
-        self.finalize()
+    def _close(self) -> None:
+        """Make the termination say that the run is over, although it is not met itself."""
+        if not self.termination.has_terminated():
+            self.termination.perc, self._closed = 1.0, self.termination
+
+    def _reopen(self) -> None:
+        if self._closed is not None:
+            self._closed.perc, self._closed = 0.0, None
 
 
 def has_fired(termination: Termination) -> bool:
@@ -78,3 +111,20 @@ def equality_tolerance(evaluator: Any = None) -> float:
     """Return cv_eq.eps of a new individual's config, or of the one that `evaluator` attaches."""
     config = getattr(evaluator, "config", None) or Individual().config
     return float(config["cv_eq"]["eps"])
+
+
+def many_individuals(X: Any, F: Any, G: Any, H: Any) -> list[Individual]:
+    """Return an evaluated individual for each row, several times as fast as the constructor."""
+    state, individuals = vars(Individual()), []
+    collecting = gc.isenabled()
+    gc.disable()  # Else it walks through all of them again and again.
+    try:
+        for x, f, g, h in zip(X, F, G, H, strict=True):
+            individual = object.__new__(Individual)
+            own = {"_X": x, "_F": f, "_G": g, "_H": h, "data": {}, "evaluated": {"F", "G", "H"}}
+            individual.__dict__ = state | own
+            individuals.append(individual)
+    finally:
+        if collecting:
+            gc.enable()
+    return individuals

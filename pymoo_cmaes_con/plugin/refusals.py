@@ -26,7 +26,7 @@ def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> 
 def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
     """Raise for a near miss only, since users also pass data of their own through `minimize`."""
     for name in given:
-        if name not in known and name in ("surrogate", "pop_size"):
+        if name not in known and name in ("surrogate", "pop_size", "batch_size"):
             raise TypeError(f"The argument {name!r} belongs to the other strategy.")
         if name not in known and (hint := suggestion(name, known, cutoff=0.8)):
             raise TypeError(f"minimize got an unknown argument {name!r}.{hint}")

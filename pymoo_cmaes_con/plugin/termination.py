@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from pymoo.core.termination import TerminateIfAll, TerminateIfAny, Termination
+from pymoo.core.termination import NoTermination, TerminateIfAll, TerminateIfAny, Termination
 from pymoo.termination.collection import TerminationCollection
 from pymoo.termination.default import DefaultTermination
 from pymoo.termination.delta import DeltaToleranceTermination
@@ -14,6 +14,7 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.termination.max_time import TimeBasedTermination
 from pymoo.termination.robust import RobustTermination
+from pymoo.util.misc import termination_from_tuple
 
 from ..core.limits import Limits, Measure
 from .internals import has_fired
@@ -35,8 +36,10 @@ class TargetTermination(Termination):
         return float(any(point.feas and point.f <= self.target for point in algorithm.opt))
 
 
-def with_exact_targets(termination: Termination) -> Termination:
+def with_exact_targets(termination: Any) -> Termination:
     """Replace pymoo's "fmin", which divides by f and so is wrong unless all is positive."""
+    if not isinstance(termination, Termination):
+        termination = termination_from_tuple(termination) or NoTermination()
     if type(termination) is MinimumFunctionValueTermination:
         return TargetTermination(termination.fmin)
     if isinstance(termination, TerminationCollection):
@@ -67,14 +70,17 @@ _LIMITS = (
 
 def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
     """Return why `termination` is met right now, under pycma's names, without updating it."""
-    reasons: dict[str, Any] = {}
+    if type(termination) is NoTermination and not termination.force_termination:
+        return {}
     for kind, name, measure, attribute in _LIMITS:
         if isinstance(termination, kind):
             if limits.reached(measure, value := getattr(termination, attribute)):
-                reasons = {name: value}
-            break
-    else:
-        each = [reasons_met(part, limits) for part in _parts(termination)]
+                return {name: value}
+            if type(termination) is kind and not termination.force_termination:
+                return {}  # What it said at its last update is void if its limit has been raised.
+    reasons: dict[str, Any] = {}
+    if parts := _parts(termination):
+        each = [reasons_met(part, limits) for part in parts]
         if all(each) or not isinstance(termination, TerminateIfAll):
             reasons = {name: value for met in each for name, value in met.items()}
     if not reasons and has_fired(termination):

@@ -42,7 +42,8 @@ class Differences:
         column = abs(ticket) - 1
         step = y[column] - self.y[column]
         if step and np.isfinite(values).all():
-            self.jacobian[:, column] = (values - self.values) / step
+            signs = np.isin(values, (-1, 0, 1)) & np.isin(self.values, (-1, 0, 1))  # No slope.
+            self.jacobian[:, column] = np.where(signs, 0, values - self.values) / step
         elif ticket > 0:
             self._queue(column, -1)
 

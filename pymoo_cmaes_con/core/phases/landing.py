@@ -48,7 +48,7 @@ class Landing(Phase):
         self.values = search.values(at)
         self.m = self.values.size - self.context.ledger.n_curved
         self.jacobians = self.slow = self.tries = 0
-        self.earlier = self.values
+        self.earlier, self.last_jacobian = self.values, np.zeros((1, at.y.size))
         self.reach = math.inf
         self._differentiate()
 
@@ -92,10 +92,20 @@ class Landing(Phase):
     def _differentiate(self) -> None:
         box = self.context.box
         self.differences = Differences(box, self.at.y, self.values, np.arange(box.size))
-        self.jacobian, self.unit = self.differences.jacobian, self.search.units(self.at.y)
+        self.jacobian, self.unit = (
+            np.zeros((self.values.size, box.size)),
+            self.search.units(self.at.y),
+        )
         self.fresh = self.exact = True
 
     def _take_jacobian(self) -> Phase:
+        self.jacobian = self.differences.jacobian
+        # A variable that enters linearly and has no bounds can safely go far.
+        change = np.abs(self.jacobian - self.last_jacobian).max(axis=0)
+        linear = (change < 1e-6 * np.abs(self.jacobian).max(axis=0)) & ~self.context.box.closed
+        if self.slow:
+            self.unit = np.where(linear, 30.0**self.slow, 1) * self.unit
+        self.last_jacobian = self.jacobian
         lengths = np.linalg.norm(self.jacobian * self.unit, axis=1)
         self.sizes = np.where(lengths > 0, lengths, math.inf)
         self.jacobians += 1

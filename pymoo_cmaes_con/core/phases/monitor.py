@@ -120,12 +120,6 @@ class Monitor:
         """Whether the run is settling on a value so far above `f` that it wastes calls."""
         return self.spread < self.widest and 100 * self.spread < self.best_f - f
 
-    def may_be_noisy(self, reasons: Reasons) -> bool:
-        """Whether the run ends although f still varies, which is worth one call to explain."""
-        return (
-            "tolx" in reasons or "stalled" in reasons
-        ) and self.negligible < self.spread < math.inf
-
     def _check_f(self, tolfun: float | None) -> Reasons:
         previous, self.spread = self.spread, self.highest - self.lowest
         self.level = self.lowest

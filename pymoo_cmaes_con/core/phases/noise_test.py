@@ -1,4 +1,4 @@
-"""A second look at the best point of a run that ends although f still varies."""
+"""A second look at the best point of a run that ends."""
 
 import math
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ _RETESTS = 3
 
 
 class NoiseTest(Interlude):
-    """Evaluates the best point again. Another value means that the objective is noisy."""
+    """Evaluates the best point again. If its value differs, f is noisy or has changed."""
 
     def __init__(self, run: "Run", reasons: Reasons) -> None:
         super().__init__(run)
@@ -30,6 +30,8 @@ class NoiseTest(Interlude):
 
     def judge(self, candidate: Candidate) -> Phase:
         run, reasons = self.inner, dict(self.reasons)
+        if candidate.changed or (candidate.violated is not None and not candidate.violated[-1]):
+            return run.recover_or_end(reasons)  # On a boundary, rounding can do this.
         if candidate.f == math.inf:
             self.failures += 1
             if run.strategy.streak.lead is None and self.failures <= _RETESTS:

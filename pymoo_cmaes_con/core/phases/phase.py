@@ -30,6 +30,12 @@ class Context:
     reduced: bool = False
 
     @property
+    def may_restart(self) -> bool:
+        """Whether another run would follow this one."""
+        settings = self.settings
+        return self.run < settings.restarts and self.ledger.n_objective < settings.restart_budget
+
+    @property
     def width(self) -> int:
         """How many points make a batch."""
         return self.settings.width(self.box.size, self.run)

@@ -52,7 +52,7 @@ class Restarts(Wrapper):
         known = self.inner.knowledge() if reasons else None
         if known is not None and known.f <= self.best_f + 1e-9 * abs(known.f):
             self.best_f, self.doubts = known.f, {k: v for k, v in reasons.items() if k in DOUBTS}
-        if not reasons or futile or context.run >= context.settings.restarts:
+        if not reasons or futile or not context.may_restart:
             self.stop = reasons and reasons | self.doubts
             return
         self.context = context = replace(context, run=context.run + 1)

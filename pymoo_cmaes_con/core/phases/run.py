@@ -141,8 +141,6 @@ class Run(Phase):
     def recover_or_end(self, reasons: Reasons) -> Phase:
         """While the end is in doubt, try a new distribution at the best point if that helps."""
         monitor, past = self.monitor, self.past
-        if "unbounded" in reasons:
-            return self.end(reasons)
         if not past.seen.roomy:
             return self.end({**reasons, "nointerior": monitor.best_f})
         if (
@@ -183,14 +181,14 @@ class Run(Phase):
     def _watch(self) -> Phase:
         context, monitor = self.context, self.monitor
         reasons = self._reasons()
-        if context.run < context.settings.restarts and monitor.is_beaten_by(context.ledger.best_f):
+        if context.may_restart and monitor.is_beaten_by(context.ledger.best_f):
             return self.end({"beaten": monitor.best_f})
         if not reasons:
             return self._check_pace()
-        if monitor.may_be_noisy(reasons):
+        if "unbounded" not in reasons:
             self.pool = []
             return NoiseTest(self, reasons)
-        return self.recover_or_end(reasons)
+        return self.end(reasons)
 
     def _check_pace(self) -> Phase:
         """Hand over if the (1+1) strategy crawls, or is slow because a flag is shared."""

@@ -32,7 +32,16 @@ class StartSearch(Phase):
         self.known = known
         self.began = context.ledger.n_points
         self.landings = self.pause = 0
+        self.hopeful = False
         self.nearby: Array | None = None
+
+    @property
+    def wanted(self) -> int:
+        # Once one point has met the constraints, its objective value is all that is missing.
+        return 0 if self.hopeful else self.context.width
+
+    def note_feasible(self, candidate: Candidate) -> None:
+        self.hopeful = True
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         return self.known
@@ -50,10 +59,19 @@ class StartSearch(Phase):
     def learn(self, candidate: Candidate) -> Phase:
         ledger, values, known = self.context.ledger, self.values(candidate), self.known
         readable = bool(values.size and candidate.y.size and np.abs(values).max() < 1e150)
-        self.known = None
+        self.known, self.hopeful = None, False
         if candidate.f < math.inf:
             curved = readable and ledger.n_curved
             return self.land(candidate, known) if curved else self.begin_run(candidate, known)
+        self.note_infeasible(candidate)
+        self.pause -= 1
+        if self.gives_up(False) or self.pause > 0 or not readable or candidate.violated is None:
+            return self
+        return self.land(candidate, None)
+
+    def note_infeasible(self, candidate: Candidate) -> None:
+        """Let the walk learn from a point."""
+        ledger = self.context.ledger
         assert candidate.g is not None and candidate.h is not None
         violated = np.zeros(ledger.n_bits, dtype=bool)
         if candidate.violated is not None:  # A failed evaluation shows no constraint to be met.
@@ -64,10 +82,6 @@ class StartSearch(Phase):
         self.walk.reject(
             candidate.y, violated, amount, candidate.note if candidate.owner is self else ""
         )
-        self.pause -= 1
-        if self.gives_up(False) or self.pause > 0 or not readable or candidate.violated is None:
-            return self
-        return self.land(candidate, None)
 
     def values(self, candidate: Candidate) -> Array:
         """Return the sizes that a landing may read: those of G if the user says so, and of H."""

@@ -32,7 +32,7 @@ class Walk:
     def __init__(self, context: Context, first: Array | None) -> None:
         self.context = context
         self.box = box = context.box
-        self.first = first
+        self.first = self.unanswered = first
         # Probes lead back to where the first run began, so a restart tries without them first.
         self.probes_from = 100 * (box.size + 2) if context.run else 0
         self.span = float(((box.upper - box.lower) / box.step).max(initial=0))
@@ -54,6 +54,11 @@ class Walk:
         if self.first is not None:
             y, self.first = self.first, None
             return y, "first"
+        if (
+            x is None and self.unanswered is not None
+        ):  # Workers to spare look round the first point.
+            spread = self.box.step * 2 ** rng.uniform(-1, 2)
+            return self.unanswered + spread * rng.standard_normal(spread.size), "anywhere"
         if x is None or not x.size:
             return self._anywhere(), "anywhere"
         if self.bisection is not None and not self.bisection.sent:
@@ -116,7 +121,7 @@ class Walk:
 
     def reject(self, y: Array, violated: Bits, amount: float, move: str) -> None:
         """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
-        weights = self._count(y, violated)
+        weights, self.unanswered = self._count(y, violated), None
         if self.x is None:
             self.begin(y, violated, amount)
             return

@@ -61,6 +61,19 @@ class FailureCodes:
             del self.lowest[_LOWEST:]
         return f
 
+    def study(self, F: Array) -> list[float]:
+        """Take in many values at once, and return the codes that are recognised so far."""
+        high = F.max(initial=-math.inf)
+        self.lowest = np.unique(np.r_[self.lowest, F])[:_LOWEST].tolist()
+        others = F[F < high]
+        if (
+            F.size - others.size > 1
+            and high >= _LARGE
+            and high > _APART * np.abs(others).max(initial=0)
+        ):
+            self.recognised.append(float(high))
+        return self.recognised
+
     def is_suspicious(self, best: float) -> bool:
         """Whether the best value is a recognised code, or a whole number far below the others."""
         others = self.lowest[1:]

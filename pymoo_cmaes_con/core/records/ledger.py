@@ -69,6 +69,7 @@ class Ledger:
         self.closest_amount = math.inf
         self.met = np.zeros(0)
         self.sizes_seen: list[float] = []
+        self.violated = np.zeros(1)
 
     @property
     def answers(self) -> int:
@@ -111,7 +112,7 @@ class Ledger:
                 v.size == 1 and math.isnan(v[0]) for v in (g, h)
             ):
                 m, k = g.size, h.size
-            violated = np.array([True]) if m is None or k is None else self._violations(g, h)
+            violated = np.array([True]) if m is None or k is None else self.violations(g, h)
             known = violated is None and with_objective
             f = self.read_objective(answer.f) if known else math.inf
             readings.append(Reading(x, g, h, violated, f))
@@ -127,6 +128,10 @@ class Ledger:
         """Keep a trial whose outcome is complete, if it is the best or the least infeasible."""
         c = trial.candidate
         assert c.g is not None and c.h is not None
+        if c.f == math.inf:
+            if self.violated.size != self.n_bits:
+                self.violated = np.r_[np.zeros(self.n_bits - 1), self.violated[-1]]
+            self.violated[-1 if c.violated is None or c.violated[-1] else c.violated] += 1
         if c.f < self.best_f:
             self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
         elif self.best is None:
@@ -147,6 +152,12 @@ class Ledger:
             if c.violated is None or not c.violated[-1]:
                 self.met += 1 if c.violated is None else ~c.violated[:-1]
 
+    def violation_counts(self) -> Array:
+        """Return how many points have violated each of G and H, and how many have failed."""
+        m, k = self.n_ieq or 0, self.n_eq or 0
+        counts = np.r_[np.zeros(self.n_bits - self.violated.size), self.violated]
+        return np.r_[counts[:m], counts[m : m + k] + counts[m + k : -1], counts[-1]]
+
     def amount(self, g: Array, h: Array) -> float:
         """Return the summed violation."""
         total = sum(np.maximum(self._inequalities(g, h), 0).tolist())
@@ -159,7 +170,7 @@ class Ledger:
         names = list(dict.fromkeys(names))
         return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
-    def _violations(self, g: Array, h: Array) -> Bits | None:
+    def violations(self, g: Array, h: Array) -> Bits | None:
         """NaN is a violation. Nothing but NaN is a failed evaluation, which sets the last bit."""
         values = self._inequalities(g, h).tolist()
         bits = [not value <= 0 for value in values]

@@ -35,6 +35,7 @@ def take(search: Search) -> Snapshot:
             "lower": space.lower,
             "upper": space.upper,
             "x0": space.given_x0,
+            "guess": space.guess,
             "linear": vars(space.linear),
             "sigma": space.sigma,
             "n_ieq": ledger.n_ieq,
@@ -52,6 +53,7 @@ def take(search: Search) -> Snapshot:
             "restarts": settings.restarts,
             "surrogate": settings.surrogate,
             "pop_size": settings.pop_size,
+            "batch_size": settings.batch_size,
             **asdict(settings.tolerances),
         },
         "counts": {
@@ -68,12 +70,14 @@ def take(search: Search) -> Snapshot:
             {"x": t.x, "g": t.candidate.g, "h": t.candidate.h, "point_number": t.number}
             for t in search.out
         ],
-        "injected": search.injected,
+        "injected": search.injected
+        + [space.embed(y) for y in getattr(search.phase.inner, "due", [])],
         "distribution": known
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor},
         "evaluations": evaluations and vars(evaluations),
         "generator": dict(search.rng.bit_generator.state),
         "stop": search.stop,
+        "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
     }
 
 
@@ -82,11 +86,15 @@ def rebuild(snapshot: Snapshot) -> Search:
     problem, counts = snapshot["problem"], snapshot["counts"]
     lower, upper = problem["lower"], problem["upper"]
     linear = Linear(**problem["linear"]) if "linear" in problem else None
-    space = Space(lower.size, lower, upper, problem["x0"], problem["sigma"], linear)
+    space = Space(
+        lower.size, lower, upper, problem["x0"], problem["sigma"], linear, problem.get("guess")
+    )
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
     search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
     search.injected = snapshot["injected"]
+    if log := snapshot.get("log"):
+        search.logged = log["size"], log["crc32"]
     for entry in snapshot["out"]:
         candidate = Candidate(space.reduce(entry["x"]), g=entry["g"], h=entry["h"])
         search.out.append(Trial(entry["x"], candidate, entry["point_number"]))
@@ -95,7 +103,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         evaluations = snapshot["evaluations"] and Evaluations(**snapshot["evaluations"])
         known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
         known = known.mapped(space.reduce, space.reduce)
-    if counts["points"] or search.out:
+    if counts["points"] or search.out or known:
         search.phase.resume(counts["restarts"], known, snapshot["stop"])
     return search
 

@@ -20,11 +20,19 @@ class Space:
     Attributes:
         free: The variables that are not fixed by their bounds.
         elimination: How some of those follow from the others, if there are linear constraints.
+        guess: A point that stands in for x0 where a bound is missing.
         x0: The start in `box`, moved to meet the linear constraints.
     """
 
     def __init__(
-        self, n: int, lower: Any, upper: Any, x0: Any, sigma: Any, linear: Linear | None = None
+        self,
+        n: int,
+        lower: Any,
+        upper: Any,
+        x0: Any,
+        sigma: Any,
+        linear: Linear | None = None,
+        guess: Any = None,
     ) -> None:
         _check_size(n)
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
@@ -37,7 +45,12 @@ class Space:
             )
         self.free = np.flatnonzero(self.lower < self.upper)
         self.given_x0 = None if x0 is None else self.point(x0, "x0")
-        self.x0 = None if self.given_x0 is None else self.given_x0[self.free]
+        self.guess = None
+        if x0 is None and guess is not None and np.abs([self.lower, self.upper]).max() > _HUGE:
+            guess = np.clip(guess, self.lower, self.upper) if np.size(guess) == n else guess
+            self.guess = self.point(guess, "A point of the sampling")
+        anchor = self.guess if self.given_x0 is None else self.given_x0
+        self.x0 = None if anchor is None else anchor[self.free]
         lower, upper = self.lower[self.free], self.upper[self.free]
         lower = np.where(lower < -_HUGE, -np.inf, lower)
         upper = np.where(upper > _HUGE, np.inf, upper)
@@ -74,6 +87,14 @@ class Space:
                 "Move it into the box or widen the bounds."
             )
         return x
+
+    def contains(self, x: Array) -> bool:
+        """Whether x is a point within the bounds."""
+        return x.shape == self.lower.shape and bool(((x >= self.lower) & (x <= self.upper)).all())
+
+    def nearest(self, x: Array) -> Array:
+        """Return the coordinates in `box` of a point near x that meets the linear constraints."""
+        return x[self.free] if self.elimination is None else self.elimination.nearest(x[self.free])
 
     def reduce(self, x: Array) -> Array:
         """Return the coordinates of a point, or of columns of steps, in `box`."""

@@ -117,8 +117,9 @@ class Guide:
         points = (known.X - self.origin) / self.unit
         distances = np.linalg.norm(points, axis=1)
         order = np.argsort(-distances)
-        for i in order[(known.F[order] < np.inf) & (distances[order] > 0)]:
-            self._take_value(known.X[i], max(float(known.F[i]), self.first_f))
+        usable = (known.F < np.inf) & (known.F >= self.first_f) & (distances > 0)
+        for i in order[usable[order]]:
+            self._take_value(known.X[i], float(known.F[i]))
         bits = [*range(known.flags.shape[1] - 1), self.n_bits - 1]
         for bit, flags in zip(bits, known.flags[order].T, strict=True):
             if (flags == 1).any() and len(self.walls) < self.max_walls:

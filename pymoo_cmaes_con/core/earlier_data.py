@@ -1,0 +1,77 @@
+"""Gives a search the points that the user has already: with their values, or to be tried first."""
+
+import math
+import warnings
+
+import numpy as np
+
+from .phases.opening import Data, Opening
+from .records.ledger import Record
+from .search import Search
+from .trial import Candidate
+from .values import Array
+
+
+def feed(search: Search, data: Data | None, untried: Array | None, from_x0: bool) -> None:
+    """Take evaluated points, which count against no budget, and `untried` ones.
+
+    A search that has not begun starts at the best of them, or at x0 if `from_x0` says so. One that
+    is under way goes on from the best if it is better than its own.
+    """
+    space, context = search.space, search.phase.context
+    data = None if data is None else _checked(search, data)
+    points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
+    if search.ledger.n_points or search.out:
+        search.injected += points
+        best = search.ledger.best
+        if best is not None and not best.point_number:
+            search.phase.learn(Candidate(space.reduce(best.x), f=best.f, g=best.g, h=best.h))
+        return
+    opening = Opening(context, space.x0 if from_x0 else None)
+    opening.due = [space.nearest(x) for x in points]
+    opening.data = search.fed = [*search.fed, *([data] if data else [])]
+    x0 = opening.start
+    if x0 is not None and not any((part.Y == x0).all(axis=1).any() for part in opening.data):
+        opening.due = [x0, *(y for y in opening.due if (y != x0).any())]
+    if opening.due or opening.data:
+        opening.data = list(opening.data)
+        search.phase.inner = opening.next()
+        search.phase.review()
+
+
+def _checked(search: Search, data: Data) -> Data | None:
+    """Return the usable points in the search's coordinates, and enter the best in the ledger."""
+    space, ledger = search.space, search.ledger
+    X, F, G, H = data
+    shape = {
+        "variables": (X, space.lower.size),
+        "inequalities": (G, ledger.n_ieq),
+        "equalities": (H, ledger.n_eq),
+    }
+    for name, (table, width) in shape.items():
+        if width not in (None, table.shape[1]):
+            raise ValueError(
+                f"The earlier points have {table.shape[1]} {name}, but the problem has {width}."
+            )
+    ledger.n_ieq, ledger.n_eq = G.shape[1], H.shape[1]
+    inside = ((X >= space.lower) & (X <= space.upper) & np.isfinite(X)).all(axis=1)
+    inside &= ~(np.abs(H[:, ledger.n_curved :]) > 1e-9).any(axis=1)
+    if not inside.all():
+        warnings.warn(
+            f"{(~inside).sum():,} of the {inside.size:,} earlier points are not used: they lie "
+            "outside the bounds or off the linear equalities.",
+            stacklevel=4,
+        )
+    if not inside.any():
+        return None
+    X, F, G, H = (part[inside] for part in data)
+    for values in (G, H):
+        failed = np.isin(values, ledger.codes.accepted).all(axis=1) & bool(values.shape[1])
+        G[failed], H[failed] = np.nan, np.nan
+    feasible = (G <= 0).all(axis=1) & (np.abs(H) <= ledger.tolerance).all(axis=1)
+    F = np.where(feasible & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
+    i = int(F.argmin())
+    if F[i] < ledger.best_f:
+        ledger.best = Record(X[i].copy(), float(F[i]), G[i].copy(), H[i].copy(), 0, 0)
+    F[np.isin(F, ledger.codes.study(F[F < math.inf]))] = math.inf
+    return Data(space.reduce(X.T).T, F, G, H)

@@ -1,0 +1,150 @@
+"""The evaluation log: one CSV row per point, written as soon as its outcome is known."""
+
+import csv
+import io
+import math
+import os
+import warnings
+import weakref
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..search import Search
+from ..trial import Answer, Trial
+from .table import parse
+
+
+class Log:
+    """Appends to `path`. The search keeps the size and checksum of what has been written."""
+
+    def __init__(self, path: Path, names: list[str] | None) -> None:
+        self.path = path
+        self.names = names
+        self.descriptor: int | None = None
+        self.unwritten = b""
+        self.final = False  # Whether the header has its columns for G and H.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "descriptor": None}
+
+    def open(self, search: Search, resume: bool) -> None:
+        """Begin the file or, when resuming, tell the search the rows that it has not seen."""
+        content = self.path.read_bytes() if self.path.exists() else b""
+        if content and (not resume or (search.logged is None and search.ledger.n_points)):
+            raise FileExistsError(
+                f"The log {self.path} exists, and is never overwritten. Set resume=True to "
+                "continue the run that wrote it, or choose another path. To begin a new run from "
+                "its points, pass read_log(path) as sampling."
+            )
+        size, checksum = search.logged or (0, 0)
+        if size and not content:
+            warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
+        elif zlib.crc32(content[:size]) != checksum:
+            raise self._foreign("it has been changed since, or is from another run")
+        whole = content[: content.rfind(b"\n") + 1]
+        self.final = bool(whole) and search.ledger.n_ieq is not None
+        if content:
+            self._replay(search, whole, size)
+        if len(whole) < len(
+            content
+        ):  # A kill has cut the last row off. It will be evaluated again.
+            os.truncate(self.path, len(whole))
+        search.logged, search.finished = (len(whole), zlib.crc32(whole)), []
+
+    def update(self, search: Search) -> None:
+        """Write the trials that have been finished. A full disk is only a warning."""
+        if not (search.finished or self.unwritten):
+            return
+        assert search.logged is not None and search.finished is not None
+        ledger = search.ledger
+        widths = ledger.n_ieq or 0, ledger.n_eq or 0
+        self.unwritten += "".join([_row(trial, *widths) for trial in search.finished]).encode()
+        search.finished = []
+        try:
+            if not self.final:
+                self._write_header(search)
+            if self.descriptor is None:
+                flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
+                self.descriptor = os.open(self.path, flags)
+                weakref.finalize(self, os.close, self.descriptor)
+            while self.unwritten:
+                count = os.write(self.descriptor, self.unwritten)
+                size, checksum = search.logged
+                search.logged = size + count, zlib.crc32(self.unwritten[:count], checksum)
+                self.unwritten = self.unwritten[count:]
+        except OSError as error:
+            warnings.warn(
+                f"The log {self.path} is behind, and will catch up: {error}", stacklevel=2
+            )
+
+    def sync(self) -> None:
+        """Make sure that a checkpoint is never ahead of the log, even after a power cut."""
+        if self.descriptor is not None:
+            os.fsync(self.descriptor)
+
+    def _header(self, n: int, m: int, k: int) -> bytes:
+        names = self.names or [f"x{i + 1}" for i in range(n)]
+        # A spreadsheet would run a name that begins like a formula.
+        cells = ["'" + name if name[:1] in "=+-@'\t\r" else name for name in names]
+        cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
+        line = io.StringIO()
+        csv.writer(line, lineterminator="\n").writerow(cells)
+        return line.getvalue().encode()
+
+    def _write_header(self, search: Search) -> None:
+        """While all evaluations fail, the number of constraints may be unknown: widen later."""
+        ledger, n = search.ledger, search.space.lower.size
+        m, k = ledger.n_ieq or 0, ledger.n_eq or 0
+        old = self.path.read_bytes().splitlines()[1:] if self.path.exists() else []
+        if old and ledger.n_ieq is None:
+            return
+        content = self._header(n, m, k) + b"".join(row + b",nan" * (m + k) + b"\n" for row in old)
+        draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
+        draft.write_bytes(content)
+        os.replace(draft, self.path)
+        search.logged, self.descriptor = (len(content), zlib.crc32(content)), None
+        self.final = ledger.n_ieq is not None
+
+    def _replay(self, search: Search, whole: bytes, seen: int) -> None:
+        ledger, n = search.ledger, search.space.lower.size
+        header = whole[: whole.find(b"\n") + 1]
+        table = parse(
+            (header + whole[max(seen, len(header)) :]).decode(errors="replace"), self.path
+        )
+        m, k = table.G.shape[1], table.H.shape[1]
+        if (
+            header != self._header(n, m, k)
+            or ledger.n_ieq not in (None, m)
+            or ledger.n_eq not in (None, k)
+        ):
+            raise self._foreign("its columns are not those of this problem")
+        self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
+        for x, f, g, h, computed in zip(
+            table.X, table.F, table.G, table.H, table.has_f, strict=True
+        ):
+            search.ask()  # With the same seed, these are the points of the rows.
+            trial = next((t for t in search.out if np.array_equal(t.x, x)), None)
+            if trial is not None and trial.number:
+                search.tell_objective([trial], [f])
+            elif search.space.contains(x):
+                g, h = (g, h) if self.final else (None, None)
+                search.tell([Answer(trial, g, h, f, x, bool(computed))])
+            else:
+                raise self._foreign("it has points outside the bounds")
+
+    def _foreign(self, cause: str) -> ValueError:
+        return ValueError(
+            f"The log {self.path} cannot be continued: {cause}. Choose another path. "
+            "The file was left as it is."
+        )
+
+
+def _row(trial: Trial, m: int, k: int) -> str:
+    g, h, f = trial.candidate.g, trial.candidate.h, trial.f
+    assert g is not None and h is not None
+    values = g.tolist() + h.tolist() if (g.size, h.size) == (m, k) else [math.nan] * (m + k)
+    text = "" if f is None else repr(math.nan if f == math.inf else f)
+    return ",".join([*map(repr, trial.x.tolist()), text, *map(repr, values)]) + "\n"

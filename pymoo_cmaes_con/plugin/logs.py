@@ -1,0 +1,98 @@
+"""Logs and earlier data as pymoo's populations, and the plot of a run."""
+
+import os
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from ..core.phases.opening import Data
+from ..core.records import table
+from ..core.records.course import Moment, moments_of
+from ..core.values import Array, as_floats
+from ..plotting import draw
+from .individuals import population
+from .internals import equality_tolerance, many_individuals
+
+# The points that a `Sampling` is asked for, unless a batch is larger. pymoo's local searches do so.
+_SAMPLES = 20
+
+
+def read_log(path: str | os.PathLike[str]) -> Population:
+    """Return the points of a log, or of a table with such columns, for `sampling=`.
+
+    F is inf where it was not computed, and NaN where it failed. A point that lacks values which
+    it needs is returned as not evaluated. X is a dict if the variables have names.
+    """
+    names, X, F, G, H, has_f, has_constraints = table.read(path)
+    violated = (G > 0).any(axis=1) | (np.abs(H) > equality_tolerance()).any(axis=1)
+    failed = np.isnan(np.c_[G, H]).any(axis=1) & has_constraints | has_f & np.isnan(F)
+    known = violated | failed | has_f & has_constraints
+    points: Any = X if names is None else [dict(zip(names, x, strict=True)) for x in X.tolist()]
+    individuals = many_individuals(points, np.where(has_f, F, np.inf)[:, None], G, H)
+    for i in np.flatnonzero(~known):
+        individuals[i] = Individual(X=points[i])
+    for i in np.flatnonzero(failed):
+        individuals[i].CV = np.array([np.inf])
+    return population(individuals)
+
+
+def plot_run(run: Any, fig: Any = None) -> Any:
+    """Plot the best f, the step sizes and the violations, and return the matplotlib figure.
+
+    Args:
+        run: The result of `minimize`, its algorithm, or the path of a log.
+        fig: The figure to draw in, or its number.
+    """
+    if isinstance(run, str | os.PathLike):
+        rows = table.read(run)
+        if not rows.F.size:
+            raise ValueError(f"The log {run} has no rows yet.")
+        title = "spread of each variable, sorted"
+        return draw(moments_of(rows, equality_tolerance()), rows.G.shape[1], title, fig)
+    algorithm = getattr(run, "algorithm", None) or run
+    if not hasattr(algorithm, "_course"):
+        raise TypeError(
+            "plot_run takes the path of a log, or a result or an algorithm of this library that "
+            f"has been run, got {run!r}."
+        )
+    moments = [*algorithm._course.moments, Moment.of(algorithm._search)]
+    return draw(moments, algorithm.problem.n_ieq_constr, "axis lengths", fig)
+
+
+def split_sampling(
+    sampling: Any, problem: Any, random_state: Any, least: int
+) -> tuple[Data | None, Array | None]:
+    """Return the points of a `Sampling`, an array or a `Population`: with values, and without."""
+    if callable(sampling):
+        if not problem.has_bounds() or not np.isfinite([problem.xl, problem.xu]).all():
+            raise ValueError("A Sampling needs finite bounds. Give sampling an array of points.")
+        sampling = sampling(problem, max(_SAMPLES, least), random_state=random_state)
+    if isinstance(sampling, str | os.PathLike):
+        raise TypeError("sampling takes points, not a path. Pass read_log(path).")
+    if isinstance(sampling, Individual):
+        sampling = population([sampling])
+    if not isinstance(sampling, Population):
+        return None, np.atleast_2d(as_floats(sampling, "sampling"))
+    evaluated = [p for p in sampling if p.F is not None and len(p.F)]
+    untried = [p.X for p in sampling if p.F is None or not len(p.F)]
+    data = None
+    if evaluated:
+        X, F, G, H = (_table([getattr(p, name) for p in evaluated], name) for name in "XFGH")
+        if F.shape[1] != 1:
+            raise ValueError(f"The earlier points have {F.shape[1]} objectives, not one.")
+        data = Data(X, F[:, 0], G, H)
+    return data, _table(untried, "X") if untried else None
+
+
+def _table(rows: list[Any], name: str) -> Array:
+    try:
+        return np.array([() if row is None else row for row in rows], dtype=float).reshape(
+            len(rows), -1 if np.size(rows[0]) and rows[0] is not None else 0
+        )
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"In sampling, {name} must be a row of numbers of the same length for all points. "
+            "In a table, the columns of unnamed variables are x1, x2 and so on."
+        ) from None

@@ -1,0 +1,50 @@
+"""Keeps the finished evaluations of a batch on one of pymoo's runners when another one raises."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import LoopedElementwiseEvaluation
+
+from ..core.trial import Trial
+from ..workers import Catching, Raised
+
+
+class Salvage:
+    """Stands in for the problem's runner during one batch.
+
+    After an error it can hand the problem the finished results again, so that they take their
+    usual way through the problem and the evaluator without another call of user code.
+    """
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        self.runner = problem.elementwise_runner
+        self.finished: dict[bytes, Any] = {}
+
+    def __enter__(self) -> "Salvage":
+        if type(self.runner) is not LoopedElementwiseEvaluation:
+            self.problem.elementwise_runner = self
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self.problem.elementwise_runner = self.runner
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LoopedElementwiseEvaluation, ()  # Workers are sent the problem, and need no runner.
+
+    def __call__(self, function: Callable[..., Any], X: Any) -> list[Any]:
+        keys = [np.asarray(x).tobytes() for x in X]  # Before user code can scribble on them.
+        if self.finished:
+            return [self.finished[key] for key in keys]
+        results = list(self.runner(Catching(function), X))
+        errors = [result.error for result in results if isinstance(result, Raised)]
+        if errors:
+            pairs = zip(keys, results, strict=True)
+            self.finished = {key: result for key, result in pairs if not isinstance(result, Raised)}
+            raise errors[0]
+        return results
+
+    def replay(self, trials: list[Trial]) -> list[Trial]:
+        """Return the trials whose results the next call will get."""
+        return [trial for trial in trials if trial.x.tobytes() in self.finished]

@@ -1,0 +1,66 @@
+"""From a pymoo problem and an algorithm's arguments to a search of the core."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from ..core.earlier_data import feed
+from ..core.records.ledger import Ledger
+from ..core.search import Search
+from ..core.session import Session
+from ..core.settings import Settings
+from ..core.space.space import Space
+from ..workers import check_executor
+from .evaluation import is_split
+from .internals import equality_tolerance, is_stock
+from .logs import split_sampling
+
+
+def open_session(algorithm: Any, settings: Settings) -> Session:
+    """Return the session for the algorithm's problem: a new one, or the one that it resumes."""
+    problem, rng, x0, sampling = (
+        algorithm.problem,
+        algorithm.random_state,
+        algorithm.x0,
+        algorithm.sampling,
+    )
+    if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
+        raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
+    if isinstance(x0, Population):
+        if sampling is not None:
+            raise ValueError(
+                "x0 is a Population, which stands for sampling. Give only one of them."
+            )
+        x0, sampling = None, x0
+    elif isinstance(x0, Individual):
+        x0, sampling = x0.X, x0 if sampling is None else sampling
+    data, untried = None, None
+    if sampling is not None:
+        data, untried = split_sampling(sampling, problem, rng, settings.width(problem.n_var, 0))
+
+    guess = None  # Where a bound is missing, the steps need a point to take their scale from.
+    if data is not None:
+        guess = data.Y[
+            np.where((data.G <= 0).all(axis=1), np.nan_to_num(data.F, nan=np.inf), np.inf).argmin()
+        ]
+    elif untried is not None and len(untried):
+        guess = untried[0]
+    linear = problem.rules.linear if is_split(problem) else None
+    space = Space(problem.n_var, problem.xl, problem.xu, x0, algorithm.sigma, linear, guess)
+    tolerance = equality_tolerance(algorithm.evaluator)
+    ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
+    search = Search(space, settings, ledger, rng)
+
+    warning = None if algorithm.executor is None else check_executor(algorithm.executor, search)
+    if algorithm.executor is not None and not is_stock(algorithm.evaluator):
+        raise ValueError(
+            "executor= calls the problem itself, past a custom evaluator. Give only one."
+        )
+    if sampling is not None:
+        feed(search, data, untried, from_x0=x0 is not None)
+    session = Session(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
+    if warning:
+        session.adviser.say(warning)
+    return session
