@@ -75,7 +75,9 @@ class Evaluation:
             elif handout.arrays and not handout.partial:
                 trials = list(handout.arrays)
             else:
-                trials = self.feasible(math.inf)
+                trials, width = self.feasible(math.inf), search.phase.context.width
+                if search.settings.population and 0 < len(trials) < width:
+                    trials = self.feasible(width, exactly=True, tries=20 * width)
         return handout.give(trials, number is not None)
 
     def tell(self, X: list[Any], F: list[Any], G: Any, H: Any) -> None:
@@ -94,15 +96,19 @@ class Evaluation:
         self.handout.tell(X, rows, self._deliver, checked=self.rules.given)
 
     def feasible(
-        self, size: float, besides: Collection[Trial] = (), exactly: bool = False
+        self,
+        size: float,
+        besides: Collection[Trial] = (),
+        exactly: bool = False,
+        tries: float = math.inf,
     ) -> list[Trial]:
         """Check points until a batch, or `size` of them, is feasible, or until something runs out.
 
-        With `exactly`, a full batch is no reason to stop.
+        With `exactly`, a full batch is no reason to stop. `tries` limits the checks.
         """
         search, limits = self.search, self.limits
         size = min(size, limits.objective_calls_left - len(besides))
-        most = search.ledger.n_points + limits.constraint_calls_left - 1
+        most = search.ledger.n_points + min(limits.constraint_calls_left, tries) - 1
         last = search.ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
         found = [trial for trial in search.waiting if trial not in besides]
         while len(found) + 1 <= size and (exactly or not search.ready):

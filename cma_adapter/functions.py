@@ -100,9 +100,9 @@ def fmin_con2(
 def fmin(
     objective_function: Any, x0: Any, sigma0: Any, *args: Any, **kwargs: Any
 ) -> tuple[Any, ...]:
-    """Call `fmin2`; return (x, f, evals_best, evals, iterations, x, stds, stop, es, logger)."""
+    """Call `fmin2`; return the entries of `es.result[:]`, then `es.stop()`, es and its logger."""
     es = fmin2(objective_function, x0, sigma0, *args, **kwargs)[1]
-    return (*es.result[:], es, es.logger)
+    return (*es.result[:], es.stop(), es, es.logger)
 
 
 def fmin_con(

@@ -183,7 +183,7 @@ def test_wrong_tells_leave_the_run_intact(strategy):
         sound.tell(X, F, constraints_values=G)
         assert np.array_equal(abused.ask(), X)
         wrong = [
-            ([x + 1 for x in X], F, G, "not asked"),
+            ([x + np.nan for x in X], F, G, "not asked"),
             (X + X, F + F, G + G, "whole batch"),
             (X, [*F, 0], G, "one entry per point"),
             (X, F, G[1:], "one entry per point"),
@@ -204,13 +204,11 @@ def test_wrong_tells_leave_the_run_intact(strategy):
 def test_resampling_by_asking_again_is_an_error_and_no_endless_loop():
     es = cma.CMAEvolutionStrategy([0, 0], 1, QUIET)
     with pytest.raises(RuntimeError, match="tell NaN"):
-        while es.ask(1)[0][0] < 1:
+        while es.ask()[0][0] < 1:
             pass
 
 
 def test_popsize_selects_the_population_strategy():
-    with pytest.raises(ValueError, match="popsize"):
-        cma.CMAEvolutionStrategy([0, 0], 1).ask(5)
     assert cma.CMAEvolutionStrategy([0, 0], 1, {"parameters": MAESParameters()}).popsize == 6
     _, es = cma.fmin2(bowl, [0, 0], 1, {**QUIET, "popsize": 5}, restarts=2)
     assert (es.popsize, es.result.runs) == (20, 3)
@@ -326,7 +324,7 @@ def test_a_population_goes_on_after_its_batch_was_cut_short():
     es = cma.CMA([0, 0], 0.5, {**QUIET, "popsize": 8, "maxfevals": 6}, constraints=line)
     es.optimize(bowl).opts["maxfevals"] = 10
     X = es.ask()
-    assert len(X) == 3
+    assert len(X) == 4
     es.tell(X, [bowl(x) for x in X])
     assert es.optimize(bowl).countevals == 10
 

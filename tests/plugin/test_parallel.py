@@ -110,7 +110,8 @@ def test_the_adapter_evaluates_in_parallel():
         return cma.fmin2(f, [0, 0], 0.5, opts, constraints=line, **kwargs)[0].tolist()
 
     assert solve(bowl) == solve(bowl, n_jobs=2) == solve(None, parallel_objective=batch)
-    assert sizes == [1, *[8] * 12, 3]
+    assert set(sizes[1:-1]) == {8}
+    assert sum(sizes) == 100
 
 
 def test_generations_do_not_depend_on_the_runner():

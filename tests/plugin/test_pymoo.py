@@ -227,7 +227,7 @@ def test_a_wrong_tell_leaves_the_run_intact(strategy):
         with pytest.raises(ValueError, match="Expected 1 constraint values"):
             method.tell(infills=pop)
         with pytest.raises(ValueError, match="not asked"):
-            method.tell(infills=Evaluator().eval(problem, Population.new(X=pop.get("X") / 2)))
+            method.tell(infills=Evaluator().eval(problem, Population.new(X=pop.get("X") + 5)))
         method.tell(infills=method.evaluator.eval(problem, pop))
         with pytest.raises(ValueError, match="ask before"):
             method.tell(infills=pop)

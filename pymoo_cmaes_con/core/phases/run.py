@@ -141,7 +141,7 @@ class Run(Phase):
     def recover_or_end(self, reasons: Reasons) -> Phase:
         """While the end is in doubt, try a new distribution at the best point if that helps."""
         monitor, past = self.monitor, self.past
-        if not past.seen.roomy:
+        if past.seen.cramped:
             return self.end({**reasons, "nointerior": monitor.best_f})
         if (
             "tolflatfitness" in reasons

@@ -59,7 +59,8 @@ class StartSearch(Phase):
     def learn(self, candidate: Candidate) -> Phase:
         ledger, values, known = self.context.ledger, self.values(candidate), self.known
         readable = bool(values.size and candidate.y.size and np.abs(values).max() < 1e150)
-        self.known, self.hopeful = None, False
+        if candidate.violated is None:
+            self.known, self.hopeful = None, False
         if candidate.f < math.inf:
             curved = readable and ledger.n_curved
             return self.land(candidate, known) if curved else self.begin_run(candidate, known)

@@ -34,6 +34,11 @@ class Surroundings:
         """Which flags were violated of late."""
         return self.blocked_when > self.calls - 50 * (self.box.size + 2)
 
+    @property
+    def cramped(self) -> bool:
+        """Whether no volume has shown, although the run has had the calls for it."""
+        return not self.roomy and self.calls > 3 * (self.box.size + 5)
+
     def record(self, candidate: Candidate) -> None:
         """Take in an outcome."""
         self.calls += 1

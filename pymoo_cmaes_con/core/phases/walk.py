@@ -98,7 +98,8 @@ class Walk:
 
     def _on_the_ray(self, x: Array) -> Array:
         """The same design, smaller or larger."""
-        rng = self.context.rng
+        rng, x0 = self.context.rng, self.context.x0
+        x = x if x0 is None or rng.random() < 0.5 else x0
         return x * (
             rng.random() ** 2 if rng.random() < 0.6 else 1 + 0.1 * self.reach * rng.random()
         )
