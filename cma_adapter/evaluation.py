@@ -110,12 +110,12 @@ class Evaluation:
         size = min(size, limits.objective_calls_left - len(besides))
         most = search.ledger.n_points + min(limits.constraint_calls_left, tries) - 1
         last = search.ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
-        found = [trial for trial in search.waiting if trial not in besides]
+        found = [trial for trial in search.out if trial.number and trial not in besides]
         while len(found) + 1 <= size and (exactly or not search.ready):
             points = search.ledger.n_points
             if points > most or limits.timed_out or (search.stop and points >= last):
                 break
-            (trial,) = search.ask_new(1) if search.ready else search.ask(1)
+            (trial,) = search.ask_new(1) if exactly and search.ready else search.ask(1)
             found += [trial] * self._check(trial)
         return found[: int(max(0, min(size, len(found))))]
 

@@ -78,7 +78,8 @@ class Search:
     @property
     def ready(self) -> bool:
         """Whether a full batch has met the constraints and needs only its objective values."""
-        return 0 < len(self.out) >= self.phase.wanted and all(trial.number for trial in self.out)
+        out = self.out
+        return bool(out) and all(t.number for t in out) and len(out) >= self.phase.wanted
 
     @property
     def between_batches(self) -> bool:
@@ -200,12 +201,16 @@ class Search:
         return Trial(self.space.embed(candidate.y), candidate)
 
     def _check_out(self, trials: Sequence[Trial]) -> None:
-        if len(set(trials).intersection(self.out)) != len(trials):
+        if trials != self.out and len(set(trials).intersection(self.out)) != len(trials):
             raise ValueError("A point is told twice. Call ask before each tell.")
 
     def _read(self, answers: Sequence[Answer], with_objective: bool) -> list[Reading]:
-        self._check_out([answer.trial for answer in answers if answer.trial is not None])
-        X = [None if a.x is None else self.space.point(a.x, "A told point") for a in answers]
+        trials, X = [], []
+        for answer in answers:
+            if answer.trial is not None:
+                trials.append(answer.trial)
+            X.append(None if answer.x is None else self.space.point(answer.x, "A told point"))
+        self._check_out(trials)
         return self.ledger.read(answers, X, with_objective)
 
     def _take_constraints(self, trial: Trial | None, reading: Reading) -> Trial:

@@ -45,6 +45,8 @@ def as_constraints(value: Any, count: int | None, hint: str = "") -> Array:
 
     None or a single NaN stands for a failed evaluation, whatever the count.
     """
+    if type(value) is np.ndarray and value.shape == (count,) and value.dtype == float:
+        return value.copy()
     g = as_floats(value, "The constraint values")
     if g.size == 1 and math.isnan(g.item()):
         return np.full(1 if count is None else count, np.nan)

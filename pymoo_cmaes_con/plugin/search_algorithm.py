@@ -150,7 +150,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self.termination = termination.with_exact_targets(self.termination)
         self._session = open_session(self, self._settings())
         self._search = search = self._session.search
-        self._evaluation, self._course = Evaluation(search), Course(100)
+        self._evaluation, self._course = Evaluation(search), Course(60)
         self._limits = Limits(search, self.evaluator.n_eval)
         self._optimum: Any = None
 

@@ -120,16 +120,25 @@ class Monitor:
         """Whether the run is settling on a value so far above `f` that it wastes calls."""
         return self.spread < self.widest and 100 * self.spread < self.best_f - f
 
-    def _check_f(self, tolfun: float | None) -> Reasons:
-        previous, self.spread = self.spread, self.highest - self.lowest
-        self.level = self.lowest
+    def begin_block(self) -> None:
+        """Forget the values since the last block."""
+        if self.count:
+            self.widest = max(self.widest, self.highest - self.lowest)
         self.count, self.lowest, self.highest = 0, math.inf, -math.inf
-        self.widest = max(self.widest, self.spread)
+
+    def close_block(self) -> None:
+        """Take the values since the last block for a whole one."""
+        self.spread, self.level = self.highest - self.lowest, self.lowest
         self.narrowest = min(self.narrowest, self.spread)
+        self.begin_block()
         if not 0.1 * self.decade < self.spread < 100 * self.decade:
             self.decade, self.decade_began, self.decade_f = self.spread, self.calls, self.best_f
         if not self.idle:
             self.decade_began, self.decade_f = self.calls, self.best_f
+
+    def _check_f(self, tolfun: float | None) -> Reasons:
+        previous = self.spread
+        self.close_block()
         if tolfun == 0:
             return {}
         # So many ties have given the step size time to grow beyond a plateau.

@@ -10,7 +10,6 @@ from ..strategies.maes import MAES, RankingMAES, default_pop_size
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import MAESParameters
 from ..strategies.strategy import Strategy
-from ..surrogate.guided import GuidedOnePlusOne
 from ..trial import Candidate
 from . import claims
 from .flag_test import FlagTest
@@ -60,7 +59,9 @@ def launch(context: Context, known: Knowledge, past: Past | None = None) -> Phas
     if isinstance(p, MAESParameters):
         return Run(context, MAES(box, known, bits, p, context.width), known, past)
     if context.settings.surrogate:
-        return GuidedRun(context, GuidedOnePlusOne(box, known, bits, p), known, past)
+        from .guided_run import GuidedRun  # It extends this module.
+
+        return GuidedRun(context, known, past)
     return Run(context, OnePlusOne(box, known, bits, p), known, past)
 
 
@@ -77,7 +78,7 @@ class Run(Phase):
         self.monitor = Monitor(known.x, known.f, strategy.wanted)
         self.pool: list[Candidate] = []
         self.past = past
-        self.next_flag_test = 0.0
+        self.next_look = self.next_flag_test = 0.0
 
     @property
     def wanted(self) -> int:
@@ -95,7 +96,7 @@ class Run(Phase):
 
     def propose(self) -> Candidate:
         candidate = self.strategy.propose(self.context.rng)
-        candidate.owner = self
+        candidate.owner, candidate.epoch = self, self.strategy.epoch
         return candidate
 
     def note_feasible(self, candidate: Candidate) -> None:
@@ -171,7 +172,9 @@ class Run(Phase):
     def _admit(self, candidate: Candidate) -> bool:
         """Return whether the strategy should hear of a candidate, and fit it to the strategy."""
         if candidate.owner is self:
-            if candidate.changed:
+            if candidate.z is not None and (
+                candidate.changed or candidate.epoch != self.strategy.epoch
+            ):
                 self.strategy.adopt(candidate)
             return True
         candidate.z = candidate.d = candidate.note = None
@@ -184,7 +187,7 @@ class Run(Phase):
         if context.may_restart and monitor.is_beaten_by(context.ledger.best_f):
             return self.end({"beaten": monitor.best_f})
         if not reasons:
-            return self._check_pace()
+            return self._check_pace() if monitor.calls >= self.next_look else self
         if "unbounded" not in reasons:
             self.pool = []
             return NoiseTest(self, reasons)
@@ -193,13 +196,14 @@ class Run(Phase):
     def _check_pace(self) -> Phase:
         """Hand over if the (1+1) strategy crawls, or is slow because a flag is shared."""
         monitor, seen, strategy = self.monitor, self.past.seen, self.strategy
+        self.next_look = monitor.calls + 20
         pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
         if pace <= 0 or strategy.wanted > 1 or self.context.settings.published or not seen.roomy:
             return self
         flags = int(seen.recent.sum())
         if pace > _CRAWL * (flags or 2):
             return self.hand_over()
-        if flags and monitor.calls >= self.next_flag_test:
+        if flags and not self._is_guided() and monitor.calls >= self.next_flag_test:
             unit = claims.units(strategy, monitor)
             length = 30 * strategy.sigma / np.linalg.norm(strategy.metric.A_inv * unit)
             self.next_flag_test = monitor.calls + monitor.block_size
@@ -211,28 +215,12 @@ class Run(Phase):
     def _reasons(self) -> Reasons:
         return self.monitor.check(self.strategy, self.context.settings.tolerances)
 
+    def _is_guided(self) -> bool:
+        return False
+
     def _in_doubt(self, reasons: Reasons) -> bool:
         if self.monitor.is_behind or ("tolflatfitness" not in reasons and self.monitor.was_given):
             return True
         return "stalled" in reasons or claims.is_doubtful(
             self.strategy, self.monitor, self.past.seen
         )
-
-
-class GuidedRun(Run):
-    """A run with the surrogate, whose models must not be able to end it."""
-
-    strategy: GuidedOnePlusOne
-
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
-        known = super().knowledge()
-        if with_evaluations:
-            guide, m = self.strategy.guide, self.context.ledger.n_ieq or 0
-            known.evaluations = guide.evaluations(m) if guide else self.strategy.earlier
-        return known
-
-    def _reasons(self) -> Reasons:
-        reasons = super()._reasons()
-        if reasons and "unbounded" not in reasons:
-            return reasons if self.strategy.confirms(self.monitor.block_size) else {}
-        return reasons

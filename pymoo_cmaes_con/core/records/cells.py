@@ -80,6 +80,8 @@ class Notation:
             return None
         if text in _WORDS:
             return _WORDS[text]
+        if text[0] + text[-1] == "()" or (text[-1] == "-" and len(text) > 1):  # Accountants' minus.
+            text = "-" + text.strip("()-")
         if _SPACED.fullmatch(text):
             text = re.sub("[ '’]", "", text)
         grouped = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text)]

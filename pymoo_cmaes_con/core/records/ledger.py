@@ -98,11 +98,8 @@ class Ledger:
         m, k, readings = self.n_ieq, self.n_eq, []
         for answer, x in zip(answers, X, strict=True):
             g = as_constraints(answer.g, m)
-            h = (
-                as_constraints(answer.h, k)
-                if k != 0 or np.size(answer.h) > (answer.h is None)
-                else _EMPTY
-            )
+            unstated = k == 0 and (answer.h is None or (type(answer.h) is tuple and not answer.h))
+            h = _EMPTY if unstated else as_constraints(answer.h, k)
             if self.codes.declared and any(v.size and self.codes.cover(v) for v in (g, h)):
                 g, h = (
                     np.full(1 if m is None else m, np.nan),
@@ -131,7 +128,10 @@ class Ledger:
         if c.f == math.inf:
             if self.violated.size != self.n_bits:
                 self.violated = np.r_[np.zeros(self.n_bits - 1), self.violated[-1]]
-            self.violated[-1 if c.violated is None or c.violated[-1] else c.violated] += 1
+            if c.violated is None:
+                self.violated[-1] += 1
+            else:
+                self.violated += c.violated
         if c.f < self.best_f:
             self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
         elif self.best is None:

@@ -27,7 +27,9 @@ _MARKS = (
 _NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
 _TITLE_LINES = 100
 # Rows are split into cells so many at a time, which bounds the memory for them.
-_CHUNK = 20_000
+_CHUNK = 500
+# Stands for an empty cell where NaN would be taken for a failure.
+_EMPTY = -1.23456789e-307
 
 Source = str | os.PathLike[str]
 
@@ -67,29 +69,58 @@ def parse(text: str, source: Source) -> Table:
     stream = io.StringIO(text, newline=None)
     header, separator, line = _find_header(stream, source)
     names, groups = _columns(header, f"{source}, line {line}")
-    wanted = [i for group in groups for i in group]
+    wanted, n, m = [i for group in groups for i in group], len(groups[0]), len(groups[2])
+    body = _without_cut_line(stream.read(), separator, len(header), line, source)
+    values = _read_plain(body, separator, len(header), wanted)
+    if values is not None and np.isfinite(values[:n]).all() and (values[:n] != _EMPTY).all():
+        filled = values != _EMPTY
+        values[~filled] = np.nan
+    else:
+        rows = _rows(io.StringIO(body), separator, header, line, source)
+        values, filled = _read_cells(rows, header, wanted, n, names is not None, source)
+    X, G, H = (
+        part.T.copy() for part in (values[:n], values[n + 1 : n + 1 + m], values[n + 1 + m :])
+    )
+    return Table(
+        names, X, values[n].copy(), G, H, filled[n], np.asarray(filled[n + 1 :].all(axis=0))
+    )
+
+
+def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Array | None:
+    """Return a row for each column, several times as fast, if the text is as a program writes it."""
+    empty = f"{separator}{_EMPTY!r}{separator}"
+    body = body.replace(separator * 2, empty).replace(separator * 2, empty)
+    body = body.replace(f"{separator}\n", f"{empty[:-1]}\n")
+    if separator == " " or not body.strip():
+        return None
+    try:
+        table = np.loadtxt(body.splitlines(), delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table.T[wanted] if table.shape[1] == width else None
+
+
+def _read_cells(
+    rows: Iterator["Row"], header: list[str], wanted: list[int], n: int, named: bool, source: Source
+) -> tuple[Array, Bits]:
+    """Return a row for each column, and which cells are not empty."""
     columns: list[list[str]] = [[] for _ in wanted]
     lines: list[int] = []
-    cut = not text.endswith(("\n", "\r"))
-    for chunk in _chunks(_rows(stream, separator, header, line, source), len(header), cut, source):
+    while chunk := list(itertools.islice(rows, _CHUNK)):
         lines += [number for number, _ in chunk]
-        cells = list(zip(*(row for _, row in chunk), strict=False))
         for parts, i in zip(columns, wanted, strict=True):
-            parts.append("\x00".join(cells[i]))
+            parts.append("\x00".join([row[i] for _, row in chunk]))
     notation = Notation([part for parts in columns for part in parts])
     values, filled = np.empty((len(wanted), len(lines))), np.ones((len(wanted), len(lines)), bool)
-    n, m = len(groups[0]), len(groups[2])
     for j, parts in enumerate(columns):
         try:
-            values[j], filled[j] = notation.read(parts, finite=j < n and names is None)
+            values[j], filled[j] = notation.read(parts, finite=j < n and not named)
         except BadCell as bad:
-            if j >= n or names is None:
+            if j >= n or not named:
                 where = f"{source}, line {lines[bad.row]}, column {header[wanted[j]].strip()!r}"
                 raise ValueError(f"{where}: {bad}.") from None
             values[j] = np.nan  # Among named columns, one of text is a remark and no variable.
-    X, F, G, H = values[:n].T, values[n], values[n + 1 : n + 1 + m].T, values[n + 1 + m :].T
-    X, G, H = map(np.ascontiguousarray, (X, G, H))
-    return Table(names, X, F.copy(), G, H, filled[n], np.asarray(filled[n + 1 :].all(axis=0)))
+    return values, filled
 
 
 def plain_name(cell: str) -> str:
@@ -170,39 +201,31 @@ def _rows(
     try:
         for row in reader:
             first = row[0].strip() if row else ""
-            remark = first[:1] == "#" and not any(row[1:])
+            remark = first.startswith(("#", "```")) and not any(row[1:])
             if (first or "".join(row).strip()) and row != header and not remark:
-                yield offset + reader.line_num, row
+                number, width = offset + reader.line_num, len(header)
+                if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
+                    raise ValueError(
+                        f"{source}, line {number}, column {min(len(row), width) + 1}: the row has "
+                        f"{len(row)} cells, but the header has {width}."
+                    )
+                yield number, row
     except csv.Error as error:
         raise ValueError(f"{source}, line {offset + reader.line_num}: {error}.") from None
 
 
-def _chunks(rows: Iterator[Row], width: int, cut: bool, source: Source) -> Iterator[list[Row]]:
-    """Yield rows of the header's width. The last is left out if it has evidently been cut off."""
-    chunk = list(itertools.islice(rows, _CHUNK))
-    while chunk:
-        following = list(itertools.islice(rows, _CHUNK))
-        if cut and not following and _is_cut_off(chunk, width):
-            warnings.warn(
-                f"{source}, line {chunk.pop()[0]}, is cut off and left out.", stacklevel=5
-            )
-        for number, row in chunk:
-            if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
-                raise ValueError(
-                    f"{source}, line {number}, column {min(len(row), width) + 1}: the row has "
-                    f"{len(row)} cells, but the header has {width}."
-                )
-        if chunk:
-            yield chunk
-        chunk = following
-
-
-def _is_cut_off(chunk: list[Row], width: int) -> bool:
-    """A last row without a line end is whole unless it lacks cells, or the usual digits."""
-    *others, last = [
-        row[width - 1].strip() if len(row) >= width else None for _, row in chunk[-20:]
-    ]
+def _without_cut_line(body: str, separator: str, width: int, offset: int, source: Source) -> str:
+    """A last line without a line end is whole unless it lacks cells, or the usual digits."""
+    lines = body.rsplit("\n", 20)[-20:]
+    if not lines[-1].strip(f"{separator} `"):
+        return body
+    rows = _reader(iter(lines), separator)
+    *others, last = [row[width - 1].strip().lower() if len(row) >= width else None for row in rows]
     lengths = [len(cell) for cell in others if cell and any(map(str.isdigit, cell))]
-    if last is None or (last.lower().endswith(("e", "-", "+")) and last[:1] in "-+0123456789"):
-        return True
-    return len(lengths) > 2 and min(lengths) >= 15 and len(last) < 14 and last.lower() != "nan"
+    exact = len(lengths) > 2 and min(lengths) >= 15
+    broken = last is None or re.fullmatch(r"[-+]|[-+\d.,]+e[-+]?|na?|-?in?", last)
+    if not (broken or (exact and last is not None and len(last) < 14 and last != "nan")):
+        return body
+    number = offset + body.count("\n") + 1
+    warnings.warn(f"{source}, line {number}, is cut off and left out.", stacklevel=5)
+    return body[: body.rfind("\n") + 1]

@@ -27,7 +27,6 @@ class MAES(Strategy):
         # A larger population meets more violations before it moves, so each counts for less.
         super().__init__(box, known, m, p.constants(n, min(1, default_pop_size(n) / size)))
         self.x = known.x if known.mean is None else known.mean
-        self.generation = 0
         self.size = size
         self.mu = size // 2
 
@@ -71,8 +70,6 @@ class MAES(Strategy):
         The mean of feasible points can be infeasible only where the region is not convex, so it
         is not worth a call, and a round of waiting, in every generation.
         """
-        if candidate.note not in (None, self.generation):
-            self.adopt(candidate)
         super().reject(candidate, violated)
         if self.refuge is not None and self.streak.lead is not None:
             self.x, self.refuge = self.refuge, None
@@ -80,9 +77,8 @@ class MAES(Strategy):
     def select(self, candidates: list[Candidate]) -> None:
         """Rank the offspring, failed ones last, and update the mean, M and σ."""
         for candidate in candidates:
-            # A point of the user's or of an earlier generation moves the mean in full, but M and
-            # σ only like an ordinary step.
-            if candidate.note != self.generation:
+            # A point of the user's moves the mean in full, but M and σ like an ordinary step.
+            if candidate.z is None:
                 self.adopt(candidate)
         offspring = self.kept + candidates
         valid = [c for c in offspring if c.f != math.inf]
@@ -102,7 +98,7 @@ class MAES(Strategy):
         Y = np.array([offspring[i].y for i in order[: self.mu]])
         n, good = self.x.size, self.weights[: self.mu]
 
-        self.refuge, self.generation = Y[0], self.generation + 1
+        self.refuge, self.epoch = Y[0], self.epoch + 1
         self.x = np.clip(self.x + good @ (Y - self.x), self.box.lower, self.box.upper)
         self.s *= 1 - self.c_s
         self.s += math.sqrt(self.mu_eff * self.c_s * (2 - self.c_s)) * (good @ Z[: self.mu])
@@ -119,7 +115,7 @@ class MAES(Strategy):
     def sample(self, rng: Generator) -> Candidate:
         z = self._normal(rng)
         d = self.metric.apply(z)
-        return Candidate(self.x + self.sigma * d, z, d, note=self.generation)
+        return Candidate(self.x + self.sigma * d, z, d)
 
     def _normal(self, rng: Generator) -> Array:
         """Turn a draw at right angles to the last few, which spreads a small population better."""

@@ -20,6 +20,7 @@ def maintain(strategy: "Strategy") -> None:
         metric.scale(factor)
         strategy.sigma /= factor
         norms *= factor
+        strategy.epoch += 1
         for steps in strategy.past_steps():
             steps *= factor
             # Those that are never renewed would outgrow A for ever.

@@ -22,6 +22,7 @@ class Strategy(ABC):
 
     Attributes:
         draws: The draws so far, those outside the box included.
+        epoch: Rises whenever the z and d of the candidates that are out lose their meaning.
         degenerate: Whether A has become too thin for floating point.
     """
 
@@ -37,7 +38,7 @@ class Strategy(ABC):
             self.metric.assume(known.factor, 1e-40 * box.step)
         self.vectors = ConstraintVectors(m, box.size, p)
         self.streak = Streak(p.streaks)
-        self.draws = 0
+        self.draws = self.epoch = 0
         self.degenerate = False
 
     @property

@@ -43,6 +43,12 @@ class Basis:
         J[-1] = 2 * _COMMON * x
         return J
 
+    def times_jacobian(self, W: Array, x: Array) -> Array:
+        """Return W·∂φ/∂ξ for W of shape (k, size), without the zeros where there are many."""
+        if self.i.size > self.n:
+            return W @ self.jacobian(x)
+        return W[:, 1 : self.n + 1] + (W[:, self.n + 1 : -1] + _COMMON * W[:, -1:]) * (2 * x)
+
     def hessian(self, w: Array) -> Array:
         """Return the Hessian of wᵀφ, shape (n, n)."""
         H = np.diag(np.full(self.n, _COMMON * w[-1]))

@@ -14,6 +14,9 @@ _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
 _MIN_BEND, _MAX_BEND = 1e-3, 0.5
+# With n variables, every (n / this)-th point leads to a full fit, as does one that was this
+# unlikely, in standard deviations. Fewer fits save time, and blur the boundary.
+_VARIABLES_PER_REFIT, _SURPRISE = 6, -1.5
 _SWEEPS = 8
 _DAMPING = 0.6
 
@@ -41,7 +44,7 @@ class ConstraintModel:
         self.precision = np.zeros(self.signs.size)
         self.pull = np.zeros(self.signs.size)
         self.bend = _BEND
-        self.idle = 0
+        self.idle = self.unfitted = 0
         self.centre = centre
         self._fit()
 
@@ -58,22 +61,47 @@ class ConstraintModel:
         """Take in one outcome, unless it was as good as certain."""
         sign = 1.0 if violated else -1.0
         self.idle += 1
-        if sign * self.score(point) > 3:
+        agreement = sign * self.score(point)
+        if agreement > 3:
             return
-        self.idle = 0
+        self.idle, self.unfitted = 0, self.unfitted + 1
         self.points = np.vstack([self.points, point])
         self.signs = np.append(self.signs, sign)
         self.precision = np.append(self.precision, 0.0)
         self.pull = np.append(self.pull, 0.0)
-        self._fit()
+        if self.unfitted >= point.size // _VARIABLES_PER_REFIT or agreement < _SURPRISE:
+            self._fit()
+        else:
+            self._add_last_site()
 
     def move(self, centre: Array) -> None:
         """Express the same belief in steps from another centre."""
         S = basis(centre.size).shift(centre - self.centre)
         self.w, self.R, self.centre = self.w @ S, self.R @ S, centre
 
+    def _add_last_site(self) -> None:
+        """Update the belief by the newest point alone, in O(size²) and not O(size³)."""
+        terms, step = basis(self.centre.size), self.points[-1] - self.centre
+        features = terms.features(step[None])[0]
+        spread = self.R @ features
+        mean, variance = float(self.w @ features), float(spread @ spread)
+        total = math.sqrt(variance + terms.error(step @ step, self.bend)[0])
+        z = self.signs[-1] * mean / total
+        ratio = float(hazard(z))
+        slope, gain = (
+            self.signs[-1] * ratio / total,
+            min(max(ratio * (z + ratio), 0), 0.999) / total**2,
+        )
+        self.precision[-1] = gain / (1 - variance * gain)
+        self.pull[-1] = self.precision[-1] * (mean + variance * slope) + slope
+        direction = spread @ self.R
+        self.w = self.w + slope * direction
+        self.R = self.R - np.outer(
+            spread * (gain / (1 + math.sqrt(1 - variance * gain))), direction
+        )
+
     def _fit(self) -> None:
-        n = self.centre.size
+        n, self.unfitted = self.centre.size, 0
         terms = basis(n)
         steps = self.points - self.centre
         error = terms.error((steps * steps).sum(axis=1), self.bend)[0]

@@ -15,15 +15,20 @@ from .planner import Plan, Planner
 # Failures in a row before they are taken for a boundary and not for bad luck.
 _FAILURES = 3
 _ACCURATE = 3
+_WORTH = 0.5
+_DARE = 0.3
+_RP = 0.0
 
 
 class Guide:
     """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
 
     def __init__(
-        self, box: Box, x: Array, f: float, n_bits: int, unit: Array, radius: float
+        self, box: Box, x: Array, f: float, n_bits: int, unit: Array, radius: float, width: int
     ) -> None:
         self.n_bits = n_bits
+        # The points of a batch are planned from the same data, so each tells less than one alone.
+        self.width, self.worth = width, width**-_WORTH
         # Of very many constraints, only those that mattered last are modelled.
         self.max_walls = 30 + 3 * x.size
         self.box = box
@@ -37,10 +42,10 @@ class Guide:
         self.passed = [self.objective.centre]
         self.failures: list[Array] = []
         self.plan: Plan | None = None
-        self.calls = 0
-        self.fruitless = 0
+        self.calls = self.fruitless = 0.0
+        self.settled = False
         self.accurate = 0
-        self.unproven = 0
+        self.unproven = 0.0
         self.slope = self.steepest = 0.0
 
     @property
@@ -58,33 +63,43 @@ class Guide:
             or self.calls > 100 + 15 * (n + 2) ** 2
         )
 
-    def propose(self, rng: Generator) -> Array | None:
-        """Return the most promising point, as `plan` says, or None if f could show no gain."""
+    def propose(self, rng: Generator, tolerance: float) -> Array | None:
+        """Return the most promising point, as `plan` says, or None if there is no gain left.
+
+        `settled` then says whether the models see less than `tolerance`, or have broken down.
+        """
         box, f = self.box, self.objective.f
         room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
         lengths = np.linalg.norm(box.normals * self.unit, axis=1)
         flat = box.normals * self.unit / lengths[:, None], box.slack(self.x) / lengths
         planner = Planner(
-            self.objective.coefficients(rng), self.walls, room, self.radius, rng, flat
+            self.objective.coefficients(rng),
+            self.walls,
+            room,
+            self.radius * self.width ** (_RP * rng.uniform(-1, 1) if self.width > 1 else 0),
+            rng,
+            flat,
+            self.width**_DARE,
         )
-        self.plan = plan = planner.plan(self.plan)
+        plan = planner.plan(self.plan)
+        self.settled = self.objective.determined and self.plan is not None
         if plan is None or not np.isfinite(plan.factor).all():
             return None
+        self.plan, plan.base = plan, f
         y = box.clip(self.x + plan.step * self.unit)
-        least = max(1e-13 * min(1, self.first_f - f), 2e-16 * abs(f))
-        useful = plan.gain > least or not self.objective.determined
+        useful = plan.gain > tolerance or not self.objective.determined
         return y if useful and np.isfinite(y).all() and (y != self.x).any() else None
 
     def learn_violation(self, y: Array, violated: Bits) -> None:
         """Take in a point that was infeasible or whose evaluation failed."""
-        self.calls += 1
-        self.fruitless += 1
+        self.calls += self.worth
+        self.fruitless += self.worth
         point = (y - self.origin) / self.unit
         if not violated[-1]:
             self._teach_walls(point, violated, len(violated) - 1)
             return
         self.failures.append(point)
-        self.radius *= 0.6  # Long steps fail more often.
+        self.radius *= 0.6**self.worth  # Long steps fail more often.
         if len(self.failures) >= _FAILURES:
             for failure in self.failures:
                 self._teach_walls(failure, violated, 0)
@@ -93,10 +108,10 @@ class Guide:
     def learn_value(self, y: Array, f: float, plan: Plan) -> None:
         """Take in a feasible point, and judge the models by the `plan` that led to it."""
         objective = self.objective
-        self.calls += 1
-        self.fruitless = 0 if f < objective.f else self.fruitless + 1
+        self.calls += self.worth
+        self.fruitless = 0 if f < objective.f else self.fruitless + self.worth
         if objective.determined:
-            self._judge(objective.f - f, plan)
+            self._judge(plan.base - f, plan)
         self._take_value(y, f)
 
     def evaluations(self, m: int) -> Evaluations:
@@ -151,11 +166,14 @@ class Guide:
         self.steepest = max(self.steepest, self.slope)
         if gain > 0 and self.slope < self.steepest / 30:
             self.steepest, self.accurate = self.slope, _ACCURATE
-        self.unproven = 0 if self.proven else self.unproven + 1
+        self.unproven = 0 if self.proven else self.unproven + self.worth
         if ratio < 0.1:
-            self.radius = max(self.radius / 2, 0.7 * min(self.radius, 2 * length))
+            shrink = max(0.5, 0.7 * min(1, 2 * length / self.radius))
+            self.radius *= shrink**self.worth
         elif ratio > 0.5:
-            self.radius = max(self.radius * (1.2 if self.radius < 30 * length else 1), 2 * length)
+            self.radius = max(
+                self.radius * (1.2**self.worth if self.radius < 30 * length else 1), 2 * length
+            )
 
     def _teach_walls(self, point: Array, violated: Bits, known: int) -> None:
         """A clear bit means "met" only among the first `known`; nothing is known of the rest."""

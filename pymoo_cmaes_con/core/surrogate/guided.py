@@ -25,13 +25,22 @@ class GuidedOnePlusOne(OnePlusOne):
 
     The plain strategy follows the guide only while its predictions come true. Models that go
     astray, at a kink for example, therefore cost some calls but do not drag the search along.
+
+    Attributes:
+        tolerance: The predicted gain below which a guide has settled.
+        settled: The guide that has just done so, until the run has heard of it.
     """
 
-    def __init__(self, box: Box, known: Knowledge, m: int, p: OnePlusOneParameters) -> None:
+    def __init__(
+        self, box: Box, known: Knowledge, m: int, p: OnePlusOneParameters, width: int
+    ) -> None:
         super().__init__(box, known, m, p)
         self.guide: Guide | None = None
         self.earlier = known.evaluations
-        self.rest = 0
+        self.width = width
+        self.tolerance = 0.0
+        self.settled: Guide | None = None
+        self.rest = 0.0
         self.plain_calls = 0
         self.plain_values = 0
 
@@ -43,19 +52,21 @@ class GuidedOnePlusOne(OnePlusOne):
         self.rest = max(self.rest, 40 * values)
         return False
 
-    def propose(self, rng: Generator) -> Candidate:
-        """Return the guide's point if there is one, else a plain sample."""
+    def plan(self, rng: Generator) -> Candidate | None:
+        """Return the guide's point, or None if it is the turn of a plain sample."""
         if self.guide is None and self.rest <= 0:
             self._begin_spell()
         y = None
         if self.guide is not None:
             with self._safely():
-                y = self.guide.propose(rng)
+                y = self.guide.propose(rng, self.tolerance)
         if y is not None and self.guide is not None:
             self.plain_calls = self.plain_values = 0
             return Candidate(y, note=self.guide.plan)
+        if self.guide is not None and self.guide.settled:
+            self.settled = self.guide
         self._end_spell()
-        return super().propose(rng)
+        return None
 
     def reject(self, candidate: Candidate, violated: Bits) -> None:
         """Pass a violation to whichever proposed the point."""
@@ -83,7 +94,7 @@ class GuidedOnePlusOne(OnePlusOne):
             with self._safely():
                 self.guide.learn_value(candidate.y, candidate.f, candidate.note)
                 if self.guide.proven and self.guide.objective.f < self.f:
-                    self._follow(self.guide)
+                    self.follow(self.guide)
         self._after_answer()
 
     def _count_plain_call(self) -> None:
@@ -100,7 +111,7 @@ class GuidedOnePlusOne(OnePlusOne):
         unit = max(scale, min(1.0, 100 * scale))
         radius = math.sqrt(self.x.size) * scale / unit
         self.guide = Guide(
-            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius
+            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width
         )
         earlier, self.earlier = self.earlier, None
         if earlier is not None:
@@ -112,14 +123,15 @@ class GuidedOnePlusOne(OnePlusOne):
             self.rest = _REST * (self.guide.calls + 10)
             self.guide = None
 
-    def _follow(self, guide: Guide) -> None:
+    def follow(self, guide: Guide, scale: float = 1.0) -> None:
         """Move to the guide's best point, with a distribution shaped like its last plan."""
         assert guide.plan is not None
         self.metric.replace(guide.unit[:, None] * guide.plan.factor)
         self.x, self.f, self.ancestors = guide.x, guide.objective.f, [guide.objective.f]
-        self.sigma, self.p_succ = 1.0, self.p.p_target
+        self.sigma, self.p_succ = scale, self.p.p_target
         for steps in self.past_steps():
             steps[:] = 0
+        self.epoch += 1
         self.mirror.forget()
         self.streak.end()
 

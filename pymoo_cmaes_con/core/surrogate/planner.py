@@ -20,17 +20,22 @@ _PENALTY = 20.0
 # What a model cannot express is assumed to be in the way. Far from the data, every point would
 # otherwise seem an even bet, for ever.
 _CAUTION = 1.5
+_DOUBT, _SCATTER, _SP = 0.5, 0.7, 1
 _NEWTON_STEPS = 25
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
 
 
 @dataclass(eq=False)
 class Plan:
-    """A step, its predicted gain, and a factor whose ellipsoid holds steps about as good."""
+    """A step, its predicted gain, and a factor whose ellipsoid holds steps about as good.
+
+    `base` is the value that the gain is measured from.
+    """
 
     step: Array
     gain: float
     factor: Array
+    base: float = 0.0
 
 
 class Planner:
@@ -48,19 +53,25 @@ class Planner:
         radius: float,
         rng: Generator,
         flat: tuple[Array, Array] | None = None,
+        daring: float = 1.0,
     ) -> None:
         # Exact walls, as normals of length 1 and their distances.
         self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
         self.g, self.H = objective
         self.lower, self.upper = room
-        self.radius = radius
+        self.radius, self.daring = radius, daring
         self.rng = rng
         self.terms = basis(self.g.size)
         k, size = len(walls), self.terms.size
         self.R = np.array([wall.R for wall in walls]).reshape(k, size, size)
         self.bends = np.array([wall.bend for wall in walls])
         # Partly a draw from each belief, so that doubtful directions get tried.
-        doubt = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0] * 0.5 / math.sqrt(self.g.size)
+        doubt = (
+            (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
+            * _DOUBT
+            * daring
+            / math.sqrt(self.g.size)
+        )
         self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
 
     def plan(self, last: Plan | None) -> Plan | None:
@@ -78,7 +89,13 @@ class Planner:
                 break
             x, cost = y, lower
         # Optimal steps alone would fall on a line, and leave the models blind across it.
-        scatter = factor @ self.rng.standard_normal(x.size) * 0.7 / math.sqrt(x.size)
+        scatter = (
+            factor
+            @ self.rng.standard_normal(x.size)
+            * _SCATTER
+            * self.daring**_SP
+            / math.sqrt(x.size)
+        )
         X = x + np.outer([1, -1, 0.5, -0.5, 0.1, 0], scatter)
         x = X[np.argmax(self._costs(X) < cost + 2)]
         return Plan(x, float(self._gains(x[None])[0]), factor)
@@ -149,15 +166,19 @@ class Planner:
     def _wall_terms(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the walls' gradient, their Gauss-Newton rows and their remaining curvature."""
         n = x.size
-        features, J = self.terms.features(x[None])[0], self.terms.jacobian(x)
+        features = self.terms.features(x[None])[0]
         spread = self.R @ features
-        RJ = (self.R.reshape(-1, features.size) @ J).reshape(*spread.shape, n)
+        RJ = self.terms.times_jacobian(self.R.reshape(-1, features.size), x).reshape(
+            *spread.shape, n
+        )
         error, growth = self.terms.error(x @ x, self.bends)
         margin_growth = _CAUTION * growth / np.sqrt(error)
         total = np.sqrt((spread * spread).sum(axis=1) + error)
         z = (self.W @ features + _CAUTION * np.sqrt(error)) / total
         d_total = ((spread[:, None] @ RJ)[:, 0] + np.outer(growth, x)) / total[:, None]
-        d_z = (self.W @ J + np.outer(margin_growth, x) - z[:, None] * d_total) / total[:, None]
+        d_z = (
+            self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x) - z[:, None] * d_total
+        ) / total[:, None]
 
         first = hazard(-z)
         second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > _MAX_SCORE)

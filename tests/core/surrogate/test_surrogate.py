@@ -59,7 +59,7 @@ def test_convergence_is_confirmed_by_plain_samples():
     opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
     _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
     run = es._search.phase.inner
-    assert run.strategy.plain_values >= run.monitor.block_size
+    assert run.strategy.plain_values >= es.N + 4
 
 
 def test_extreme_values_do_not_break_the_models():

@@ -1,0 +1,84 @@
+"""A run with the surrogate. Its models may propose an end, but only plain samples confirm one."""
+
+import math
+
+from ..knowledge import Knowledge
+from ..reasons import Reasons
+from ..strategies.parameters import OnePlusOneParameters
+from ..surrogate.guide import Guide
+from ..surrogate.guided import GuidedOnePlusOne
+from ..trial import Candidate
+from .monitor import ROUNDING, TOLERANCE
+from .phase import Context
+from .run import Past, Run
+
+# The models work to this share of |f|. Nearer to rounding, their boundaries are noise.
+_RELATIVE = 1e-12
+
+
+class GuidedRun(Run):
+    """When the models see no more gain, a few samples round their best point test that.
+
+    The samples come from the ellipsoid that the models take for flat. If f is flat there, the run
+    goes on to the usual test of its claim. Otherwise a whole block of plain samples must end it.
+
+    Attributes:
+        trial_until: The call up to which those few samples are awaited; 0 if none are.
+    """
+
+    strategy: GuidedOnePlusOne
+
+    def __init__(self, context: Context, known: Knowledge, past: Past) -> None:
+        p = context.settings.parameters
+        assert isinstance(p, OnePlusOneParameters)
+        strategy = GuidedOnePlusOne(context.box, known, context.ledger.n_bits, p, context.width)
+        super().__init__(context, strategy, known, past)
+        self.trial_until = 0
+
+    def propose(self) -> Candidate:
+        strategy = self.strategy
+        strategy.tolerance = self._tolerance()
+        candidate = strategy.plan(self.context.rng)
+        guide, strategy.settled = strategy.settled, None
+        if guide is not None and guide.proven and self.context.settings.tolerances.tolfun != 0:
+            self._put_on_trial(guide)
+        if candidate is None:
+            return super().propose()
+        candidate.owner = self
+        return candidate
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
+        known = super().knowledge()
+        if with_evaluations:
+            guide, m = self.strategy.guide, self.context.ledger.n_ieq or 0
+            known.evaluations = guide.evaluations(m) if guide else self.strategy.earlier
+        return known
+
+    def _tolerance(self) -> float:
+        monitor, given = self.monitor, self.context.settings.tolerances.tolfun
+        size, gain = abs(monitor.best_f), max(monitor.gain, monitor.widest)
+        usual = max(TOLERANCE * min(1, gain), _RELATIVE * min(size, 100 * gain))
+        return max(usual if given is None else given, ROUNDING * size)
+
+    def _put_on_trial(self, guide: Guide) -> None:
+        assert guide.plan is not None
+        ratio = self.strategy.tolerance / max(guide.plan.gain, 1e-300)
+        self.strategy.follow(guide, min(math.sqrt(ratio), 1e6))
+        self.monitor.begin_block()
+        self.trial_until = self.monitor.calls + 20 * (guide.x.size + 3)
+
+    def _reasons(self) -> Reasons:
+        monitor, strategy = self.monitor, self.strategy
+        if monitor.calls < self.trial_until and monitor.count >= strategy.x.size + 4:
+            self.trial_until, limit = 0, strategy.tolerance
+            if 0 < monitor.highest - monitor.lowest <= 300 * limit:
+                monitor.close_block()
+                monitor.last_gain = 0.0  # The models have led here, so the point was not given.
+                return {"tolfun": self.context.settings.tolerances.tolfun or limit}
+        reasons = super()._reasons()
+        if reasons and "unbounded" not in reasons and not strategy.confirms(monitor.block_size):
+            return {}
+        return reasons
+
+    def _is_guided(self) -> bool:
+        return self.strategy.guide is not None
