@@ -115,8 +115,10 @@ class Evaluation:
             points = search.ledger.n_points
             if points > most or limits.timed_out or (search.stop and points >= last):
                 break
-            (trial,) = search.ask_new(1) if exactly and search.ready else search.ask(1)
-            found += [trial] * self._check(trial)
+            trials = search.ask_new(1) if exactly and search.ready else search.ask(1)
+            if not trials or trials[0].number:
+                break
+            found += trials * self._check(trials[0])
         return found[: int(max(0, min(size, len(found))))]
 
     def call(self, trials: list[Trial], evaluate: Callable[[list[Array]], Any]) -> None:

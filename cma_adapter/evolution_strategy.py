@@ -75,6 +75,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._multipliers = multipliers(opts, self.N)
         self._given, rules = constraints, Constraints(constraints, equalities, self.N)
         space = make_space(self.x0, sigma0, self._multipliers, opts, rules.linear)
+        if space.all_discrete and rules.least_sizes[1]:
+            raise ValueError("Equalities need a real variable, but all of these are discrete.")
         ledger = Ledger(None, None, opts["failure_values"])
         fresh = Search(space, make_settings(opts), ledger, make_generator(opts))
         self._session = Session(fresh, opts["checkpoint"], opts["log"], opts["resume"])

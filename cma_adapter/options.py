@@ -10,6 +10,7 @@ import cma
 import numpy as np
 
 from pymoo_cmaes_con.core.settings import Settings, Tolerances
+from pymoo_cmaes_con.core.space.lattice import Lattice
 from pymoo_cmaes_con.core.space.linear import Linear
 from pymoo_cmaes_con.core.space.space import Space
 from pymoo_cmaes_con.core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
@@ -18,6 +19,7 @@ from pymoo_cmaes_con.core.values import (
     as_bound,
     as_count,
     as_floats,
+    as_indices,
     per_variable,
     suggestion,
 )
@@ -27,6 +29,7 @@ _DEFAULTS: dict[str, Any] = {
     "CMA_stds": None,
     "fixed_variables": None,
     "ftarget": -math.inf,
+    "integer_variables": None,
     "maxfevals": math.inf,
     "maxiter": math.inf,
     "popsize": None,
@@ -63,7 +66,6 @@ _AMOUNTS = (
 )
 _CHANGEABLE = (*_AMOUNTS, "ftarget", "restarts", "termination_callback", "verbose")
 _CHANGE_THE_PROBLEM = {
-    "integer_variables": "the strategies need continuous variables; use pycma itself",
     "transformation": "apply the transformation inside your functions",
     "scaling_of_variables": "use CMA_stds",
     "typical_x": "shift x inside your functions",
@@ -154,7 +156,8 @@ def make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear:
     if sigma0 is None:
         sigma0 = Space(n, lower, upper, x0, None).sigma
     steps = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * factors
-    return Space(n, lower, upper, x0, steps, linear)
+    whole = as_indices(options["integer_variables"], n, "integer_variables")
+    return Space(n, lower, upper, x0, steps, linear, lattice=Lattice(whole, [None] * whole.size))
 
 
 def multipliers(options: Options, n: int) -> Array:

@@ -73,7 +73,10 @@ class Workers:
         try:
             while len(self.running) + 1 <= min(search.phase.context.width, limit):
                 busy = set(self.running.values())
-                trial = next((t for t in search.out if t not in busy), None) or search.ask_new(1)[0]
+                spare = [t for t in search.out if t not in busy] or search.ask_new(1)
+                if not spare:
+                    break
+                trial = spare[0]
                 self.running[executor.submit(job, prepare(trial))] = trial
             wait(self.running, return_when=FIRST_COMPLETED)
             self._collect(take)

@@ -13,11 +13,17 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.isres import ISRES
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.problem import Problem
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.problems import get_problem
 
-from ..core.values import as_count
+from ..core.values import as_count, as_floats
 from ..plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+from ..plugin.variables import Variables
 from ..problems import PAPER_PROBLEMS, paper_problem
 from .jobs import Job, carry_out
 from .meter import Run
@@ -92,13 +98,25 @@ def _outcome(runs: list[Run], targets: dict[str, float], budget: int) -> Compari
 
 def _default_algorithms(problem: Any) -> dict[str, Any]:
     # With restarts, the local searches use their budget as the others do.
-    x0 = None if _has_box(problem) else getattr(problem, "x0", None)
+    variables = Variables(problem)
+    x0 = None if _has_box(variables) else getattr(problem, "x0", None)
     ours = [kind(x0, restarts=10**6) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
+    if variables.names is not None:
+        return _labelled([*ours, MixedVariableGA()], Algorithm)
+    if variables.dtype.kind != "f":  # pymoo's other algorithms would try values in between.
+        rounding = {"vtype": float, "repair": RoundingRepair()}
+        genetic = GA(
+            sampling=IntegerRandomSampling(), crossover=SBX(**rounding), mutation=PM(**rounding)
+        )
+        return _labelled([*ours, *[genetic] * (variables.dtype != bool)], Algorithm)
     return _labelled([*ours, DE(), GA(), PSO(), ISRES(), CMAES(restarts=9)], Algorithm)
 
 
-def _has_box(problem: Any) -> bool:
-    return bool(problem.has_bounds() and np.isfinite(problem.bounds()).all())
+def _has_box(variables: Variables) -> bool:
+    bounds = np.r_[
+        as_floats(variables.lower, "xl").ravel(), as_floats(variables.upper, "xu").ravel()
+    ]
+    return bool(np.isfinite(bounds).all())
 
 
 def _labelled(given: Any, kind: type) -> dict[str, Any]:

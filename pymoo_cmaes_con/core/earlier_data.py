@@ -8,6 +8,7 @@ import numpy as np
 from .phases.opening import Data, Opening
 from .records.ledger import Record
 from .search import Search
+from .space.lattice import key_of
 from .trial import Candidate
 from .values import Array
 
@@ -18,7 +19,7 @@ def feed(search: Search, data: Data | None, untried: Array | None, from_x0: bool
     A search that has not begun starts at the best of them, or at x0 if `from_x0` says so. One that
     is under way goes on from the best if it is better than its own.
     """
-    space, context = search.space, search.phase.context
+    space = search.space
     data = None if data is None else _checked(search, data)
     points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
     if search.ledger.n_points or search.out:
@@ -27,15 +28,15 @@ def feed(search: Search, data: Data | None, untried: Array | None, from_x0: bool
         if best is not None and not best.point_number:
             search.phase.learn(Candidate(space.reduce(best.x), f=best.f, g=best.g, h=best.h))
         return
-    opening = Opening(context, space.x0 if from_x0 else None)
-    opening.due = [space.nearest(x) for x in points]
-    opening.data = search.fed = [*search.fed, *([data] if data else [])]
-    x0 = opening.start
-    if x0 is not None and not any((part.Y == x0).all(axis=1).any() for part in opening.data):
-        opening.due = [x0, *(y for y in opening.due if (y != x0).any())]
-    if opening.due or opening.data:
-        opening.data = list(opening.data)
-        search.phase.inner = opening.next()
+    search.fed = [*search.fed, *([data] if data else [])]
+    x0, due = space.x0 if from_x0 else None, [space.nearest(x) for x in points]
+    if x0 is not None and not any((part.Y == x0).all(axis=1).any() for part in search.fed):
+        due = [x0, *(y for y in due if (y != x0).any())]
+    for y, f, g, h in zip(*data, strict=True) if data and space.all_discrete else ():
+        known = Candidate(y, violated=search.ledger.violations(g, h), f=float(f), g=g, h=h)
+        search.phase.memory[key_of(y)] = known
+    if due or search.fed:
+        search.phase.begin(lambda context: Opening(context, x0, due, list(search.fed)).next())
         search.phase.review()
 
 
@@ -55,11 +56,12 @@ def _checked(search: Search, data: Data) -> Data | None:
             )
     ledger.n_ieq, ledger.n_eq = G.shape[1], H.shape[1]
     inside = ((X >= space.lower) & (X <= space.upper) & np.isfinite(X)).all(axis=1)
+    inside &= space.lattice.holds(X)
     inside &= ~(np.abs(H[:, ledger.n_curved :]) > 1e-9).any(axis=1)
     if not inside.all():
         warnings.warn(
             f"{(~inside).sum():,} of the {inside.size:,} earlier points are not used: they lie "
-            "outside the bounds or off the linear equalities.",
+            "outside the bounds, between allowed values or off the linear equalities.",
             stacklevel=4,
         )
     if not inside.any():

@@ -180,7 +180,7 @@ class Handout:
         space = self.search.space
         if getattr(value, "dtype", None) == np.float32 and value.shape == space.lower.shape:
             value = np.clip(value.astype(float), space.lower, space.upper)
-        return space.point(value, "A told point that was not asked for")
+        return space.told(value, "A told point that was not asked for")
 
     def _wrong_count(self, count: int) -> ValueError:
         return ValueError(

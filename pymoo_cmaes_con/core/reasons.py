@@ -8,6 +8,7 @@ DOUBTS = ("stalled", "noisy", "nointerior", "suspicious")
 _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
     "tolx": "converged: the steps have become negligible",
+    "neighbours": "converged: no neighbouring values are better",
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
     "noisy": "the objective is noisy or has changed, so the best value does not repeat",

@@ -40,6 +40,9 @@ class Search:
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
         settings.check_size(space.box.size)
+        if space.all_discrete and (settings.surrogate or ledger.n_eq):
+            what = "surrogate=True needs" if settings.surrogate else "Equalities need"
+            raise ValueError(f"{what} a real variable to work with, but all of these are discrete.")
         ledger.n_linear = space.linear.b_eq.size
         self.space = space
         self.settings = settings
@@ -79,7 +82,9 @@ class Search:
     def ready(self) -> bool:
         """Whether a full batch has met the constraints and needs only its objective values."""
         out = self.out
-        return bool(out) and all(t.number for t in out) and len(out) >= self.phase.wanted
+        if not (out and all(trial.number for trial in out)):
+            return False
+        return len(out) >= self.phase.wanted or not self.phase.has_point()
 
     @property
     def between_batches(self) -> bool:
@@ -97,10 +102,12 @@ class Search:
         return trials[: int(limit)] if len(trials) > limit else trials
 
     def ask_new(self, count: int) -> list[Trial]:
-        """Return `count` more trials, whatever is out already."""
+        """Return `count` more trials, whatever is out; fewer only if discrete points run short."""
         self.busy, self.fed = True, []
-        trials = [self._propose() for _ in range(count)]
-        self.out += trials
+        trials: list[Trial] = []
+        while len(trials) < count and (self.injected or self.phase.has_point()):
+            trials.append(self._propose())
+            self.out.append(trials[-1])
         self.busy = False
         return trials
 
@@ -209,7 +216,7 @@ class Search:
         for answer in answers:
             if answer.trial is not None:
                 trials.append(answer.trial)
-            X.append(None if answer.x is None else self.space.point(answer.x, "A told point"))
+            X.append(None if answer.x is None else self.space.told(answer.x, "A told point"))
         self._check_out(trials)
         return self.ledger.read(answers, X, with_objective)
 

@@ -67,6 +67,16 @@ def as_count(value: Any, name: str, minimum: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def as_indices(value: Any, n: int, name: str) -> Indices:
+    """Return distinct indices in rising order, from None, indices or a mask."""
+    given = np.ravel([] if value is None else list(value) if isinstance(value, Iterable) else value)
+    if given.dtype == bool and given.size == n:
+        return np.flatnonzero(given)
+    if given.dtype.kind not in "iuf" or not ((given % 1 == 0) & (given >= -n) & (given < n)).all():
+        raise ValueError(f"{name} must be indices of the {n} variables, from 0, got {value!r}.")
+    return np.unique(given.astype(np.intp) % n)
+
+
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """Return a sentence that names the nearest known word, or "" if none is near."""
     by_lower = {word.lower(): word for word in known}

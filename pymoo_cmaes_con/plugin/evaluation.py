@@ -15,11 +15,13 @@ from ..core.handout import Handout, Told
 from ..core.records.ledger import Ledger
 from ..core.search import Search
 from ..core.trial import Answer, Trial
+from ..core.values import Array
 from ..workers import Workers
 from .individuals import Generation, Row, population, stamp
 from .internals import Output, evaluate_directly, is_stock, output_of
 from .salvage import Salvage
 from .split_problem import SplitProblem
+from .variables import Variables
 
 # Checks of the constraints that take longer than this go singly, so that limits and saves get in.
 _SLOW_CHECK = 1e-3
@@ -33,17 +35,24 @@ def is_split(problem: Any) -> bool:
 class Evaluation:
     """Has trials evaluated, by the algorithm's problem or by the user, and gathers them."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, variables: Variables) -> None:
         self.search = search
+        self.variables = variables
+        self.given: list[tuple[Any, Array]] = []
         self.handout = Handout(search)
         self.workers = Workers()
-        self.generation = Generation()
+        self.generation = Generation(variables)
         self.slow_checks = True
 
     def ask(self, algorithm: Any, number: int | None, limit: float) -> Population:
         """Return points for the user to evaluate."""
         trials = self._repaired(algorithm, self.handout.ask(number, limit))
-        return population([Individual(X=x) for x in self.handout.give(trials, number is not None)])
+        X: list[Any] = self.handout.give(trials, number is not None)
+        if not self.variables.plain:
+            pairs, out = [(self.variables.decode(x), x) for x in X], self.handout.arrays.values()
+            self.given = [pair for pair in self.given if any(pair[1] is x for x in out)] + pairs
+            X = [shown for shown, _ in pairs]
+        return population([Individual(X=x) for x in X])
 
     def tell(self, algorithm: Any, infills: Any) -> None:
         """Take back points of `ask`, evaluated, in any order."""
@@ -53,7 +62,7 @@ class Evaluation:
         paid = not is_split(algorithm.problem)
         rows = [Told(Answer(None, _values(p.G), _values(p.H), p.F, None, paid), p) for p in pop]
         if pop:
-            self.handout.tell([point.X for point in pop], rows, self._deliver)
+            self.handout.tell([self._as_array(point.X) for point in pop], rows, self._deliver)
 
     def step(self, algorithm: Any, limit: float) -> None:
         """Make one call of the problem, with up to `limit` new points."""
@@ -91,6 +100,14 @@ class Evaluation:
         """After an exception, keep what the workers have finished."""
         self.workers.abandon(partial(self._take_one, algorithm))
 
+    def _as_array(self, told: Any) -> Any:
+        """A change in the user's dict must show as a change in the array that stands for it."""
+        for shown, x in self.given:
+            if told is shown:
+                x[:] = self.variables.encode(told)
+                return x
+        return self.variables.encode(told)
+
     def _step_on_workers(self, algorithm: Any, limit: float) -> None:
         ledger, names = self.search.ledger, algorithm.evaluator.evaluate_values_of
         rules = Ledger(None, None, ledger.codes.declared, ledger.tolerance)
@@ -98,7 +115,7 @@ class Evaluation:
         job = partial(evaluate_directly, algorithm.problem, names=names, **more)
 
         def prepare(trial: Trial) -> Any:
-            return np.array([self._repaired(algorithm, [trial])[0].x])
+            return self.variables.decode_all([self._repaired(algorithm, [trial])[0].x])
 
         take = partial(self._take_one, algorithm)
         self.workers.step(algorithm.executor, job, self.search, limit, take, prepare)
@@ -110,9 +127,12 @@ class Evaluation:
             else [t for t in trials if not (t.candidate.changed or t.number)]
         )
         if fresh:
-            space, pop = self.search.space, Population.new(X=np.array([t.x for t in fresh]))
+            space, pop = (
+                self.search.space,
+                Population.new(X=self.variables.decode_all([t.x for t in fresh])),
+            )
             pop = algorithm.repair(algorithm.problem, pop, random_state=self.search.rng)
-            for trial, x in zip(fresh, pop.get("X"), strict=True):
+            for trial, x in zip(fresh, map(self.variables.encode, pop.get("X")), strict=True):
                 self.search.move(
                     trial, space.point(np.clip(x, space.lower, space.upper), "A repaired point")
                 )
@@ -138,11 +158,20 @@ class Evaluation:
             more |= {"ledger": self.search.ledger, "checked": checked}
         pop = None
         if is_stock(evaluator):
-            out = evaluate_directly(problem, np.array([t.x for t in trials]), names, **more)
+            out = evaluate_directly(
+                problem, self.variables.decode_all([t.x for t in trials]), names, **more
+            )
         else:
-            pop = population([Individual(X=t.x.copy(), **stamp(algorithm.n_iter)) for t in trials])
+            pop = population(
+                [
+                    Individual(X=self.variables.decode(t.x), **stamp(algorithm.n_iter))
+                    for t in trials
+                ]
+            )
             evaluator.eval(problem, pop, evaluate_values_of=names, count_evals=not checked, **more)
             out = output_of(pop)
+            if self.variables.names and "X" not in pop[0].evaluated:
+                del out["X"]  # The problem had these very dicts, and may have scribbled on them.
         if checked and is_split(problem):
             self.search.tell_objective(trials, out["F"])
             self.generation.complete(trials)
@@ -160,7 +189,8 @@ class Evaluation:
         H = out["H"] if problem.n_eq_constr else [()] * count
         F = [math.inf] * count if staged else out["F"]
         F = F[:, 0].tolist() if isinstance(F, np.ndarray) else F
-        X, paid = out["X"] if "X" in out else [None] * count, not is_split(problem)
+        X = list(map(self.variables.encode, out["X"])) if "X" in out else [None] * count
+        paid = not is_split(problem)
         answers = [Answer(*row, paid) for row in zip(trials, G, H, F, X, strict=True)]
         if staged:
             self.search.tell_constraints(answers)

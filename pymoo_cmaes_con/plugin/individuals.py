@@ -11,6 +11,7 @@ from ..core.records.ledger import Record
 from ..core.trial import Trial
 from ..core.values import Array
 from .internals import Output
+from .variables import Variables
 
 
 def population(individuals: list[Individual]) -> Population:
@@ -44,7 +45,8 @@ class Row(NamedTuple):
 class Generation:
     """The points of one generation, by number. They become individuals, slowly, only on demand."""
 
-    def __init__(self) -> None:
+    def __init__(self, variables: Variables) -> None:
+        self.decode = variables.decode
         self.points: dict[int, tuple[Array, bool, Row] | Individual] = {}
         self.built: Population | None = None
 
@@ -53,7 +55,7 @@ class Generation:
         usable = trial.candidate.violated is None and trial.f != math.inf
         lazy = isinstance(source, Row)
         self.points[trial.number] = (
-            (trial.x, usable, source) if lazy else _finished(source, trial.x, usable)
+            (trial.x, usable, source) if lazy else _finished(source, self.decode(trial.x), usable)
         )
 
     def complete(self, trials: list[Trial]) -> None:
@@ -62,14 +64,14 @@ class Generation:
             if (individual := self.individual(trial.number)) is not None:
                 individual.F = np.array([trial.f])
                 individual.evaluated |= {"F"}
-                _finished(individual, trial.x, trial.f != math.inf)
+                _finished(individual, self.decode(trial.x), trial.f != math.inf)
 
     def individual(self, number: int) -> Individual | None:
         """Return one point, if it belongs to this generation."""
         point = self.points.get(number)
         if isinstance(point, tuple):
             x, usable, row = point
-            point = self.points[number] = _finished(row.individual(), x, usable)
+            point = self.points[number] = _finished(row.individual(), self.decode(x), usable)
         return point
 
     def population(self) -> Population:
@@ -79,9 +81,9 @@ class Generation:
         return self.built
 
 
-def _finished(individual: Individual, x: Array, usable: bool) -> Individual:
+def _finished(individual: Individual, x: Any, usable: bool) -> Individual:
     """Make pymoo see that an unusable point is infeasible, even if f failed or G is NaN."""
-    individual.X = x.copy()
+    individual.X = x
     if usable:
         return individual
     if not np.size(individual.F):
@@ -95,9 +97,9 @@ def _finished(individual: Individual, x: Array, usable: bool) -> Individual:
     return individual
 
 
-def from_record(record: Record, data: dict[str, Any], tolerance: float) -> Individual:
+def from_record(record: Record, x: Any, data: dict[str, Any], tolerance: float) -> Individual:
     """Return an evaluated individual for a point that the core has kept."""
     individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
     individual.config["cv_eq"]["eps"] = tolerance
     individual.evaluated, individual.data = {"F", "G", "H"}, dict(data)
-    return _finished(individual, record.x, record.f < math.inf)
+    return _finished(individual, x, record.f < math.inf)

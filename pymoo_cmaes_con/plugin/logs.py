@@ -14,6 +14,7 @@ from ..core.values import Array, as_floats
 from ..plotting import draw
 from .individuals import population
 from .internals import equality_tolerance, many_individuals
+from .variables import Variables
 
 # The points that a `Sampling` is asked for, unless a batch is larger. pymoo's local searches do so.
 _SAMPLES = 20
@@ -25,16 +26,20 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     F is inf where it was not computed, and NaN where it failed. A point that lacks values which
     it needs is returned as not evaluated. X is a dict if the variables have names.
     """
-    names, X, F, G, H, has_f, has_constraints = table.read(path)
+    names, named, X, F, G, H, has_f, has_constraints = table.read(path)
     violated = (G > 0).any(axis=1) | (np.abs(H) > equality_tolerance()).any(axis=1)
     failed = np.isnan(np.c_[G, H]).any(axis=1) & has_constraints | has_f & np.isnan(F)
     known = violated | failed | has_f & has_constraints
-    points: Any = X if names is None else [dict(zip(names, x, strict=True)) for x in X.tolist()]
+    columns = [dict(zip(names, row, strict=True)) for row in named.tolist()] if names else []
+    points: Any = X if X.shape[1] else columns
     individuals = many_individuals(points, np.where(has_f, F, np.inf)[:, None], G, H)
     for i in np.flatnonzero(~known):
         individuals[i] = Individual(X=points[i])
     for i in np.flatnonzero(failed):
         individuals[i].CV = np.array([np.inf])
+    # Beside x1, another column may be a remark or one of the problem's vars.
+    for individual, row in zip(individuals, columns if X.shape[1] else (), strict=False):
+        individual.data["columns"] = row
     return population(individuals)
 
 
@@ -62,11 +67,11 @@ def plot_run(run: Any, fig: Any = None) -> Any:
 
 
 def split_sampling(
-    sampling: Any, problem: Any, random_state: Any, least: int
+    sampling: Any, problem: Any, variables: Variables, random_state: Any, least: int
 ) -> tuple[Data | None, Array | None]:
     """Return the points of a `Sampling`, an array or a `Population`: with values, and without."""
     if callable(sampling):
-        if not problem.has_bounds() or not np.isfinite([problem.xl, problem.xu]).all():
+        if not np.isfinite(as_floats([variables.lower, variables.upper], "The bounds")).all():
             raise ValueError("A Sampling needs finite bounds. Give sampling an array of points.")
         sampling = sampling(problem, max(_SAMPLES, least), random_state=random_state)
     if isinstance(sampling, str | os.PathLike):
@@ -74,12 +79,19 @@ def split_sampling(
     if isinstance(sampling, Individual):
         sampling = population([sampling])
     if not isinstance(sampling, Population):
-        return None, np.atleast_2d(as_floats(sampling, "sampling"))
+        points = [variables.encode(x) for x in sampling] if variables.names else sampling
+        return None, np.atleast_2d(as_floats(points, "sampling"))
+
+    def point(individual: Individual) -> Any:
+        columns = individual.data.get("columns") if variables.names else None
+        return variables.encode(columns or individual.X)
+
     evaluated = [p for p in sampling if p.F is not None and len(p.F)]
-    untried = [p.X for p in sampling if p.F is None or not len(p.F)]
+    untried = [point(p) for p in sampling if p.F is None or not len(p.F)]
     data = None
     if evaluated:
-        X, F, G, H = (_table([getattr(p, name) for p in evaluated], name) for name in "XFGH")
+        X = _table([point(p) for p in evaluated], "X")
+        F, G, H = (_table([getattr(p, name) for p in evaluated], name) for name in "FGH")
         if F.shape[1] != 1:
             raise ValueError(f"The earlier points have {F.shape[1]} objectives, not one.")
         data = Data(X, F[:, 0], G, H)
@@ -93,6 +105,5 @@ def _table(rows: list[Any], name: str) -> Array:
         )
     except (TypeError, ValueError):
         raise ValueError(
-            f"In sampling, {name} must be a row of numbers of the same length for all points. "
-            "In a table, the columns of unnamed variables are x1, x2 and so on."
+            f"In sampling, {name} must be a row of numbers of the same length for all points."
         ) from None

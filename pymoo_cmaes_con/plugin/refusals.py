@@ -4,8 +4,6 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from ..core.values import suggestion
 
 
@@ -33,20 +31,9 @@ def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
 
 
 def check_problem(problem: Any) -> None:
-    """Raise unless `problem` has one objective and real variables."""
+    """Raise unless `problem` has one objective."""
     if problem.n_obj != 1:
         raise ValueError(
             f"The problem has {problem.n_obj} objectives, but this is a single-objective "
             "algorithm. Combine them into one, or use a multi-objective algorithm such as NSGA2."
-        )
-    if getattr(problem, "vars", None) is not None:
-        raise ValueError(
-            "The problem has mixed variables (vars=), but this algorithm needs a vector of real, "
-            "continuous ones. Define it with n_var, xl and xu, or use MixedVariableGA."
-        )
-    vtype = problem.vtype or getattr(problem, "data", {}).get("type_var")
-    if vtype is not None and np.dtype(vtype).kind != "f":
-        raise ValueError(
-            f"The problem has integer or other discrete variables (vtype={vtype!r}), but this "
-            "algorithm needs real, continuous ones. Use vtype=float, or an algorithm such as GA."
         )

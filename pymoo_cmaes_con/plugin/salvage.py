@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from ..core.trial import Trial
@@ -20,7 +19,7 @@ class Salvage:
     def __init__(self, problem: Any) -> None:
         self.problem = problem
         self.runner = problem.elementwise_runner
-        self.finished: dict[bytes, Any] = {}
+        self.finished: dict[int, Any] = {}
 
     def __enter__(self) -> "Salvage":
         if type(self.runner) is not LoopedElementwiseEvaluation:
@@ -34,17 +33,15 @@ class Salvage:
         return LoopedElementwiseEvaluation, ()  # Workers are sent the problem, and need no runner.
 
     def __call__(self, function: Callable[..., Any], X: Any) -> list[Any]:
-        keys = [np.asarray(x).tobytes() for x in X]  # Before user code can scribble on them.
         if self.finished:
-            return [self.finished[key] for key in keys]
+            return list(self.finished.values())
         results = list(self.runner(Catching(function), X))
         errors = [result.error for result in results if isinstance(result, Raised)]
         if errors:
-            pairs = zip(keys, results, strict=True)
-            self.finished = {key: result for key, result in pairs if not isinstance(result, Raised)}
+            self.finished = {i: r for i, r in enumerate(results) if not isinstance(r, Raised)}
             raise errors[0]
         return results
 
     def replay(self, trials: list[Trial]) -> list[Trial]:
         """Return the trials whose results the next call will get."""
-        return [trial for trial in trials if trial.x.tobytes() in self.finished]
+        return [trials[i] for i in self.finished]

@@ -19,6 +19,7 @@ from .individuals import Generation, from_record, population, stamp
 from .internals import GenerationalAlgorithm
 from .output import StrategyOutput
 from .setting_up import open_session
+from .variables import Variables
 
 # About pymoo's default population, which its tolerance criteria are made for.
 _EVALS_PER_GEN = 100
@@ -148,9 +149,10 @@ class SearchAlgorithm(GenerationalAlgorithm):
         size = _EVALS_PER_GEN if self.evals_per_gen is None else self.evals_per_gen
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
-        self._session = open_session(self, self._settings())
+        self._variables = Variables(problem)
+        self._session = open_session(self, self._settings(), self._variables)
         self._search = search = self._session.search
-        self._evaluation, self._course = Evaluation(search), Course(60)
+        self._evaluation, self._course = Evaluation(search, self._variables), Course(60)
         self._limits = Limits(search, self.evaluator.n_eval)
         self._optimum: Any = None
 
@@ -197,7 +199,10 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _end_generation(self) -> bool:
         self._set_optimum()
-        self._pop, self._evaluation.generation = self._evaluation.generation, Generation()
+        self._pop, self._evaluation.generation = (
+            self._evaluation.generation,
+            Generation(self._variables),
+        )
         if self._search.ledger.best is None:
             termination.hold_tolerances(self.termination)
         return bool(self.data["stop"])
@@ -211,7 +216,14 @@ class SearchAlgorithm(GenerationalAlgorithm):
                 self._evaluation.generation.individual(record.point_number),
             )
             self.opt = population(
-                [from_record(record, seen.data if seen else {}, ledger.tolerance)]
+                [
+                    from_record(
+                        record,
+                        self._variables.decode(record.x),
+                        seen.data if seen else {},
+                        ledger.tolerance,
+                    )
+                ]
             )
 
     def _finalize(self) -> None:

@@ -16,9 +16,10 @@ from ..workers import check_executor
 from .evaluation import is_split
 from .internals import equality_tolerance, is_stock
 from .logs import split_sampling
+from .variables import Variables
 
 
-def open_session(algorithm: Any, settings: Settings) -> Session:
+def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Session:
     """Return the session for the algorithm's problem: a new one, or the one that it resumes."""
     problem, rng, x0, sampling = (
         algorithm.problem,
@@ -38,7 +39,9 @@ def open_session(algorithm: Any, settings: Settings) -> Session:
         x0, sampling = x0.X, x0 if sampling is None else sampling
     data, untried = None, None
     if sampling is not None:
-        data, untried = split_sampling(sampling, problem, rng, settings.width(problem.n_var, 0))
+        data, untried = split_sampling(
+            sampling, problem, variables, rng, settings.width(problem.n_var, 0)
+        )
 
     guess = None  # Where a bound is missing, the steps need a point to take their scale from.
     if data is not None:
@@ -48,7 +51,16 @@ def open_session(algorithm: Any, settings: Settings) -> Session:
     elif untried is not None and len(untried):
         guess = untried[0]
     linear = problem.rules.linear if is_split(problem) else None
-    space = Space(problem.n_var, problem.xl, problem.xu, x0, algorithm.sigma, linear, guess)
+    space = Space(
+        problem.n_var,
+        variables.lower,
+        variables.upper,
+        variables.encode(x0),
+        variables.encode(algorithm.sigma),
+        linear,
+        guess,
+        variables.lattice,
+    )
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
     search = Search(space, settings, ledger, rng)
@@ -60,7 +72,9 @@ def open_session(algorithm: Any, settings: Settings) -> Session:
         )
     if sampling is not None:
         feed(search, data, untried, from_x0=x0 is not None)
-    session = Session(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
+    session = Session(
+        search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.names
+    )
     if warning:
         session.adviser.say(warning)
     return session

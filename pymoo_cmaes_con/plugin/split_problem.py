@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 
 from ..constraints import Constraints
 from ..core.records.ledger import Ledger
-from ..core.values import Array, as_bound, as_constraints, as_count, as_objective
+from ..core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
 from .internals import equality_tolerance
 from .refusals import refuse_unknown
 
@@ -49,6 +49,7 @@ class SplitProblem(Problem):
         elementwise_runner: One of pymoo's runners, which then gets the objective's calls.
         equalities: Maps a point to values that must be 0.
         n_eq_constr: The length of H, with the same default.
+        integers: The indices of the variables that take whole numbers only.
         **kwargs: Passed to pymoo's `Problem`.
     """
 
@@ -65,6 +66,7 @@ class SplitProblem(Problem):
         elementwise_runner: Callable[..., Any] | None = None,
         equalities: Callable[[Array], Any] | None = None,
         n_eq_constr: int | None = None,
+        integers: Iterable[int] | None = None,
         **kwargs: Any,
     ) -> None:
         refuse_unknown(type(self), kwargs, ("callback", "exclude_from_serialization", "vtype"))
@@ -72,6 +74,7 @@ class SplitProblem(Problem):
             raise TypeError("objective must be one function of x.")
         self.n_var = n = as_count(n_var, "n_var", 1)
         self.objective = objective
+        self.integers = as_indices(integers, n, "integers")
         self.rules = Constraints(constraints, equalities, n)
         self._constraints = constraints
         m, k = self.rules.least_sizes
@@ -120,6 +123,10 @@ class SplitProblem(Problem):
         `checked` says that all points are known to be feasible. `ledger` has the failure codes and
         the tolerance of the algorithm that calls.
         """
+        if self.integers.size:  # Other algorithms know nothing of them.
+            X = np.array(X, dtype=float)
+            X[:, self.integers] = self._whole(X[:, self.integers])
+            out |= {} if ledger else {"X": X}
         feasible: Any = np.ones(len(X), dtype=bool)
         if self.n_constr and not checked:
             G, H = (
@@ -136,6 +143,11 @@ class SplitProblem(Problem):
             if feasible.any():
                 call = _ObjectiveCall(self.objective, self.catch)
                 out["F"][feasible] = list(self.elementwise_runner(call, np.asarray(X)[feasible]))
+
+    def _whole(self, Z: Array) -> Array:
+        lower = -math.inf if self.xl is None else np.ceil(self.xl[self.integers])
+        upper = math.inf if self.xu is None else np.floor(self.xu[self.integers])
+        return np.clip(np.rint(Z), lower, upper)
 
     def _check(self, x: Array, ledger: Ledger | None) -> tuple[Array, Array]:
         try:

@@ -225,7 +225,7 @@ def test_a_meaningless_option_gets_one_warning():
 @pytest.mark.parametrize(
     ("opts", "message"),
     [
-        ({"integer_variables": [0]}, "integer_variables"),
+        ({"integer_variables": [2]}, "integer_variables"),
         ({"transformation": [abs, None]}, "transformation"),
         ({"maxfeval": 5}, "Did you mean 'maxfevals'"),
         ({"maxfevals": -1}, "must be a number"),

@@ -15,7 +15,6 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import TerminateIfAll, TerminateIfAny, Termination
-from pymoo.core.variable import Integer, Real
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
@@ -297,8 +296,7 @@ def test_caught_exceptions_are_failed_evaluations(strategy, where):
     ("problem", "arguments", "message"),
     [
         (get_problem("zdt1"), {}, "2 objectives"),
-        (Problem(n_var=2, xl=0, xu=5, vtype=int), {}, "integer"),
-        (Problem(vars={"a": Real(bounds=(0, 1)), "b": Integer(bounds=(0, 3))}), {}, "mixed"),
+        (Problem(n_var=2, xl=0, xu=5, vtype=object), {}, "needs numbers"),
         (Problem(n_var=2, xl=0), {}, "Give x0"),
         (problem_p(), {"x0": [0, 0, 0]}, "has 2 variables"),
         (problem_p(), {"evals_per_gen": 0}, "evals_per_gen"),

@@ -59,6 +59,9 @@ class Landing(Phase):
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         return self.known
 
+    def is_sample(self, candidate: Candidate) -> bool:
+        return False
+
     def propose(self) -> Candidate:
         box, y = self.context.box, self.at.y
         if self.differences.due:

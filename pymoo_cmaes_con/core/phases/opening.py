@@ -32,11 +32,13 @@ class Opening(Phase):
         start: x0, if the user has given it.
     """
 
-    def __init__(self, context: Context, start: Array | None) -> None:
+    def __init__(
+        self, context: Context, start: Array | None, due: list[Array], data: list[Data]
+    ) -> None:
         super().__init__(context)
         self.start = start
-        self.due: list[Array] = []
-        self.data: list[Data] = []
+        self.due = due
+        self.data = data
         self.tried: list[Candidate] = []
         self.out = 0
 

@@ -18,7 +18,8 @@ from ..values import Array
 class Context:
     """One run in one set of coordinates. Phases can use each other's points if they share it.
 
-    `reduced` says that the coordinates lie on the surface H = 0.
+    `reduced` says that the coordinates lie on the surface H = 0. `patience` is the calls per
+    variable that the search for a start gets, where it has others to fall back on.
     """
 
     box: Box
@@ -28,6 +29,7 @@ class Context:
     rng: Generator
     run: int = 0
     reduced: bool = False
+    patience: int | None = None
 
     @property
     def may_restart(self) -> bool:
@@ -70,6 +72,14 @@ class Phase(ABC):
         """The constraints that were violated of late."""
         return []
 
+    def has_point(self) -> bool:
+        """Whether a point is worth proposing before those that are out have come back."""
+        return True
+
+    def is_sample(self, candidate: Candidate) -> bool:
+        """Whether the candidate just learned stands for a step of its own."""
+        return True
+
     @abstractmethod
     def propose(self) -> Candidate:
         """Return the next point to try, with this phase as its owner."""
@@ -109,6 +119,9 @@ class Wrapper(Phase):
     @property
     def obstacles(self) -> list[int]:
         return self.inner.obstacles
+
+    def has_point(self) -> bool:
+        return self.inner.has_point()
 
     def propose(self) -> Candidate:
         return self.inner.propose()

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # The chart is given up when it is so steep or, once corrections fail, so tilted. Less means more
 # changes, each of which costs n calls and some of what the strategy has learned.
 _STEEP, _TILTED = 30, 2
+# The calls per variable for finding a start on the surface, before a landing elsewhere on it.
+_PATIENCE = 150
 
 
 class Reduction(Wrapper):
@@ -63,7 +65,13 @@ class Reduction(Wrapper):
         self.rough = False
         self.sound = math.inf
         self.earlier = None if known is None else known.evaluations
-        context = replace(self.context, box=chart.box, x0=at.y[chart.independent], reduced=True)
+        context = replace(
+            self.context,
+            box=chart.box,
+            x0=at.y[chart.independent],
+            reduced=True,
+            patience=self.context.patience or _PATIENCE,
+        )
         if at.f < math.inf:
             known = replace(known, x=at.y, f=at.f) if known else Knowledge(at.y, at.f)
             self.inner = launch(context, known.mapped(self._reduce, self._reduce))
@@ -87,6 +95,10 @@ class Reduction(Wrapper):
             return Candidate(y, owner=self, note=ticket)
         correction = self.queue.pop(0) if self.queue else self._new_correction()
         return Candidate(self.context.box.clip(correction.y), owner=self, note=correction)
+
+    def is_sample(self, candidate: Candidate) -> bool:
+        note = candidate.note
+        return isinstance(note, Correction) and note not in self.queue and note.square > 0
 
     def note_feasible(self, candidate: Candidate) -> None:
         """Only the last point of a correction counts, and `learn` passes that on."""
@@ -228,8 +240,7 @@ class Reduction(Wrapper):
         self.chart.learn(root, 0.1 * error + self.noise, moved)
         self.noise *= 0.95
         if self.context.settings.surrogate:
-            self.history = [*self.history[-10 * seen.y.size :], seen]
-            seen.note = None
+            self.history = [*self.history[-10 * seen.y.size :], replace(seen, note=None)]
 
     def _evaluations(self) -> Evaluations | None:
         if not self.history:

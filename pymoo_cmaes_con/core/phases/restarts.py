@@ -1,17 +1,20 @@
 """The outermost phase: one run after another, for as long as the user allows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..knowledge import Knowledge
 from ..reasons import DOUBTS, Reasons
+from ..space.lattice import key_of
 from ..space.space import Space
 from ..trial import Candidate
 from .phase import Context, Phase, Wrapper
+from .rounding import Memory, Rounding
 from .run import launch
 from .start import StartSearch
 
-# So many searches for a start in a row that find none end the whole search.
+# So many runs in a row that find no start, or no new point, end the whole search.
 _FAILED_STARTS = 10
 
 
@@ -21,13 +24,16 @@ class Restarts(Wrapper):
     def __init__(self, context: Context, space: Space) -> None:
         super().__init__(context)
         self.space = space
-        self.inner = StartSearch(context, None if context.run else context.x0)
-        self.failed_starts = 0
+        self.memory: Memory = {}
+        self.failed_starts = self.began = 0
+        self.begin(lambda inner: StartSearch(inner, context.x0))
         # The result is the best run's, and so are the doubts about it.
         self.best_f = math.inf
         self.doubts: Reasons = {}
 
     def learn(self, candidate: Candidate) -> Phase:
+        if self.space.all_discrete:
+            self.memory[key_of(candidate.y)] = replace(candidate, owner=None, note=None)
         if self.inner.concerns(candidate):
             self.inner = self.inner.learn(candidate)
             if candidate.violated is None and candidate.f == math.inf:
@@ -36,18 +42,31 @@ class Restarts(Wrapper):
                 self.review()
         return self
 
+    def begin(self, first: Callable[[Context], Phase]) -> None:
+        """Begin a run with the phase that `first` makes, under the layer for discrete variables."""
+        context, lattice = self.context, self.space.moving_lattice
+        self.inner = (
+            Rounding(context, lattice, self.memory, first)
+            if lattice.indices.size
+            else first(context)
+        )
+
     def _leave_a_code(self) -> None:
         """Search for a working point if the run stands on what has turned out to be a code."""
         recognised = self.context.ledger.codes.recognised
         if recognised and self.context.ledger.best_f in recognised:
             known = self.inner.knowledge()
             if known is not None:
-                self.inner = StartSearch(self.context, known.x)
+                self.begin(lambda inner: StartSearch(inner, known.x))
 
     def review(self) -> None:
         """If the run has ended, begin another or end the search."""
         reasons, context = self.inner.stop, self.context
-        failed = self.failed_starts + 1 if {"infeasible", "nostart"} & reasons.keys() else 0
+        in_vain = {
+            "infeasible",
+            "nostart",
+        } & reasons.keys() or self.began == context.ledger.n_points
+        failed = self.failed_starts + 1 if in_vain else 0
         futile = "unbounded" in reasons or failed >= _FAILED_STARTS or not context.box.size
         known = self.inner.knowledge() if reasons else None
         if known is not None and known.f <= self.best_f + 1e-9 * abs(known.f):
@@ -62,13 +81,16 @@ class Restarts(Wrapper):
             length = 10 ** context.rng.uniform(-0.3, 0.3)
             step = length * context.box.step * context.rng.standard_normal(context.box.size)
             first = self.space.reduce(best.x) + step
-        self.inner = StartSearch(context, first)
+        self.began = context.ledger.n_points
+        self.begin(lambda inner: StartSearch(inner, first))
+        if self.inner.stop:
+            self.review()
 
     def resume(self, run: int, known: Knowledge | None, stop: Reasons) -> None:
         """Go on in run number `run` from what is `known`, or search for a start."""
         self.context = context = replace(self.context, run=run)
         if known is None or (context.ledger.n_curved and not stop):  # A chart needs differences.
-            self.inner = StartSearch(context, None if known is None else known.x, known)
+            self.begin(lambda inner: StartSearch(inner, None if known is None else known.x, known))
         else:
-            self.inner = launch(context, known)
+            self.begin(lambda inner: launch(inner, known))
         self.inner.stop = self.stop = stop

@@ -103,9 +103,8 @@ class StartSearch(Phase):
     def gives_up(self, running: bool) -> bool:
         """End the search if it has had its calls, and return whether it has ended."""
         context, n = self.context, self.context.box.size
-        calls = context.ledger.n_points - self.began
-        # On the surface H = 0, another landing may find a better part of it.
-        limit = 150 * (n + 2) if context.reduced else min(10_000 + 5_000 * n, 100_000)
+        calls = max(context.ledger.n_points - self.began, self.walk.calls)
+        limit = context.patience * (n + 2) if context.patience else min(10_000 + 5_000 * n, 100_000)
         if calls >= (limit if n else 0) and not self.stop and not running:
             self.stop = {"infeasible" if context.ledger.best is None else "nostart": calls}
         return bool(self.stop) and not running

@@ -95,6 +95,8 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
         "the linear constraints": all(
             map(np.array_equal, vars(a.linear).values(), vars(b.linear).values())
         ),
+        "the discrete variables": np.array_equal(a.lattice.indices, b.lattice.indices)
+        and all(map(np.array_equal, a.lattice.catalogues, b.lattice.catalogues)),  # type: ignore[arg-type]
         "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,
     }

@@ -55,7 +55,7 @@ class Course:
 
 def moments_of(table: Table, tolerance: float) -> list[Moment]:
     """Return moments of a log. The step sizes are the spread of the points just before each."""
-    X, size = table.X, len(table.F)
+    X, size = table.X if table.X.size else table.named, len(table.F)
     violated = np.c_[table.G > 0, np.abs(table.H) > tolerance]
     feasible = ~violated.any(axis=1) & ~np.isnan(np.c_[table.F, table.G, table.H]).any(axis=1)
     counts = np.c_[violated, ~feasible & ~violated.any(axis=1)].cumsum(axis=0)

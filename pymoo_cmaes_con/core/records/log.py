@@ -14,7 +14,7 @@ import numpy as np
 
 from ..search import Search
 from ..trial import Answer, Trial
-from .table import parse
+from .table import column_names, parse
 
 
 class Log:
@@ -85,10 +85,8 @@ class Log:
         if self.descriptor is not None:
             os.fsync(self.descriptor)
 
-    def _header(self, n: int, m: int, k: int) -> bytes:
-        names = self.names or [f"x{i + 1}" for i in range(n)]
-        # A spreadsheet would run a name that begins like a formula.
-        cells = ["'" + name if name[:1] in "=+-@'\t\r" else name for name in names]
+    def _header(self, n: int, m: int, k: int, names: list[Any] | None) -> bytes:
+        cells = column_names(list(map(str, names))) if names else [f"x{i + 1}" for i in range(n)]
         cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
         line = io.StringIO()
         csv.writer(line, lineterminator="\n").writerow(cells)
@@ -101,7 +99,9 @@ class Log:
         old = self.path.read_bytes().splitlines()[1:] if self.path.exists() else []
         if old and ledger.n_ieq is None:
             return
-        content = self._header(n, m, k) + b"".join(row + b",nan" * (m + k) + b"\n" for row in old)
+        content = self._header(n, m, k, self.names) + b"".join(
+            row + b",nan" * (m + k) + b"\n" for row in old
+        )
         draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
         draft.write_bytes(content)
         os.replace(draft, self.path)
@@ -111,16 +111,17 @@ class Log:
     def _replay(self, search: Search, whole: bytes, seen: int) -> None:
         ledger, n = search.ledger, search.space.lower.size
         header = whole[: whole.find(b"\n") + 1]
-        table = parse(
-            (header + whole[max(seen, len(header)) :]).decode(errors="replace"), self.path
-        )
+        rows = whole[max(seen, len(header)) :]
+        table = parse((header + rows).decode(errors="replace"), self.path)
         m, k = table.G.shape[1], table.H.shape[1]
         if (
-            header != self._header(n, m, k)
+            header != self._header(n, m, k, self.names)
             or ledger.n_ieq not in (None, m)
             or ledger.n_eq not in (None, k)
         ):
             raise self._foreign("its columns are not those of this problem")
+        if self.names:  # Read the variables by their places.
+            table = parse((self._header(n, m, k, None) + rows).decode(), self.path)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
         for x, f, g, h, computed in zip(
             table.X, table.F, table.G, table.H, table.has_f, strict=True

@@ -12,6 +12,7 @@ import numpy as np
 from ..knowledge import Evaluations, Knowledge
 from ..search import Search
 from ..settings import Settings, Tolerances
+from ..space.lattice import Lattice
 from ..space.linear import Linear
 from ..space.space import Space
 from ..strategies.parameters import MAESParameters, OnePlusOneParameters
@@ -36,6 +37,7 @@ def take(search: Search) -> Snapshot:
             "upper": space.upper,
             "x0": space.given_x0,
             "guess": space.guess,
+            "discrete": vars(space.lattice),
             "linear": vars(space.linear),
             "sigma": space.sigma,
             "n_ieq": ledger.n_ieq,
@@ -87,7 +89,14 @@ def rebuild(snapshot: Snapshot) -> Search:
     lower, upper = problem["lower"], problem["upper"]
     linear = Linear(**problem["linear"]) if "linear" in problem else None
     space = Space(
-        lower.size, lower, upper, problem["x0"], problem["sigma"], linear, problem.get("guess")
+        lower.size,
+        lower,
+        upper,
+        problem["x0"],
+        problem["sigma"],
+        linear,
+        problem.get("guess"),
+        Lattice(**problem.get("discrete", {})),
     )
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)

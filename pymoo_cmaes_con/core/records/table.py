@@ -25,6 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
+# Stands before the name of a variable that would be taken for another column.
+ESCAPE = "var:"
 _TITLE_LINES = 100
 # Rows are split into cells so many at a time, which bounds the memory for them.
 _CHUNK = 500
@@ -37,10 +39,12 @@ Source = str | os.PathLike[str]
 class Table(NamedTuple):
     """k points. A cell that is empty or `nan` is NaN, and the masks tell which were not empty.
 
-    `names` are those of the columns of X, unless they are x1 to xn.
+    X has the columns x1 to xn, if there are any. If other columns may be variables too, `named`
+    has them all, under `names`.
     """
 
-    names: list[str] | None
+    names: list[str]
+    named: Array
     X: Array
     F: Array
     G: Array
@@ -68,26 +72,35 @@ def parse(text: str, source: Source) -> Table:
     """Return the table in a text. Errors name the line and the column."""
     stream = io.StringIO(text, newline=None)
     header, separator, line = _find_header(stream, source)
-    names, groups = _columns(header, f"{source}, line {line}")
-    wanted, n, m = [i for group in groups for i in group], len(groups[0]), len(groups[2])
+    groups, others = _columns(header, f"{source}, line {line}")
+    wanted, n = [i for group in groups for i in group], len(groups[0])
     body = _without_cut_line(stream.read(), separator, len(header), line, source)
-    values = _read_plain(body, separator, len(header), wanted)
+    values = _read_plain(body, separator, len(header), wanted + others)
     if values is not None and np.isfinite(values[:n]).all() and (values[:n] != _EMPTY).all():
         filled = values != _EMPTY
         values[~filled] = np.nan
     else:
         rows = _rows(io.StringIO(body), separator, header, line, source)
-        values, filled = _read_cells(rows, header, wanted, n, names is not None, source)
-    X, G, H = (
-        part.T.copy() for part in (values[:n], values[n + 1 : n + 1 + m], values[n + 1 + m :])
+        values, filled = _read_cells(rows, header, wanted, n, others, source)
+    X, F, G, H, rest = (
+        part.T.copy() for part in np.split(values, np.cumsum(list(map(len, groups))))
     )
+    names = [header[i].strip().removeprefix("'").removeprefix(ESCAPE) for i in groups[0] + others]
+    complete = np.asarray(filled[n + 1 : len(wanted)].all(axis=0))
     return Table(
-        names, X, values[n].copy(), G, H, filled[n], np.asarray(filled[n + 1 :].all(axis=0))
+        names if others else [],
+        np.c_[X, rest] if others else rest,
+        X,
+        F[:, 0],
+        G,
+        H,
+        filled[n],
+        complete,
     )
 
 
 def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Array | None:
-    """Return a row for each column, several times as fast, if the text is as a program writes it."""
+    """Return a row for each column, quickly, if the text is as a program writes it."""
     empty = f"{separator}{_EMPTY!r}{separator}"
     body = body.replace(separator * 2, empty).replace(separator * 2, empty)
     body = body.replace(f"{separator}\n", f"{empty[:-1]}\n")
@@ -101,9 +114,15 @@ def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Arr
 
 
 def _read_cells(
-    rows: Iterator["Row"], header: list[str], wanted: list[int], n: int, named: bool, source: Source
+    rows: Iterator["Row"],
+    header: list[str],
+    wanted: list[int],
+    n: int,
+    others: list[int],
+    source: Source,
 ) -> tuple[Array, Bits]:
     """Return a row for each column, and which cells are not empty."""
+    needed, wanted = len(wanted), wanted + others
     columns: list[list[str]] = [[] for _ in wanted]
     lines: list[int] = []
     while chunk := list(itertools.islice(rows, _CHUNK)):
@@ -114,12 +133,12 @@ def _read_cells(
     values, filled = np.empty((len(wanted), len(lines))), np.ones((len(wanted), len(lines)), bool)
     for j, parts in enumerate(columns):
         try:
-            values[j], filled[j] = notation.read(parts, finite=j < n and not named)
+            values[j], filled[j] = notation.read(parts, finite=j < n)
         except BadCell as bad:
-            if j >= n or not named:
+            if j < needed:
                 where = f"{source}, line {lines[bad.row]}, column {header[wanted[j]].strip()!r}"
                 raise ValueError(f"{where}: {bad}.") from None
-            values[j] = np.nan  # Among named columns, one of text is a remark and no variable.
+            values[j] = np.nan  # A column of text is a remark, and no variable.
     return values, filled
 
 
@@ -152,42 +171,41 @@ def _find_header(stream: io.StringIO, source: Source) -> tuple[list[str], str, i
     )
 
 
-def _columns(header: list[str], where: str) -> tuple[list[str] | None, list[list[int]]]:
-    """Return the variables' names if they have any, and the places of x, f, g and h."""
+def column_names(names: list[str]) -> list[str]:
+    """Return cells for the variables' names that are read back as those, and as text."""
+    numbers = [
+        int(m[2]) for n in names if (m := _NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"
+    ]
+    in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+    cells = []
+    for name in names:
+        match = _NUMBERED.fullmatch(plain_name(name))
+        taken = plain_name(name) in ("f", "") or (match and not (match[1] == "x" and in_order))
+        # A spreadsheet would run a name that begins like a formula.
+        cells.append(ESCAPE + name if taken else "'" * (name[0] in "=+-@'\t\r") + name)
+    return cells
+
+
+def _columns(header: list[str], where: str) -> tuple[list[list[int]], list[int]]:
+    """Return the places of x, f, g and h, and of the other columns that may be variables."""
     found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
-    others = []
-    for i, name in enumerate(map(plain_name, header)):
+    names, others = list(map(plain_name, header)), []
+    f = names.index("f")
+    for i, name in enumerate(names):
         match = _NUMBERED.fullmatch(name)
         letter, number = (match[1], int(match[2])) if match else (name, 1)
-        if match or (name in ("f", "g", "h") and not (name != "f" and i < _place_of_f(header))):
+        if match or name == "f" or (name in ("g", "h") and i > f):
             if number in found[letter]:
                 raise ValueError(f"{where}, column {header[i]!r}: this name appears twice.")
             found[letter][number] = i
         elif name:
             others.append(i)
-    f = found["f"][1]
-    if others and others[0] < f and not found["x"]:
-        # With names of their own, the variables are the columns before f.
-        places = [i for i in range(len(header)) if i in others or (i < f and header[i].strip())]
-        found = {c: {j: i for j, i in at.items() if i >= f} for c, at in found.items()}
-        names: list[str] | None = [header[i].strip().removeprefix("'") for i in places]
-        found["x"] = dict(enumerate(places, 1))
-    elif not found["x"]:
-        names, found["x"] = (
-            [header[i].strip().removeprefix("'") for i in others],
-            dict(enumerate(others, 1)),
-        )
-    else:
-        names = None
-    for letter, places_of in found.items():
-        first = 0 if 0 in places_of else 1
-        for number in set(range(first, first + len(places_of))) - set(places_of):
+    others = [i for i in others if i < f or not found["x"]]
+    for letter, places in found.items():
+        first = 0 if 0 in places else 1
+        for number in set(range(first, first + len(places))) - set(places):
             raise ValueError(f"{where}: the column {letter}{number} is missing.")
-    return names, [[at[number] for number in sorted(at)] for at in found.values()]
-
-
-def _place_of_f(header: list[str]) -> int:
-    return list(map(plain_name, header)).index("f")
+    return [[places[number] for number in sorted(places)] for places in found.values()], others
 
 
 Row = tuple[int, list[str]]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..values import Array, as_bound, as_floats, per_variable, where
 from .box import Box
+from .lattice import Lattice
 from .linear import Elimination, Linear
 
 MAX_VARIABLES = 5000
@@ -33,6 +34,7 @@ class Space:
         sigma: Any,
         linear: Linear | None = None,
         guess: Any = None,
+        lattice: Lattice | None = None,
     ) -> None:
         _check_size(n)
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
@@ -43,7 +45,11 @@ class Space:
                 f"The lower bound (xl) is above the upper bound (xu) for variables "
                 f"{where(empty)}. Swap them, or make them equal to fix a variable."
             )
+        self.lattice, self.given_bounds = lattice or Lattice(), (self.lower, self.upper)
+        self._narrow_to_allowed_values()
         self.free = np.flatnonzero(self.lower < self.upper)
+        self.moving_lattice = self.lattice.among(self.free)
+        self.all_discrete = 0 < self.moving_lattice.indices.size == self.free.size
         self.given_x0 = None if x0 is None else self.point(x0, "x0")
         self.guess = None
         if x0 is None and guess is not None and np.abs([self.lower, self.upper]).max() > _HUGE:
@@ -57,7 +63,10 @@ class Space:
         self.box = Box(lower, upper, self._step(sigma, upper - lower))
         self.sigma = np.ones(n)
         self.sigma[self.free] = self.box.step
-        self.linear = linear or Linear.none(n)
+        # Rounding would break linear constraints, so with discrete variables they cost calls.
+        self.linear = (
+            Linear.none(n) if linear is None or self.moving_lattice.indices.size else linear
+        )
         self.elimination: Elimination | None = None
         if self.linear.b_ub.size or self.linear.b_eq.size:
             self._eliminate()
@@ -68,7 +77,7 @@ class Space:
         return self.box.clip((self.box.lower + self.box.upper) / 2) if self.x0 is None else self.x0
 
     def point(self, value: Any, name: str) -> Array:
-        """Check a point given by the user and return a copy."""
+        """Check a point given by the user and return a copy, with the nearest allowed values."""
         x = np.atleast_1d(as_floats(value, name).squeeze())
         if x.shape != self.lower.shape:
             raise ValueError(
@@ -80,17 +89,29 @@ class Space:
                 f"{name} is NaN or infinite for variables {where(~np.isfinite(x))}. "
                 "Give finite numbers."
             )
-        outside = (x < self.lower) | (x > self.upper)
+        outside = (x < self.given_bounds[0]) | (x > self.given_bounds[1])
         if outside.any():
             raise ValueError(
                 f"{name} is outside the bounds for variables {where(outside)}. "
                 "Move it into the box or widen the bounds."
             )
+        return (
+            np.clip(self.lattice.round(x), self.lower, self.upper)
+            if self.lattice.indices.size
+            else x
+        )
+
+    def told(self, value: Any, name: str) -> Array:
+        """Check a point that has been evaluated, and so cannot be rounded."""
+        x = self.point(value, name)
+        if self.lattice.indices.size and (off := x != np.ravel(value)).any():
+            raise ValueError(f"{name} has values that are not allowed for variables {where(off)}.")
         return x
 
     def contains(self, x: Array) -> bool:
-        """Whether x is a point within the bounds."""
-        return x.shape == self.lower.shape and bool(((x >= self.lower) & (x <= self.upper)).all())
+        """Whether x is a point within the bounds, with allowed values."""
+        inside = x.shape == self.lower.shape and ((x >= self.lower) & (x <= self.upper)).all()
+        return bool(inside and self.lattice.holds(x))
 
     def nearest(self, x: Array) -> Array:
         """Return the coordinates in `box` of a point near x that meets the linear constraints."""
@@ -120,6 +141,16 @@ class Space:
         steps = np.zeros((self.lower.size, D.shape[1]))
         steps[self.free] = D
         return steps
+
+    def _narrow_to_allowed_values(self) -> None:
+        whole = self.lattice.indices[[values is None for values in self.lattice.catalogues]]
+        self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        self.lower[whole], self.upper[whole] = (
+            np.ceil(self.lower[whole]) + 0.0,
+            np.floor(self.upper[whole]),
+        )
+        if (empty := self.lower > self.upper).any():
+            raise ValueError(f"No whole number lies within the bounds of variables {where(empty)}.")
 
     def _eliminate(self) -> None:
         linear, free = self.linear, self.free

@@ -1,0 +1,105 @@
+"""A pymoo problem's variables as the core's vector of floats, and back."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pymoo.core.variable import Binary, Choice, Integer, Real
+
+from ..core.space.lattice import Lattice
+from ..core.values import Array, as_floats, as_indices
+
+
+class Variables:
+    """Reads `vars`, `vtype` and a `SplitProblem`'s `integers`.
+
+    Attributes:
+        names: The keys of `vars`; None for a problem whose x is an array.
+        kinds: For each of those, the type of its values, or its options by their number.
+    """
+
+    def __init__(self, problem: Any) -> None:
+        self.lower, self.upper = problem.xl, problem.xu
+        self.names: list[Any] | None = None
+        self.kinds: list[Any] = []
+        vtype = problem.vtype or getattr(problem, "data", {}).get("type_var") or float
+        self.dtype = np.dtype(float)
+        if getattr(problem, "vars", None) is not None:
+            self._read(problem.vars)
+            return
+        if np.dtype(vtype).kind not in "fiub":
+            raise ValueError(
+                f"The problem has vtype={vtype!r}, but this algorithm needs numbers. Use float, "
+                "int or bool, or pymoo's MixedVariableGA."
+            )
+        whole = as_indices(getattr(problem, "integers", None), problem.n_var, "integers")
+        if np.dtype(vtype).kind != "f":
+            self.dtype, whole = np.dtype(vtype), np.arange(problem.n_var)
+        if self.dtype.kind == "b":
+            self.lower = 0 if self.lower is None else np.maximum(self.lower, 0)
+            self.upper = 1 if self.upper is None else np.minimum(self.upper, 1)
+        self.lattice = Lattice(whole, [None] * whole.size)
+
+    @property
+    def plain(self) -> bool:
+        """Whether user code sees the core's own vectors."""
+        return self.names is None and self.dtype == float
+
+    def decode(self, x: Array) -> Any:
+        """Return a new point as user code expects it."""
+        if self.names is None:
+            return x.astype(self.dtype)
+        values = zip(self.names, self.kinds, x.tolist(), strict=True)
+        return {name: kind[v] if isinstance(kind, dict) else kind(v) for name, kind, v in values}
+
+    def decode_all(self, X: list[Array]) -> Any:
+        """Return the argument of `Problem.evaluate`."""
+        if self.names is None:
+            return np.array(X, dtype=self.dtype)
+        return np.array([self.decode(x) for x in X], dtype=object)
+
+    def encode(self, x: Any) -> Any:
+        """Return the values of a dict in the order of `vars`, and anything else as it is."""
+        if not isinstance(x, Mapping):
+            return x
+        if self.names is None:
+            raise ValueError(
+                f"A point has the named variables {list(x)[:10]}, but the problem has no vars. "
+                "In a table, name the columns x1, x2 and so on."
+            )
+        loose = {str(key).strip().casefold(): value for key, value in x.items()}
+        if missing := [n for n in self.names if n not in x and str(n).casefold() not in loose]:
+            raise ValueError(f"A point lacks the variables {missing}.")
+        return as_floats(
+            [x[n] if n in x else loose[str(n).casefold()] for n in self.names], "A point"
+        )
+
+    def _read(self, variables: Mapping[Any, Any]) -> None:
+        self.names, bounds, discrete, catalogues = list(variables), [], [], []
+        for i, (name, variable) in enumerate(variables.items()):
+            values = None
+            if isinstance(variable, Choice) and all(
+                _is_number(v) for v in variable.options or [None]
+            ):
+                self.kinds.append({float(option): option for option in variable.options})
+                values = np.array(sorted(self.kinds[-1]))
+                bounds.append((values[0], values[-1]))
+            elif isinstance(variable, Binary | Integer | Real):
+                self.kinds.append(variable.vtype)
+                bounds.append((0, 1) if isinstance(variable, Binary) else variable.bounds)
+            else:
+                raise ValueError(
+                    f"The variable {name!r} is not Real, Integer, Binary or a Choice of numbers. "
+                    "Options without an order, such as strings, need pymoo's MixedVariableGA."
+                )
+            if not isinstance(variable, Real):
+                discrete.append(i)
+                catalogues.append(values)
+        self.lower, self.upper = (list(side) for side in zip(*bounds, strict=True))
+        self.lattice = Lattice(np.array(discrete, dtype=np.intp), catalogues)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real | np.bool_) and math.isfinite(value)
