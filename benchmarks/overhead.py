@@ -52,6 +52,19 @@ def state_size(points):
     return len(pickle.dumps(es._search))
 
 
+def with_equalities(seed):
+    """Seconds per call with 100 variables and 50 curved equalities."""
+    calls = []
+
+    def equalities(x):
+        calls.append(time.perf_counter())
+        return x[:50] + 0.1 * x[50:] ** 2 - 1
+
+    opts = {"seed": seed, "verbose": -9, "maxcevals": 3000, "verb_log": 0}
+    cma_adapter.fmin2(lambda x: x @ x, np.full(100, 2.0), 1, opts, equalities=equalities)
+    return (calls[-1] - calls[0]) / (len(calls) - 1)
+
+
 if __name__ == "__main__":
     runs = h.arguments(__doc__, 9).runs
     h.header("time per point", "ratio", "times")
@@ -73,10 +86,16 @@ if __name__ == "__main__":
         lambda seed: per_point(cma_adapter, 100, 5, 500, seed, verb_log=0),
         runs,
     )
+    ratio(
+        "n = 100 with 50 equalities, over n = 100 with 5 constraints",
+        with_equalities,
+        lambda seed: per_point(cma_adapter, 100, 5, 3000, seed, verb_log=0),
+        min(runs, 3),
+    )
     for n in (10, 40):
         ratio(
             f"`surrogate=True` over plain, n = {n} with {n // 2} constraints",
-            lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed, surrogate=True),
+            lambda seed, n=n: per_point(cma_adapter, n, n // 2, 500, seed, surrogate=True),
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed),
             min(runs, 3),  # These runs are slow.
         )

@@ -17,6 +17,7 @@ EXPECTED = {
     "blend": "cost 1.70",
     "dask_cluster": "f = 2.2",
     "ellipse": "ellipse.png",
+    "external_program": "mass 2",
     "pycma_loop": "best feasible f-value = -2.22474",
     "quickstart": "f = 24.306209",
     "slow_simulator": "surrogate=True: weight 1.3",
@@ -27,7 +28,11 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "example",
+    sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/truss_solver.py"}),
+    ids=lambda path: path.stem,
+)
 def test_example(example, tmp_path):
     printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
     assert EXPECTED[example.stem] in printed + " ".join(path.name for path in tmp_path.iterdir())

@@ -11,6 +11,7 @@ from ..trial import Candidate
 from .monitor import ROUNDING, TOLERANCE
 from .phase import Context
 from .run import Past, Run
+from .start import StartSearch
 
 # The models work to this share of |f|. Nearer to rounding, their boundaries are noise.
 _RELATIVE = 1e-12
@@ -46,6 +47,12 @@ class GuidedRun(Run):
             return super().propose()
         candidate.owner = self
         return candidate
+
+    def absorb(self, candidate: Candidate) -> bool:
+        # The points that went out with the start are the first data of the models.
+        if isinstance(candidate.owner, StartSearch) and candidate.owner.context is self.context:
+            self.strategy.overhear(candidate)
+        return super().absorb(candidate)
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge:
         known = super().knowledge()

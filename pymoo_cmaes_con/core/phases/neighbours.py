@@ -40,10 +40,11 @@ class Tier(NamedTuple):
 # Quick tries come first, since each gain begins the list anew.
 _TIERS = (
     Tier("singles", converged=False),
-    Tier("singles", Effort(calls=40), loose=True, again=True, converged=False),
+    Tier("singles", Effort(optimism=6, calls=50), loose=True, again=True, converged=False),
     Tier("pairs"),
+    Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
     Tier("singles", Effort(optimism=16, patience=100), again=True),
-    Tier("singles", Effort(optimism=16, patience=50, calls=80), loose=True, again=True),
+    Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
 )
 
 

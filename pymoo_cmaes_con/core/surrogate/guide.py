@@ -15,9 +15,6 @@ from .planner import Plan, Planner
 # Failures in a row before they are taken for a boundary and not for bad luck.
 _FAILURES = 3
 _ACCURATE = 3
-_WORTH = 0.5
-_DARE = 0.3
-_RP = 0.0
 
 
 class Guide:
@@ -28,7 +25,7 @@ class Guide:
     ) -> None:
         self.n_bits = n_bits
         # The points of a batch are planned from the same data, so each tells less than one alone.
-        self.width, self.worth = width, width**-_WORTH
+        self.width, self.worth = width, width**-0.5
         # Of very many constraints, only those that mattered last are modelled.
         self.max_walls = 30 + 3 * x.size
         self.box = box
@@ -72,15 +69,8 @@ class Guide:
         room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
         lengths = np.linalg.norm(box.normals * self.unit, axis=1)
         flat = box.normals * self.unit / lengths[:, None], box.slack(self.x) / lengths
-        planner = Planner(
-            self.objective.coefficients(rng),
-            self.walls,
-            room,
-            self.radius * self.width ** (_RP * rng.uniform(-1, 1) if self.width > 1 else 0),
-            rng,
-            flat,
-            self.width**_DARE,
-        )
+        model = self.objective.coefficients(rng)
+        planner = Planner(model, self.walls, room, self.radius, rng, flat, self.width)
         plan = planner.plan(self.plan)
         self.settled = self.objective.determined and self.plan is not None
         if plan is None or not np.isfinite(plan.factor).all():
@@ -112,7 +102,7 @@ class Guide:
         self.fruitless = 0 if f < objective.f else self.fruitless + self.worth
         if objective.determined:
             self._judge(plan.base - f, plan)
-        self._take_value(y, f)
+        self.take_value(y, f)
 
     def evaluations(self, m: int) -> Evaluations:
         """Return what the models hold, for a problem with m inequalities."""
@@ -134,7 +124,7 @@ class Guide:
         order = np.argsort(-distances)
         usable = (known.F < np.inf) & (known.F >= self.first_f) & (distances > 0)
         for i in order[usable[order]]:
-            self._take_value(known.X[i], float(known.F[i]))
+            self.take_value(known.X[i], float(known.F[i]))
         bits = [*range(known.flags.shape[1] - 1), self.n_bits - 1]
         for bit, flags in zip(bits, known.flags[order].T, strict=True):
             if (flags == 1).any() and len(self.walls) < self.max_walls:
@@ -145,7 +135,8 @@ class Guide:
                         wall.learn(point, bool(flag))
                 self.walls.append(wall)
 
-    def _take_value(self, y: Array, f: float) -> None:
+    def take_value(self, y: Array, f: float) -> None:
+        """Take in a feasible point."""
         objective, n_bits = self.objective, self.n_bits
         point = (y - self.origin) / self.unit
         if f < objective.f:

@@ -68,6 +68,17 @@ class GuidedOnePlusOne(OnePlusOne):
         self._end_spell()
         return None
 
+    def overhear(self, candidate: Candidate) -> None:
+        """Let the models learn from a point that they have not planned."""
+        if self.guide is None and self.rest <= 0:
+            self._begin_spell()
+        if self.guide is not None and (candidate.violated is not None or candidate.f < math.inf):
+            with self._safely():
+                if candidate.violated is None:
+                    self.guide.take_value(candidate.y, candidate.f)
+                else:
+                    self.guide.learn_violation(candidate.y, candidate.violated)
+
     def reject(self, candidate: Candidate, violated: Bits) -> None:
         """Pass a violation to whichever proposed the point."""
         if not isinstance(candidate.note, Plan):

@@ -12,15 +12,16 @@ from .basis import basis
 from .constraint_model import ConstraintModel, hazard, inverse_factor
 
 # The weights of the gain and of the bounds, against the chance of being feasible.
-_GREED = 3.0
+_GREED = 5.0
 _BARRIER = 0.15
 # A violation that is more likely than this many standard deviations teaches little.
-_MAX_SCORE = 0.5
+_MAX_SCORE = 0.1
 _PENALTY = 20.0
 # What a model cannot express is assumed to be in the way. Far from the data, every point would
 # otherwise seem an even bet, for ever.
-_CAUTION = 1.5
-_DOUBT, _SCATTER, _SP = 0.5, 0.7, 1
+_CAUTION = 0.7
+# How far a plan follows a random draw from the beliefs, and is scattered round the best step.
+_DOUBT, _SCATTER = 0.5, 0.7
 _NEWTON_STEPS = 25
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
 
@@ -53,13 +54,15 @@ class Planner:
         radius: float,
         rng: Generator,
         flat: tuple[Array, Array] | None = None,
-        daring: float = 1.0,
+        width: int = 1,
     ) -> None:
         # Exact walls, as normals of length 1 and their distances.
         self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
         self.g, self.H = objective
         self.lower, self.upper = room
-        self.radius, self.daring = radius, daring
+        self.radius = radius
+        # The plans of one batch differ more, and each takes its own risk at each wall.
+        self.daring = width**0.3
         self.rng = rng
         self.terms = basis(self.g.size)
         k, size = len(walls), self.terms.size
@@ -72,6 +75,7 @@ class Planner:
             * daring
             / math.sqrt(self.g.size)
         )
+        self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
         self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
 
     def plan(self, last: Plan | None) -> Plan | None:
@@ -90,11 +94,7 @@ class Planner:
             x, cost = y, lower
         # Optimal steps alone would fall on a line, and leave the models blind across it.
         scatter = (
-            factor
-            @ self.rng.standard_normal(x.size)
-            * _SCATTER
-            * self.daring**_SP
-            / math.sqrt(x.size)
+            factor @ self.rng.standard_normal(x.size) * _SCATTER * self.daring / math.sqrt(x.size)
         )
         X = x + np.outer([1, -1, 0.5, -0.5, 0.1, 0], scatter)
         x = X[np.argmax(self._costs(X) < cost + 2)]
@@ -136,7 +136,7 @@ class Planner:
         spread = (self.R.reshape(-1, len(P)) @ P).reshape(len(self.R), *P.shape)
         error = self.terms.error(squares, self.bends[:, None])[0]
         total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error)
-        z = (self.W @ P + _CAUTION * np.sqrt(error)) / total
+        z = (self.W @ P + _CAUTION * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
             _GREED * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
             - _BARRIER * np.log(slack).sum(axis=1)
@@ -180,6 +180,7 @@ class Planner:
             self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x) - z[:, None] * d_total
         ) / total[:, None]
 
+        z = z + self.bias
         first = hazard(-z)
         second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > _MAX_SCORE)
         first += 2 * _PENALTY * np.maximum(z - _MAX_SCORE, 0)
