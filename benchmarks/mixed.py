@@ -46,7 +46,8 @@ class Counted(ElementwiseProblem):
         """For solvers that take a vector, with a place in the list for a Choice."""
         x = np.clip(x, self.lower, self.upper)
         return self.call([
-            v if isinstance(kind, Real) else kind.options[round(v)] if isinstance(kind, Choice) else round(v)
+            v if isinstance(kind, Real)
+            else kind.options[round(v)] if isinstance(kind, Choice) else round(v)
             for v, kind in zip(x.tolist(), self.case.variables, strict=True)
         ])  # fmt: skip
 

@@ -72,7 +72,7 @@ class Planner:
         doubt = (
             (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
             * _DOUBT
-            * daring
+            * self.daring
             / math.sqrt(self.g.size)
         )
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
