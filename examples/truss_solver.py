@@ -13,7 +13,7 @@ ANCHORS = [(-3.0, 4.0), (-1.0, 4.0), (1.5, 4.0), (4.0, 4.0)]  # From the loaded 
 LOAD, STIFFNESS = (60.0, -90.0), 21_000.0  # In kN and kN/cm².
 
 areas = [float(word) for word in Path("input.txt").read_text().split()]
-if max(areas) > 40 * min(areas):
+if max(areas) > 25 * min(areas):
     raise SystemExit("error: the stiffness matrix is ill-conditioned")
 if sum(areas) > 45:
     time.sleep(3600)
