@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from .baselines import BASELINES
 from .comparison.compare import compare
 
 
@@ -15,6 +16,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     add = parser.add_argument
     add("problems", nargs="+", help="pymoo's problems, such as g6, or the paper's, such as TR2")
+    labels = ", ".join(["ConstrainedOnePlusOneCMAES", "ConstrainedMAES", *BASELINES])
+    add("--algorithms", nargs="+", metavar="LABEL", help=f"these instead: {labels}")
     add("--seeds", type=int, default=5, help="runs per problem and algorithm (default: 5)")
     add("--budget", type=int, default=20_000, help="evaluations per run (default: 20000)")
     add("--target", type=float, help="the f to reach (default: within 1e-4 of the optimum)")
@@ -29,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             options.plots.mkdir(parents=True, exist_ok=True)
         result = compare(
             options.problems,
-            None,
+            options.algorithms,
             options.seeds,
             options.budget,
             options.target,

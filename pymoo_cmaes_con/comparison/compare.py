@@ -21,7 +21,8 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.problems import get_problem
 
-from ..core.values import as_count, as_floats
+from ..baselines import BASELINES
+from ..core.values import as_count, as_floats, suggestion
 from ..plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
 from ..plugin.variables import Variables
 from ..problems import PAPER_PROBLEMS, paper_problem
@@ -46,8 +47,9 @@ def compare(
 
     Args:
         problems: A pymoo problem or its name, a list of them, or a dict from label to problem.
-        algorithms: A pymoo algorithm, a list, or a dict from label to algorithm. Default: our
-            two, with restarts, and pymoo's DE, GA, PSO, ISRES and CMAES.
+        algorithms: A pymoo algorithm or the label of a baseline, a list of them, or a dict from
+            label to algorithm. Default: our two, with restarts, and pymoo's DE, GA, PSO, ISRES
+            and CMAES.
         seeds: The seeds, or a number n for seeds 1 to n.
         budget: The points that one run may hand to the problem. A run ends there, at the target,
             or when the algorithm stops by itself; the algorithm's own termination is replaced.
@@ -131,7 +133,8 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
         raise ValueError(f"There is no {noun} to compare.")
     labelled: dict[str, Any] = {}
     for name, entry in pairs:
-        item = _problem_named(entry) if isinstance(entry, str) and kind is Problem else entry
+        named = _problem_named if kind is Problem else _algorithm_named
+        item = named(entry) if isinstance(entry, str) else entry
         if not isinstance(item, kind):
             raise TypeError(f"Expected an instance of a pymoo {noun}, got {item!r}.")
         if kind is Problem and getattr(item, "n_obj", 1) != 1:
@@ -144,6 +147,16 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
             label = f"{name} ({count})"
         labelled[label] = item
     return labelled
+
+
+def _algorithm_named(name: str) -> Any:
+    ours = (ConstrainedOnePlusOneCMAES, ConstrainedMAES)
+    known = {kind.__name__: kind(restarts=10**6) for kind in ours} | BASELINES
+    if name not in known:
+        raise ValueError(
+            f"Unknown algorithm {name!r}; choose from {', '.join(known)}.{suggestion(name, known)}"
+        )
+    return known[name]
 
 
 def _problem_named(name: str) -> Any:
