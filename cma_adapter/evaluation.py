@@ -13,8 +13,8 @@ from pymoo_cmaes_con.core.records.failure_codes import FailureCodes
 from pymoo_cmaes_con.core.records.ledger import EQUALITY_TOLERANCE
 from pymoo_cmaes_con.core.session import Session
 from pymoo_cmaes_con.core.trial import Answer, Trial
-from pymoo_cmaes_con.core.values import Array, as_constraints, listed
-from pymoo_cmaes_con.workers import Raised, Workers
+from pymoo_cmaes_con.core.values import Array, as_constraints, as_objective, listed
+from pymoo_cmaes_con.workers import Catching, Raised, Workers
 
 from .limits import OptionLimits
 
@@ -95,6 +95,11 @@ class Evaluation:
         ]
         self.handout.tell(X, rows, self._deliver, checked=self.rules.given)
 
+    def wind_up(self) -> None:
+        """End the run."""
+        self.handout.wind_up(self._deliver)
+        self.session.wind_up()
+
     def feasible(
         self,
         size: float,
@@ -124,6 +129,7 @@ class Evaluation:
     def call(self, trials: list[Trial], evaluate: Callable[[list[Array]], Any]) -> None:
         """Evaluate the objective at feasible trials. An exception loses no other value."""
         F = listed(evaluate([trial.x.copy() for trial in trials]), "The values", len(trials))
+        F = [f if isinstance(f, Raised | float) else Catching(as_objective)(f) for f in F]
         good = [i for i, f in enumerate(F) if not isinstance(f, Raised)]
         self.search.tell_objective([trials[i] for i in good], [F[i] for i in good])
         self.session.update()

@@ -218,7 +218,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> None:
         """Take points that were evaluated earlier, at no call. The run goes on from the best.
 
-        If the values of `constraints=` are not given, those functions are called for them.
+        If the values of `constraints=` are not given, those functions are called, and count.
         """
         points = listed(X, "X", None)
         F = _column(
@@ -228,8 +228,16 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             return
         table, rules = as_floats(points, "X").reshape(len(points), -1), self._evaluation.rules
         G, H = constraints_values, equality_values
+        calls = 0
         if rules.given and G is None and H is None and table.shape[1] == self.N:
-            G, H = zip(*(rules(x, self._search.ledger.codes) for x in table), strict=True)
+            inside = [self._search.space.contains(x) for x in table]
+            calls = sum(inside) * rules.calls_user_code
+            if calls > self._limits.constraint_calls_left:
+                raise ValueError(
+                    f"Checking the {calls} points would exceed maxcevals. Pass constraints_values."
+                )
+            codes, pairs = self._search.ledger.codes, zip(table, inside, strict=True)
+            G, H = zip(*(rules(x, codes) if ok else (None, None) for x, ok in pairs), strict=True)
         tables = (
             _column(v, name, len(points))
             for v, name in ((G, "constraints_values"), (H, "equality_values"))
@@ -237,6 +245,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         if F.shape[1] != 1:
             raise ValueError(f"function_values must have one number per point, got {F.shape[1]}.")
         feed(self._search, Data(table, F[:, 0], *tables), None, from_x0=False)
+        self._search.ledger.n_points += calls
 
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
@@ -358,7 +367,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """Save and, if something is wrong, say so; once for each end of the run."""
         if self._ended_at != self._search.ledger.answers:
             self._ended_at = self._search.ledger.answers
-            self._session.wind_up()
+            self._evaluation.wind_up()
 
 
 def _are_indices(values: list[Any], count: int) -> bool:

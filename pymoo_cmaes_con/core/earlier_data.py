@@ -13,16 +13,20 @@ from .trial import Candidate
 from .values import Array
 
 
-def feed(search: Search, data: Data | None, untried: Array | None, from_x0: bool) -> None:
+def feed(
+    search: Search, data: Data | None, untried: Array | None, from_x0: bool, anew: bool = False
+) -> None:
     """Take evaluated points, which count against no budget, and `untried` ones.
 
     A search that has not begun starts at the best of them, or at x0 if `from_x0` says so. One that
-    is under way goes on from the best if it is better than its own.
+    is under way goes on from the best if it is better than its own, unless it is to begin `anew`.
     """
     space = search.space
     data = None if data is None else _checked(search, data)
     points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
-    if search.ledger.n_points or search.out:
+    if anew:
+        search.out.clear()
+    elif search.ledger.n_points or search.out:
         search.injected += points
         best = search.ledger.best
         if best is not None and not best.point_number:
@@ -68,7 +72,9 @@ def _checked(search: Search, data: Data) -> Data | None:
         return None
     X, F, G, H = (part[inside] for part in data)
     for values in (G, H):
-        failed = np.isin(values, ledger.codes.accepted).all(axis=1) & bool(values.shape[1])
+        failed = (np.isin(values, ledger.codes.accepted) & (values != 0)).all(axis=1) & bool(
+            values.shape[1]
+        )
         G[failed], H[failed] = np.nan, np.nan
     feasible = (G <= 0).all(axis=1) & (np.abs(H) <= ledger.tolerance).all(axis=1)
     F = np.where(feasible & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)

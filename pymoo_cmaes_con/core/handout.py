@@ -1,6 +1,7 @@
 """Points in the hands of a user's own loop: which trial does a told point answer, and where?"""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ class Handout:
         arrays: The user's copy of each trial that has not been told.
         repairs: Whether changes in place are repairs; None until that has shown.
         held: The answers that wait for `probe`, the trial at the first of their changed points.
+        earlier: The answer to a first probe that did not agree, which may be due to noise.
         resampled: Whether points were asked by number, so that untold ones have been rejected.
     """
 
@@ -46,6 +48,7 @@ class Handout:
         self.repairs: bool | None = None
         self.held: list[Told] = []
         self.probe: Trial | None = None
+        self.earlier: Answer | None = None
         self.resampled = False
         self.asks = 0
 
@@ -100,13 +103,17 @@ class Handout:
         order = {trial: i for i, trial in enumerate(self.arrays)}
         due: list[Told] = []
         doubtful: list[Told] = []
-        repairs, probed = self.repairs, False
+        repairs, probed, earlier = self.repairs, False, self.earlier
         for (trial, x, in_place), row in zip(matches, rows, strict=True):
             if trial is not None and trial is self.probe:
-                repairs, probed = x is None and _agree(row.answer, self.held[0].answer), True
-                x = None if in_place else x
+                unchanged = x is None or np.allclose(x, trial.x, 1e-12, 0)
+                repairs, probed = self._judge(row.answer) if unchanged else False, True
+                x, earlier = None if in_place else x, row.answer
+            if in_place and x is not None and not repairs and not self.search.space.contains(x):
+                x = None  # No repair leaves the box.
             told = Told(row.answer._replace(trial=trial, x=x), row.note)
             (doubtful if in_place and x is not None else due).append(told)
+        undecided, probed = probed and repairs is None, probed and repairs is not None
         if repairs is not None:
             doubtful = self.held * probed + doubtful
             due += doubtful if repairs else map(_at_its_trial, doubtful)
@@ -114,6 +121,8 @@ class Handout:
         self.search.check([told.answer for told in due + doubtful], checked)
         due.sort(key=lambda told: order.get(told.answer.trial, len(order)))  # type: ignore[arg-type]
         self._release(due, deliver, probed)
+        if undecided:
+            self.probe, self.earlier = None, earlier
         if not probed or not repairs or as_objective(due[-1].answer.f) < math.inf:
             self.repairs = repairs  # Two failures that agree prove nothing for the future.
         for trial, _, _ in matches:
@@ -124,14 +133,32 @@ class Handout:
             self.arrays = {}
         self.resampled = False
 
+    def wind_up(self, deliver: Deliver) -> None:
+        """Record the answers that are held back, if the run ends before the probe has come."""
+        if self.held:
+            self.give_up_probe(deliver)
+            warnings.warn(
+                "Points were changed in place, and the run ended before it could tell a repair "
+                "from a scribble. Their values are recorded for the points as they were asked, "
+                "which is wrong if you have repaired them. Tell repaired points as new arrays.",
+                stacklevel=2,
+            )
+
     def give_up_probe(self, deliver: Deliver) -> None:
-        """Take the changes for scribbles this time, because the changed point is infeasible."""
+        """Take the changes for scribbles this time, because the changed point cannot be asked."""
         self._release(list(map(_at_its_trial, self.held)), deliver, True)
+
+    def _judge(self, answer: Answer) -> bool | None:
+        """Return whether the probe has the values that were held back; None to ask once more."""
+        gap = _gap(answer, self.held[0].answer)
+        if gap > 1e-12 and self.earlier is None:
+            return None
+        return gap <= 1e-12 or (self.earlier is not None and gap < 100 * _gap(answer, self.earlier))
 
     def _release(self, due: list[Told], deliver: Deliver, with_held: bool) -> None:
         if with_held:
             self._count(self.held, -1)
-            self.held, self.probe = [], None
+            self.held, self.probe, self.earlier = [], None, None
         deliver(due)
 
     def _hold(self, doubtful: list[Told]) -> None:
@@ -150,7 +177,8 @@ class Handout:
         """Return for each point its trial, where it is if not there, and if it moved in place."""
         if not self.arrays:
             raise ValueError(
-                "tell was called with no points outstanding. Call ask before each tell."
+                "tell was called with no points outstanding. Call ask before each tell, or set "
+                "batch_size to tell the points of one ask in parts."
             )
         if len(X) < len(self.arrays) and not (self.partial or self.resampled):
             raise self._wrong_count(len(X))
@@ -163,7 +191,7 @@ class Handout:
             trial = trial or next((t for t in free if _same(x, t.x) or _same(x, free[t])), None)
             if trial is not None:
                 del free[trial]
-                moved = not _same(x, trial.x) and space.contains(x)
+                moved = not _same(x, trial.x)
                 found[i] = trial, x.copy() if moved else None, moved
             elif any(_same(x, other.x) for other in self.arrays):
                 raise self._wrong_count(len(X))
@@ -197,9 +225,13 @@ def _at_its_trial(told: Told) -> Told:
     return Told(told.answer._replace(x=None), told.note)
 
 
-def _agree(a: Answer, b: Answer) -> bool:
-    first, second = (
-        np.r_[as_objective(v.f), as_constraints(v.g, None), as_constraints(v.h, None)]
-        for v in (a, b)
+def _gap(a: Answer, b: Answer) -> float:
+    """Return the largest relative difference between the values of two answers."""
+    u, v = (
+        np.r_[as_objective(c.f), as_constraints(c.g, None), as_constraints(c.h, None)]
+        for c in (a, b)
     )
-    return first.size == second.size and np.allclose(first, second, 1e-12, 0, equal_nan=True)
+    if u.size != v.size or (np.isfinite(u) != np.isfinite(v)).any():
+        return math.inf
+    u, v = u[np.isfinite(u)], v[np.isfinite(u)]
+    return float((np.abs(u - v) / (np.abs(u) + np.abs(v) + 1e-300)).max(initial=0))

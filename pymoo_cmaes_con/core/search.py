@@ -126,6 +126,8 @@ class Search:
         if not objective_only:
             self._read(answers, with_objective=True)
         for answer in answers if objective_only else ():
+            if answer.x is not None:
+                self.space.told(answer.x, "A told point")
             self.ledger.read_objective(answer.f)
 
     def tell(self, answers: Sequence[Answer]) -> list[Trial]:
@@ -246,6 +248,8 @@ class Search:
         self.ledger.enter(trial)
         if self.finished is not None:
             self.finished.append(trial)
+        if trial.candidate.changed and not self.space.is_reachable(trial.x):
+            trial.candidate.f = math.inf  # Its value is not that of its coordinates.
         if trial.candidate.f < math.inf:
             trial.candidate.f = self.ledger.codes.screen(trial.x, trial.candidate.f)
         self.phase.learn(trial.candidate)

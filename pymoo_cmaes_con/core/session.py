@@ -31,11 +31,12 @@ class Session:
         self.autosave = None if paths[0] is None else Autosave(paths[0])
         self.search = fresh if self.autosave is None else self.autosave.open(fresh, resume)
         self.log = None if paths[1] is None else Log(paths[1], names)
-        if self.log is None:
-            self.search.finished = None
-        else:
-            self.log.open(self.search, resume)
         self.adviser = Adviser(self.search)
+        self.search.finished = None
+        if self.log is not None:
+            self.log.open(self.search, resume)
+        elif self.search.logged is not None:
+            self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
         self.guarded = False
 
     def __getstate__(self) -> dict[str, Any]:

@@ -74,11 +74,10 @@ class Evaluation:
         looped = type(problem.elementwise_runner) is LoopedElementwiseEvaluation
         # Where a batch would only be looped over, single points lose less in a crash.
         serial = stock and looped and (split or problem.elementwise)
+        same_points = search.settings.population and not problem.n_eq_constr
         if split and search.ready:
             self.settle(algorithm)
-        elif split and (
-            search.settings.batch_size > 1 or (search.settings.population and not serial)
-        ):
+        elif split and search.phase.context.width > 1 and not (serial and same_points):
             # The workers get a whole batch of feasible points.
             began = time.monotonic()
             trials = search.ask(1 if self.slow_checks and stock else limit)
@@ -95,6 +94,10 @@ class Evaluation:
         looped = type(algorithm.problem.elementwise_runner) is LoopedElementwiseEvaluation
         for batch in [[t] for t in trials] if looped else [trials] * bool(trials):
             self._evaluate(algorithm, batch, ["F"])
+
+    def wind_up(self) -> None:
+        """Take the answers of the user's own loop that have been held back."""
+        self.handout.wind_up(self._deliver)
 
     def abandon(self, algorithm: Any) -> None:
         """After an exception, keep what the workers have finished."""

@@ -184,8 +184,9 @@ class SearchAlgorithm(GenerationalAlgorithm):
         search, limits, evaluator = self._search, self._limits, self.evaluator
         size, points = self._generation_size, search.ledger.n_points
         # Points can be evaluated without this algorithm's evaluator, but count all the same.
-        limits.other_points = max(limits.other_points, evaluator.n_eval - points)
-        evaluator.n_eval = limits.other_points + points
+        untold = len(self._evaluation.handout.arrays)
+        limits.other_points = max(limits.other_points, evaluator.n_eval - points - untold)
+        evaluator.n_eval = max(evaluator.n_eval, limits.other_points + points)
         full = points // size > search.iteration_points // size
         # A generation waits for its batch, so that its length does not depend on the workers.
         if full := full and (search.between_batches or self._is_asynchronous()):
@@ -230,6 +231,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if self._evaluation.workers.running:
             self._evaluation.settle(self)
             self.evaluator.n_eval = self._limits.other_points + self._search.ledger.n_points
+        self._evaluation.wind_up()
         self._session.wind_up()
 
     def _publish(self) -> bool:

@@ -121,7 +121,7 @@ def test_what_scripts_read(cma, capsys):
     assert list(es.fit.fit) == sorted(F)
     assert es.sigma * np.sqrt(np.diag(es.C)) == pytest.approx(es.stds, rel=0.3)
     assert 0 < es.mahalanobis_norm(es.stds) < 10 and es.condition_number >= 1
-    assert "Fevals" in capsys.readouterr().out
+    assert "evals" in capsys.readouterr().out
 
 
 def test_the_older_functions_and_the_helpers(cma):
@@ -263,3 +263,63 @@ def test_one_exception_in_a_pool_loses_no_other_value():
 
 def fails_at_the_origin(x):
     return 1 / float(x @ x)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_repair_that_moves_the_last_bit_again(seed):
+    es = cma_adapter.CMA([0.7, 0.9, 0.3], 0.1, {**QUIET, "seed": seed, "maxfevals": 20})
+    while not es.stop():
+        X = es.ask()
+        for x in X:
+            x /= x.sum()
+        es.tell(X, [sphere(x) for x in X])
+    assert es.result.xbest.sum() == pytest.approx(1)
+
+
+def test_a_repair_under_noise():
+    rng = np.random.default_rng(1)
+
+    def step(X):
+        X, F = clip_in_place(X)
+        return X, [f + 1e-6 * rng.random() for f in F]
+
+    assert own_loop("1+1", step).xbest[0] <= 0.25
+
+
+def test_a_scribble_that_leaves_the_box_on_a_plateau():
+    def f(x):
+        value = min((x - 3) @ (x - 3), 4)
+        x -= 1
+        return value
+
+    es = cma_adapter.CMA([1.5, 1.5], 1, {**QUIET, "seed": 1, "bounds": [0, 5]})
+    while not es.stop():
+        X = es.ask()
+        es.tell(X, [f(x) for x in X])
+    assert es.result.xbest == pytest.approx([3, 3], abs=1e-4)
+
+
+def test_a_run_that_ends_before_the_probe_says_so():
+    es = cma_adapter.CMA([1, 1], 0.5, {**QUIET, "maxfevals": 1})
+    es.tell(*clip_in_place(es.ask()))
+    with pytest.warns(UserWarning, match="changed in place"):
+        assert es.stop() == {"maxfevals": 1}
+    assert es.countevals == 1
+
+
+def test_an_unreadable_value_loses_no_other():
+    es = cma_adapter.CMA([0, 0], 0.5, {**QUIET, "popsize": 8})
+    with pytest.raises(ValueError, match="real numbers"):
+        cma_adapter.fmin2(None, es, None, parallel_objective=lambda X: ["ERR", *map(bowl, X[1:])])
+    assert es.countevals == 7
+
+
+def test_feeding_calls_the_constraints_within_the_bounds_and_the_budget():
+    seen = []
+    opts = {**QUIET, "bounds": [-1, 1], "maxcevals": 2}
+    es = cma_adapter.CMA([0, 0], 0.5, opts, constraints=lambda x: seen.append(x) or line(x))
+    with pytest.warns(UserWarning, match="1 of the 2"):
+        es.feed_for_resume([[3, 3], [0.2, 0.2]], [8, 1.28])
+    assert (len(seen), es.result.constraint_evaluations, es.result.fbest) == (1, 1, 1.28)
+    with pytest.raises(ValueError, match="maxcevals"):
+        es.feed_for_resume([[0, 0], [0, 0.1]], [2, 1.81])

@@ -225,3 +225,13 @@ def test_slow_evaluations_get_one_hint_and_the_same_points(solve_apart, monkeypa
 def test_the_surrogate_ends_soon_after_the_optimum():
     solve = Solver("inside", "surrogate")
     assert len(solve().checked) < 2 * len(solve(ftarget=0.5 + 1e-8).checked)
+
+
+def test_points_told_one_by_one_count_once():
+    problem, told = problem_p(), 0
+    method = algorithm("1+1", batch_size=4).setup(problem, termination=("n_eval", 20), seed=1)
+    while method.has_next():
+        for point in method.evaluator.eval(problem, method.ask()):
+            method.tell(infills=point)
+            told += 1
+    assert told == method.evaluator.n_eval == 20

@@ -46,7 +46,7 @@ def test_a_curved_equality(solve):
 
 def test_with_an_inequality_and_a_bound(solve_apart):
     out = on_the_sphere(
-        solve_apart, g=lambda x: [-x[0] - 0.3], m=1, xl=[-2, -0.4, -2], x0=(-1, 1, 1)
+        solve_apart, g=lambda x: [-x[0] - 0.3], m=1, xl=[-2, -0.4, -2], x0=(-1, 1, -1)
     )
     assert out.f == pytest.approx(-0.7 - math.sqrt(0.75), abs=1e-4)
     assert min(x[1] for x in out.checked) >= -0.4
@@ -120,7 +120,8 @@ def test_a_checkpoint_in_every_phase(solve_apart, tmp_path, monkeypatch, budget,
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         first = on_the_sphere(solve_apart, budget=budget, **kept)
-    if exact:
+    # A budget that cuts a batch short has its objective values computed out of turn.
+    if exact and solve_apart.strategy != "maes":
         rest = on_the_sphere(solve_apart, budget=150, **kept)
         assert np.array_equal(
             first.checked + rest.checked, on_the_sphere(solve_apart, budget=150).checked

@@ -190,3 +190,8 @@ def test_the_doubts_of_the_best_run_outlast_a_restart():
     with pytest.warns(UserWarning, match="no volume"):
         out = Solver("inside", "1+1")(g=g, x0=(1, 1), sigma=0.01, restarts=1)
     assert (out.f, out.runs, "nointerior" in out.stop) == (0, 2, True)
+
+
+def test_a_code_of_0_does_not_mean_a_constraint_that_is_met(solve_apart):
+    out = solve_apart(g=lambda x: [x[0] > 0.5, x[1] > 0.5], m=2, failure_values=0)
+    assert out.f == pytest.approx(0.5)

@@ -17,6 +17,7 @@ from pymoo.operators.sampling.lhs import LHS
 from pymoo.optimize import minimize
 from pymoo.parallelization import StarmapParallelization
 from pymoo.termination import get_termination
+from scipy.optimize import LinearConstraint
 
 from pymoo_cmaes_con import SplitProblem, plot_run, read_log
 from pymoo_cmaes_con.core.records import checkpoint
@@ -154,12 +155,12 @@ def test_pop_has_the_points_told_so_far(strategy):
 
 
 def test_the_problem_can_be_replaced(make):
-    method = make().setup(Recording(), termination=("n_gen", 2), seed=1)
+    method = make().setup(Recording(), termination=("n_gen", 2), seed=1, evals_per_gen=20)
     method.next()
     method = pickle.loads(pickle.dumps(method))
     method.problem = other = Recording()
     method.run()
-    assert len(other.seen) >= 20
+    assert len(other.seen) >= 15  # A generation holds whole populations only.
 
 
 @pytest.mark.parametrize("in_place", [False, True])
@@ -221,3 +222,15 @@ def test_the_plot_of_a_result_and_of_a_log(tmp_path):
         shares = figure.axes[2].child_axes[0].collections[0].get_array().reshape(2, -1)
         assert 0.3 < shares[0].mean() < 0.7 and not shares[1].any()
     pyplot.close("all")
+
+
+def test_a_repair_that_leaves_a_linear_equality():
+    class Cap(Repair):
+        def _do(self, problem, X, **kwargs):
+            return np.minimum(X, [2, 2, 0.75])
+
+    problem = SplitProblem(
+        lambda x: (x - 1) @ (x - 1), LinearConstraint([0, 1, 1], 1.8, 1.8), 3, xl=-2, xu=2
+    )
+    res = minimize(problem, algorithm("1+1", [0, 1.3, 0.5], repair=Cap()), seed=1)
+    assert (res.F[0], "noisy" in res.data["stop"]) == (pytest.approx(0.065, abs=1e-4), False)

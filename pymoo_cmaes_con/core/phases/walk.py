@@ -66,6 +66,8 @@ class Walk:
         if self.stride is not None:  # What has met one constraint often meets the next.
             stride, self.stride = self.stride, None
             return x + stride, "stride"
+        if self.context.x0 is None and not self.met.any() and rng.random() < 0.5:
+            return self._anywhere(), "anywhere"  # With no clue at all, any place is as good.
         lot = rng.random()
         if (lot := lot - _AXIS) < 0:
             return self._along_an_axis(self.home if rng.random() < 0.6 else x), "axis"

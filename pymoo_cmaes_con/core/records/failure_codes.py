@@ -40,8 +40,8 @@ class FailureCodes:
             self.accepted = self.declared + np.array(self.declared, np.float32).tolist()
 
     def cover(self, values: Array) -> bool:
-        """Whether all the values are declared codes."""
-        return all(value in self.accepted for value in values.tolist())
+        """Whether all the values of constraints are declared codes. There, 0 means "met"."""
+        return all(value and value in self.accepted for value in values.tolist())
 
     def screen(self, x: Array, f: float) -> float:
         """Take in the value at a feasible point, and return it, or inf if it is a code."""

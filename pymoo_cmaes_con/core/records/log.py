@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ..earlier_data import feed
+from ..phases.opening import Data
 from ..search import Search
 from ..trial import Answer, Trial
 from .table import column_names, parse
@@ -69,6 +71,10 @@ class Log:
             if self.descriptor is None:
                 flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
                 self.descriptor = os.open(self.path, flags)
+                if os.fstat(self.descriptor).st_size != search.logged[0]:
+                    # The run goes on from an older copy of itself. Every call made keeps its row.
+                    content = self.path.read_bytes()
+                    search.logged = len(content), zlib.crc32(content)
                 weakref.finalize(self, os.close, self.descriptor)
             while self.unwritten:
                 count = os.write(self.descriptor, self.unwritten)
@@ -123,18 +129,25 @@ class Log:
         if self.names:  # Read the variables by their places.
             table = parse((self._header(n, m, k, None) + rows).decode(), self.path)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
-        for x, f, g, h, computed in zip(
-            table.X, table.F, table.G, table.H, table.has_f, strict=True
-        ):
+        space, size = search.space, table.F.size
+        for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
+            if not space.contains(x):
+                raise self._foreign("it has points outside the bounds")
+            if (g <= 0).all() and (space.linear.A_ub @ x - space.linear.b_ub > 1e-9).any():
+                raise self._foreign("its linear constraints were others")
             search.ask()  # With the same seed, these are the points of the rows.
             trial = next((t for t in search.out if np.array_equal(t.x, x)), None)
+            if trial is None and not seen and self.final:
+                # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
+                feed(search, Data(table.X, table.F, table.G, table.H), None, False, anew=True)
+                ledger.n_points += size - i
+                ledger.n_objective += int(table.has_f[i:].sum())
+                return
             if trial is not None and trial.number:
                 search.tell_objective([trial], [f])
-            elif search.space.contains(x):
-                g, h = (g, h) if self.final else (None, None)
-                search.tell([Answer(trial, g, h, f, x, bool(computed))])
             else:
-                raise self._foreign("it has points outside the bounds")
+                g, h = (g, h) if self.final else (None, None)
+                search.tell([Answer(trial, g, h, f, x, bool(table.has_f[i]))])
 
     def _foreign(self, cause: str) -> ValueError:
         return ValueError(

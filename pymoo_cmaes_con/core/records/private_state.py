@@ -4,8 +4,8 @@ It is read only by the code that wrote it, so the core's classes can change free
 """
 
 import hashlib
-import sys
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,7 @@ def _name(kind: type) -> str:
 
 def _class(name: str) -> Any:
     module, _, title = name.partition(":")
-    kind = getattr(sys.modules[_CORE + module], title)
+    kind = getattr(import_module(f"{_CORE}.{module[1:]}"), title)
     if _name(kind) != name:
         raise ValueError(f"{name} is not a class of the core.")
     return kind

@@ -113,6 +113,10 @@ class Space:
         inside = x.shape == self.lower.shape and ((x >= self.lower) & (x <= self.upper)).all()
         return bool(inside and self.lattice.holds(x))
 
+    def is_reachable(self, x: Array) -> bool:
+        """Whether x meets the linear equalities to rounding."""
+        return self.elimination is None or np.allclose(self.embed(self.reduce(x)), x, 1e-12, 1e-12)
+
     def nearest(self, x: Array) -> Array:
         """Return the coordinates in `box` of a point near x that meets the linear constraints."""
         return x[self.free] if self.elimination is None else self.elimination.nearest(x[self.free])
