@@ -8,6 +8,7 @@ import harness as h  # isort: skip
 import contextlib
 import multiprocessing
 from functools import cache, partial
+from pathlib import Path
 
 import cma
 import numpy as np
@@ -132,6 +133,13 @@ SOLVERS = {
     "pycma": (pycma, 1000),
     "DE": (pymoo_de, 1000),
 }
+LEGEND = {
+    "default": "ours",
+    "surrogate": "ours, surrogate",
+    "violation": 'ours, surrogate,\nstart="violation"',
+    "MAES": "ours, MAES",
+    "DE": "pymoo's DE",
+}
 BUDGETS = (10, 25, 100, 300, 1000)
 
 
@@ -161,14 +169,34 @@ def over_problems(function, names, *args):
 
 def profile(names, one_flag, solvers, seeds):
     h.header(f"of {len(names)}, solved within", *BUDGETS, "start found", "not solved")
+    calls = {}
     for solver in solvers:
         found = np.array([over_problems(solve, names, solver, one_flag, seed) for seed in seeds])
+        calls[solver] = found[..., 0].ravel()
         within = [(found[..., 0] <= b).sum(axis=1).mean() for b in BUDGETS]
         cells = [
             f"{c:.3g}" * (b <= SOLVERS[solver][1]) for b, c in zip(BUDGETS, within, strict=True)
         ]
         missed = " ".join(np.array(names)[np.isinf(found[..., 0]).any(axis=0)])
         h.row(solver, *cells, f"{np.isfinite(found[..., 1]).sum(axis=1).mean():.3g}", missed)
+    return calls
+
+
+def plot(calls, path):
+    """Draw the share solved against the calls. Solid lines read signs, and dashed ones values."""
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(8, 4), layout="constrained").subplots()
+    for solver, needed in calls.items():
+        signs = solver in ("default", "surrogate", "MAES")
+        budgets = np.geomspace(1, SOLVERS[solver][1], 200)
+        share = 100 * (needed <= budgets[:, None]).mean(axis=1)
+        label = f"{LEGEND.get(solver, solver)} ({'signs' if signs else 'values'})"
+        axes.semilogx(budgets, share, "-" if signs else "--", label=label)
+    axes.set(xlabel="calls / (n + 1)", ylabel="problems solved, %", ylim=(0, 100), xlim=(1, 1000))
+    axes.grid(alpha=0.3)
+    axes.figure.legend(loc="outside right center", frameon=False)
+    axes.figure.savefig(path, dpi=100)
 
 
 def claims(names, solvers, seeds):
@@ -207,4 +235,7 @@ if __name__ == "__main__":
             seeds,
         )
     else:
-        profile(with_equalities(given.part == "equalities"), False, given.solvers or SOLVERS, seeds)
+        names = with_equalities(given.part == "equalities")
+        calls = profile(names, False, given.solvers or SOLVERS, seeds)
+        if given.part == "inequalities" and not given.solvers:
+            plot(calls, Path(__file__).parents[1] / "docs" / "cutest.png")

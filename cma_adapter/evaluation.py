@@ -116,9 +116,10 @@ class Evaluation:
         most = search.ledger.n_points + min(limits.constraint_calls_left, tries) - 1
         last = search.ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
         found = [trial for trial in search.out if trial.number and trial not in besides]
+        timed = limits.opts["timeout"] not in (None, math.inf)
         while len(found) + 1 <= size and (exactly or not search.ready):
             points = search.ledger.n_points
-            if points > most or limits.timed_out or (search.stop and points >= last):
+            if points > most or (timed and limits.timed_out) or (search.stop and points >= last):
                 break
             trials = search.ask_new(1) if exactly and search.ready else search.ask(1)
             if not trials or trials[0].number:

@@ -10,7 +10,7 @@ from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.values import Array
 from pymoo_cmaes_con.plotting import draw
 
-_MAX_ROWS = 250
+_MAX_ROWS = 120
 
 
 class Logger:

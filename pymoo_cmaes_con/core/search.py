@@ -82,7 +82,7 @@ class Search:
     def ready(self) -> bool:
         """Whether a full batch has met the constraints and needs only its objective values."""
         out = self.out
-        if not (out and all(trial.number for trial in out)):
+        if not (out and out[-1].number and all(trial.number for trial in out)):
             return False
         return len(out) >= self.phase.wanted or not self.phase.has_point()
 
@@ -244,15 +244,16 @@ class Search:
 
     def _finish(self, trial: Trial) -> None:
         self.out.remove(trial)
-        trial.candidate.last = not self.out
+        candidate = trial.candidate
+        candidate.last = not self.out
         self.ledger.enter(trial)
         if self.finished is not None:
             self.finished.append(trial)
-        if trial.candidate.changed and not self.space.is_reachable(trial.x):
-            trial.candidate.f = math.inf  # Its value is not that of its coordinates.
-        if trial.candidate.f < math.inf:
-            trial.candidate.f = self.ledger.codes.screen(trial.x, trial.candidate.f)
-        self.phase.learn(trial.candidate)
+        if candidate.changed and not self.space.is_reachable(trial.x):
+            candidate.f = math.inf  # Its value is not that of its coordinates.
+        if candidate.f < math.inf:
+            candidate.f = self.ledger.codes.screen(trial.x, candidate.f)
+        self.phase.learn(candidate)
 
 
 def _for_the_log(f: Any) -> float:

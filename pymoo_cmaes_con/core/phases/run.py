@@ -82,9 +82,8 @@ class Run(Phase):
 
     @property
     def wanted(self) -> int:
-        if self.context.settings.population:
-            return self.strategy.wanted - len(self.pool)
-        return self.context.width
+        settings = self.context.settings
+        return self.strategy.wanted - len(self.pool) if settings.population else settings.batch_size
 
     @property
     def obstacles(self) -> list[int]:
@@ -112,6 +111,7 @@ class Run(Phase):
             return False
         self.past.seen.record(candidate)
         if candidate.violated is not None and not strategy.ranks_violators:
+            self._refit(candidate)
             strategy.reject(candidate, candidate.violated)
             monitor.calls += 1
             between = strategy.wanted == 1 or (candidate.last and not self.pool)
@@ -121,6 +121,7 @@ class Run(Phase):
             return False
         batch, self.pool = self.pool, []
         for member in batch:
+            self._refit(member)
             monitor.record(member)
         strategy.select(batch)
         monitor.calls += len(batch)
@@ -170,16 +171,18 @@ class Run(Phase):
         return launch(self.context, Knowledge(monitor.best_y, monitor.best_f, factor=factor), after)
 
     def _admit(self, candidate: Candidate) -> bool:
-        """Return whether the strategy should hear of a candidate, and fit it to the strategy."""
+        """Return whether the strategy should hear of a candidate."""
         if candidate.owner is self:
-            if candidate.z is not None and (
-                candidate.changed or candidate.epoch != self.strategy.epoch
-            ):
-                self.strategy.adopt(candidate)
             return True
         candidate.z = candidate.d = candidate.note = None
         better = candidate.f < self.monitor.best_f and self.strategy.wanted == 1
         return better or candidate.owner is None
+
+    def _refit(self, candidate: Candidate) -> None:
+        """Renew a z that has lost its meaning, at the moment when the strategy is to read it."""
+        strategy = self.strategy
+        if candidate.z is not None and (candidate.changed or candidate.epoch != strategy.epoch):
+            strategy.adopt(candidate)
 
     def _watch(self) -> Phase:
         context, monitor = self.context, self.monitor

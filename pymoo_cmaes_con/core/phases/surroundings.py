@@ -43,8 +43,9 @@ class Surroundings:
         """Take in an outcome."""
         self.calls += 1
         if candidate.f == math.inf:
-            flags = -1 if candidate.violated is None else candidate.violated
-            self.blocked_at[flags], self.blocked_when[flags] = candidate.y, self.calls
+            violated = candidate.violated
+            for flag in (-1,) if violated is None else violated.nonzero()[0].tolist():
+                self.blocked_at[flag], self.blocked_when[flag] = candidate.y, self.calls
         elif not self.roomy:
             self.feasible.append(candidate.y)
             if len(self.feasible) == self.box.size + 5:

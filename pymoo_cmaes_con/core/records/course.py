@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesdd
 
 from ..search import Search
+from ..strategies.metric import squares
 from ..values import Array
 from .table import Table
 
@@ -27,10 +29,10 @@ class Moment(NamedTuple):
     def of(cls, search: Search, multipliers: Array | float = 1.0) -> "Moment":
         """Return the present one. `sigma` is the largest of the stds over `multipliers`."""
         ledger, (mean, factor) = search.ledger, search.distribution()
-        stds = np.linalg.norm(factor, axis=1)
-        axes = -np.sort(-stds)[: search.space.free.size]
-        if mean.size <= MAX_EXACT_AXES and factor.size:
-            axes = np.r_[np.linalg.svd(factor, compute_uv=False), 0 * axes][: axes.size]
+        stds, axes = np.sqrt(squares(factor)), np.zeros(search.space.free.size)
+        exact = mean.size <= MAX_EXACT_AXES and factor.size
+        lengths = (dgesdd(factor, compute_uv=0)[1] if exact else -np.sort(-stds))[: axes.size]
+        axes[: lengths.size] = lengths
         sigma = float((stds / np.maximum(multipliers, 1e-300)).max())
         counts = ledger.violation_counts()
         return cls(ledger.n_points, ledger.n_objective, ledger.best_f, sigma, axes, mean, counts)

@@ -126,12 +126,9 @@ class Ledger:
         c = trial.candidate
         assert c.g is not None and c.h is not None
         if c.f == math.inf:
-            if self.violated.size != self.n_bits:
-                self.violated = np.r_[np.zeros(self.n_bits - 1), self.violated[-1]]
-            if c.violated is None:
-                self.violated[-1] += 1
-            else:
-                self.violated += c.violated
+            self._count(c.violated)
+            if self.best is not None:
+                return
         if c.f < self.best_f:
             self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
         elif self.best is None:
@@ -155,8 +152,9 @@ class Ledger:
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""
         m, k = self.n_ieq or 0, self.n_eq or 0
-        counts = np.r_[np.zeros(self.n_bits - self.violated.size), self.violated]
-        return np.r_[counts[:m], counts[m : m + k] + counts[m + k : -1], counts[-1]]
+        counts = np.zeros(self.n_bits)
+        counts[-self.violated.size :] = self.violated
+        return np.concatenate([counts[:m], counts[m : m + k] + counts[m + k : -1], counts[-1:]])
 
     def amount(self, g: Array, h: Array) -> float:
         """Return the summed violation."""
@@ -180,6 +178,16 @@ class Ledger:
             return np.array([False] * len(bits) + [True])
         bits.append(False)
         return np.array(bits)
+
+    def _count(self, violated: Bits | None) -> None:
+        counts = self.violated
+        if violated is None:
+            counts[-1] += 1
+            return
+        if counts.size != violated.size:  # This answer has shown the number of constraints.
+            counts = self.violated = np.r_[np.zeros(violated.size - 1), counts[-1]]
+        for bit in violated.nonzero()[0].tolist():
+            counts[bit] += 1
 
     def _inequalities(self, g: Array, h: Array) -> Array:
         if not h.size:
