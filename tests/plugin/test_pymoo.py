@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from alive_progress import config_handler
 from drivers import algorithm, bowl, line, problem_p
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
@@ -170,6 +171,8 @@ def test_the_archive_ignores_failed_evaluations():
 
 
 def test_verbose_and_progress(capsys):
+    config_handler.reset()  # The bar holds on to the first stdout that it has seen.
+
     def copies(algorithm):
         copy.deepcopy(algorithm)
 

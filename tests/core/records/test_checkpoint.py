@@ -61,7 +61,7 @@ def test_a_finished_run_is_returned_or_extended(solve, file):
 
 def test_generations_and_counts_continue(strategy, file):
     def run(n_gen, **kwargs):
-        method = algorithm(strategy, evals_per_gen=20, **kwargs)
+        method = algorithm(strategy, evals_per_gen=20, restarts=1, **kwargs)
         return minimize(problem_p(), method, ("n_gen", n_gen), seed=1)
 
     run(2, checkpoint=file)

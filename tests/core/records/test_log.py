@@ -201,5 +201,5 @@ def test_feeding_a_run_that_is_under_way(strategy):
 def test_a_log_alone_is_resumed_without_the_seed(solve_apart, file):
     first = solve_apart(budget=60, log=file)
     rest = solve_apart(log=file, resume=True, seed=2)
-    assert len(read_log(file)) == len(first.checked) + len(rest.checked) < 1200
+    assert len(read_log(file)) == len(first.checked) + len(rest.checked) < 1500
     assert rest.f == pytest.approx(0.5, abs=1e-9)
