@@ -12,14 +12,14 @@ from .basis import basis
 from .constraint_model import ConstraintModel, hazard, inverse_factor
 
 # The weights of the gain and of the bounds, against the chance of being feasible.
-_GREED = 5.0
+_GREED = 3.0
 _BARRIER = 0.15
 # A violation that is more likely than this many standard deviations teaches little.
-_MAX_SCORE = 0.1
+_MAX_SCORE = 0.5
 _PENALTY = 20.0
 # What a model cannot express is assumed to be in the way. Far from the data, every point would
 # otherwise seem an even bet, for ever.
-_CAUTION = 0.7
+_CAUTION = 1.5
 # How far a plan follows a random draw from the beliefs, and is scattered round the best step.
 _DOUBT, _SCATTER = 0.5, 0.7
 _NEWTON_STEPS = 25
@@ -61,8 +61,11 @@ class Planner:
         self.g, self.H = objective
         self.lower, self.upper = room
         self.radius = radius
-        # The plans of one batch differ more, and each takes its own risk at each wall.
+        # The plans of one batch differ more and dare more, since only one of them has to succeed.
+        # For single points, that saves a few calls on easy problems and fails on curved ridges.
         self.daring = width**0.3
+        self.greed, self.caution = _GREED * self.daring, _CAUTION / self.daring
+        self.max_score = _MAX_SCORE / self.daring**2
         self.rng = rng
         self.terms = basis(self.g.size)
         k, size = len(walls), self.terms.size
@@ -136,11 +139,11 @@ class Planner:
         spread = (self.R.reshape(-1, len(P)) @ P).reshape(len(self.R), *P.shape)
         error = self.terms.error(squares, self.bends[:, None])[0]
         total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error)
-        z = (self.W @ P + _CAUTION * np.sqrt(error)) / total + self.bias[:, None]
+        z = (self.W @ P + self.caution * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
-            _GREED * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
+            self.greed * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
             - _BARRIER * np.log(slack).sum(axis=1)
-            + (_PENALTY * np.maximum(z - _MAX_SCORE, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
+            + (_PENALTY * np.maximum(z - self.max_score, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
         )
         return np.where(np.isnan(costs), np.inf, costs)
 
@@ -151,16 +154,18 @@ class Planner:
         below, above = x - self.lower, self.upper - x
         below, above = (below < 10 * self.radius) / below, (above < 10 * self.radius) / above
         slope, rows, curvature = self._wall_terms(x)
-        slope += _GREED * (x / self.radius**2 + loss) + _BARRIER * (above - below)
+        slope += self.greed * (x / self.radius**2 + loss) + _BARRIER * (above - below)
         if self.distances.size:
             slack = self.distances - self.normals @ x
             pushes = self.normals * ((slack < 10 * self.radius) / slack)[:, None]
             slope += _BARRIER * pushes.sum(axis=0)
             rows = np.vstack([rows, math.sqrt(_BARRIER) * pushes])
-        sizes, axes = np.linalg.eigh(curvature + 2 * _GREED * self.H / gain)
-        diagonal = _GREED / self.radius**2 + _BARRIER * (below**2 + above**2)
+        sizes, axes = np.linalg.eigh(curvature + 2 * self.greed * self.H / gain)
+        diagonal = self.greed / self.radius**2 + _BARRIER * (below**2 + above**2)
         convex = (axes * np.sqrt(np.maximum(sizes, 0))).T
-        stacked = np.vstack([rows, math.sqrt(_GREED) * loss, np.diag(np.sqrt(diagonal)), convex])
+        stacked = np.vstack(
+            [rows, math.sqrt(self.greed) * loss, np.diag(np.sqrt(diagonal)), convex]
+        )
         return slope, inverse_factor(stacked)
 
     def _wall_terms(self, x: Array) -> tuple[Array, Array, Array]:
@@ -172,9 +177,9 @@ class Planner:
             *spread.shape, n
         )
         error, growth = self.terms.error(x @ x, self.bends)
-        margin_growth = _CAUTION * growth / np.sqrt(error)
+        margin_growth = self.caution * growth / np.sqrt(error)
         total = np.sqrt((spread * spread).sum(axis=1) + error)
-        z = (self.W @ features + _CAUTION * np.sqrt(error)) / total
+        z = (self.W @ features + self.caution * np.sqrt(error)) / total
         d_total = ((spread[:, None] @ RJ)[:, 0] + np.outer(growth, x)) / total[:, None]
         d_z = (
             self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x) - z[:, None] * d_total
@@ -182,8 +187,8 @@ class Planner:
 
         z = z + self.bias
         first = hazard(-z)
-        second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > _MAX_SCORE)
-        first += 2 * _PENALTY * np.maximum(z - _MAX_SCORE, 0)
+        second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > self.max_score)
+        first += 2 * _PENALTY * np.maximum(z - self.max_score, 0)
         weight = first * np.maximum(-z, 0.2) / total**2
         across = RJ - (spread / total[:, None])[:, :, None] * d_total[:, None]
         across = (across * np.sqrt(weight)[:, None, None]).reshape(-1, n)
