@@ -74,6 +74,9 @@ def by_vector(library, problem, seed, **more):
 
 SOLVERS = {
     "ours": lambda p, seed: minimize(p, ConstrainedOnePlusOneCMAES(), seed=seed),
+    "ours with restarts": lambda p, seed: minimize(
+        p, ConstrainedOnePlusOneCMAES(restarts=10**6), seed=seed
+    ),
     "rounding with restarts": lambda p, seed: by_vector(cma_adapter, p, seed, restarts=10**6),
     "MixedVariableGA": lambda p, seed: minimize(
         p, MixedVariableGA(), ("n_eval", p.budget), seed=seed
