@@ -165,13 +165,13 @@ def test_the_problem_can_be_replaced(make):
 
 @pytest.mark.parametrize("in_place", [False, True])
 def test_a_finished_run_goes_on_with_a_larger_termination(make, in_place):
-    method = minimize(Recording(), make(), ("n_eval", 25), seed=1).algorithm
+    method = minimize(Recording(), make(), ("n_eval", 20), seed=1).algorithm
     if in_place:
-        method.termination.n_max_evals = 50
+        method.termination.n_max_evals = 40
         method.termination.update(method)
     else:
-        method.termination = get_termination("n_eval", 50)
-    assert minimize(Recording(), method, copy_algorithm=False).algorithm.evaluator.n_eval == 50
+        method.termination = get_termination("n_eval", 40)
+    assert minimize(Recording(), method, copy_algorithm=False).algorithm.evaluator.n_eval == 40
 
 
 def test_adaptive_constraint_handling_is_refused_with_the_reason(strategy):

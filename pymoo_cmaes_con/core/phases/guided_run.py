@@ -15,6 +15,8 @@ from .start import StartSearch
 
 # The models work to this share of |f|. Nearer to rounding, their boundaries are noise.
 _RELATIVE = 1e-12
+# The samples that test an end may spread so many times as far as the gain that the models see.
+_SPREAD = 300
 
 
 class GuidedRun(Run):
@@ -65,7 +67,7 @@ class GuidedRun(Run):
         monitor, given = self.monitor, self.context.settings.tolerances.tolfun
         size, gain = abs(monitor.best_f), max(monitor.gain, monitor.widest)
         usual = max(TOLERANCE * min(1, gain), _RELATIVE * min(size, 100 * gain))
-        return max(usual if given is None else given, ROUNDING * size)
+        return max(usual if given is None else given / _SPREAD, ROUNDING * size)
 
     def _put_on_trial(self, guide: Guide) -> None:
         assert guide.plan is not None
@@ -78,7 +80,7 @@ class GuidedRun(Run):
         monitor, strategy = self.monitor, self.strategy
         if monitor.calls < self.trial_until and monitor.count >= strategy.x.size + 4:
             self.trial_until, limit = 0, strategy.tolerance
-            if 0 < monitor.highest - monitor.lowest <= 300 * limit:
+            if 0 < monitor.highest - monitor.lowest <= _SPREAD * limit:
                 monitor.close_block()
                 monitor.last_gain = 0.0  # The models have led here, so the point was not given.
                 return {"tolfun": self.context.settings.tolerances.tolfun or limit}
