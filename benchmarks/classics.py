@@ -46,18 +46,24 @@ def begin(label, problem, seed, **more):
 
 
 def kramer(label, name, seed):
-    """The error at the end, and the objective and constraint calls. x ≥ 0 is a constraint here."""
+    """Run to the target or to stagnation. x ≥ 0 is a constraint here.
+
+    Return the error, the objective and constraint calls at the last gain, and whether it is solved.
+    """
     case, n = PAPER[name], len(PAPER[name].x0)
     steps, X = begin(label, Problem(n_var=n), seed, x0=case.x0)
-    optimum, best, calls = round(case.target), np.inf, np.zeros(2)
-    while best > case.target and calls[1] < 1_000_000:
+    optimum, best, calls, paid = round(case.target), np.inf, np.zeros(2), np.zeros(2)
+    patience = 1_000_000 if label == "nested-es" else 100_000  # Its inner runs each begin anew.
+    while best > case.target and calls[1] < min(paid[1] + patience, 2_500_000):
         F = (X * X).sum(axis=1) if name == "TR2" else case.f(X.T)
         excess = np.maximum(np.c_[np.transpose(case.g(X.T)), -X * (name == "2.40")], 0)
         feasible = ~excess.any(axis=1)
         calls += len(X) if label in ("dynamic-penalty", "two-sex") else feasible.sum(), len(X)
-        best = F[feasible].min(initial=best)
+        lowest = F[feasible].min(initial=best)
+        if best == np.inf or lowest <= case.target or lowest < best - 1e-9 * abs(optimum):
+            best, paid = lowest, calls.copy()
         X = steps.send(Values(F, excess))
-    return best - optimum, *calls, best <= case.target
+    return best - optimum, *paid, best <= case.target
 
 
 def simple(runs, number):
@@ -84,17 +90,8 @@ if __name__ == "__main__":
             ours = h.percentile(best, [0, 50, 100])
             h.row(name, *(" / ".join(f"{v:.7g}" for v in each) for each in (ours, TABLE_1[name])))
     else:
-        h.header(
-            "method",
-            "TR2: reached",
-            "error",
-            "calls",
-            "Kramer",
-            "2.40: reached",
-            "error",
-            "calls",
-            "Kramer",
-        )
+        columns = "error", "calls", "Kramer"
+        h.header("method", "TR2: reached", *columns, "2.40: reached", *columns)
         for label, published in KRAMER.items():
             cells = []
             for name, calls in zip(("TR2", "2.40"), published, strict=True):

@@ -1,7 +1,7 @@
 """pycma's CMA-ES: plain, and with Kramer's (2010) death penalty, feasibility check and repair."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import cma
 import numpy as np
@@ -17,11 +17,13 @@ _MAX_ROUNDS = 100
 class CMAES(Baseline):
     """CMA-ES with reflection at the bounds, and feasibility rules for the constraints."""
 
+    options: ClassVar[dict[str, Any]] = {}
+
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
         self.planes: dict[int, Plane] = {}
         self.scale = sigma
         self.inside = None if (yield x[None]).excess.any() else x
-        options: dict[str, Any] = {"verbose": -9, "seed": math.nan, "CMA_mirrors": 0}
+        options = {"verbose": -9, "seed": math.nan, "CMA_mirrors": 0, **self.options}
         options["randn"] = lambda *shape: self.rng.standard_normal(shape)
         pad = max(2 - x.size, 0)  # pycma needs two variables.
         while True:
@@ -46,6 +48,9 @@ class CMAES(Baseline):
 class DeathPenaltyCMAES(CMAES):
     """Infeasible samples are drawn again, as soon as one point has been feasible."""
 
+    # The population of Kramer's other methods, and no negative update, which he does not mention.
+    options: ClassVar[dict[str, Any]] = {"popsize": 100, "CMA_mu": 15, "CMA_active": False}
+
     def population(self, es: Any) -> Steps[tuple[Array, Values]]:
         U = self.draw(es, es.popsize)
         f, excess = yield self.points(U)
@@ -69,15 +74,21 @@ class DeathPenaltyCMAES(CMAES):
 class _ModellingCMAES(DeathPenaltyCMAES):
     """Keeps a plane for each constraint that has been violated."""
 
+    def population(self, es: Any) -> Steps[tuple[Array, Values]]:
+        if self.inside is not None and es.countiter % 10 == 0:
+            X = self.points(np.array(es.ask()))
+            for j, plane in self.planes.items():  # Its error grows with the way from its support.
+                if (beyond := plane.beyond(X)).max() > 0:
+                    (support,) = yield from bisect(self.inside, X[[beyond.argmax()]], j)
+                    self.planes[j] = plane._replace(support=support)
+        return (yield from super().population(es))
+
     def mourn(self, es: Any, X: Array, excess: Array) -> Steps[None]:
         assert self.inside is not None
         for j in np.flatnonzero(excess.any(axis=0)).tolist():
-            outside = X[excess[:, j].argmax()]
             if j not in self.planes:
+                outside = X[excess[:, j].argmax()]
                 self.planes[j] = yield from estimate_plane(self, self.inside, outside, j)
-            elif self.planes[j].beyond(outside) <= 0 and es.countiter % 10 == 0:
-                (support,) = yield from bisect(self.inside, outside[None], j)
-                self.planes[j] = self.planes[j]._replace(support=support)
 
 
 class CheckingCMAES(_ModellingCMAES):

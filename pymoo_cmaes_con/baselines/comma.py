@@ -137,21 +137,24 @@ class DeathPenaltyES(CommaES):
 
 
 class DSES(DeathPenaltyES):
-    """Death penalty with a least step size ε, which every 100th infeasible child shrinks by 0.7."""
+    """Death penalty with a least step size ε, which 100 infeasible draws in a row shrink by 0.7."""
 
     period, factor = 100, 0.7
 
     def founders(self, x: Array, sigma: Array, extra: Array) -> Steps[Brood]:
-        self.first_epsilon, self.deaths = sigma, 0
+        self.epsilon, self.streak = sigma, 0
         return (yield from super().founders(x, sigma, extra))
 
-    def mourn(self, parents: Brood, dead: Brood) -> Steps[None]:
-        self.deaths += len(dead.x)
-        yield from ()
+    def evaluated(self, children: Brood) -> Steps[Brood]:
+        children = yield from super().evaluated(children)
+        for dead in (children.values.violation > 0).tolist():
+            self.streak = self.streak + 1 if dead else 0
+            if self.streak == self.period:
+                self.epsilon, self.streak = self.epsilon * self.factor, 0
+        return children
 
     def adapt(self, children: Brood) -> Brood:
-        epsilon = self.first_epsilon * self.factor ** (self.deaths // self.period)
-        return children._replace(sigma=np.maximum(super().adapt(children).sigma, epsilon))
+        return children._replace(sigma=np.maximum(super().adapt(children).sigma, self.epsilon))
 
 
 class DynamicPenaltyES(CommaES):
@@ -165,19 +168,27 @@ class DynamicPenaltyES(CommaES):
 class TwoSexES(CommaES):
     """The (8+8, 13+87)-TSES: one sex is selected by f alone, the other by feasibility first.
 
-    Only unlike sexes mate, so children fall between the two sides of the boundary.
+    Only unlike sexes mate, so children fall between the two sides of the boundary. Parents of the
+    second sex compete with their children for 200 generations; `extra` is their age.
     """
 
-    mu, lam, by_objective = 16, 100, 13
+    mu, lam, by_objective, lifespan = 16, 100, 13, 200
+
+    def extras(self, n: int) -> int:
+        return 1
 
     def mates(self, parents: Brood, count: int) -> tuple[Brood, Brood]:
         first, second = self.rng.integers(self.mu // 2, size=(2, count))
         return parents.pick(first), parents.pick(self.mu // 2 + second)
 
+    def generation(self, parents: Brood) -> Steps[Brood]:
+        children = yield from self.offspring(parents, self.lam)
+        old = parents._replace(extra=parents.extra + 1).pick(np.arange(self.mu // 2, self.mu))
+        alive = old.pick(old.extra[:, 0] < self.lifespan)
+        return self.select(children._replace(extra=np.zeros((self.lam, 1))).join(alive))
+
     def select(self, children: Brood) -> Brood:
         one = np.argsort(children.f[: self.by_objective])
-        other = (
-            self.by_objective
-            + children.pick(np.arange(self.by_objective, self.lam)).values.ranking()
-        )
+        rest = np.arange(self.by_objective, len(children.x))
+        other = rest[children.pick(rest).values.ranking()]
         return children.pick(np.r_[one[: self.mu // 2], other[: self.mu // 2]])

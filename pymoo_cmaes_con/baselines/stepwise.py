@@ -62,7 +62,10 @@ class Baseline(Algorithm):
 
     def reflect(self, X: Array) -> Array:
         """Mirror points at the bounds until they are inside."""
-        return np.array([self.box.fold(x) for x in np.clip(X, -1e150, 1e150)])
+        X, box = np.clip(X, -1e150, 1e150), self.box
+        for i in np.flatnonzero(((X < box.lower) | (X > box.upper)).any(axis=1)):
+            X[i] = box.fold(X[i])
+        return X
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         check_problem(problem)

@@ -109,11 +109,18 @@ def test_the_penalty_grows_with_time():
         assert method.select(children).x[0, 0] == winner
 
 
-def test_the_least_step_shrinks_with_the_deaths():
+def test_the_least_step_shrinks_with_deaths_in_a_row():
     method, tiny = ready("dses"), brood([[0, 0]], sigma=1e-9)
+    finish(method.evaluated(brood(([[2, 2]] * 99 + [[0, 0]]) * 3)))
     assert method.adapt(tiny).sigma.tolist() == [[1, 1]]
-    finish(method.mourn(tiny, brood(np.zeros((250, 2)))))
+    finish(method.evaluated(brood([[2, 2]] * 250)))
     assert method.adapt(tiny).sigma[0] == pytest.approx([0.49, 0.49])
+
+
+@pytest.mark.parametrize(("age", "survivors"), [(0, 8), (199, 0)])
+def test_only_the_second_sex_lives_on(age, survivors):
+    parents, _ = finish(ready("two-sex").generation(brood(np.zeros((16, 2)), f=-9, extra=[age])))
+    assert (parents.f == -9).tolist() == [False] * (16 - survivors) + [True] * survivors
 
 
 def test_the_two_sexes():
