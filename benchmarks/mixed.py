@@ -77,6 +77,9 @@ SOLVERS = {
     "ours with restarts": lambda p, seed: minimize(
         p, ConstrainedOnePlusOneCMAES(restarts=10**6), seed=seed
     ),
+    "ours with the surrogate": lambda p, seed: minimize(
+        p, ConstrainedOnePlusOneCMAES(surrogate=True), seed=seed
+    ),
     "rounding with restarts": lambda p, seed: by_vector(cma_adapter, p, seed, restarts=10**6),
     "MixedVariableGA": lambda p, seed: minimize(
         p, MixedVariableGA(), ("n_eval", p.budget), seed=seed

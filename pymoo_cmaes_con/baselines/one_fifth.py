@@ -3,7 +3,13 @@
 import numpy as np
 
 from ..core.values import Array
-from .stepwise import Baseline, Steps
+from .stepwise import Baseline, Steps, Values
+
+
+def _score(values: Values) -> tuple[float, float]:
+    """The feasibility rules: f counts only between feasible points."""
+    violation = values.violation[0]
+    return violation, 0 if violation else values.f[0]
 
 
 class OneFifthES(Baseline):
@@ -16,20 +22,13 @@ class OneFifthES(Baseline):
         return self.rng.standard_normal(n)
 
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
-        values = yield x[None]
-        score, period = (values.violation[0], values.f[0]), max(x.size, self.least_period)
+        score, period = _score((yield x[None])), max(x.size, self.least_period)
         while True:
             successes = 0
             for _ in range(period):
                 y = self.box.fold(x + sigma * self.mutation(x.size))
-                values = yield y[None]
-                violation = values.violation[0]
-                # f counts only between feasible points.
-                if (violation, 0 if violation else values.f[0]) < (
-                    score[0],
-                    0 if score[0] else score[1],
-                ):
-                    x, score, successes = y, (violation, values.f[0]), successes + 1
+                if (new := _score((yield y[None]))) < score:
+                    x, score, successes = y, new, successes + 1
             sigma = np.minimum(sigma * self.factor ** np.sign(period - 5 * successes), 1e100)
 
 

@@ -68,11 +68,8 @@ def _ignores_values(search: Search) -> bool:
 def _on_ending(search: Search) -> list[str]:
     ledger = search.ledger
     if ledger.best is None:
-        return (
-            [_on_no_feasible_point(ledger) + f" {_USE_VALUES}" * _ignores_values(search)]
-            if ledger.n_points
-            else []
-        )
+        hint = f" {_USE_VALUES}" if _ignores_values(search) else ""
+        return [_on_no_feasible_point(ledger) + hint] if ledger.n_points else []
     messages, reasons = [], search.stop | search.doubts
     if "suspicious" in reasons:
         messages.append(

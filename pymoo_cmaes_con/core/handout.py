@@ -71,13 +71,11 @@ class Handout:
             least = max(least, len(search.ask()))
         elif number is None:
             least = search.settings.batch_size
-        count = int(
-            max(min(least - len(given) if number is None else number, limit - len(given)), 0)
-        )
+        wanted = least - len(given) if number is None else number
+        count = int(max(min(wanted, limit - len(given)), 0))
         taken = {*given, *(told.answer.trial for told in self.held)}
-        spare = sorted((t for t in search.out if t not in taken), key=lambda t: t.number > 0)[
-            :count
-        ]
+        idle = [trial for trial in search.out if trial not in taken]
+        spare = sorted(idle, key=lambda trial: trial.number > 0)[:count]
         return given * (number is None) + spare + search.ask_new(count - len(spare))
 
     def give(self, trials: list[Trial], by_number: bool = False) -> list[Array]:

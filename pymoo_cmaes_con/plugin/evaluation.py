@@ -124,21 +124,15 @@ class Evaluation:
         self.workers.step(algorithm.executor, job, self.search, limit, take, prepare)
 
     def _repaired(self, algorithm: Any, trials: list[Trial]) -> list[Trial]:
-        fresh = (
-            []
-            if algorithm.repair is None
-            else [t for t in trials if not (t.candidate.changed or t.number)]
-        )
-        if fresh:
-            space, pop = (
-                self.search.space,
-                Population.new(X=self.variables.decode_all([t.x for t in fresh])),
-            )
-            pop = algorithm.repair(algorithm.problem, pop, random_state=self.search.rng)
-            for trial, x in zip(fresh, map(self.variables.encode, pop.get("X")), strict=True):
-                self.search.move(
-                    trial, space.point(np.clip(x, space.lower, space.upper), "A repaired point")
-                )
+        if algorithm.repair is None:
+            return trials
+        search, space, variables = self.search, self.search.space, self.variables
+        if fresh := [t for t in trials if not (t.candidate.changed or t.number)]:
+            pop = Population.new(X=variables.decode_all([t.x for t in fresh]))
+            pop = algorithm.repair(algorithm.problem, pop, random_state=search.rng)
+            for trial, x in zip(fresh, map(variables.encode, pop.get("X")), strict=True):
+                inside = np.clip(x, space.lower, space.upper)
+                search.move(trial, space.point(inside, "A repaired point"))
         return trials
 
     def _evaluate(self, algorithm: Any, trials: list[Trial], names: list[str]) -> None:
@@ -161,16 +155,11 @@ class Evaluation:
             more |= {"ledger": self.search.ledger, "checked": checked}
         pop = None
         if is_stock(evaluator):
-            out = evaluate_directly(
-                problem, self.variables.decode_all([t.x for t in trials]), names, **more
-            )
+            X = self.variables.decode_all([t.x for t in trials])
+            out = evaluate_directly(problem, X, names, **more)
         else:
-            pop = population(
-                [
-                    Individual(X=self.variables.decode(t.x), **stamp(algorithm.n_iter))
-                    for t in trials
-                ]
-            )
+            decode, stamps = self.variables.decode, stamp(algorithm.n_iter)
+            pop = population([Individual(X=decode(t.x), **stamps) for t in trials])
             evaluator.eval(problem, pop, evaluate_values_of=names, count_evals=not checked, **more)
             out = output_of(pop)
             if self.variables.names and "X" not in pop[0].evaluated:

@@ -97,9 +97,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def run(self) -> Result:
         """Run to the end."""
         with self._session.guard():
-            if (
-                not self.has_next() and self._search.waiting
-            ):  # A crash has cut the last batch short.
+            # A crash may have cut the last batch short.
+            if not self.has_next() and self._search.waiting:
                 self._evaluation.settle(self)
                 self._account()
                 self._finalize()
@@ -200,10 +199,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _end_generation(self) -> bool:
         self._set_optimum()
-        self._pop, self._evaluation.generation = (
-            self._evaluation.generation,
-            Generation(self._variables),
-        )
+        self._pop = self._evaluation.generation
+        self._evaluation.generation = Generation(self._variables)
         if self._search.ledger.best is None:
             termination.hold_tolerances(self.termination)
         return bool(self.data["stop"])
@@ -212,20 +209,10 @@ class SearchAlgorithm(GenerationalAlgorithm):
         ledger = self._search.ledger
         record = ledger.best or ledger.closest
         if record is not None and record is not self._optimum:
-            self._optimum, seen = (
-                record,
-                self._evaluation.generation.individual(record.point_number),
-            )
-            self.opt = population(
-                [
-                    from_record(
-                        record,
-                        self._variables.decode(record.x),
-                        seen.data if seen else {},
-                        ledger.tolerance,
-                    )
-                ]
-            )
+            seen = self._evaluation.generation.individual(record.point_number)
+            x, data = self._variables.decode(record.x), seen.data if seen else {}
+            self.opt = population([from_record(record, x, data, ledger.tolerance)])
+            self._optimum = record
 
     def _finalize(self) -> None:
         if self._evaluation.workers.running:

@@ -7,11 +7,13 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ..core.earlier_data import feed
+from ..core.phases.opening import Data
 from ..core.records.ledger import Ledger
 from ..core.search import Search
 from ..core.session import Session
 from ..core.settings import Settings
 from ..core.space.space import Space
+from ..core.values import Array
 from ..workers import check_executor
 from .evaluation import is_split
 from .internals import equality_tolerance, is_stock
@@ -21,12 +23,8 @@ from .variables import Variables
 
 def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Session:
     """Return the session for the algorithm's problem: a new one, or the one that it resumes."""
-    problem, rng, x0, sampling = (
-        algorithm.problem,
-        algorithm.random_state,
-        algorithm.x0,
-        algorithm.sampling,
-    )
+    problem, rng = algorithm.problem, algorithm.random_state
+    x0, sampling = algorithm.x0, algorithm.sampling
     if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
         raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
     if isinstance(x0, Population):
@@ -39,28 +37,12 @@ def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Se
         x0, sampling = x0.X, x0 if sampling is None else sampling
     data, untried = None, None
     if sampling is not None:
-        data, untried = split_sampling(
-            sampling, problem, variables, rng, settings.width(problem.n_var, 0)
-        )
+        width = settings.width(problem.n_var, 0)
+        data, untried = split_sampling(sampling, problem, variables, rng, width)
 
-    guess = None  # Where a bound is missing, the steps need a point to take their scale from.
-    if data is not None:
-        guess = data.Y[
-            np.where((data.G <= 0).all(axis=1), np.nan_to_num(data.F, nan=np.inf), np.inf).argmin()
-        ]
-    elif untried is not None and len(untried):
-        guess = untried[0]
     linear = problem.rules.linear if is_split(problem) else None
-    space = Space(
-        problem.n_var,
-        variables.lower,
-        variables.upper,
-        variables.encode(x0),
-        variables.encode(algorithm.sigma),
-        linear,
-        guess,
-        variables.lattice,
-    )
+    box = variables.lower, variables.upper, variables.encode(x0), variables.encode(algorithm.sigma)
+    space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice)
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
     search = Search(space, settings, ledger, rng)
@@ -78,3 +60,11 @@ def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Se
     if warning:
         session.adviser.say(warning)
     return session
+
+
+def _guess(data: Data | None, untried: Array | None) -> Array | None:
+    """Where a bound is missing, the steps need a point to take their scale from."""
+    if data is not None:
+        usable = (data.G <= 0).all(axis=1) & ~np.isnan(data.F)
+        return data.Y[np.where(usable, data.F, np.inf).argmin()]
+    return untried[0] if untried is not None and len(untried) else None

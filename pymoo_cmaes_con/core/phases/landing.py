@@ -95,10 +95,8 @@ class Landing(Phase):
     def _differentiate(self) -> None:
         box = self.context.box
         self.differences = Differences(box, self.at.y, self.values, np.arange(box.size))
-        self.jacobian, self.unit = (
-            np.zeros((self.values.size, box.size)),
-            self.search.units(self.at.y),
-        )
+        self.jacobian = np.zeros((self.values.size, box.size))
+        self.unit = self.search.units(self.at.y)
         self.fresh = self.exact = True
 
     def _take_jacobian(self) -> Phase:

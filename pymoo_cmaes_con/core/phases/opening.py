@@ -69,20 +69,15 @@ class Opening(Phase):
         if not self.data:
             return search
         data = Data(*(np.concatenate(part) for part in zip(*self.data, strict=True)))
-        at_start = (
-            np.zeros(data.F.size, bool)
-            if self.start is None
-            else (data.Y == self.start).all(axis=1)
-        )
         feasible = data.F < math.inf
         if feasible.any():
-            chosen = at_start & feasible if (at_start & feasible).any() else feasible
+            at_start = feasible & (self.start is not None and (data.Y == self.start).all(axis=1))
+            chosen = at_start if at_start.any() else feasible
             best = int(np.flatnonzero(chosen)[data.F[chosen].argmin()])
             search.known = self._knowledge(data, best)
             return search.learn(self._candidate(data, best))
-        counts = (~(data.G <= 0)).sum(axis=1) + np.nan_to_num(np.abs(data.H), nan=np.inf).sum(
-            axis=1
-        )
+        off = np.nan_to_num(np.abs(data.H), nan=np.inf).sum(axis=1)
+        counts = (~(data.G <= 0)).sum(axis=1) + off
         *others, nearest = np.argsort(counts, kind="stable")[:_FOR_THE_START][::-1]
         for i in others:
             search.note_infeasible(self._candidate(data, i))

@@ -62,10 +62,8 @@ class Restarts(Wrapper):
     def review(self) -> None:
         """If the run has ended, begin another or end the search."""
         reasons, context = self.inner.stop, self.context
-        in_vain = {
-            "infeasible",
-            "nostart",
-        } & reasons.keys() or self.began == context.ledger.n_points
+        idle = self.began == context.ledger.n_points
+        in_vain = idle or "infeasible" in reasons or "nostart" in reasons
         failed = self.failed_starts + 1 if in_vain else 0
         futile = "unbounded" in reasons or failed >= _FAILED_STARTS or not context.box.size
         known = self.inner.knowledge() if reasons else None

@@ -121,13 +121,8 @@ class Rounding(Wrapper):
 
     def _pass_on(self, candidate: Candidate, seen: Candidate) -> None:
         inner = candidate.note[0] if candidate.owner is self else Candidate(seen.y)
-        inner.g, inner.h, inner.violated, inner.f, inner.last = (
-            seen.g,
-            seen.h,
-            seen.violated,
-            seen.f,
-            seen.last,
-        )
+        inner.g, inner.h, inner.last = seen.g, seen.h, seen.last
+        inner.violated, inner.f = seen.violated, seen.f
         # Models need the point that was evaluated. A strategy does better with its own.
         if candidate.changed or (self.context.settings.surrogate and self.relaxed):
             inner.y, inner.changed = seen.y, candidate.changed

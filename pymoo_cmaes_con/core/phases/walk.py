@@ -54,9 +54,8 @@ class Walk:
         if self.first is not None:
             y, self.first = self.first, None
             return y, "first"
-        if (
-            x is None and self.unanswered is not None
-        ):  # Workers to spare look round the first point.
+        if x is None and self.unanswered is not None:
+            # Workers to spare look round the first point.
             spread = self.box.step * 2 ** rng.uniform(-1, 2)
             return self.unanswered + spread * rng.standard_normal(spread.size), "anywhere"
         if x is None or not x.size:

@@ -101,10 +101,7 @@ class Ledger:
             unstated = k == 0 and (answer.h is None or (type(answer.h) is tuple and not answer.h))
             h = _EMPTY if unstated else as_constraints(answer.h, k)
             if self.codes.declared and any(v.size and self.codes.cover(v) for v in (g, h)):
-                g, h = (
-                    np.full(1 if m is None else m, np.nan),
-                    np.full(1 if k is None else k, np.nan),
-                )
+                g, h = as_constraints(None, m), as_constraints(None, k)
             if (m is None or k is None) and not any(
                 v.size == 1 and math.isnan(v[0]) for v in (g, h)
             ):
@@ -137,13 +134,8 @@ class Ledger:
                 self.closest = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
                 self.closest_amount = amount
             worst = float(c.g.max(initial=0))
-            if (
-                len(self.sizes_seen) < 3
-                and worst > 0
-                and not worst.is_integer()
-                and worst not in self.sizes_seen
-            ):
-                self.sizes_seen.append(worst)
+            if len(self.sizes_seen) < 3 and not (worst.is_integer() or math.isnan(worst)):
+                self.sizes_seen = sorted({*self.sizes_seen, worst})
             if self.met.size != self.n_bits - 1:
                 self.met = np.zeros(self.n_bits - 1)
             if c.violated is None or not c.violated[-1]:

@@ -50,9 +50,7 @@ class Log:
         self.final = bool(whole) and search.ledger.n_ieq is not None
         if content:
             self._replay(search, whole, size)
-        if len(whole) < len(
-            content
-        ):  # A kill has cut the last row off. It will be evaluated again.
+        if whole != content:  # A kill has cut the last row off. It will be evaluated again.
             os.truncate(self.path, len(whole))
         search.logged, search.finished = (len(whole), zlib.crc32(whole)), []
 

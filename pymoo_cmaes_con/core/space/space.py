@@ -95,11 +95,9 @@ class Space:
                 f"{name} is outside the bounds for variables {where(outside)}. "
                 "Move it into the box or widen the bounds."
             )
-        return (
-            np.clip(self.lattice.round(x), self.lower, self.upper)
-            if self.lattice.indices.size
-            else x
-        )
+        if not self.lattice.indices.size:
+            return x
+        return np.clip(self.lattice.round(x), self.lower, self.upper)
 
     def told(self, value: Any, name: str) -> Array:
         """Check a point that has been evaluated, and so cannot be rounded."""
@@ -149,10 +147,8 @@ class Space:
     def _narrow_to_allowed_values(self) -> None:
         whole = self.lattice.indices[[values is None for values in self.lattice.catalogues]]
         self.lower, self.upper = self.lower.copy(), self.upper.copy()
-        self.lower[whole], self.upper[whole] = (
-            np.ceil(self.lower[whole]) + 0.0,
-            np.floor(self.upper[whole]),
-        )
+        self.lower[whole] = np.ceil(self.lower[whole]) + 0.0
+        self.upper[whole] = np.floor(self.upper[whole])
         if (empty := self.lower > self.upper).any():
             raise ValueError(f"No whole number lies within the bounds of variables {where(empty)}.")
 

@@ -6,14 +6,15 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import erfcx
 
-from ..values import Array
+from ..strategies.metric import squares
+from ..values import Array, Indices
 from .basis import basis
 
 _POINTS_PER_VARIABLE = 12
 _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
-_MIN_BEND, _MAX_BEND = 1e-3, 0.5
+_MIN_BEND, _MAX_BEND = 1e-3, 1.5
 # With n variables, every (n / this)-th point leads to a full fit, as does one that was this
 # unlikely, in standard deviations. Fewer fits save time, and blur the boundary.
 _VARIABLES_PER_REFIT, _SURPRISE = 6, -1.5
@@ -50,29 +51,40 @@ class ConstraintModel:
 
     def score(self, point: Array) -> float:
         """Return by how many standard deviations `point` is expected to violate."""
-        terms = basis(point.size)
-        step = point - self.centre
-        features = terms.features(step[None])[0]
-        spread = self.R @ features
-        error = terms.error(step @ step, self.bend)[0]
-        return float(self.w @ features / np.sqrt(spread @ spread + error))
+        return float(self.scores(point[None])[0])
+
+    def scores(self, points: Array, own: Indices | None = None) -> Array:
+        """Return the score of each row. If these are the model's `own`, each is left out for it."""
+        terms, steps = basis(self.centre.size), points - self.centre
+        features = terms.features(steps)
+        mean, variance = features @ self.w, squares(features @ self.R.T)
+        if own is not None:
+            mean, variance = _without_site(mean, variance, self.precision[own], self.pull[own])
+        return mean / np.sqrt(variance + terms.error(squares(steps), self.bend)[0])
 
     def learn(self, point: Array, violated: bool) -> None:
         """Take in one outcome, unless it was as good as certain."""
-        sign = 1.0 if violated else -1.0
         self.idle += 1
-        agreement = sign * self.score(point)
-        if agreement > 3:
-            return
+        agreement = self.score(point) if violated else -self.score(point)
+        if agreement <= 3:
+            self.take(point, violated, refit=agreement < _SURPRISE)
+
+    def take(self, point: Array, violated: bool, refit: bool) -> None:
+        """Take in one outcome, with a full fit if that is wanted or due."""
         self.idle, self.unfitted = 0, self.unfitted + 1
         self.points = np.vstack([self.points, point])
-        self.signs = np.append(self.signs, sign)
+        self.signs = np.append(self.signs, 1.0 if violated else -1.0)
         self.precision = np.append(self.precision, 0.0)
         self.pull = np.append(self.pull, 0.0)
-        if self.unfitted >= point.size // _VARIABLES_PER_REFIT or agreement < _SURPRISE:
+        if refit or self.unfitted >= point.size // _VARIABLES_PER_REFIT:
             self._fit()
         else:
             self._add_last_site()
+
+    def drop(self, rows: Indices) -> None:
+        """Take back some outcomes."""
+        self._keep(np.delete(np.arange(self.signs.size), rows))
+        self._fit()
 
     def move(self, centre: Array) -> None:
         """Express the same belief in steps from another centre."""
@@ -88,10 +100,8 @@ class ConstraintModel:
         total = math.sqrt(variance + terms.error(step @ step, self.bend)[0])
         z = self.signs[-1] * mean / total
         ratio = float(hazard(z))
-        slope, gain = (
-            self.signs[-1] * ratio / total,
-            min(max(ratio * (z + ratio), 0), 0.999) / total**2,
-        )
+        slope = self.signs[-1] * ratio / total
+        gain = min(max(ratio * (z + ratio), 0), 0.999) / total**2
         self.precision[-1] = gain / (1 - variance * gain)
         self.pull[-1] = self.precision[-1] * (mean + variance * slope) + slope
         direction = spread @ self.R
@@ -135,8 +145,7 @@ class ConstraintModel:
         self, mean: Array, variance: Array, error: Array
     ) -> tuple[Array, Array, float]:
         """Return the new sites, and the largest move of a mean in standard deviations."""
-        without = variance / np.maximum(1 - self.precision * variance, 1e-3)
-        mean_without = without * (mean / variance - self.pull)
+        mean_without, without = _without_site(mean, variance, self.precision, self.pull)
         total = np.sqrt(without + error)
         z = self.signs * mean_without / total
         ratio = hazard(z)
@@ -161,9 +170,19 @@ class ConstraintModel:
         size = _POINTS_PER_VARIABLE * (self.centre.size + 1)
         if influence.size > size:
             worth = influence + np.linspace(0, 3e-3, influence.size)
-            keep = np.sort(np.argsort(worth)[-size:])
-            self.points, self.signs = self.points[keep], self.signs[keep]
-            self.precision, self.pull = self.precision[keep], self.pull[keep]
+            self._keep(np.sort(np.argsort(worth)[-size:]))
+
+    def _keep(self, rows: Indices) -> None:
+        self.points, self.signs = self.points[rows], self.signs[rows]
+        self.precision, self.pull = self.precision[rows], self.pull[rows]
+
+
+def _without_site(
+    mean: Array, variance: Array, precision: Array, pull: Array
+) -> tuple[Array, Array]:
+    """Return the mean and the variance at points as if their own outcomes were unknown."""
+    without = variance / np.maximum(1 - precision * variance, 1e-3)
+    return without * (mean / variance - pull), without
 
 
 def inverse_factor(rows: Array) -> Array:

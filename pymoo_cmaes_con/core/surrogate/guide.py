@@ -1,20 +1,23 @@
 """One spell in which the models choose the points, from fresh models until they stop paying."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
 from ..knowledge import Evaluations
 from ..space.box import Box
 from ..values import Array, Bits
-from .constraint_model import ConstraintModel
 from .objective_model import ObjectiveModel
 from .planner import Plan, Planner
+from .walls import Walls
 
 # Failures in a row before they are taken for a boundary and not for bad luck.
 _FAILURES = 3
 _ACCURATE = 3
+# After this share of the fruitless calls that end a spell, a flag may stand for several walls.
+# Less slows the search at single walls that are strongly curved.
+_STUCK = 0.8
+# With several walls behind a flag, a call tells less, and the models get this many times as many.
+_PATIENCE_IF_SHARED = 3
 
 
 class Guide:
@@ -26,8 +29,6 @@ class Guide:
         self.n_bits = n_bits
         # The points of a batch are planned from the same data, so each tells less than one alone.
         self.width, self.worth = width, width**-0.5
-        # Of very many constraints, only those that mattered last are modelled.
-        self.max_walls = 30 + 3 * x.size
         self.box = box
         self.origin = x
         self.unit = unit
@@ -35,11 +36,11 @@ class Guide:
         self.x = x
         self.first_f = f
         self.objective = ObjectiveModel(np.zeros(x.size), f)
-        self.walls: list[ConstraintModel] = []
-        self.passed = [self.objective.centre]
+        self.walls = Walls(self.objective.centre)
         self.failures: list[Array] = []
         self.plan: Plan | None = None
         self.calls = self.fruitless = 0.0
+        self.most_fruitless = 25 + 4 * x.size
         self.settled = False
         self.accurate = 0
         self.unproven = 0.0
@@ -53,11 +54,11 @@ class Guide:
     @property
     def spent(self) -> bool:
         """Whether the models have stopped paying."""
-        n = self.x.size
+        n, patience = self.x.size, _PATIENCE_IF_SHARED if self.walls.shared else 1
         return (
-            self.fruitless > 25 + 4 * n
+            self.fruitless > patience * self.most_fruitless
             or self.unproven > 15 + 4 * (n + 2) ** 2
-            or self.calls > 100 + 15 * (n + 2) ** 2
+            or self.calls > patience * (100 + 15 * (n + 2) ** 2)
         )
 
     def propose(self, rng: Generator, tolerance: float) -> Array | None:
@@ -70,7 +71,9 @@ class Guide:
         lengths = np.linalg.norm(box.normals * self.unit, axis=1)
         flat = box.normals * self.unit / lengths[:, None], box.slack(self.x) / lengths
         model = self.objective.coefficients(rng)
-        planner = Planner(model, self.walls, room, self.radius, rng, flat, self.width)
+        self.walls.reconsider(rng)
+        planner = Planner(model, self.walls.models, room, self.radius, rng, flat, self.width)
+        planner.spare_all_but_one(self.walls.shared)
         plan = planner.plan(self.plan)
         self.settled = self.objective.determined and self.plan is not None
         if plan is None or not np.isfinite(plan.factor).all():
@@ -85,14 +88,15 @@ class Guide:
         self.calls += self.worth
         self.fruitless += self.worth
         point = (y - self.origin) / self.unit
+        stuck = self.fruitless > _STUCK * self.most_fruitless
         if not violated[-1]:
-            self._teach_walls(point, violated, len(violated) - 1)
+            self.walls.learn_violation(point, violated, len(violated) - 1, stuck)
             return
         self.failures.append(point)
         self.radius *= 0.6**self.worth  # Long steps fail more often.
         if len(self.failures) >= _FAILURES:
             for failure in self.failures:
-                self._teach_walls(failure, violated, 0)
+                self.walls.learn_violation(failure, violated, 0, stuck)
             self.failures = []
 
     def learn_value(self, y: Array, f: float, plan: Plan) -> None:
@@ -108,7 +112,7 @@ class Guide:
         """Return what the models hold, for a problem with m inequalities."""
         objective = self.objective
         points, flags = [objective.points], [np.zeros((objective.values.size, m + 1))]
-        for wall in self.walls:
+        for wall in self.walls.models:
             if wall.bit < m or wall.bit == self.n_bits - 1:
                 points.append(wall.points)
                 flags.append(np.full((wall.signs.size, m + 1), np.nan))
@@ -127,25 +131,16 @@ class Guide:
             self.take_value(known.X[i], float(known.F[i]))
         bits = [*range(known.flags.shape[1] - 1), self.n_bits - 1]
         for bit, flags in zip(bits, known.flags[order].T, strict=True):
-            if (flags == 1).any() and len(self.walls) < self.max_walls:
-                first = points[order][flags == 1][0]
-                wall = ConstraintModel(bit, self.passed, first, self.objective.centre)
-                for point, flag in zip(points[order], flags, strict=True):
-                    if not np.isnan(flag):
-                        wall.learn(point, bool(flag))
-                self.walls.append(wall)
+            self.walls.study(bit, points[order], flags)
 
     def take_value(self, y: Array, f: float) -> None:
         """Take in a feasible point."""
-        objective, n_bits = self.objective, self.n_bits
         point = (y - self.origin) / self.unit
-        if f < objective.f:
+        if f < self.objective.f:
             self.x = y
-            for wall in self.walls:
-                wall.move(point)
-        objective.learn(point, f)
-        self._teach_walls(point, np.zeros(n_bits, dtype=bool), n_bits)
-        self.passed = [*self.passed, point][-3 * point.size - 5 :]
+            self.walls.move(point)
+        self.objective.learn(point, f)
+        self.walls.learn_feasible(point)
         self.failures = []
 
     def _judge(self, gain: float, plan: Plan) -> None:
@@ -165,16 +160,3 @@ class Guide:
             self.radius = max(
                 self.radius * (1.2**self.worth if self.radius < 30 * length else 1), 2 * length
             )
-
-    def _teach_walls(self, point: Array, violated: Bits, known: int) -> None:
-        """A clear bit means "met" only among the first `known`; nothing is known of the rest."""
-        for wall in self.walls:
-            if violated[wall.bit] or wall.bit < known:
-                wall.learn(point, bool(violated[wall.bit]))
-        most = self.max_walls
-        modelled = {wall.bit for wall in self.walls}
-        new = [int(bit) for bit in np.flatnonzero(violated) if bit not in modelled]
-        for bit in new[:: math.ceil(2 * len(new) / most) or 1]:
-            self.walls.append(ConstraintModel(bit, self.passed, point, self.objective.centre))
-        if len(self.walls) > most:
-            self.walls = sorted(self.walls, key=lambda wall: wall.idle)[:most]

@@ -22,6 +22,8 @@ _PENALTY = 20.0
 _CAUTION = 1.5
 # How far a plan follows a random draw from the beliefs, and is scattered round the best step.
 _DOUBT, _SCATTER = 0.5, 0.7
+# The margin, in standard deviations, from the faces of a shared flag that are not being tried.
+_SPARED = 4.0
 _NEWTON_STEPS = 25
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
 
@@ -72,14 +74,15 @@ class Planner:
         self.R = np.array([wall.R for wall in walls]).reshape(k, size, size)
         self.bends = np.array([wall.bend for wall in walls])
         # Partly a draw from each belief, so that doubtful directions get tried.
-        doubt = (
-            (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
-            * _DOUBT
-            * self.daring
-            / math.sqrt(self.g.size)
-        )
+        draws = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
+        doubt = draws * _DOUBT * self.daring / math.sqrt(self.g.size)
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
         self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
+
+    def spare_all_but_one(self, groups: list[list[int]]) -> None:
+        """Take a risk at one wall of each group only, so that a violation shows which it was."""
+        for group in groups:
+            self.bias[self.rng.permutation(group)[1:]] += _SPARED
 
     def plan(self, last: Plan | None) -> Plan | None:
         """Return the next step, or None if the models see no gain."""
@@ -181,9 +184,8 @@ class Planner:
         total = np.sqrt((spread * spread).sum(axis=1) + error)
         z = (self.W @ features + self.caution * np.sqrt(error)) / total
         d_total = ((spread[:, None] @ RJ)[:, 0] + np.outer(growth, x)) / total[:, None]
-        d_z = (
-            self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x) - z[:, None] * d_total
-        ) / total[:, None]
+        d_mean = self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x)
+        d_z = (d_mean - z[:, None] * d_total) / total[:, None]
 
         z = z + self.bias
         first = hazard(-z)

@@ -12,6 +12,7 @@ import cma_adapter as cma
 from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
 from pymoo_cmaes_con.core.surrogate.objective_model import ObjectiveModel
 from pymoo_cmaes_con.core.surrogate.planner import Planner
+from pymoo_cmaes_con.core.surrogate.walls import Walls
 
 
 def both(seeds, **case):
@@ -116,3 +117,27 @@ def test_the_planners_gradient_is_that_of_its_cost():
     x = np.array([0.5, 0.8])
     numeric = approx_fprime(x, lambda x: planner._costs(x[None])[0], 1e-7)
     np.testing.assert_allclose(planner._newton_terms(x)[0], numeric, rtol=1e-4)
+
+
+def test_two_walls_behind_one_flag():
+    """The optimum lies on their edge. Three runs in four follow it; one wall alone blocks it."""
+    case = {"f": lambda x: 0.2 * x[2] - 0.8 * x[0], "x0": (0, 1.05, 2.9), "xl": 0, "xu": 10}
+    case["g"] = lambda x: [math.exp(x[0]) > x[1] or math.exp(x[1]) > x[2]]
+    solve = Solver("inside", "surrogate")
+    runs = (solve(seed=seed, ftarget=0.518163274 + 1e-6, **case) for seed in range(1, 5))
+    assert any("ftarget" in run.stop and len(run.checked) < 500 for run in runs)
+
+
+def test_the_blame_sorts_violations_by_their_face():
+    rng, walls = np.random.default_rng(1), Walls(np.zeros(2))
+    for point in rng.uniform(-2, 2, (300, 2)):
+        if point.max() > 1:
+            walls.learn_violation(point, np.array([True, False]), 1, stuck=True)
+        else:
+            walls.learn_feasible(point)
+        walls.reconsider(rng)
+    assert walls.shared
+    probes = (1.3, -1), (-1, 1.3), (0.8, 0.8)
+    beyond = [[model.score(np.array(x)) > 0 for model in walls.models] for x in probes]
+    assert [any(flags) for flags in beyond] == [True, True, False]
+    assert beyond[0] != beyond[1]

@@ -1,0 +1,83 @@
+"""The models of all constraints that have been in the way."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ..values import Array, Bits
+from . import faces
+from .constraint_model import ConstraintModel
+
+
+class Walls:
+    """One model for each flag that has been raised, or several where one does not fit.
+
+    Attributes:
+        passed: The last feasible points, for models that begin later.
+        most: Of very many constraints, only so many, which mattered last, are modelled.
+    """
+
+    def __init__(self, centre: Array) -> None:
+        self.centre = centre
+        self.models: list[ConstraintModel] = []
+        self.passed = [centre]
+        self.most = 30 + 3 * centre.size
+
+    @property
+    def shared(self) -> list[list[int]]:
+        """For each flag with several models, their places."""
+        places: dict[int, list[int]] = {}
+        for i, model in enumerate(self.models):
+            places.setdefault(model.bit, []).append(i)
+        return [group for group in places.values() if len(group) > 1]
+
+    def move(self, centre: Array) -> None:
+        """Measure steps from another point."""
+        self.centre = centre
+        for model in self.models:
+            model.move(centre)
+
+    def learn_feasible(self, point: Array) -> None:
+        """Take in a point that has met all constraints."""
+        for model in self.models:
+            model.learn(point, False)
+        self.passed = [*self.passed, point][-3 * point.size - 5 :]
+
+    def learn_violation(self, point: Array, violated: Bits, known: int, stuck: bool) -> None:
+        """A clear bit means "met" only among the first `known`; nothing is known of the rest."""
+        raised: dict[int, list[ConstraintModel]] = {int(bit): [] for bit in violated.nonzero()[0]}
+        for model in self.models:
+            if model.bit in raised:
+                raised[model.bit].append(model)
+            elif model.bit < known:
+                model.learn(point, False)
+        new = []
+        for bit, group in raised.items():
+            if group and (face := faces.blame(group, point, stuck)):
+                face.learn(point, True)
+            else:
+                new.append(bit)
+        for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
+            inside = [x for face in raised[bit][:1] for x in face.points[face.signs < 0]]
+            passed = list(np.unique([*inside, *self.passed], axis=0)) if inside else self.passed
+            self.models.append(ConstraintModel(bit, passed, point, self.centre))
+        if len(self.models) > self.most:
+            self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
+
+    def study(self, bit: int, points: Array, flags: Array) -> None:
+        """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""
+        if (flags == 1).any() and len(self.models) < self.most:
+            model = ConstraintModel(bit, self.passed, points[flags == 1][0], self.centre)
+            for point, flag in zip(points, flags, strict=True):
+                if not np.isnan(flag):
+                    model.learn(point, bool(flag))
+            self.models.append(model)
+
+    def reconsider(self, rng: Generator) -> None:
+        """Let the models of a shared flag trade violations, and drop those that are left none."""
+        groups = [[self.models[i] for i in places] for places in self.shared]
+        for group in groups:
+            faces.reconsider(group, rng)
+        if groups:
+            self.models = [model for model in self.models if (model.signs > 0).any()]
