@@ -128,7 +128,10 @@ if __name__ == "__main__":
         for library in ("ours", "pycma"):
             h.row(library, *(h.over_seeds(mixint, 24, library, n).sum() for n in (5, 10)))
     else:
-        solvers = given.solvers or SOLVERS
+        # The models would take hours on the large ones.
+        solvers = given.solvers or [
+            s for s in SOLVERS if given.part == "small" or "surrogate" not in s
+        ]
         h.header("solved (within 4,000), median calls", *solvers)
         for name, budget in PARTS[given.part].items():
             found = [h.over_seeds(run, given.runs, name, budget, solver) for solver in solvers]
