@@ -102,7 +102,10 @@ class Loop:
         self._repeat(batch)
 
     def _batch(self, evaluate: Callable[[list[Array]], Any], singly: bool) -> list[Any] | None:
-        trials = self.evaluation.feasible(self.last_call - self.es.countevals)
+        search, size = self.es._search, self.last_call - self.es.countevals
+        if search.half_told and search.waiting:  # A crash has cut the last batch short.
+            size = min(size, len(search.waiting))
+        trials = self.evaluation.feasible(size)
         self.evaluation.handout.arrays = {}
         for part in [[trial] for trial in trials] if singly else [trials] * bool(trials):
             self.evaluation.call(part, evaluate)

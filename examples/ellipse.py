@@ -45,3 +45,4 @@ figure.legend(
     *panel.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
 )
 figure.savefig("ellipse.png", dpi=110)
+print("Wrote ellipse.png")

@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     add = parser.add_argument
     add("problems", nargs="+", help="pymoo's problems, such as g6, or the paper's, such as TR2")
-    labels = ", ".join(["ConstrainedOnePlusOneCMAES", "ConstrainedMAES", *BASELINES])
+    labels = "ConstrainedOnePlusOneCMAES, ConstrainedMAES, the five above, " + ", ".join(BASELINES)
     add("--algorithms", nargs="+", metavar="LABEL", help=f"these instead: {labels}")
     add("--seeds", type=int, default=5, help="runs per problem and algorithm (default: 5)")
     add("--budget", type=int, default=20_000, help="evaluations per run (default: 20000)")

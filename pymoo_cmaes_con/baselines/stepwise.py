@@ -11,6 +11,7 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from ..core.space.space import Space
 from ..core.values import Array, Indices
+from ..plugin.algorithms import ConstrainedOnePlusOneCMAES
 from ..plugin.internals import equality_tolerance
 from ..plugin.refusals import arguments_of, check_problem, refuse_unknown
 from ..plugin.variables import Variables
@@ -31,7 +32,8 @@ class Values(NamedTuple):
 
     def ranking(self) -> Indices:
         """Feasible points by f, then infeasible ones by their violation."""
-        return np.lexsort((self.f, self.violation))
+        violation = self.violation
+        return np.lexsort((np.where(violation > 0, 0, self.f), violation))
 
 
 Steps = Generator[Array, Values, T]
@@ -56,6 +58,14 @@ class Baseline(Algorithm):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_steps": None}  # A copy, as in the history, cannot go on.
 
+    def setup(self, problem: Any, **kwargs: Any) -> "Baseline":
+        """Refuse the arguments of the main algorithms, which pymoo would take in silence."""
+        own = [*arguments_of(Baseline), *arguments_of(Algorithm)]
+        main = arguments_of(ConstrainedOnePlusOneCMAES)
+        refuse_unknown(type(self), [name for name in kwargs if name in main], own)
+        super().setup(problem, **kwargs)
+        return self
+
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
         """Search from the point x with these steps, for ever."""
         raise NotImplementedError
@@ -73,6 +83,8 @@ class Baseline(Algorithm):
             raise ValueError("The baselines take an array of real variables only.")
         x0 = getattr(problem, "x0", None) if self.x0 is None else self.x0
         self._space = space = Space(problem.n_var, problem.xl, problem.xu, x0, self.sigma)
+        if not space.box.size:
+            raise ValueError("All variables are fixed by their bounds, so there is no search.")
         self.box, self.rng = space.box, np.random.default_rng(self.random_state)
         box, sigma = self.box, self.box.step
         if self.sigma is None and box.closed.all():

@@ -111,7 +111,11 @@ def _default_algorithms(problem: Any) -> dict[str, Any]:
             sampling=IntegerRandomSampling(), crossover=SBX(**rounding), mutation=PM(**rounding)
         )
         return _labelled([*ours, *[genetic] * (variables.dtype != bool)], Algorithm)
-    return _labelled([*ours, DE(), GA(), PSO(), ISRES(), CMAES(restarts=9)], Algorithm)
+    return _labelled([*ours, *_rivals()], Algorithm)
+
+
+def _rivals() -> list[Any]:
+    return [DE(), GA(), PSO(), ISRES(), CMAES(restarts=9)]
 
 
 def _has_box(variables: Variables) -> bool:
@@ -150,8 +154,8 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
 
 
 def _algorithm_named(name: str) -> Any:
-    ours = (ConstrainedOnePlusOneCMAES, ConstrainedMAES)
-    known = {kind.__name__: kind(restarts=10**6) for kind in ours} | BASELINES
+    ours = [kind(restarts=10**6) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
+    known = {type(each).__name__: each for each in [*ours, *_rivals()]} | dict(BASELINES.items())
     if name not in known:
         raise ValueError(
             f"Unknown algorithm {name!r}; choose from {', '.join(known)}.{suggestion(name, known)}"

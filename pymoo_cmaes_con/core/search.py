@@ -32,6 +32,7 @@ class Search:
         injected: Points of the user's that go out before the next ones of the phase.
         iterations: A face's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
+        half_told: Whether only some of the waiting trials have got their objective value.
         busy: True only if an update was interrupted.
         fed: The earlier data, until the first point goes out.
         finished: The trials that the log has yet to write; None without a log.
@@ -52,7 +53,7 @@ class Search:
         self.out: list[Trial] = []
         self.injected: list[Array] = []
         self.iterations = self.iteration_points = 0
-        self.busy = False
+        self.half_told = self.busy = False
         self.fed: list[Data] = []
         self.finished: list[Trial] | None = None
         self.logged: tuple[int, int] | None = None
@@ -103,7 +104,7 @@ class Search:
 
     def ask_new(self, count: int) -> list[Trial]:
         """Return `count` more trials, whatever is out; fewer only if discrete points run short."""
-        self.busy, self.fed = True, []
+        self.busy, self.half_told, self.fed = True, False, []
         trials: list[Trial] = []
         while len(trials) < count and (self.injected or self.phase.has_point()):
             trials.append(self._propose())
@@ -176,7 +177,7 @@ class Search:
         self.busy = True
         for trial, f in zip(trials, values, strict=True):
             self._take_objective(trial, f)
-        self.busy = False
+        self.busy, self.half_told = False, bool(self.waiting)
 
     def adjust(self, restarts: int, tolerances: Tolerances) -> None:
         """Change when to stop. A search that has stopped goes on if the change allows it."""

@@ -75,7 +75,7 @@ class Evaluation:
         # Where a batch would only be looped over, single points lose less in a crash.
         serial = stock and looped and (split or problem.elementwise)
         same_points = search.settings.population and not problem.n_eq_constr
-        if split and search.ready:
+        if split and (search.ready or (search.half_told and search.waiting)):
             self.settle(algorithm)
         elif split and search.phase.context.width > 1 and not (serial and same_points):
             # The workers get a whole batch of feasible points.

@@ -182,7 +182,29 @@ def test_compare_and_its_command_line_take_labels(capsys):
         ("dses", 0),
         ("ConstrainedMAES", 0),
     ]
-    main(["g24", "--algorithms", "simple-es", "--seeds", "1", "--budget", "100"])
+    main(["g24", "--algorithms", "simple-es", "DE", "--seeds", "1", "--budget", "100"])
     assert "simple-es" in capsys.readouterr().out
     with pytest.raises(ValueError, match="Did you mean 'two-sex'"):
         compare("g24", "twosex")
+
+
+def test_a_used_baseline_does_not_come_back():
+    minimize(problem(), BASELINES["dses"], ("n_eval", 10), copy_algorithm=False)
+    dict(BASELINES.items())["dses"].setup(problem())
+    BASELINES.get("dses").setup(problem())
+    assert len(minimize(problem(3), BASELINES["dses"], ("n_eval", 10), x0=[0, 0, 0]).X) == 3
+
+
+def test_f_does_not_rank_infeasible_points():
+    assert Values(np.array([3.0, 2, 9]), np.array([[1.0], [1], [0]])).ranking().tolist() == [
+        2,
+        0,
+        1,
+    ]
+
+
+def test_what_a_baseline_cannot_do_is_refused():
+    with pytest.raises(TypeError, match="checkpoint"):
+        minimize(problem(), BASELINES["dses"], checkpoint="run.ckpt")
+    with pytest.raises(ValueError, match="fixed"):
+        minimize(FunctionalProblem(2, bowl, xl=1, xu=1), BASELINES["dses"])

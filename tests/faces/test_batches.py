@@ -235,3 +235,19 @@ def test_points_told_one_by_one_count_once():
             method.tell(infills=point)
             told += 1
     assert told == method.evaluator.n_eval == 20
+
+
+@pytest.mark.parametrize("face", ["split", "inside"])
+@pytest.mark.parametrize("calls", [21, 22, 23])
+def test_a_crash_within_a_batch_does_not_change_the_points(tmp_path, face, calls):
+    def fragile(x):
+        if len(solve.out.evaluated) > calls:
+            raise KeyboardInterrupt
+        return bowl(x)
+
+    solve, case = Solver(face, "1+1"), {"g": lambda x: [-1], "batch_size": 4, "budget": 60}
+    unbroken = solve(**case).evaluated
+    case |= {"checkpoint": tmp_path / "run.ckpt", "resume": True}
+    with pytest.raises(KeyboardInterrupt):
+        solve(fragile, **case)
+    assert np.array_equal(solve(**case).evaluated, unbroken[calls:])

@@ -10,8 +10,9 @@ from .objective_model import ObjectiveModel
 from .planner import Plan, Planner
 from .walls import Walls
 
-# Failures in a row before they are taken for a boundary and not for bad luck.
-_FAILURES = 3
+# Failures are taken for a boundary, and not for bad luck, once they lead the successes by so many.
+# After that, one counts at once unless the model is so many standard deviations from expecting it.
+_FAILURES, _UNEXPECTED = 3, -2
 _ACCURATE = 3
 # After this share of the fruitless calls that end a spell, a flag may stand for several walls.
 # Less slows the search at single walls that are strongly curved.
@@ -92,6 +93,9 @@ class Guide:
         if not violated[-1]:
             self.walls.learn_violation(point, violated, len(violated) - 1, stuck)
             return
+        if self.walls.score(self.n_bits - 1, point) > _UNEXPECTED:
+            self.walls.learn_violation(point, violated, 0, stuck)
+            return
         self.failures.append(point)
         self.radius *= 0.6**self.worth  # Long steps fail more often.
         if len(self.failures) >= _FAILURES:
@@ -141,7 +145,7 @@ class Guide:
             self.walls.move(point)
         self.objective.learn(point, f)
         self.walls.learn_feasible(point)
-        self.failures = []
+        del self.failures[:1]
 
     def _judge(self, gain: float, plan: Plan) -> None:
         """Compare the real `gain` with the predicted one, and adapt the radius."""

@@ -32,6 +32,10 @@ class Walls:
             places.setdefault(model.bit, []).append(i)
         return [group for group in places.values() if len(group) > 1]
 
+    def score(self, bit: int, point: Array) -> float:
+        """Return by how many standard deviations a point is expected to raise a flag."""
+        return max((m.score(point) for m in self.models if m.bit == bit), default=-math.inf)
+
     def move(self, centre: Array) -> None:
         """Measure steps from another point."""
         self.centre = centre

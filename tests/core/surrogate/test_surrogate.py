@@ -141,3 +141,13 @@ def test_the_blame_sorts_violations_by_their_face():
     beyond = [[model.score(np.array(x)) > 0 for model in walls.models] for x in probes]
     assert [any(flags) for flags in beyond] == [True, True, False]
     assert beyond[0] != beyond[1]
+
+
+@pytest.mark.parametrize(("flaky", "error"), [(0, 1e-6), (0.1, 3e-3)])
+def test_a_wall_of_crashes_is_learned_like_a_flag(flaky, error):
+    def simulate(x):
+        return math.nan if x[0] < 1 or rng.random() < flaky else x @ x
+
+    rng, solve = np.random.default_rng(1), Solver("split", "surrogate")
+    case = {"m": 0, "x0": [3] * 5, "xl": -5, "xu": 5, "budget": 200}
+    assert np.median([solve(simulate, seed=seed, **case).f for seed in range(3)]) < 1 + error
