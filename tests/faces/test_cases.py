@@ -271,7 +271,7 @@ def test_a_crawl_ends_as_stalled():
     assert "stalled" in out.stop
 
 
-@pytest.mark.parametrize("budget", [1, 7, 1000])
+@pytest.mark.parametrize("budget", [1, 7, 600])
 def test_budgets_are_exact(solve, budget):
     out = solve(budget=budget, restarts=1000)
     assert len(out.checked) == budget

@@ -9,6 +9,8 @@ from drivers import Solver, bowl, line, options
 
 import cma_adapter as cma
 from pymoo_cmaes_con import OnePlusOneParameters
+from pymoo_cmaes_con.core.phases import claims
+from pymoo_cmaes_con.core.phases.run import Run
 from pymoo_cmaes_con.core.reasons import explain
 
 T = np.linspace(0, 1, 40)
@@ -53,7 +55,9 @@ def test_several_walls_behind_one_crash(code, seed):
     assert len(out.evaluated) < 8000
 
 
-@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize(
+    ("strategy", "start"), [("1+1", 0), ("1+1", 1), ("maes", 0), ("maes", 1), ("surrogate", 0)]
+)
 def test_a_large_code_needs_no_declaration(strategy, start):
     case = {**CASE_C, "x0": np.full(8, start), "ftarget": 2.3 + 1e-6}
     assert list(Solver("inside", strategy)(crashing(1e20), **case).stop) == ["ftarget"]
@@ -195,3 +199,11 @@ def test_the_doubts_of_the_best_run_outlast_a_restart():
 def test_a_code_of_0_does_not_mean_a_constraint_that_is_met(solve_apart):
     out = solve_apart(g=lambda x: [x[0] > 0.5, x[1] > 0.5], m=2, failure_values=0)
     assert out.f == pytest.approx(0.5)
+
+
+def test_an_end_on_the_edge_of_two_walls_is_tested(monkeypatch):
+    """Even if the distribution looks like that at an optimum on one wall."""
+    monkeypatch.setattr(claims, "is_doubtful", lambda *_: False)
+    monkeypatch.setattr(Run, "_check_pace", lambda run: run)
+    out = Solver("inside", "1+1")(crashing(None), **CASE_C)
+    assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop

@@ -190,7 +190,8 @@ def test_checkpoints(strategy, tmp_path, monkeypatch, budget, exact):
         assert problem.seen == whole.seen
     else:
         monkeypatch.setattr(private_state, "tag", lambda: "another")
-        assert minimize(problem, algorithm(strategy, **kept)).F[0] == pytest.approx(0.52)
+        res = minimize(problem, algorithm(strategy, **kept))
+        assert res.F[0] == pytest.approx(0.52) and res.message.startswith("converged")
 
 
 def test_batches_restarts_and_pymoos_sampling():

@@ -9,7 +9,7 @@ from ..surrogate.guide import Guide
 from ..surrogate.guided import GuidedOnePlusOne
 from ..trial import Candidate
 from .monitor import ROUNDING, TOLERANCE
-from .phase import Context
+from .phase import Context, Phase
 from .run import Past, Run
 from .start import StartSearch
 
@@ -88,6 +88,9 @@ class GuidedRun(Run):
         if reasons and "unbounded" not in reasons and not strategy.confirms(monitor.block_size):
             return {}
         return reasons
+
+    def _check_pace(self) -> Phase:
+        return self.hand_over() if self.strategy.defeated else super()._check_pace()
 
     def _is_guided(self) -> bool:
         return self.strategy.guide is not None

@@ -30,6 +30,8 @@ _CRAWL = 12
 # The first step of a new distribution, in units of the variables' scale. After a crawl it must
 # get clear of the walls; to test an end it must stay by the point.
 _CLEAR_STEP, _LOCAL_STEP = 0.1, 1e-3
+# The step that tests an end for a shared flag, likewise: far for rounding, near for curvature.
+_LEAST_FLAG_STEP = 1e-6
 
 
 @dataclass(eq=False)
@@ -70,6 +72,7 @@ class Run(Phase):
 
     Attributes:
         pool: The feasible candidates of the batch so far.
+        inherited: Whether its first distribution comes from elsewhere, such as a checkpoint.
     """
 
     def __init__(self, context: Context, strategy: Strategy, known: Knowledge, past: Past) -> None:
@@ -78,6 +81,7 @@ class Run(Phase):
         self.monitor = Monitor(known.x, known.f, strategy.wanted)
         self.pool: list[Candidate] = []
         self.past = past
+        self.inherited = known.factor is not None and not past.handed_over and not past.ends
         self.next_look = self.next_flag_test = 0.0
 
     @property
@@ -143,6 +147,8 @@ class Run(Phase):
     def recover_or_end(self, reasons: Reasons) -> Phase:
         """While the end is in doubt, try a new distribution at the best point if that helps."""
         monitor, past = self.monitor, self.past
+        if past.seen.cramped and self.inherited:  # Its steps may be too short to show a volume.
+            return self._go_on(_LOCAL_STEP, [reasons])
         if past.seen.cramped:
             return self.end({**reasons, "nointerior": monitor.best_f})
         if (
@@ -152,9 +158,13 @@ class Run(Phase):
         ):
             return FloorTest(self, reasons, monitor.above)
         if past.ends and monitor.gain <= monitor.precision and not monitor.is_behind:
-            return self.end(reasons if "stalled" in past.ends[-1] else past.ends[-1])
+            earlier = past.ends[-1]
+            # A crawl that was still gaining is not settled by an end that is in doubt itself.
+            crawled = "tolstagnation" in earlier and self._in_doubt(reasons)
+            return self.end(reasons if "stalled" in earlier and not crawled else earlier)
         if not self._in_doubt(reasons):
-            return self.end(reasons)
+            # The edge between two walls can look like the optimum on one.
+            return self._flag_test(_LEAST_FLAG_STEP, reasons) or self.end(reasons)
         if len(past.ends) >= (1 if "tolstagnation" in reasons else _RECOVERIES):
             return self.end({**reasons, "stalled": monitor.best_f})
         return self._go_on(_LOCAL_STEP, [*past.ends, reasons])
@@ -198,22 +208,34 @@ class Run(Phase):
 
     def _check_pace(self) -> Phase:
         """Hand over if the (1+1) strategy crawls, or is slow because a flag is shared."""
-        monitor, seen, strategy = self.monitor, self.past.seen, self.strategy
+        monitor = self.monitor
         self.next_look = monitor.calls + 20
         pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
-        if pace <= 0 or strategy.wanted > 1 or self.context.settings.published or not seen.roomy:
+        if pace <= 0 or not self._may_hand_over():
             return self
-        flags = int(seen.recent.sum())
-        if pace > _CRAWL * (flags or 2):
+        if pace > _CRAWL * (int(self.past.seen.recent.sum()) or 2):
             return self.hand_over()
-        if flags and not self._is_guided() and monitor.calls >= self.next_flag_test:
-            unit = claims.units(strategy, monitor)
-            length = 30 * strategy.sigma / np.linalg.norm(strategy.metric.A_inv * unit)
-            self.next_flag_test = monitor.calls + monitor.block_size
-            if length * unit.size**0.5 < 0.03:
-                self.next_flag_test = 2 * monitor.calls
-                return FlagTest(self, length * unit)
-        return self
+        if self._is_guided() or monitor.calls < self.next_flag_test:
+            return self
+        test = self._flag_test(0.0, {})
+        if self.past.seen.recent.any():
+            self.next_flag_test = monitor.calls + (monitor.calls if test else monitor.block_size)
+        return test or self
+
+    def _may_hand_over(self) -> bool:
+        single = self.strategy.wanted == 1
+        return single and self.past.seen.roomy and not self.context.settings.published
+
+    def _flag_test(self, least: float, reasons: Reasons) -> FlagTest | None:
+        """Return a test for a shared flag, if one is active and the steps are short enough."""
+        strategy, unit = self.strategy, claims.units(self.strategy, self.monitor)
+        length = max(30 * strategy.sigma / np.linalg.norm(strategy.metric.A_inv * unit), least)
+        due = self._may_hand_over() and self.past.seen.recent.any()
+        return (
+            FlagTest(self, length * unit, reasons)
+            if due and length * unit.size**0.5 < 0.03
+            else None
+        )
 
     def _reasons(self) -> Reasons:
         return self.monitor.check(self.strategy, self.context.settings.tolerances)

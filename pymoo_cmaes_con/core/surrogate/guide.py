@@ -6,6 +6,7 @@ from numpy.random import Generator
 from ..knowledge import Evaluations
 from ..space.box import Box
 from ..values import Array, Bits
+from .multipliers import doubtful_way
 from .objective_model import ObjectiveModel
 from .planner import Plan, Planner
 from .walls import Walls
@@ -14,10 +15,13 @@ from .walls import Walls
 # After that, one counts at once unless the model is so many standard deviations from expecting it.
 _FAILURES, _UNEXPECTED = 3, -2
 _ACCURATE = 3
+# A probe is as long as a step downhill that gains this many tolerances: far for the walls' offsets,
+# and near for their curvature.
+_PROBE = 1e3
 # After this share of the fruitless calls that end a spell, a flag may stand for several walls.
 # Less slows the search at single walls that are strongly curved.
 _STUCK = 0.8
-# With several walls behind a flag, a call tells less, and the models get this many times as many.
+# With several walls behind a flag, a call tells less, and this many times as many may be fruitless.
 _PATIENCE_IF_SHARED = 3
 
 
@@ -40,7 +44,7 @@ class Guide:
         self.walls = Walls(self.objective.centre)
         self.failures: list[Array] = []
         self.plan: Plan | None = None
-        self.calls = self.fruitless = 0.0
+        self.calls = self.fruitless = self.probes = 0.0
         self.most_fruitless = 25 + 4 * x.size
         self.settled = False
         self.accurate = 0
@@ -53,17 +57,22 @@ class Guide:
         return self.accurate >= _ACCURATE
 
     @property
+    def overdue(self) -> bool:
+        """Whether the spell has taken many times the calls that smooth problems need."""
+        return self.calls > 100 + 15 * (self.x.size + 2) ** 2
+
+    @property
     def spent(self) -> bool:
         """Whether the models have stopped paying."""
         n, patience = self.x.size, _PATIENCE_IF_SHARED if self.walls.shared else 1
         return (
             self.fruitless > patience * self.most_fruitless
             or self.unproven > 15 + 4 * (n + 2) ** 2
-            or self.calls > patience * (100 + 15 * (n + 2) ** 2)
+            or self.overdue
         )
 
-    def propose(self, rng: Generator, tolerance: float) -> Array | None:
-        """Return the most promising point, as `plan` says, or None if there is no gain left.
+    def propose(self, rng: Generator, tolerance: float) -> tuple[Array, Plan] | None:
+        """Return the most promising point and its plan, or None if there is no gain left.
 
         `settled` then says whether the models see less than `tolerance`, or have broken down.
         """
@@ -77,12 +86,37 @@ class Guide:
         planner.spare_all_but_one(self.walls.shared)
         plan = planner.plan(self.plan)
         self.settled = self.objective.determined and self.plan is not None
-        if plan is None or not np.isfinite(plan.factor).all():
+        if plan is not None and np.isfinite(plan.factor).all():
+            self.plan, plan.base = plan, f
+            useful = plan.gain > tolerance or not self.objective.determined
+            if useful and (y := self._point(plan.step)) is not None:
+                return y, plan
+        if not (self.settled and self.proven):
             return None
-        self.plan, plan.base = plan, f
-        y = box.clip(self.x + plan.step * self.unit)
-        useful = plan.gain > tolerance or not self.objective.determined
-        return y if useful and np.isfinite(y).all() and (y != self.x).any() else None
+        axes = np.eye(self.x.size)
+        exact = np.vstack([-axes, axes, flat[0]]), np.r_[-room[0], room[1], flat[1]]
+        return self._probe(model[0], exact, tolerance, rng)
+
+    def _probe(
+        self, slope: Array, exact: tuple[Array, Array], tolerance: float, rng: Generator
+    ) -> tuple[Array, Plan] | None:
+        """Return a point that tests a way down which the planner may have missed, if any."""
+        assert self.plan is not None
+        way = doubtful_way(slope, self.walls.models, exact, self.plan.factor, rng)
+        if way is None:
+            return None
+        self.probes += self.worth
+        length = _PROBE * rng.uniform(1, 2) * tolerance / float(np.linalg.norm(slope))
+        step = way * min(length, self.radius)
+        y = self._point(step)
+        if y is None or self.probes > self.most_fruitless / 2:
+            self.settled = False
+            return None
+        return y, Plan(step, 0.0, self.plan.factor)
+
+    def _point(self, step: Array) -> Array | None:
+        y = self.box.clip(self.x + step * self.unit)
+        return y if np.isfinite(y).all() and (y != self.x).any() else None
 
     def learn_violation(self, y: Array, violated: Bits) -> None:
         """Take in a point that was infeasible or whose evaluation failed."""
@@ -108,7 +142,7 @@ class Guide:
         objective = self.objective
         self.calls += self.worth
         self.fruitless = 0 if f < objective.f else self.fruitless + self.worth
-        if objective.determined:
+        if objective.determined and plan.gain:
             self._judge(plan.base - f, plan)
         self.take_value(y, f)
 

@@ -29,6 +29,7 @@ class GuidedOnePlusOne(OnePlusOne):
     Attributes:
         tolerance: The predicted gain below which a guide has settled.
         settled: The guide that has just done so, until the run has heard of it.
+        defeated: Whether a guide has run out of calls among several walls behind one flag.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class GuidedOnePlusOne(OnePlusOne):
         self.width = width
         self.tolerance = 0.0
         self.settled: Guide | None = None
+        self.defeated = False
         self.rest = 0.0
         self.plain_calls = 0
         self.plain_values = 0
@@ -56,13 +58,13 @@ class GuidedOnePlusOne(OnePlusOne):
         """Return the guide's point, or None if it is the turn of a plain sample."""
         if self.guide is None and self.rest <= 0:
             self._begin_spell()
-        y = None
+        proposal = None
         if self.guide is not None:
             with self._safely():
-                y = self.guide.propose(rng, self.tolerance)
-        if y is not None and self.guide is not None:
+                proposal = self.guide.propose(rng, self.tolerance)
+        if proposal is not None:
             self.plain_calls = self.plain_values = 0
-            return Candidate(y, note=self.guide.plan)
+            return Candidate(proposal[0], note=proposal[1])
         if self.guide is not None and self.guide.settled:
             self.settled = self.guide
         self._end_spell()
@@ -114,6 +116,7 @@ class GuidedOnePlusOne(OnePlusOne):
 
     def _after_answer(self) -> None:
         if self.guide is not None and self.guide.spent:
+            self.defeated = self.guide.overdue and bool(self.guide.walls.shared)
             self._end_spell()
 
     def _begin_spell(self) -> None:
@@ -152,5 +155,5 @@ class GuidedOnePlusOne(OnePlusOne):
         try:
             with np.errstate(all="ignore"):
                 yield
-        except (np.linalg.LinAlgError, ArithmeticError):
+        except (ValueError, ArithmeticError, RuntimeError):  # The last is from SciPy's nnls.
             self._end_spell()

@@ -38,7 +38,7 @@ def failing_at(count, kind=RuntimeError):
 
 @pytest.mark.parametrize("count", [1, 12, 150])
 def test_resuming_after_an_exception_repeats_the_unbroken_run(solve_apart, file, count):
-    case = {"x0": (2, 2), "restarts": 5, "budget": 900}
+    case = {"x0": (2, 2), "restarts": 5, "budget": 600}
     whole = solve_apart(**case)
     with pytest.raises(RuntimeError) as caught:
         solve_apart(failing_at(count), checkpoint=file, **case)

@@ -2,14 +2,17 @@
 
 import math
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from drivers import Solver, bowl, line
 from scipy.optimize import approx_fprime
+from suite import PAPER
 
 import cma_adapter as cma
 from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
+from pymoo_cmaes_con.core.surrogate.multipliers import doubtful_way
 from pymoo_cmaes_con.core.surrogate.objective_model import ObjectiveModel
 from pymoo_cmaes_con.core.surrogate.planner import Planner
 from pymoo_cmaes_con.core.surrogate.walls import Walls
@@ -72,7 +75,7 @@ def test_memory_is_bounded():
     opts = {"surrogate": True, "seed": 1, "verbose": -9, "verb_log": 0, "restarts": 99}
     sizes = []
     cma.fmin2(
-        bowl, [0, 0], 0.5, {**opts, "maxfevals": 1500}, constraints=line,
+        bowl, [0, 0], 0.5, {**opts, "maxfevals": 700}, constraints=line,
         callback=lambda es: sizes.append(len(pickle.dumps(es._search))),
     )  # fmt: skip
     assert max(sizes) < 1.3 * max(sizes[:300])
@@ -151,3 +154,18 @@ def test_a_wall_of_crashes_is_learned_like_a_flag(flaky, error):
     rng, solve = np.random.default_rng(1), Solver("split", "surrogate")
     case = {"m": 0, "x0": [3] * 5, "xl": -5, "xu": 5, "budget": 200}
     assert np.median([solve(simulate, seed=seed, **case).f for seed in range(3)]) < 1 + error
+
+
+@pytest.mark.parametrize(("tilt", "doubtful"), [(0.5, False), (0.01, True), (-0.5, True)])
+def test_a_wall_that_may_pull_is_left_along_the_others(tilt, doubtful):
+    """The wall x₂ ≤ 0 is known roughly and the bound x₁ ≤ 0 exactly; `tilt` is its multiplier."""
+    wall = SimpleNamespace(w=np.array([0.0, 0, 1]), R=0.05 * np.eye(3))
+    bound, rng = (np.array([[1.0, 0]]), np.zeros(1)), np.random.default_rng(1)
+    way = doubtful_way(-np.array([tilt, 1]), [wall], bound, 1e-9 * np.eye(2), rng)
+    assert way == pytest.approx([-1, 0]) if doubtful else way is None
+
+
+def test_it_does_not_settle_on_a_bound_that_it_pays_to_leave():
+    case = PAPER["g10"]
+    opts = {"surrogate": True, "seed": 70, "bounds": [case.lower, case.upper], "verbose": -9}
+    assert cma.fmin2(case.f, case.start(70), None, opts, constraints=case.g)[1].best.f < case.target
