@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from drivers import Solver, bowl, line, options
+from suite import PAPER
 
 import cma_adapter as cma
 from pymoo_cmaes_con import OnePlusOneParameters
@@ -207,3 +208,9 @@ def test_an_end_on_the_edge_of_two_walls_is_tested(monkeypatch):
     monkeypatch.setattr(Run, "_check_pace", lambda run: run)
     out = Solver("inside", "1+1")(crashing(None), **CASE_C)
     assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop
+
+
+def test_a_crawl_among_many_walls_ends_at_full_precision():
+    case = PAPER["g10"]
+    opts = {"seed": 12, "bounds": [case.lower, case.upper], "ftarget": case.target, "verbose": -9}
+    assert "ftarget" in cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1].stop()

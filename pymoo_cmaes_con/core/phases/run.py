@@ -42,11 +42,13 @@ class Past:
         seen: What they have seen of the feasible set.
         ends: Why each of them was given up, unless that was only for being slow.
         handed_over: Whether the population strategy has taken over from the (1+1) strategy.
+        redraws: Whether it is the usual one, and not the one that ranks infeasible points.
     """
 
     seen: Surroundings
     ends: list[Reasons] = field(default_factory=list)
     handed_over: bool = False
+    redraws: bool = False
 
 
 def launch(context: Context, known: Knowledge, past: Past | None = None) -> Phase:
@@ -57,6 +59,8 @@ def launch(context: Context, known: Knowledge, past: Past | None = None) -> Phas
         return SinglePoint(context, known)
     if past.handed_over:
         size = max(default_pop_size(box.size), context.width)
+        if past.redraws:
+            return Run(context, MAES(box, known, bits, MAESParameters(), size), known, past)
         return Run(context, RankingMAES(box, known, bits, size), known, past)
     if isinstance(p, MAESParameters):
         return Run(context, MAES(box, known, bits, p, context.width), known, past)
@@ -169,15 +173,15 @@ class Run(Phase):
             return self.end({**reasons, "stalled": monitor.best_f})
         return self._go_on(_LOCAL_STEP, [*past.ends, reasons])
 
-    def hand_over(self) -> Phase:
+    def hand_over(self, redraws: bool = False) -> Phase:
         """Let the population strategy go on, from the best point."""
-        return self._go_on(_CLEAR_STEP, [])
+        return self._go_on(_CLEAR_STEP, [], redraws)
 
-    def _go_on(self, step: float, ends: list[Reasons]) -> Phase:
+    def _go_on(self, step: float, ends: list[Reasons], redraws: bool = False) -> Phase:
         monitor, past, strategy = self.monitor, self.past, self.strategy
         fresh = np.diag(step * claims.units(strategy, monitor))
         factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
-        after = Past(past.seen, ends, not self.context.settings.published)
+        after = Past(past.seen, ends, not self.context.settings.published, redraws)
         return launch(self.context, Knowledge(monitor.best_y, monitor.best_f, factor=factor), after)
 
     def _admit(self, candidate: Candidate) -> bool:
@@ -213,12 +217,13 @@ class Run(Phase):
         pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
         if pace <= 0 or not self._may_hand_over():
             return self
-        if pace > _CRAWL * (int(self.past.seen.recent.sum()) or 2):
-            return self.hand_over()
+        flags = int(self.past.seen.recent.sum())
+        if pace > _CRAWL * (flags or 2):
+            return self.hand_over(redraws=flags > 2)  # Among many walls, their normals are needed.
         if self._is_guided() or monitor.calls < self.next_flag_test:
             return self
         test = self._flag_test(0.0, {})
-        if self.past.seen.recent.any():
+        if flags:
             self.next_flag_test = monitor.calls + (monitor.calls if test else monitor.block_size)
         return test or self
 
