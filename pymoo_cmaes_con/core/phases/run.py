@@ -234,7 +234,8 @@ class Run(Phase):
     def _flag_test(self, least: float, reasons: Reasons) -> FlagTest | None:
         """Return a test for a shared flag, if one is active and the steps are short enough."""
         strategy, unit = self.strategy, claims.units(self.strategy, self.monitor)
-        length = max(30 * strategy.sigma / np.linalg.norm(strategy.metric.A_inv * unit), least)
+        thinnest = strategy.sigma / float(np.linalg.norm(strategy.metric.A_inv * unit))
+        length = max(30 * thinnest, least)
         due = self._may_hand_over() and self.past.seen.recent.any()
         return (
             FlagTest(self, length * unit, reasons)
