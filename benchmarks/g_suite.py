@@ -77,7 +77,7 @@ def restarts(runs, equalities):
     for name in (f"g{number}" for number in range(1, 25)):
         problem, optimum = problem_and_optimum(name)
         if bool(problem.n_eq_constr) == equalities:
-            budget = 20_000 if equalities else 200_000
+            budget = 20_000 if name == "g20" else 200_000  # No run finds a start on it.
             found = h.over_seeds(with_restarts, runs, name, ConstrainedOnePlusOneCMAES, budget)
             median, best = h.counts([h.percentile(found[:, 0], 50)]), found[:, 1].min()
             cells = h.solved(found), median, h.solved(found[:, 1:])

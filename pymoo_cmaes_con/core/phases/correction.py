@@ -11,7 +11,7 @@ from ..values import Array
 _MAX_CALLS = 10
 # The error allowed, against the square of the step, both in units. With a fixed one, f would seem
 # noisy. A new best point must be far more exact, since all later ones are compared with it.
-_SLACK, _SLACK_IF_BEST = 0.15, 5e-3
+_SLACK, _SLACK_IF_BEST = 0.4, 5e-3
 _ROUNDING = 1e-15
 
 
