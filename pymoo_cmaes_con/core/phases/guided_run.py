@@ -8,12 +8,12 @@ from ..strategies.parameters import OnePlusOneParameters
 from ..surrogate.guide import Guide
 from ..surrogate.guided import GuidedOnePlusOne
 from ..trial import Candidate
-from .monitor import ROUNDING, TOLERANCE
+from .monitor import ROUNDING
 from .phase import Context, Phase
 from .run import Past, Run
 from .start import StartSearch
 
-# The models work to this share of |f|. Nearer to rounding, their boundaries are noise.
+# The models work to this share of |f|, or of 1. Nearer to rounding, their boundaries are noise.
 _RELATIVE = 1e-12
 # The samples that test an end may spread so many times as far as the gain that the models see.
 _SPREAD = 300
@@ -66,7 +66,7 @@ class GuidedRun(Run):
     def _tolerance(self) -> float:
         monitor, given = self.monitor, self.context.settings.tolerances.tolfun
         size, gain = abs(monitor.best_f), max(monitor.gain, monitor.widest)
-        usual = max(TOLERANCE * min(1, gain), _RELATIVE * min(size, 100 * gain))
+        usual = _RELATIVE * max(min(1, gain), min(size, 100 * gain))
         return max(usual if given is None else given / _SPREAD, ROUNDING * size)
 
     def _put_on_trial(self, guide: Guide) -> None:

@@ -14,8 +14,9 @@ from .constraint_model import ConstraintModel
 
 # A wall is active within so many times the last plan's ellipsoid.
 _NEAR = 30
-# So many draws from the beliefs, with their spread multiplied by this, must all agree.
-_DRAWS, _SPREAD = 20, 1.5
+# So many draws from the beliefs, with their spread multiplied by this, must all agree. Beliefs
+# from signs alone can be too sure.
+_DRAWS, _SPREAD = 20, 3.0
 
 
 def doubtful_way(
