@@ -3,10 +3,11 @@
 from typing import Any
 
 import cma as _pycma
-from cma import CMAOptions, ff, interfaces, optimization_tools
+from cma import ff, interfaces, optimization_tools
 
 from .evolution_strategy import CMAEvolutionStrategy
 from .functions import disp, fmin, fmin2, fmin_con, fmin_con2, plot
+from .options import CMAOptions
 
 CMA = CMAEvolutionStrategy
 

@@ -1,15 +1,17 @@
 """The attributes that pycma loops read."""
 
 import math
+import sys
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from cma import ConstrainedFitnessAL
 
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.values import Array, as_floats
+from pymoo_cmaes_con.driver.driver import Driver
 
-from .evaluation import Evaluation
 from .result import Best
 
 _ANEW = "begin a new CMAEvolutionStrategy, and give it the old points with feed_for_resume"
@@ -37,7 +39,8 @@ class Attributes:
     """Read-only views of a search, under pycma's names."""
 
     _search: Search
-    _evaluation: Evaluation
+    _driver: Driver
+    _rules: Any
     _multipliers: Array
     _last_values: list[Any]
 
@@ -47,6 +50,10 @@ class Attributes:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "more_to_write":  # `+=` sets it.
+            # This is the only sign that a loop tells the values of a ConstrainedFitnessAL.
+            writer = sys._getframe(1).f_locals.get("self")
+            if isinstance(writer, ConstrainedFitnessAL) and not self._rules.given:
+                self._search.ledger.doubts["penalised"] = writer.count_calls
             return
         if isinstance(vars(Attributes).get(name), property):
             raise AttributeError(
@@ -61,7 +68,7 @@ class Attributes:
     @property
     def countevals(self) -> int:
         """The objective evaluations so far."""
-        return self._search.ledger.n_objective
+        return self._driver.limits.objective_calls_used
 
     @property
     def countiter(self) -> int:
@@ -92,9 +99,9 @@ class Attributes:
     @property
     def popsize(self) -> int:
         """The points in a batch; between `ask` and `tell`, those that are out."""
-        handout = self._evaluation.handout
+        handout = self._driver.handout
         whole = not (handout.partial or handout.resampled)
-        return (whole and len(handout.arrays)) or self._search.phase.context.width
+        return (whole and len(self._driver.recorder.given)) or self._search.width
 
     @property
     def C(self) -> Array:

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.earlier_data import feed
+from pymoo_cmaes_con.core.ledger.ledger import Ledger
 from pymoo_cmaes_con.core.phases.opening import Data
-from pymoo_cmaes_con.core.records.ledger import Ledger
 from pymoo_cmaes_con.core.search import Search
-from pymoo_cmaes_con.core.session import Session
 from pymoo_cmaes_con.core.settings import Tolerances
+from pymoo_cmaes_con.core.trial import Answer, Stage
 from pymoo_cmaes_con.core.values import (
     Array,
     as_constraints,
@@ -25,10 +25,11 @@ from pymoo_cmaes_con.core.values import (
     as_objective,
     listed,
 )
+from pymoo_cmaes_con.driver.driver import Driver
 
 from . import display
 from .attributes import Attributes
-from .evaluation import Evaluation
+from .caller import FunctionCaller
 from .limits import Callbacks, OptionLimits
 from .logger import Logger
 from .loop import Loop
@@ -79,16 +80,15 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             raise ValueError("Equalities need a real variable, but all of these are discrete.")
         ledger = Ledger(None, None, opts["failure_values"])
         fresh = Search(space, make_settings(opts), ledger, make_generator(opts))
-        self._session = Session(fresh, opts["checkpoint"], opts["log"], opts["resume"])
-        self._search = self._session.search
-        self._limits = OptionLimits(opts, self._search, rules.calls_user_code)
-        self._evaluation = Evaluation(self._session, rules, self._limits)
+        self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
+        self._search, self._rules = self._driver.search, rules
+        self._limits = OptionLimits(opts, self._driver.limits, rules.calls_user_code)
         self._resumed_at = self.countiter
         self._ended_at, self._lines = -1, 0
         self._last_values: list[Any] = []
         self.logger = Logger(self._search, self._multipliers)
         if opts["maxiter"] < math.inf and opts["popsize"] is None and self.popsize == 1:
-            self._session.adviser.say(
+            self._driver.adviser.say(
                 "maxiter counts batches, and here a batch is one point, so this run gets about a "
                 "tenth of the calls that it would in pycma. Set maxfevals instead, or popsize."
             )
@@ -100,8 +100,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     @constraints.setter
     def constraints(self, value: Any) -> None:
-        rules = Constraints(value, self._evaluation.rules.equalities, self.N)
-        self._given, self._evaluation.rules = value, rules
+        rules = Constraints(value, self._rules.equalities, self.N)
+        self._given, self._rules = value, rules
         self._limits.checks_inside = rules.calls_user_code
 
     @property
@@ -120,6 +120,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             stop=self._reasons(True, ()),
             runs=self._search.run + 1,
             constraint_evaluations=self._limits.constraint_calls,
+            failures=dict(self._search.ledger.failures),
         )
 
     def ask(
@@ -139,7 +140,19 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 "ask takes no xmean, sigma_fac or gradf here. Use inject to have a point tried."
             )
         self._follow_options()
-        return self._evaluation.ask(None if number is None else as_count(number, "number", 0))
+        if self.opts["eval_timeout"] is not None:
+            raise ValueError(
+                "eval_timeout cannot stop an evaluation in your own loop. Use optimize or fmin2, "
+                "or leave the option out and tell NaN where a call takes too long."
+            )
+        self._limits.apply()
+        number = None if number is None else as_count(number, "number", 0)
+        caller, handout = self._caller(), self._driver.handout
+        if caller.checks:
+            with self._driver.guard(caller):
+                return handout.ask(number, caller)
+        # Without constraints, a pycma loop may count on a whole population.
+        return handout.ask(number, caller, 0 if self._limits.constrained else self._search.width)
 
     def tell(
         self,
@@ -163,9 +176,24 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 "The third argument of tell is check_points. Pass the values of the constraints "
                 "as constraints_values=G, or call tell2(X, F, G)."
             )
-        if X or (self._evaluation.handout.arrays and not self._evaluation.handout.partial):
-            self._evaluation.tell(X, F, constraints_values, equality_values)
-            self._end_iteration(F)
+        if not X and (self._driver.handout.partial or not self._driver.recorder.given):
+            return
+        caller, G, H = self._caller(), constraints_values, equality_values
+        if caller.checks and not (G is None and H is None):
+            raise ValueError(
+                "constraints= or equalities= was given, so ask has checked the points. "
+                "Leave out either those, or constraints_values and equality_values."
+            )
+        G = [()] * len(X) if G is None else listed(G, "constraints_values", len(X))
+        H = [()] * len(X) if H is None else listed(H, "equality_values", len(X))
+        stage = Stage.OBJECTIVE if caller.checks else Stage.BOTH
+        rows = [
+            Answer(None, g, h, f, paid=caller.checks or f is not None, stage=stage)
+            for g, h, f in zip(G, H, F, strict=True)
+        ]
+        self._limits.apply()
+        self._driver.handout.tell(X, rows, caller)
+        self._end_iteration(F)
 
     def tell2(
         self,
@@ -226,13 +254,14 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         )
         if not points:
             return
-        table, rules = as_floats(points, "X").reshape(len(points), -1), self._evaluation.rules
+        table, rules = as_floats(points, "X").reshape(len(points), -1), self._rules
         G, H = constraints_values, equality_values
         calls = 0
         if rules.given and G is None and H is None and table.shape[1] == self.N:
             inside = [self._search.space.contains(x) for x in table]
             calls = sum(inside) * rules.calls_user_code
-            if calls > self._limits.constraint_calls_left:
+            self._limits.apply()
+            if calls > self._driver.limits.points_left:
                 raise ValueError(
                     f"Checking the {calls} points would exceed maxcevals. Pass constraints_values."
                 )
@@ -246,6 +275,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             raise ValueError(f"function_values must have one number per point, got {F.shape[1]}.")
         feed(self._search, Data(table, F[:, 0], *tables), None, from_x0=False)
         self._search.ledger.n_points += calls
+        self._driver.recorder.hold_files()
+        self._driver.recorder.record([])
 
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
@@ -286,8 +317,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> "CMAEvolutionStrategy":
         """Run until `stop`, or for `maxfun` more evaluations or `iterations` more batches.
 
-        `n_jobs` processes evaluate each batch; -1 or None is one per core. With an `executor`, a
-        new point goes out whenever one comes back.
+        `n_jobs` processes of our own evaluate; -1 or None is one per core. With them or with an
+        `executor`, a new point goes out whenever one comes back.
         """
         if self.countiter == self._resumed_at > 0:  # Resuming a finished run must not extend it.
             min_iterations = 0
@@ -309,7 +340,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             if self._lines % 20 == 0:
                 self.disp_annotation()
             self._lines += 1
-            print(display.progress_line(self.result, self.sigma, self._limits.elapsed))
+            print(display.progress_line(self.result, self.sigma, self._driver.limits.elapsed))
         return self
 
     def disp_annotation(self) -> None:
@@ -339,12 +370,17 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
             raise
 
+    def _caller(
+        self, objective: Any = None, args: tuple[Any, ...] = (), singly: bool = True
+    ) -> FunctionCaller:
+        return FunctionCaller(self._rules, self._search.ledger.codes, objective, args, singly)
+
     def _reasons(self, check: bool, ignored: Iterable[str]) -> dict[str, Any]:
         self._follow_options()
         if check:
             self._limits.consult(self)
         reasons = self._limits.reasons(ignored)
-        if reasons and not self._evaluation.workers.running:
+        if reasons and self._driver.dispatcher is None and not self._driver.recorder.guarded:
             self._wind_up()
         return reasons
 
@@ -353,7 +389,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         now = settings.restarts, settings.tolerances.tolfun, settings.tolerances.tolx
         if (
             now != (opts["restarts"], opts["tolfun"], opts["tolx"])
-            and not self._evaluation.handout.arrays
+            and not self._driver.recorder.given
         ):
             self._search.adjust(opts["restarts"], Tolerances(opts["tolfun"], opts["tolx"]))
         settings.restart_budget = opts.restart_budget
@@ -361,13 +397,14 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def _end_iteration(self, F: list[Any]) -> None:
         self._last_values = F
         self._search.iterations += 1
-        self._session.update()
 
     def _wind_up(self) -> None:
         """Save and, if something is wrong, say so; once for each end of the run."""
         if self._ended_at != self._search.ledger.answers:
             self._ended_at = self._search.ledger.answers
-            self._evaluation.wind_up()
+            self._driver.wind_up()
+        else:
+            self._driver.pause()
 
 
 def _are_indices(values: list[Any], count: int) -> bool:

@@ -41,8 +41,8 @@ def fmin2(
     """Minimise `objective_function(x, *args)` where `constraints(x)` <= 0; return (x, es).
 
     x is the best feasible point evaluated, or None. `parallel_objective(X, *args)` takes whole
-    batches instead, and `n_jobs` processes do so for `objective_function`; with an `executor`, a
-    new point goes out whenever one comes back. `callback(es)` runs after each batch. x0 may be an
+    batches instead. With `n_jobs` processes of our own, or an `executor`, a new point goes out
+    whenever one comes back. `callback(es)` runs after each batch. x0 may be an
     `es` to go on with. The arguments are pycma's; those with no meaning here get a warning.
     """
     ignored = {
@@ -68,11 +68,12 @@ def fmin2(
     for function in as_functions(init_callback):
         function(es)
     if parallel_objective is not None:
-        if executor is not None or n_jobs != 0:
+        if executor is not None or n_jobs != 0 or es.opts["eval_timeout"] is not None:
             raise ValueError(
-                "parallel_objective does its own parallel work: no n_jobs or executor."
+                "parallel_objective does its own parallel work: no n_jobs, executor or "
+                "eval_timeout."
             )
-        Loop(es, callback).run_batches(lambda X: parallel_objective(X, *args))
+        Loop(es, callback).run_batches(parallel_objective, tuple(args))
     elif callable(objective_function):
         Loop(es, callback).run(objective_function, tuple(args), n_jobs, executor)
     else:

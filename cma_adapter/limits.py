@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from pymoo_cmaes_con.core.limits import Limits, Measure
-from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.driver.limits import Limits, Measure
 
 from .options import Options
 
@@ -20,26 +19,20 @@ def as_functions(given: Callbacks) -> list[Callable[[Any], Any]]:
     return functions
 
 
-class OptionLimits(Limits):
+class OptionLimits:
     """Budgets, target, clock and callbacks. The options are read anew each time."""
 
-    def __init__(self, opts: Options, search: Search, checks_inside: bool) -> None:
-        super().__init__(search)
-        self.opts = opts
+    def __init__(self, opts: Options, limits: Limits, checks_inside: bool) -> None:
+        self.opts, self.limits, self.search = opts, limits, limits.search
         self.checks_inside = checks_inside
         self.answers: list[Any] = []
         self.answered_at = 0
         self.ignored: list[str] = []
 
     @property
-    def timed_out(self) -> bool:
-        """Whether the option timeout has been reached."""
-        return self.reached(Measure.SECONDS, self._limit("timeout"))
-
-    @property
     def constraint_calls(self) -> int:
         """The constraint evaluations so far; 0 where there are no constraints."""
-        return self.search.ledger.n_points if self.constrained else 0
+        return self.limits.points_used if self.constrained else 0
 
     @property
     def constrained(self) -> bool:
@@ -51,18 +44,15 @@ class OptionLimits(Limits):
             or ledger.n_eq != linear.b_eq.size
         )
 
-    @property
-    def objective_calls_left(self) -> float:
-        """What is left of maxfevals."""
-        return self.left(Measure.OBJECTIVE_CALLS, self._limit("maxfevals"))
+    def apply(self, last_call: float = math.inf) -> None:
+        """Give the driver the budgets that are in force."""
+        limits = self.limits
+        limits.objective_calls = min(self._limit("maxfevals"), last_call)
+        limits.points = self._limit("maxcevals") if self.constrained else math.inf
+        limits.seconds = self._limit("timeout")
 
-    @property
-    def constraint_calls_left(self) -> float:
-        """What is left of maxcevals."""
-        return self.left(Measure.POINTS, self._limit("maxcevals") if self.constrained else None)
-
-    def _limit(self, name: str) -> float | None:
-        return None if name in self.ignored else self.opts[name]
+    def _limit(self, name: str) -> float:
+        return math.inf if name in self.ignored else self.opts[name]  # type: ignore[no-any-return]
 
     def consult(self, es: Any) -> None:
         """Call termination_callback, once per iteration."""
@@ -73,13 +63,12 @@ class OptionLimits(Limits):
     def reasons(self, ignored: Iterable[str]) -> dict[str, Any]:
         """Return all reasons to stop, the search's own included."""
         search, opts, target = self.search, self.opts, self.opts["ftarget"]
-        # Points whose constraints have been paid for are seen through, also after a resume.
-        settled = not (self.checks_inside and search.waiting)
+        limits = self.limits
         reached = {
-            "maxfevals": self.objective_calls_left < 1,
-            "maxcevals": settled and self.constraint_calls_left < 1,
-            "maxiter": self.reached(Measure.ITERATIONS, opts["maxiter"]),
-            "ftarget": settled and target > -math.inf and self.reached(Measure.TARGET, target),
+            "maxfevals": limits.reached(Measure.OBJECTIVE_CALLS, opts["maxfevals"]),
+            "maxcevals": limits.reached(Measure.POINTS, opts["maxcevals"]) and self.constrained,
+            "maxiter": limits.reached(Measure.ITERATIONS, opts["maxiter"]),
+            "ftarget": target > -math.inf and limits.reached(Measure.TARGET, target),
         }
         reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
         if opts["termination_callback"] and any(self.answers):
@@ -87,7 +76,7 @@ class OptionLimits(Limits):
         for name in (ignored := list(ignored)):
             reasons.pop(name, None)
         # The clock runs on after a run has ended, and must not add to its reasons then.
-        if not reasons and "timeout" not in ignored and self.timed_out:
+        if not reasons and "timeout" not in ignored and limits.elapsed >= opts["timeout"]:
             reasons["timeout"] = opts["timeout"]
         if reasons:
             reasons |= {name: value for name, value in search.doubts.items() if name not in ignored}

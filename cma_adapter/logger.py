@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymoo_cmaes_con.core.records.course import MAX_EXACT_AXES, Course, Moment
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.values import Array
+from pymoo_cmaes_con.history import MAX_EXACT_AXES, Course, Moment
 from pymoo_cmaes_con.plotting import draw
 
 _MAX_ROWS = 120

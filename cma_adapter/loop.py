@@ -1,69 +1,73 @@
 """The loop of `optimize` and `fmin2`."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cma
-from cma.optimization_tools import EvalParallel2
 
-from pymoo_cmaes_con.core.records.failure_codes import FailureCodes
-from pymoo_cmaes_con.core.values import Array, as_count
-from pymoo_cmaes_con.workers import Catching, check_executor
+from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
+from pymoo_cmaes_con.driver.driver import Driver
+from pymoo_cmaes_con.driver.workers import count_workers, make_pool
 
-from .evaluation import Job
+from .caller import FunctionCaller
 from .limits import Callbacks, as_functions
 
-if TYPE_CHECKING:
-    from .evolution_strategy import CMAEvolutionStrategy
-
-_ONE_BY_ONE = (
-    "The batches have one point each, so nothing runs in parallel. Set the option batch_size to "
-    "the number of workers, or popsize for the population strategy."
-)
+# So many batches with one and the same lowest value show that the values are relative to them.
+_RELATIVE = 5
 
 
 class Loop:
-    """Runs `es` until it stops, or for `maxfun` more evaluations or `iterations` more batches."""
+    """Runs `es` until it stops, or for `maxfun` more evaluations or `iterations` more batches.
+
+    Attributes:
+        lowest: The lowest value of each batch, for as long as it is always the same one.
+    """
 
     def __init__(
         self,
-        es: "CMAEvolutionStrategy",
+        es: Any,
         callback: Callbacks,
         verb_disp: int | None = None,
         maxfun: float = math.inf,
         iterations: float = math.inf,
         min_iterations: int = 0,
     ) -> None:
-        self.es, self.evaluation = es, es._evaluation
+        self.es, self.search = es, es._search
+        self.driver: Driver = es._driver
         self.callbacks, self.verb_disp = as_functions(callback), verb_disp
         self.last_call = es.countevals + maxfun
         self.least, self.most = es.countiter + min_iterations, es.countiter + iterations
+        self.lowest: list[float] | None = None
 
     def run(self, objective: Any, args: tuple[Any, ...], n_jobs: int | None, executor: Any) -> None:
         """Evaluate `objective` here, in `n_jobs` processes, or on an executor."""
+        es, settings = self.es, self.search.settings
         penalised = objective if isinstance(objective, cma.ConstrainedFitnessAL) else None
         if penalised is not None:
             objective = self._unwrap(penalised)
-        if executor is not None:
-            if n_jobs != 0:
-                raise ValueError("Give either n_jobs or executor.")
-            self._on_executor(objective, args, executor)
-        elif n_jobs == 0:
-            self._repeat(lambda: self._batch(lambda X: [objective(X[0], *args)], singly=True))
-        else:
-            processes = None if n_jobs in (-1, None) else as_count(n_jobs, "n_jobs", 1)
-            with EvalParallel2(Catching(objective), processes) as pool:
-                self.run_batches(lambda X: pool(X, args=args))
-        best = self.es.best
+        # In pycma, 0 is no process and None is one per core.
+        workers = (-1 if n_jobs is None else n_jobs or None), executor, es.opts["eval_timeout"]
+        count, batch_size = count_workers(*workers), settings.batch_size
+        if count and es.opts["batch_size"] is None and not settings.population:
+            settings.batch_size = count
+        try:
+            in_rounds = bool(count) and settings.population and es.opts["eval_timeout"] is None
+            self._repeat(es._caller(objective, args), make_pool(*workers), in_rounds)
+        finally:
+            settings.batch_size = batch_size
+        best = es.best
         if penalised is not None and best.x is not None:
             penalised.best_feas.update(best.f, best.g, None, best.x, info=best.info)
 
-    def run_batches(self, evaluate: Callable[[list[Array]], Any]) -> None:
-        """Have `evaluate` take whole batches."""
+    def run_batches(self, objective: Any, args: tuple[Any, ...]) -> None:
+        """Have `objective` take whole batches."""
         if self.es.popsize == 1:
-            self.es._session.adviser.say(_ONE_BY_ONE)
-        self._repeat(lambda: self._batch(evaluate, singly=False))
+            self.driver.adviser.say(
+                "The batches have one point each, so nothing runs in parallel. Set the option "
+                "batch_size to the number of workers, or popsize for the population strategy."
+            )
+        self.lowest = []
+        self._repeat(self.es._caller(objective, args, singly=False), None, True)
 
     def _unwrap(self, penalised: Any) -> Any:
         """A penalty that changes would mislead an elitist strategy, so use f and g directly."""
@@ -80,59 +84,57 @@ class Loop:
         ]
         return penalised.fun
 
-    def _on_executor(self, objective: Any, args: tuple[Any, ...], executor: Any) -> None:
-        es, evaluation = self.es, self.evaluation
-        if warning := check_executor(executor, es._search):
-            es._session.adviser.say(warning)
-        job = Job(objective, args, evaluation.rules, FailureCodes(es._search.ledger.codes.declared))
-
-        def batch() -> list[Any] | None:
-            began = es._search.ledger.n_points
-            while (
-                es._search.ledger.n_points - began < es.popsize and es.countevals < self.last_call
-            ):
-                if es._search.ledger.n_points > began and es._limits.reasons(()):
+    def _repeat(self, caller: FunctionCaller, pool: Any, in_rounds: bool) -> None:
+        es, driver, paused = self.es, self.driver, False
+        driver.adviser.verbose = bool(es.opts["verb_disp"]) and self.verb_disp != 0
+        with driver.guard(caller, pool is not None):
+            if pool is not None:
+                driver.use(pool, caller)
+            while not es.stop() or es.countiter < self.least:
+                if paused := es.countevals >= self.last_call or es.countiter >= self.most:
                     break
-                points = es._search.ledger.n_points
-                evaluation.step_on_workers(executor, job, self.last_call - es.countevals)
-                if es._search.ledger.n_points == points:
-                    return None
-            return []
-
-        self._repeat(batch)
-
-    def _batch(self, evaluate: Callable[[list[Array]], Any], singly: bool) -> list[Any] | None:
-        search, size = self.es._search, self.last_call - self.es.countevals
-        if search.half_told and search.waiting:  # A crash has cut the last batch short.
-            size = min(size, len(search.waiting))
-        trials = self.evaluation.feasible(size)
-        self.evaluation.handout.arrays = {}
-        for part in [[trial] for trial in trials] if singly else [trials] * bool(trials):
-            self.evaluation.call(part, evaluate)
-        return [trial.f for trial in trials] or None
-
-    def _repeat(self, batch: Callable[[], list[Any] | None]) -> None:
-        """`batch` evaluates one and returns its values, or None if nothing could be evaluated."""
-        es, evaluation, paused = self.es, self.evaluation, False
-        with es._session.guard():
-            try:
-                while not es.stop() or es.countiter < self.least:
-                    if paused := es.countevals >= self.last_call or es.countiter >= self.most:
-                        break
-                    if (values := batch()) is None:
-                        break
-                    es._end_iteration(values)
-                    for function in self.callbacks:
-                        function(es)
-                    if es.opts["verb_log"] and es.countiter % es.opts["verb_log"] == 0:
-                        es.logger.add()
-                    es.disp(self.verb_disp)
-                evaluation.workers.finish(evaluation.take)
-            finally:
-                evaluation.workers.abandon(evaluation.take)
+                es._limits.apply(self.last_call)
+                trials = driver.batch(caller) if in_rounds or pool is None else self._gather(caller)
+                if not trials:
+                    break
+                es._end_iteration([trial.f for trial in trials if trial.f is not None])
+                self._watch_for_ranks(trials)
+                for function in self.callbacks:
+                    function(es)
+                if es.opts["verb_log"] and es.countiter % es.opts["verb_log"] == 0:
+                    es.logger.add()
+                es.disp(self.verb_disp)
+            es._limits.apply(self.last_call)
+            if driver.running or (not paused and caller.rules.calls_user_code):
+                driver.settle(caller)
         if paused:
-            es._session.save()
+            driver.pause()
             return
         es._wind_up()
-        if es.opts["verb_disp"] and self.verb_disp != 0:
+        if driver.adviser.verbose:
             es.result_pretty()
+
+    def _gather(self, caller: FunctionCaller) -> list[Trial]:
+        """Return the trials that the workers finish next, about as many as make a batch."""
+        recorder, count = self.driver.recorder, -1
+        recorded: list[tuple[Trial, Answer]] = []
+        recorder.recorded = recorded
+        while count < len(recorded) < self.search.width and not (
+            count >= 0 and self.es._limits.reasons(())
+        ):
+            count = len(recorded)
+            self.driver.step(caller)
+        recorder.recorded = None
+        return [trial for trial, answer in recorded if answer.stage is not Stage.CONSTRAINTS]
+
+    def _watch_for_ranks(self, trials: list[Trial]) -> None:
+        values = sorted(trial.f for trial in trials if trial.f is not None)
+        if self.lowest is None or len(values) < 2:
+            return
+        doubts = self.search.ledger.doubts
+        self.lowest = [*self.lowest[-_RELATIVE:], values[0]]
+        if values[0] != self.lowest[0] or (values[0] == values[1] and "relative" not in doubts):
+            self.lowest = None
+            doubts.pop("relative", None)
+        elif len(self.lowest) >= _RELATIVE:
+            doubts["relative"] = values[0]

@@ -23,6 +23,7 @@ from pymoo_cmaes_con.core.values import (
     per_variable,
     suggestion,
 )
+from pymoo_cmaes_con.driver.workers import count_workers
 
 _DEFAULTS: dict[str, Any] = {
     "bounds": None,
@@ -42,8 +43,9 @@ _DEFAULTS: dict[str, Any] = {
     "verb_log": 1,
     "verbose": 3,
     # Ours.
-    "batch_size": 1,
+    "batch_size": None,
     "checkpoint": None,
+    "eval_timeout": None,
     "failure_values": None,
     "log": None,
     "maxcevals": math.inf,
@@ -71,6 +73,20 @@ _CHANGE_THE_PROBLEM = {
     "typical_x": "shift x inside your functions",
     "is_feasible": "pass constraints=, or return NaN from the objective",
 }
+
+
+class CMAOptions(cma.CMAOptions):
+    """pycma's class, which also knows the options of this library."""
+
+    def corrected_key(self, key: str) -> Any:
+        """Return the option that `key` stands for. An unknown one is refused when it is used."""
+        return key if key in _DEFAULTS else super().corrected_key(key) or key
+
+    def __init__(self, s: Any = None, **kwargs: Any) -> None:
+        given = {**(s if isinstance(s, Mapping) else {}), **kwargs}
+        ours = {key: given.pop(key) for key in _DEFAULTS.keys() - self.defaults() if key in given}
+        super().__init__(given if isinstance(s, Mapping) or kwargs else s)
+        self.update(ours)
 
 
 class Options(dict[str, Any]):
@@ -132,6 +148,7 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
     seed = options["seed"]
     if seed is None:
         options["seed"] = int(np.random.default_rng().integers(1, 2**31))
+    count_workers(None, None, options["eval_timeout"])
     options.running = True
     return options
 
@@ -178,7 +195,7 @@ def make_settings(options: Options) -> Settings:
     tolerances = Tolerances(options["tolfun"], options["tolx"])
     return Settings(
         of_kind(parameters, kind), start, restarts, surrogate, size if many else None, tolerances,
-        options["batch_size"], options.restart_budget,
+        1 if options["batch_size"] is None else options["batch_size"], options.restart_budget,
     )  # fmt: skip
 
 
@@ -218,6 +235,8 @@ def _evaluate(key: str, expression: str, n: int, size: int) -> Any:
 
 def _refuse_or_warn(key: str, value: Any) -> None:
     known = cma.CMAOptions.defaults()
+    if str(key).lower() in ("maximize", "maximise", "maximum"):
+        raise ValueError(f"There is no option {key!r}. To maximise f, negate it: minimise -f(x).")
     if key not in known:
         raise ValueError(
             f"Unknown option {key!r}.{suggestion(str(key), [*known, *_DEFAULTS], 0.4)}"

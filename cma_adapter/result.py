@@ -1,7 +1,7 @@
 """The result of a run, with pycma's fields."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cma.optimization_tools import BestSolution
@@ -18,6 +18,8 @@ _INDEXED = (
     "stds",
     "stop",
 )
+# Marks an attribute that is not among the fields which a result lists.
+_EXTRA = {"extra": True}
 
 
 class Best(dict[str, Any], BestSolution):
@@ -52,6 +54,7 @@ class Result:
     stop: dict[str, Any]
     runs: int
     constraint_evaluations: int
+    failures: dict[str, int] = field(metadata=_EXTRA)
 
     def __getitem__(self, index: int | slice) -> Any:
         return tuple(getattr(self, name) for name in _INDEXED)[index]
@@ -65,7 +68,7 @@ class Result:
     @property
     def names(self) -> list[str]:
         """The names of the fields."""
-        return [field.name for field in fields(self)]
+        return [each.name for each in fields(self) if not each.metadata]
 
     @property
     def asdict(self) -> dict[str, Any]:

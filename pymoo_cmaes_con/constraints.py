@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from .core.records.failure_codes import FailureCodes
+from .core.ledger.failure_codes import FailureCodes
 from .core.space.linear import Linear
 from .core.values import Array, as_constraints, as_floats
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .core.records.course import Moment
+from .history import Moment
 
 
 def draw(moments: list[Moment], n_ieq: int, axes_title: str, fig: Any = None) -> Any:

@@ -4,7 +4,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from drivers import FACES, STRATEGIES, Solver
+from drivers import INTERFACES, STRATEGIES, Solver
 
 
 @pytest.fixture(params=STRATEGIES)
@@ -12,7 +12,7 @@ def strategy(request):
     return request.param
 
 
-@pytest.fixture(params=FACES)
+@pytest.fixture(params=INTERFACES)
 def solve(request, strategy):
     """Every strategy through every way of calling it."""
     return Solver(request.param, strategy)

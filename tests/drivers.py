@@ -1,4 +1,4 @@
-"""One way to run any strategy through any face, so that a test holds for all of them."""
+"""One way to run any strategy through any interface, so that a test holds for all of them."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitPr
 from pymoo_cmaes_con.core.strategies.maes import default_pop_size
 
 # pymoo with F and G together or apart; the adapter with constraints inside or outside.
-FACES = ["plain", "split", "inside", "outside"]
+INTERFACES = ["plain", "split", "inside", "outside"]
 STRATEGIES = ["1+1", "maes", "surrogate"]
 
 
@@ -69,7 +69,7 @@ class Outcome:
 
 @dataclass
 class Solver:
-    face: str
+    interface: str
     strategy: str
 
     def __call__(
@@ -88,14 +88,14 @@ class Solver:
             return g(x)
 
         def equalities(x):
-            if self.face == "split" and not m:
+            if self.interface == "split" and not m:
                 out.checked.append(x.copy())
             return h(x)
 
         rule = {"equalities": equalities} if k else {}
-        if self.face in ("plain", "split"):
+        if self.interface in ("plain", "split"):
             shape = {"n_var": len(x0), "n_ieq_constr": m, "n_eq_constr": k, "xl": xl, "xu": xu}
-            if self.face == "split":
+            if self.interface == "split":
                 problem = SplitProblem(objective, constraints if m else None, **rule, **shape)
             else:
                 problem = Together(objective, constraints, h, **shape)
@@ -106,7 +106,7 @@ class Solver:
             return out
 
         opts = options(self.strategy, len(x0), bounds=[xl, xu], seed=seed, maxcevals=budget, **more)
-        if self.face == "inside":
+        if self.interface == "inside":
             es = cma.fmin2(objective, x0, sigma, opts, constraints=constraints, **rule)[1]
         else:
             es = cma.CMAEvolutionStrategy(x0, sigma, opts)

@@ -103,7 +103,9 @@ def _prepared(algorithm: Any, seed: int) -> Any:
     """Return a copy of `algorithm` whose run depends on nothing but the problem and the seed."""
     algorithm = copy.copy(algorithm)
     if isinstance(algorithm, SearchAlgorithm):
-        algorithm.__dict__.update(checkpoint=None, log=None, resume=False, executor=None)
+        algorithm.__dict__.update(
+            checkpoint=None, log=None, resume=False, executor=None, n_jobs=None, eval_timeout=None
+        )
     elif isinstance(algorithm, SRES):  # pymoo does not seed its stochastic ranking.
         algorithm.survival = ranking = copy.copy(algorithm.survival)
         ranking.do = partial(ranking.do, random_state=np.random.default_rng([seed, 1]))

@@ -5,10 +5,9 @@ import warnings
 
 import numpy as np
 
+from .ledger.ledger import Record
 from .phases.opening import Data, Opening
-from .records.ledger import Record
 from .search import Search
-from .space.lattice import key_of
 from .trial import Candidate
 from .values import Array
 
@@ -38,7 +37,7 @@ def feed(
         due = [x0, *(y for y in due if (y != x0).any())]
     for y, f, g, h in zip(*data, strict=True) if data and space.all_discrete else ():
         known = Candidate(y, violated=search.ledger.violations(g, h), f=float(f), g=g, h=h)
-        search.phase.memory[key_of(y)] = known
+        search.phase.memory.add(known)
     if due or search.fed:
         search.phase.begin(lambda context: Opening(context, x0, due, list(search.fed)).next())
         search.phase.review()

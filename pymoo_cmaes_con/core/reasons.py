@@ -15,6 +15,8 @@ _MEANINGS = {
     "stalled": "the search stalled and may not be at an optimum; try restarts",
     "suspicious": "the best value looks like a failure code; if it is one, set failure_values",
     "nointerior": "the feasible set has no volume near the best point, which may be no optimum",
+    "penalised": "the objective is a changing penalty function; pass f and constraints= instead",
+    "relative": "the values are relative to their batch, like ranks, and cannot be compared",
     "infeasible": "no feasible point was found",
     "nostart": "the last restart found no feasible point; the result is from an earlier run",
     "fixed": "all variables are fixed, by their bounds or by the equalities",

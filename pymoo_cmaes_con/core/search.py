@@ -1,6 +1,7 @@
-"""The contract that both faces drive: trials go out, and answers come back in any order."""
+"""The contract that the driver works with: trials go out, and answers come back in any order."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,32 +9,35 @@ import numpy as np
 from numpy.random import Generator
 
 from .knowledge import Knowledge
+from .ledger.ledger import Ledger, Reading
 from .phases.opening import Data
 from .phases.phase import Context
 from .phases.restarts import Restarts
 from .reasons import Reasons
-from .records.ledger import Ledger, Reading
 from .settings import Settings, Tolerances
 from .space.space import Space
-from .trial import Answer, Candidate, Trial
-from .values import Array, as_objective
+from .trial import Answer, Candidate, Stage, Trial
+from .values import Array, as_objective, is_rounded
+
+# So many finished points are remembered, to notice one that is told a second time.
+_LATELY = 200
 
 
 class Search:
-    """Passes points from the current phase to a face, and their outcomes back.
+    """Passes points from the current phase to the driver, and their outcomes back.
 
-    A face either gives constraints and objective together (`ask`, `tell`) or works in two
-    stages: `ask` and `tell_constraints` until `ready`, then `waiting` and `tell_objective`.
-    Every `tell` checks all its input before it changes anything, and a search goes on past
-    `stop` if it is asked to.
+    An answer has the constraints and the objective together, or one of the two stages. `tell`
+    checks all its input before it changes anything, and a search goes on past `stop` if it is
+    asked to.
 
     Attributes:
         out: The trials that have been proposed and are not yet fully answered, oldest first.
         injected: Points of the user's that go out before the next ones of the phase.
-        iterations: A face's own count, kept here for the checkpoint.
+        iterations: An interface's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
         half_told: Whether only some of the waiting trials have got their objective value.
         busy: True only if an update was interrupted.
+        lately: Digests of the last points that were finished.
         fed: The earlier data, until the first point goes out.
         finished: The trials that the log has yet to write; None without a log.
         logged: The size and the checksum of the log.
@@ -54,6 +58,7 @@ class Search:
         self.injected: list[Array] = []
         self.iterations = self.iteration_points = 0
         self.half_told = self.busy = False
+        self.lately: list[int] = []
         self.fed: list[Data] = []
         self.finished: list[Trial] | None = None
         self.logged: tuple[int, int] | None = None
@@ -67,7 +72,8 @@ class Search:
     def doubts(self) -> Reasons:
         """What casts doubt on the best point, however the search ends."""
         best = self.ledger.best
-        return {"suspicious": best.f} if best and self.ledger.codes.is_suspicious(best.f) else {}
+        suspicious = best is not None and self.ledger.codes.is_suspicious(best.f)
+        return ({"suspicious": self.ledger.best_f} if suspicious else {}) | self.ledger.doubts
 
     @property
     def run(self) -> int:
@@ -86,6 +92,21 @@ class Search:
         if not (out and out[-1].number and all(trial.number for trial in out)):
             return False
         return len(out) >= self.phase.wanted or not self.phase.has_point()
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether a batch has got some of its objective values, and waits for the rest."""
+        return self.half_told and bool(self.waiting)
+
+    @property
+    def width(self) -> int:
+        """How many points make a batch."""
+        return self.phase.context.width
+
+    @property
+    def untried(self) -> list[Array]:
+        """The points of the user's that have not gone out yet."""
+        return self.injected + [self.space.embed(y) for y in getattr(self.phase.inner, "due", [])]
 
     @property
     def between_batches(self) -> bool:
@@ -113,71 +134,60 @@ class Search:
         return trials
 
     def ask_at(self, x: Array) -> Trial:
-        """Return a trial at a point of the face's choice."""
+        """Return a trial at a point of the driver's choice."""
         self.out.append(Trial(x, Candidate(self.space.reduce(x))))
         return self.out[-1]
 
     def move(self, trial: Trial, x: Array) -> None:
         """Put a trial at the point that is evaluated in its place."""
-        if not np.array_equal(x, trial.x):
-            trial.x, trial.candidate.y, trial.candidate.changed = x, self.space.reduce(x), True
+        if not is_rounded(x, trial.x):
+            trial.candidate.y, trial.candidate.changed = self.space.reduce(x), True
+        trial.x = x
 
-    def check(self, answers: Sequence[Answer], objective_only: bool) -> None:
+    def has_finished(self, x: Array) -> bool:
+        """Whether x is one of the last points that were finished."""
+        return zlib.crc32(x.tobytes()) in self.lately
+
+    def check(self, answers: Sequence[Answer]) -> None:
         """Raise if the answers could not be taken."""
-        if not objective_only:
-            self._read(answers, with_objective=True)
-        for answer in answers if objective_only else ():
-            if answer.x is not None:
-                self.space.told(answer.x, "A told point")
-            self.ledger.read_objective(answer.f)
+        self._read(answers, commit=False)
 
     def tell(self, answers: Sequence[Answer]) -> list[Trial]:
-        """Take constraints and objective together, and return the trials, which are finished."""
-        readings, trials = self._read(answers, with_objective=True), []
+        """Take the answers, and return their trials."""
+        readings, trials = self._read(answers), []
         self.busy = True
         for answer, reading in zip(answers, readings, strict=True):
-            trials.append(trial := self._take_constraints(answer.trial, reading))
-            if reading.violated is None:
-                self._take_objective(trial, reading.f)
-                continue
-            if answer.paid:
+            trial = answer.trial
+            if answer.stage is not Stage.OBJECTIVE or trial is None:
+                trial = self._take_constraints(trial, reading)
+            trials.append(trial)
+            if reading.violated is not None:
+                if answer.paid and answer.stage is Stage.BOTH:
+                    self.ledger.n_objective += 1
+                    trial.f = None if self.finished is None else _for_the_log(answer.f)
+                self._finish(trial, answer.failure)
+            elif answer.stage is not Stage.CONSTRAINTS:
                 self.ledger.n_objective += 1
-                trial.f = None if self.finished is None else _for_the_log(answer.f)
-            self._finish(trial)
+                trial.f = trial.candidate.f = reading.f
+                self._finish(trial, answer.failure)
+            if answer.stage is Stage.OBJECTIVE:
+                self.half_told = bool(self.waiting)
         self.busy = False
         return trials
 
-    def reject_unseen(self, trials: Sequence[Trial]) -> None:
+    def give_up(self, trial: Trial) -> None:
+        """Let the search take a trial for failed. It stays out, in case its answer still comes."""
+        candidate, ledger = trial.candidate, self.ledger
+        trial.candidate = Candidate(candidate.y, g=candidate.g, h=candidate.h)
+        candidate.g, candidate.h = (np.full(k or 0, np.nan) for k in (ledger.n_ieq, ledger.n_eq))
+        candidate.violated = np.arange(ledger.n_bits) == ledger.n_bits - 1
+        self.phase.learn(candidate)
+
+    def discard(self, trials: Sequence[Trial]) -> None:
         """Take back trials that the user has thrown away, as failed. They count as no call."""
-        ledger = self.ledger
         for trial in trials:
             self.out.remove(trial)
-            candidate = trial.candidate
-            candidate.g, candidate.h = (
-                np.full(k or 0, np.nan) for k in (ledger.n_ieq, ledger.n_eq)
-            )
-            candidate.violated = np.arange(ledger.n_bits) == ledger.n_bits - 1
-            self.phase.learn(candidate)
-
-    def tell_constraints(self, answers: Sequence[Answer]) -> list[bool]:
-        """Take the constraints alone; return which points now wait for their objective value."""
-        readings = self._read(answers, with_objective=False)
-        self.busy = True
-        for answer, reading in zip(answers, readings, strict=True):
-            trial = self._take_constraints(answer.trial, reading)
-            if reading.violated is not None:
-                self._finish(trial)
-        self.busy = False
-        return [reading.violated is None for reading in readings]
-
-    def tell_objective(self, trials: Sequence[Trial], F: Sequence[Any]) -> None:
-        """Take the objective values of trials that are waiting."""
-        self._check_out(trials)
-        values = [self.ledger.read_objective(f) for f in F]
-        self.busy = True
-        for trial, f in zip(trials, values, strict=True):
-            self._take_objective(trial, f)
-        self.busy, self.half_told = False, bool(self.waiting)
+            self.give_up(trial)
 
     def adjust(self, restarts: int, tolerances: Tolerances) -> None:
         """Change when to stop. A search that has stopped goes on if the change allows it."""
@@ -210,18 +220,15 @@ class Search:
         candidate = self.phase.propose()
         return Trial(self.space.embed(candidate.y), candidate)
 
-    def _check_out(self, trials: Sequence[Trial]) -> None:
-        if trials != self.out and len(set(trials).intersection(self.out)) != len(trials):
-            raise ValueError("A point is told twice. Call ask before each tell.")
-
-    def _read(self, answers: Sequence[Answer], with_objective: bool) -> list[Reading]:
+    def _read(self, answers: Sequence[Answer], commit: bool = True) -> list[Reading]:
         trials, X = [], []
         for answer in answers:
             if answer.trial is not None:
                 trials.append(answer.trial)
             X.append(None if answer.x is None else self.space.told(answer.x, "A told point"))
-        self._check_out(trials)
-        return self.ledger.read(answers, X, with_objective)
+        if trials != self.out and len(set(trials).intersection(self.out)) != len(trials):
+            raise ValueError("A point is told twice. Call ask before each tell.")
+        return self.ledger.read(answers, X, commit)
 
     def _take_constraints(self, trial: Trial | None, reading: Reading) -> Trial:
         x = reading.x
@@ -238,16 +245,13 @@ class Search:
             self.phase.note_feasible(candidate)
         return trial
 
-    def _take_objective(self, trial: Trial, f: float) -> None:
-        self.ledger.n_objective += 1
-        trial.f = trial.candidate.f = f
-        self._finish(trial)
-
-    def _finish(self, trial: Trial) -> None:
+    def _finish(self, trial: Trial, failure: str) -> None:
         self.out.remove(trial)
         candidate = trial.candidate
         candidate.last = not self.out
-        self.ledger.enter(trial)
+        self.ledger.enter(trial, failure)
+        self.lately.append(zlib.crc32(trial.x.tobytes()))
+        del self.lately[:-_LATELY]
         if self.finished is not None:
             self.finished.append(trial)
         if candidate.changed and not self.space.is_reachable(trial.x):

@@ -1,5 +1,6 @@
 """The forms that a point takes on its way from a phase to the user and back."""
 
+import enum
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -45,13 +46,23 @@ class Trial:
     """A point x in the user's variables that is out for evaluation.
 
     `number` is its place among the points evaluated, and 0 until its constraints are known.
-    `f` is the objective value as it was told, if one was computed.
+    `f` is the objective value as it was told, if one was computed. `kept` says that the user still
+    had the point when their script ended, and may tell it in a later one.
     """
 
     x: Array
     candidate: Candidate
     number: int = 0
     f: float | None = None
+    kept: bool = False
+
+
+class Stage(enum.Enum):
+    """Which of the user's functions a call is for."""
+
+    BOTH = enum.auto()
+    CONSTRAINTS = enum.auto()
+    OBJECTIVE = enum.auto()
 
 
 class Answer(NamedTuple):
@@ -64,6 +75,9 @@ class Answer(NamedTuple):
         f: The objective value, which is read only if the constraints are met.
         x: The point that was really evaluated, if it may differ from the trial's.
         paid: Whether the objective was called even if the constraints are not met.
+        stage: Which of the values are given.
+        failure: "timeout" or "death" if the call has ended without an answer.
+        note: Whatever the interface wants back with the recorded trial.
     """
 
     trial: Trial | None
@@ -72,3 +86,6 @@ class Answer(NamedTuple):
     f: Any = None
     x: Any = None
     paid: bool = False
+    stage: Stage = Stage.BOTH
+    failure: str = ""
+    note: Any = None

@@ -121,3 +121,8 @@ def listed(values: Any, name: str, count: int | None) -> list[Any]:
     if count is not None and len(entries) != count:
         raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
     return entries
+
+
+def is_rounded(x: Array, exact: Array) -> bool:
+    """Whether x is `exact` as it comes back from a text file with eight digits or more."""
+    return bool((np.abs(x - exact) <= 1e-7 * np.abs(exact)).all())

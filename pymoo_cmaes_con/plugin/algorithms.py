@@ -29,7 +29,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         checkpoint: A file to keep the run in.
         resume: Continue from `checkpoint` and `log` if they exist.
         surrogate: Let local models choose the points, which saves most evaluations.
-        batch_size: How many points may be out at once, for as many workers.
+        batch_size: How many points may be out at once. Default: `n_jobs`, or 1.
         failure_values: One number or several that stand for "the evaluation failed", in f or in
             all of G.
         sampling: Points to begin with: a `Sampling`, an array, or a `Population`. Those that come
@@ -37,6 +37,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         repair: One of pymoo's `Repair` objects, applied to each point before it is evaluated.
         log: A CSV file that gets a row for each point evaluated.
         executor: A `concurrent.futures.Executor`; a new point goes out whenever one comes back.
+        n_jobs: So many worker processes of our own, kept busy in the same way; -1 is one per core.
+        eval_timeout: The seconds after which an evaluation counts as failed.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 
@@ -52,12 +54,14 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
         surrogate: bool = False,
-        batch_size: int = 1,
+        batch_size: int | None = None,
         failure_values: ArrayLike | None = None,
         sampling: Any = None,
         repair: Repair | None = None,
         log: str | os.PathLike[str] | None = None,
         executor: Executor | None = None,
+        n_jobs: int | None = None,
+        eval_timeout: float | None = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, OnePlusOneParameters)
@@ -70,7 +74,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
             self.start,
             self.restarts,
             surrogate=self.surrogate,
-            batch_size=self.batch_size,
+            batch_size=(self._own_workers() or 1) if self.batch_size is None else self.batch_size,
         )
 
 
@@ -101,6 +105,8 @@ class ConstrainedMAES(SearchAlgorithm):
         repair: Repair | None = None,
         log: str | os.PathLike[str] | None = None,
         executor: Executor | None = None,
+        n_jobs: int | None = None,
+        eval_timeout: float | None = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, MAESParameters)

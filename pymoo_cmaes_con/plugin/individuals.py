@@ -7,8 +7,8 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.records.ledger import Record
-from ..core.trial import Trial
+from ..core.ledger.ledger import Record
+from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from .internals import Output
 from .variables import Variables
@@ -50,23 +50,22 @@ class Generation:
         self.points: dict[int, tuple[Array, bool, Row] | Individual] = {}
         self.built: Population | None = None
 
-    def add(self, trial: Trial, source: Row | Individual) -> None:
-        """Add a point as the problem returned it, or as an individual if there is one."""
-        usable = trial.candidate.violated is None and trial.f != math.inf
+    def add(self, trial: Trial, answer: Answer) -> None:
+        """Add a point as the problem returned it, or complete one that had no objective value."""
+        source, usable = answer.note, trial.candidate.violated is None and trial.f != math.inf
+        if answer.stage is Stage.OBJECTIVE and trial.number in self.points:
+            source = self.individual(trial.number)
+            source.F = np.array([trial.f])
+            source.evaluated |= {"F"}
+        elif source is None or answer.stage is Stage.OBJECTIVE:
+            c = trial.candidate
+            source = Row({"F": np.array([[c.f]]), "G": [c.g], "H": [c.h]}, 0, 0)
         lazy = isinstance(source, Row)
         self.points[trial.number] = (
             (trial.x, usable, source) if lazy else _finished(source, self.decode(trial.x), usable)
         )
 
-    def complete(self, trials: list[Trial]) -> None:
-        """Add the objective values of points that were added with their constraints alone."""
-        for trial in trials:
-            if (individual := self.individual(trial.number)) is not None:
-                individual.F = np.array([trial.f])
-                individual.evaluated |= {"F"}
-                _finished(individual, self.decode(trial.x), trial.f != math.inf)
-
-    def individual(self, number: int) -> Individual | None:
+    def individual(self, number: int) -> Any:
         """Return one point, if it belongs to this generation."""
         point = self.points.get(number)
         if isinstance(point, tuple):

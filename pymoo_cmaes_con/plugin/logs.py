@@ -8,10 +8,10 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ..core.phases.opening import Data
-from ..core.records import table
-from ..core.records.course import Moment, moments_of
 from ..core.values import Array, as_floats
+from ..history import Moment, moments_of
 from ..plotting import draw
+from ..storage import table
 from .individuals import population
 from .internals import equality_tolerance, many_individuals
 from .variables import Variables

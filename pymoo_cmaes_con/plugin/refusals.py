@@ -16,6 +16,10 @@ def arguments_of(kind: type) -> list[str]:
 def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> None:
     """Raise for the first keyword that is not `allowed`, and name the nearest one of `kind`."""
     for name in given:
+        if name in ("maximize", "maximise"):
+            raise TypeError(
+                f"There is no argument {name!r}. To maximise f, negate it: minimise -f."
+            )
         if name not in allowed:
             hint = suggestion(name, [*arguments_of(kind), *allowed])
             raise TypeError(f"{kind.__name__} got an unknown argument {name!r}.{hint}")

@@ -4,21 +4,23 @@ from typing import Any
 
 from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.termination import NoTermination
 
-from ..core.limits import Limits
 from ..core.reasons import explain
-from ..core.records.course import Course
 from ..core.settings import Settings
+from ..core.trial import Answer
 from ..core.values import Array, as_count
+from ..driver.workers import count_workers, make_pool
+from ..history import Course
 from . import refusals, termination
-from .evaluation import Evaluation, is_split
+from .caller import ProblemCaller, is_split
 from .individuals import Generation, from_record, population, stamp
 from .internals import GenerationalAlgorithm
 from .output import StrategyOutput
-from .setting_up import open_session
+from .setting_up import open_driver
 from .variables import Variables
 
 # About pymoo's default population, which its tolerance criteria are made for.
@@ -33,6 +35,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     problem: Any
     evals_per_gen: int | None
+    n_jobs: int | None
+    eval_timeout: float | None
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         kwargs = arguments["kwargs"]
@@ -41,7 +45,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self.__dict__.update(
             {k: v for k, v in arguments.items() if k not in ("self", "kwargs", "__class__")}
         )
+        self._own_workers()
         self._settings()
+
+    @property
+    def has_workers(self) -> bool:
+        """Whether the algorithm has its points evaluated elsewhere."""
+        return self.executor is not None or self._own_workers() is not None
 
     @property
     def pop(self) -> Population | None:
@@ -49,7 +59,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if isinstance(self._pop, Generation):
             return self._pop.population()
         begun = self._pop is not None and not len(self._pop)
-        return self._evaluation.generation.population() if begun else self._pop
+        return self._generation.population() if begun else self._pop
 
     @pop.setter
     def pop(self, value: Population | None) -> None:
@@ -96,10 +106,12 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def run(self) -> Result:
         """Run to the end."""
-        with self._session.guard():
+        caller = self._caller()
+        with self._driver.guard(caller, self.has_workers):
             # A crash may have cut the last batch short.
             if not self.has_next() and self._search.waiting:
-                self._evaluation.settle(self)
+                self._engage_workers(caller)
+                self._driver.settle(caller)
                 self._account()
                 self._finalize()
             return super().run()
@@ -107,27 +119,25 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def next(self) -> None:
         """Run one generation."""
         self._number_generation()
-        evaluation = self._evaluation
-        with self._session.guard():
-            try:
-                evaluation.step(self, self._budget_left())
-                while not self._account():
-                    evaluation.step(self, self._budget_left())
-                if self.data["stop"] and self._search.out:  # A limit has cut a batch short.
-                    evaluation.settle(self)
-                    self._account()
-                batch = None if self.archive is None else evaluation.generation.population()
-                self.advance(batch, accounted=True)
-            except BaseException:
-                evaluation.abandon(self)
-                raise
+        driver, caller = self._driver, self._caller()
+        with driver.guard(caller, self.has_workers):
+            self._engage_workers(caller)
+            over = False
+            while not over:
+                self._set_limits(1)
+                driver.step(caller)
+                over = self._account()
+            if self.data["stop"] and self._search.out:  # A limit has cut a batch short.
+                driver.settle(caller)
+                self._account()
+            batch = None if self.archive is None else self._generation.population()
+            self.advance(batch, accounted=True)
 
     def ask(self, number: int | None = None) -> Population:
         """Return the points that are due, the same until they are told, or `number` new ones."""
         if number is None:
             return self.infill()
-        self._number_generation()
-        pop = self._evaluation.ask(self, as_count(number, "number", 1), self._budget_left())
+        pop = self._hand_out(as_count(number, "number", 1))
         pop.apply(lambda point: point.data.update(stamp(self.n_iter)))
         return pop
 
@@ -135,6 +145,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         """Return the best feasible point evaluated so far."""
         self._set_optimum()
         self._publish()
+        self.data["failures"] = dict(self._search.ledger.failures)
         result = super().result()
         result.algorithm = self
         result.success = self._search.ledger.best is not None
@@ -149,10 +160,12 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
         self._variables = Variables(problem)
-        self._session = open_session(self, self._settings(), self._variables)
-        self._search = search = self._session.search
-        self._evaluation, self._course = Evaluation(search, self._variables), Course(60)
-        self._limits = Limits(search, self.evaluator.n_eval)
+        self._driver = driver = open_driver(self, self._settings(), self._variables)
+        self._search, self._limits = search, limits = driver.search, driver.limits
+        driver.recorder.recorded, limits.other_points = [], self.evaluator.n_eval
+        driver.adviser.verbose = bool(getattr(self.display, "verbose", False))
+        self._generation, self._course = Generation(self._variables), Course(60)
+        self._shown: list[tuple[Any, Array]] = []
         self._optimum: Any = None
 
         done = search.ledger.n_points
@@ -166,41 +179,89 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if not self.has_next():
             self.finalize()
 
+    def _own_workers(self) -> int | None:
+        return count_workers(self.n_jobs, self.executor, self.eval_timeout)
+
+    def _caller(self) -> ProblemCaller:
+        return ProblemCaller(self, self._search, self._variables)
+
+    def _engage_workers(self, caller: ProblemCaller) -> None:
+        if self._driver.dispatcher is None and (
+            pool := make_pool(self.n_jobs, self.executor, self.eval_timeout)
+        ):
+            self._driver.use(pool, caller)
+
+    def _set_limits(self, least: int) -> None:
+        self._limits.points = self._limits.points_used + max(self._budget_left(), least)
+
     def _infill(self) -> Population:
+        return self._hand_out(None)
+
+    def _hand_out(self, number: int | None) -> Population:
+        if self.has_workers:
+            raise ValueError(
+                "With n_jobs, eval_timeout or executor, the algorithm evaluates: call next(), "
+                "not ask()."
+            )
         self._number_generation()
-        if self.executor is not None:
-            raise ValueError("With executor=, the algorithm evaluates: call next(), not ask().")
-        return self._evaluation.ask(self, None, max(self._budget_left(), 1))
+        self._set_limits(number is None)
+        X: list[Any] = self._driver.handout.ask(number, self._caller())
+        if not self._variables.plain:
+            given = set(map(id, self._driver.recorder.given.values()))
+            pairs = [(self._variables.decode(x), x) for x in X]
+            self._shown = [pair for pair in self._shown if id(pair[1]) in given] + pairs
+            X = [shown for shown, _ in pairs]
+        return population([Individual(X=x) for x in X])
+
+    def _as_array(self, told: Any) -> Any:
+        """A change in the user's dict must show as a change in the array that stands for it."""
+        for shown, x in self._shown:
+            if told is shown:
+                x[:] = self._variables.encode(told)
+                return x
+        return self._variables.encode(told)
 
     def _advance(self, infills: Any = None, accounted: bool = False, **kwargs: Any) -> bool:
-        if not accounted:
-            self._evaluation.tell(self, infills)
-            self._set_optimum()
-        return accounted or self._account()
+        if accounted:
+            return True
+        if infills is None:
+            raise ValueError("tell needs the evaluated points: call tell(infills=pop).")
+        pop, paid = (
+            [infills] if isinstance(infills, Individual) else list(infills),
+            not is_split(self.problem),
+        )
+        rows = [Answer(None, _or_empty(p.G), _or_empty(p.H), p.F, paid=paid, note=p) for p in pop]
+        if pop:
+            self._driver.handout.tell([self._as_array(p.X) for p in pop], rows, self._caller())
+        over = self._account()
+        self._set_optimum()
+        return over
 
     def _account(self) -> bool:
         """Note that a batch was evaluated, and return whether the generation is over."""
         search, limits, evaluator = self._search, self._limits, self.evaluator
-        size, points = self._generation_size, search.ledger.n_points
+        size, points = self._generation_size, limits.points_used
+        recorder = self._driver.recorder
+        for trial, answer in recorder.recorded or ():
+            self._generation.add(trial, answer)
+        recorder.recorded = []
         # Points can be evaluated without this algorithm's evaluator, but count all the same.
-        untold = len(self._evaluation.handout.arrays)
+        untold = len(recorder.given)
         limits.other_points = max(limits.other_points, evaluator.n_eval - points - untold)
         evaluator.n_eval = max(evaluator.n_eval, limits.other_points + points)
         full = points // size > search.iteration_points // size
         # A generation waits for its batch, so that its length does not depend on the workers.
-        if full := full and (search.between_batches or self._is_asynchronous()):
+        if full := full and (search.between_batches or bool(untold or self._driver.dispatcher)):
             search.iterations, search.iteration_points = search.iterations + 1, points
-        self._session.update()
         self._course.add(search)
+        if (bar := getattr(self.display, "progress", None)) is not None:
+            bar.set(min(termination.progress(self.termination, limits), 1))
         return self._publish() or full
-
-    def _is_asynchronous(self) -> bool:
-        return self.executor is not None or bool(self._evaluation.handout.arrays)
 
     def _end_generation(self) -> bool:
         self._set_optimum()
-        self._pop = self._evaluation.generation
-        self._evaluation.generation = Generation(self._variables)
+        self._pop = self._generation
+        self._generation = Generation(self._variables)
         if self._search.ledger.best is None:
             termination.hold_tolerances(self.termination)
         return bool(self.data["stop"])
@@ -209,25 +270,25 @@ class SearchAlgorithm(GenerationalAlgorithm):
         ledger = self._search.ledger
         record = ledger.best or ledger.closest
         if record is not None and record is not self._optimum:
-            seen = self._evaluation.generation.individual(record.point_number)
+            seen = self._generation.individual(record.point_number)
             x, data = self._variables.decode(record.x), seen.data if seen else {}
             self.opt = population([from_record(record, x, data, ledger.tolerance)])
             self._optimum = record
 
     def _finalize(self) -> None:
-        if self._evaluation.workers.running:
-            self._evaluation.settle(self)
-            self.evaluator.n_eval = self._limits.other_points + self._search.ledger.n_points
-        self._evaluation.wind_up()
-        self._session.wind_up()
+        if self._driver.running:
+            with self._driver.guard(caller := self._caller(), workers=True):
+                self._driver.settle(caller)
+            self._account()
+        self._driver.wind_up()
 
     def _publish(self) -> bool:
         """Bring `data` up to date, and return whether the run is over."""
         search, data, problem = self._search, self.data, self.problem
         unchecked = is_split(problem) and not problem.rules.calls_user_code
-        data["n_obj_eval"] = search.ledger.n_objective
-        data["n_constr_eval"] = 0 if unchecked else search.ledger.n_points
-        data["n_restarts"] = search.run
+        data["n_obj_eval"] = self._limits.objective_calls_used
+        data["n_constr_eval"] = 0 if unchecked else self._limits.points_used
+        data["n_restarts"], data["failures"] = search.run, search.ledger.failures
         met = termination.reasons_met(self.termination, self._limits)
         if search.stop:
             met.pop("termination", None)
@@ -240,3 +301,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _number_generation(self) -> None:
         # A copy made in a callback has missed pymoo's own increment.
         self.n_iter = self._search.iterations + 1
+
+
+def _or_empty(row: Any) -> Any:
+    return () if row is None else row

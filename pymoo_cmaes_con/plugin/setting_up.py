@@ -7,22 +7,21 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ..core.earlier_data import feed
+from ..core.ledger.ledger import Ledger
 from ..core.phases.opening import Data
-from ..core.records.ledger import Ledger
 from ..core.search import Search
-from ..core.session import Session
 from ..core.settings import Settings
 from ..core.space.space import Space
 from ..core.values import Array
-from ..workers import check_executor
-from .evaluation import is_split
+from ..driver.driver import Driver
+from .caller import is_split
 from .internals import equality_tolerance, is_stock
 from .logs import split_sampling
 from .variables import Variables
 
 
-def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Session:
-    """Return the session for the algorithm's problem: a new one, or the one that it resumes."""
+def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Driver:
+    """Return the driver for the algorithm's problem: a new one, or the one that it resumes."""
     problem, rng = algorithm.problem, algorithm.random_state
     x0, sampling = algorithm.x0, algorithm.sampling
     if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
@@ -47,19 +46,14 @@ def open_session(algorithm: Any, settings: Settings, variables: Variables) -> Se
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
     search = Search(space, settings, ledger, rng)
 
-    warning = None if algorithm.executor is None else check_executor(algorithm.executor, search)
-    if algorithm.executor is not None and not is_stock(algorithm.evaluator):
+    if algorithm.has_workers and not is_stock(algorithm.evaluator):
         raise ValueError(
-            "executor= calls the problem itself, past a custom evaluator. Give only one."
+            "With n_jobs, eval_timeout or executor, the workers call the problem itself, past a "
+            "custom evaluator. Give only one of them."
         )
     if sampling is not None:
         feed(search, data, untried, from_x0=x0 is not None)
-    session = Session(
-        search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.names
-    )
-    if warning:
-        session.adviser.say(warning)
-    return session
+    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.names)
 
 
 def _guess(data: Data | None, untried: Array | None) -> Array | None:

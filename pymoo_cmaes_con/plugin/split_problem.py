@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from pymoo.core.problem import Problem
+from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from ..constraints import Constraints
-from ..core.records.ledger import Ledger
+from ..core.ledger.ledger import Ledger
 from ..core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
 from .internals import equality_tolerance
 from .refusals import refuse_unknown
@@ -76,7 +77,7 @@ class SplitProblem(Problem):
         self.objective = objective
         self.integers = as_indices(integers, n, "integers")
         self.rules = Constraints(constraints, equalities, n)
-        self._constraints = constraints
+        self._constraints, self.constraints_runner = constraints, LoopedElementwiseEvaluation()
         m, k = self.rules.least_sizes
         self.catch = tuple(catch) if isinstance(catch, Iterable) else (catch,)
         if not all(isinstance(e, type) and issubclass(e, BaseException) for e in self.catch):
@@ -129,10 +130,8 @@ class SplitProblem(Problem):
             out |= {} if ledger else {"X": X}
         feasible: Any = np.ones(len(X), dtype=bool)
         if self.n_constr and not checked:
-            G, H = (
-                np.array(values)
-                for values in zip(*(self._check(x, ledger) for x in X), strict=True)
-            )
+            pairs = self.constraints_runner(partial(self._check, ledger=ledger), X)
+            G, H = (np.array(values) for values in zip(*pairs, strict=True))
             if self.n_ieq_constr:
                 out["G"], feasible = G, (G <= 0).all(axis=1)
             if self.n_eq_constr:

@@ -16,7 +16,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 from pymoo.termination.robust import RobustTermination
 from pymoo.util.misc import termination_from_tuple
 
-from ..core.limits import Limits, Measure
+from ..driver.limits import Limits, Measure
 from .internals import has_fired
 
 
@@ -86,6 +86,16 @@ def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
     if not reasons and has_fired(termination):
         reasons = {"termination": type(termination).__name__}
     return reasons
+
+
+def progress(termination: Termination, limits: Limits) -> float:
+    """Return the share of a budget or of a time limit that is used, whichever is larger."""
+    if isinstance(termination, MaximumFunctionCallTermination) and termination.n_max_evals:
+        return float((limits.points_used + limits.other_points) / termination.n_max_evals)
+    if isinstance(termination, TimeBasedTermination) and termination.max_time:
+        return float(limits.elapsed / termination.max_time)
+    shares = [progress(part, limits) for part in _parts(termination)]
+    return (min if isinstance(termination, TerminateIfAll) else max)(shares, default=0.0)
 
 
 def hold_tolerances(termination: Termination) -> None:

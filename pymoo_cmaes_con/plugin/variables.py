@@ -80,8 +80,10 @@ class Variables:
         self.names, bounds, discrete, catalogues = list(variables), [], [], []
         for i, (name, variable) in enumerate(variables.items()):
             values = None
-            if isinstance(variable, Choice) and all(
-                _is_number(v) for v in variable.options or [None]
+            if (
+                isinstance(variable, Choice)
+                and len(variable.options)
+                and all(map(_is_number, variable.options))
             ):
                 self.kinds.append({float(option): option for option in variable.options})
                 values = np.array(sorted(self.kinds[-1]))

@@ -1,4 +1,4 @@
-"""The pycma face."""
+"""The pycma interface."""
 
 import pickle
 import time

@@ -331,7 +331,7 @@ def test_other_mistakes(make, message):
 
 
 def test_the_core_imports_neither_pymoo_nor_cma():
-    script = "import sys, pymoo_cmaes_con.core.session\n"
+    script = "import sys, pymoo_cmaes_con.driver.driver\n"
     script += "print({'pymoo', 'cma'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from ..knowledge import Knowledge
+from ..ledger.ledger import Ledger
 from ..reasons import Reasons
-from ..records.ledger import Ledger
 from ..settings import Settings
 from ..space.box import Box
 from ..trial import Candidate

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from ..knowledge import Knowledge
 from ..reasons import DOUBTS, Reasons
-from ..space.lattice import key_of
 from ..space.space import Space
 from ..trial import Candidate
 from .phase import Context, Phase, Wrapper
@@ -24,7 +23,7 @@ class Restarts(Wrapper):
     def __init__(self, context: Context, space: Space) -> None:
         super().__init__(context)
         self.space = space
-        self.memory: Memory = {}
+        self.memory = Memory()
         self.failed_starts = self.began = 0
         self.begin(lambda inner: StartSearch(inner, context.x0))
         # The result is the best run's, and so are the doubts about it.
@@ -33,7 +32,7 @@ class Restarts(Wrapper):
 
     def learn(self, candidate: Candidate) -> Phase:
         if self.space.all_discrete:
-            self.memory[key_of(candidate.y)] = replace(candidate, owner=None, note=None)
+            self.memory.add(candidate)
         if self.inner.concerns(candidate):
             self.inner = self.inner.learn(candidate)
             if candidate.violated is None and candidate.f == math.inf:

@@ -20,7 +20,16 @@ _FROZEN, _STALE = 5, 30
 # So many known points in a row mean that there is no other within reach.
 _MAX_FREE = 3000
 
-Memory = dict[str, Candidate]
+
+class Memory:
+    """The outcome of each point that the search has seen, if all variables are discrete."""
+
+    def __init__(self) -> None:
+        self.outcomes: dict[str, Candidate] = {}
+
+    def add(self, seen: Candidate) -> None:
+        """Keep an outcome."""
+        self.outcomes[key_of(seen.y)] = replace(seen, owner=None, note=None)
 
 
 class Rounding(Wrapper):
@@ -103,12 +112,14 @@ class Rounding(Wrapper):
     def _look_ahead(self) -> None:
         """Answer known points from memory until a new one comes up."""
         for _ in range(_MAX_FREE if self.all_discrete else 0):
-            if self.stop or (self.ahead is not None and self.ahead.note[1] not in self.memory):
+            if self.stop or (
+                self.ahead is not None and self.ahead.note[1] not in self.memory.outcomes
+            ):
                 return
             candidate, self.ahead = self.ahead or self._draw(), None
             key = candidate.note[1]
-            if key in self.memory:
-                self._pass_on(candidate, self.memory[key])
+            if key in self.memory.outcomes:
+                self._pass_on(candidate, self.memory.outcomes[key])
             elif key not in self.in_flight:
                 self.ahead = candidate
             else:

@@ -1,0 +1,62 @@
+"""Translates trials into calls of the user's functions."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymoo_cmaes_con.constraints import Constraints
+from pymoo_cmaes_con.core.ledger.failure_codes import FailureCodes
+from pymoo_cmaes_con.core.ledger.ledger import EQUALITY_TOLERANCE
+from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
+from pymoo_cmaes_con.core.values import Array, as_constraints, listed
+from pymoo_cmaes_con.driver.caller import Caller
+
+
+@dataclass
+class FunctionCaller(Caller):
+    """Calls `rules`, and `objective(x, *args)` or, unless `singly`, `objective(X, *args)`."""
+
+    rules: Constraints
+    codes: FailureCodes
+    objective: Any = None
+    args: tuple[Any, ...] = ()
+    singly: bool = True
+
+    def __post_init__(self) -> None:
+        self.separate = self.staged = True
+        self.checks = self.rules.given
+
+    def call(self, trials: list[Trial], stage: Stage) -> Iterator[Answer]:
+        if stage is Stage.CONSTRAINTS:
+            for trial in trials:
+                g, h = self.rules(trial.x, self.codes)
+                yield Answer(trial, g, h, stage=stage)
+            return
+        X = [trial.x.copy() for trial in trials]
+        if self.singly:
+            F: Any = (self.objective(x, *self.args) for x in X)
+        else:
+            F = listed(self.objective(X, *self.args), "The values", len(X))
+        for trial, f in zip(trials, F, strict=True):
+            yield Answer(trial, f=f, stage=stage)
+
+    def job(self, shares_memory: bool) -> Callable[[Any], Any]:
+        codes = FailureCodes(self.codes.declared)
+        return FunctionCaller(self.rules, codes, self.objective, self.args).on_worker
+
+    def on_worker(self, task: tuple[Array, Stage]) -> tuple[Any, Any, Any]:
+        """Return G, H and, where they hold, f."""
+        (x, stage), g, h = task, np.zeros(0), np.zeros(0)
+        if stage is Stage.BOTH:
+            g, h = (as_constraints(values, None) for values in self.rules(x, self.codes))
+        holds = (g <= 0).all() and (np.abs(h) <= EQUALITY_TOLERANCE).all()
+        return g, h, self.objective(x, *self.args) if holds else None
+
+    def task(self, trial: Trial, stage: Stage, shares_memory: bool) -> Any:
+        return trial.x.copy(), stage
+
+    def answer(self, trial: Trial, stage: Stage, result: Any) -> Answer:
+        g, h, f = result
+        return Answer(trial, g, h, f, stage=stage)

@@ -1,0 +1,1 @@
+"""What has been evaluated: the counts, the best point, and the failure codes."""

@@ -1,1 +1,0 @@
-"""What is kept of a search: counts and best point, and the files on disk."""

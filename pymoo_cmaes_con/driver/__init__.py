@@ -1,0 +1,1 @@
+"""Carries each point from the search to user code and back, for both interfaces."""

@@ -1,0 +1,178 @@
+"""What to tell the user when a search has not gone well."""
+
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.ledger.ledger import Ledger
+from ..core.search import Search
+from ..core.settings import MAX_MODELLED
+from ..core.values import Array
+
+# Calls per variable after which a search for a start from signs counts as long.
+_LONG_START = 300
+# From so many seconds per point, over the first points, the surrogate pays for certain.
+_SLOW, _TIMED = 0.04, 200
+# Without a feasible point, a run is given up after so many timeouts and deaths if nothing else has
+# come back, and after so many in any case.
+_ONLY_LOST, _MOSTLY_LOST = 20, 200
+_LOST = {
+    "timeout": "An evaluation took longer than eval_timeout",
+    "death": "The process of an evaluation died",
+}
+_USE_VALUES = (
+    'The constraints give values and not only signs: with start="violation", the search for a '
+    "start reads them, and often needs only a few dozen calls."
+)
+
+
+class Adviser:
+    """Gives each warning once, and reports progress.
+
+    Attributes:
+        verbose: Whether to print a line at each new best point, on workers or with slow calls.
+        running: How many evaluations the workers have; None without workers.
+        lost: The timeouts and deaths in this process.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.given: set[str] = set()
+        self.began: tuple[float, int] | None = None
+        self.verbose, self.lost = False, 0
+        self.running: int | None = None
+        self.best, self.first_point = search.ledger.best, search.ledger.n_points
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "began": None}
+
+    def say(self, message: str) -> None:
+        """Warn, unless a warning that begins like this one has been given."""
+        if message[:25] not in self.given:
+            self.given.add(message[:25])
+            warnings.warn(message, stacklevel=4)
+
+    def in_passing(self) -> None:
+        """Warn of what the user could mend while the search goes on."""
+        search, ledger = self.search, self.search.ledger
+        long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
+        if long and _ignores_values(search):
+            self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")
+        if self.began is None:
+            self.began = time.monotonic(), ledger.n_points
+        points = ledger.n_points - self.began[1]
+        if self.verbose and ledger.best is not self.best:
+            self.best, seconds = ledger.best, time.monotonic() - self.began[0]
+            if self.running is not None or seconds > max(1, _SLOW * points):
+                self._report()
+        if 5 <= points <= _TIMED and not search.settings.surrogate:
+            seconds, context = time.monotonic() - self.began[0], search.phase.context
+            slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
+            if slow and context.box.size <= MAX_MODELLED and not search.settings.published:
+                self.say(
+                    "The evaluations are slow. ConstrainedOnePlusOneCMAES with surrogate=True, "
+                    "and a batch_size for several workers, often needs a tenth as many."
+                )
+
+    def on_failure(self, kind: str, x: Array) -> None:
+        """Report a timeout or a death once, and raise if hardly anything else happens."""
+        ledger, self.lost = self.search.ledger, self.lost + 1
+        self.say(
+            f"{_LOST[kind]} at x = {x.tolist()}. It counts as failed, as will others like it, "
+            "and the search learns to avoid them."
+        )
+        nothing_else = self.lost >= max(_ONLY_LOST, ledger.n_points - self.first_point)
+        if ledger.best is None and (nothing_else or self.lost >= _MOSTLY_LOST):
+            self.lost, self.first_point = 0, ledger.n_points
+            raise RuntimeError(
+                f"No evaluation has given a value: {ledger.failures['timeout']} took longer than "
+                f"eval_timeout, and the process died in {ledger.failures['death']}. Call your "
+                "function once at x0, to see whether it works and how long it takes."
+            )
+
+    def note(self, path: Path | None, suspects: list[Array]) -> str:
+        """Return the note for an exception that ends the run."""
+        ledger, best = self.search.ledger, self.search.ledger.best
+        lines = [
+            f"No feasible point was found in {ledger.n_points} evaluations."
+            if best is None
+            else f"Best feasible point so far: f = {best.f!r} at x = {best.x.tolist()}"
+        ]
+        if suspects:
+            lines.append(
+                f"A worker died while these points were out: {[x.tolist() for x in suspects]}. "
+                "After a resume each is tried alone, and one that kills its worker counts as "
+                "failed. With n_jobs instead of executor, a death does not end the run."
+            )
+        if path is not None:
+            lines.append(f"The run is kept in {path}; continue it with resume=True.")
+        return "\n".join(lines)
+
+    def _report(self) -> None:
+        ledger = self.search.ledger
+        print(
+            f"new best f = {ledger.best_f:.10g} | calls: {ledger.n_points} done, "
+            f"{sum(ledger.failures.values())} failed, {self.running or 0} running",
+            flush=True,
+        )
+
+    def at_the_end(self) -> None:
+        """Warn of what is wrong with the result, for whatever reason the search has ended."""
+        for message in _on_ending(self.search):
+            self.say(message)
+
+
+def _ignores_values(search: Search) -> bool:
+    return search.settings.start == "sign" and len(search.ledger.sizes_seen) > 2
+
+
+def _on_ending(search: Search) -> list[str]:
+    ledger = search.ledger
+    if ledger.best is None:
+        hint = f" {_USE_VALUES}" if _ignores_values(search) else ""
+        return [_on_no_feasible_point(ledger) + hint] if ledger.n_points else []
+    messages, reasons = [], search.stop | search.doubts
+    if "suspicious" in reasons:
+        messages.append(
+            f"The best value, {ledger.best.f:g}, looks like a failure code and not like a result. "
+            f"If the evaluation has failed there, set failure_values={ledger.best.f:g}."
+        )
+    if "penalised" in reasons:
+        messages.append(
+            "A ConstrainedFitnessAL changes its penalty during the run, so the best value may "
+            "belong to an infeasible point. Tell the plain f, and pass the constraints as "
+            "constraints=."
+        )
+    if "relative" in reasons:
+        messages.append(
+            "Every batch had the same lowest value, as ranks within a batch do. This search "
+            "compares values across batches, so return f itself."
+        )
+    if "nointerior" in reasons:
+        messages.append(
+            "The feasible set has no volume near the best point, so the search could not move "
+            f"freely and the result may be far from an optimum. In the way: "
+            f"{ledger.names(search.phase.obstacles) or 'failed evaluations'}. If two inequalities "
+            "stand for an equality, state it as one, in H. If a constraint is to make a variable "
+            "binary or whole, declare an integer variable instead."
+        )
+    return messages
+
+
+def _on_no_feasible_point(ledger: Ledger) -> str:
+    met, closest = ledger.met, ledger.closest
+    unanswered = closest is not None and np.isnan(np.r_[closest.g, closest.h]).all()
+    if ledger.closest_amount == 0 or (unanswered and not met.any()):
+        cause = "The evaluation failed (NaN, None or inf) wherever no constraint was violated."
+    elif (met == 0).any():
+        cause = f"Never met: {ledger.names(np.flatnonzero(met == 0))}."
+    else:
+        cause = f"Never met together; the hardest first: {ledger.names(np.argsort(met))}."
+    return (
+        f"No feasible point was found in {ledger.n_points:,} evaluations. {cause} "
+        "Check that the constraints (feasible means G <= 0 and H = 0) do not contradict each "
+        "other or the bounds, or try a feasible x0, tighter bounds or restarts."
+    )

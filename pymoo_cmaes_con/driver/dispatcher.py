@@ -1,0 +1,148 @@
+"""Evaluation on workers: a new point goes out whenever one comes back."""
+
+import contextlib
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.space.lattice import key_of
+from ..core.trial import Stage, Trial
+from .caller import Caller
+from .pool import Lost, Pool, Raised
+from .recorder import FATAL_DEATHS, Recorder
+
+
+class Dispatcher:
+    """Keeps a pool busy within the budgets, and has every outcome recorded.
+
+    Attributes:
+        suspects: The trials that were out when a worker of the user's executor died.
+    """
+
+    def __init__(self, recorder: Recorder, pool: Pool) -> None:
+        self.recorder, self.search, self.limits = recorder, recorder.search, recorder.limits
+        self.pool = pool
+        self.suspects: list[Trial] = []
+
+    def step(self, caller: Caller) -> None:
+        """Go on until an evaluation has ended, or until none is running or may begin."""
+        pool, ledger = self.pool, self.search.ledger
+        answers = ledger.answers
+        while ledger.answers == answers:
+            with self.recorder.shield:
+                while (room := pool.has_room(self.search.width)) and (trial := self._next(caller)):
+                    self._start(caller, caller.prepare([trial])[0])
+            if not pool.awaited and (room or not self._affords(caller)):
+                self._give_up_overdue()
+                return
+            pool.wait()
+            self._take(caller, pool.outcomes())
+
+    def round(self, caller: Caller, trials: list[Trial]) -> None:
+        """Evaluate a whole batch, and record it in its order, so that the run can be repeated."""
+        pool, due = self.pool, list(trials)
+        outcomes: dict[Trial, Any] = {}
+        try:
+            while due or pool.awaited:
+                with self.recorder.shield:
+                    while due and pool.has_room(len(trials)):
+                        self._start(caller, due.pop(0))
+                pool.wait()
+                with self.recorder.shield:
+                    outcomes.update(pool.outcomes())
+        finally:
+            self._take(caller, [(trial, outcomes[trial]) for trial in trials if trial in outcomes])
+
+    def settle(self, caller: Caller) -> None:
+        """Wait for the evaluations that are running, since they are paid for."""
+        self._take(caller, self.pool.outcomes())
+        while self.pool.awaited:
+            self.pool.wait()
+            self._take(caller, self.pool.outcomes())
+        self._give_up_overdue()
+
+    def rescue(self, caller: Caller) -> None:
+        """Settle after an exception. Further ones are passed over, but Ctrl-C ends the waiting."""
+        announced = False
+        while True:
+            with contextlib.suppress(Exception):
+                self._take(caller, self.pool.outcomes(), quietly=True)
+            if not self.pool.awaited:
+                break
+            if not announced:
+                line = (
+                    f"Waiting for {self.pool.awaited} running evaluations, to keep their results."
+                )
+                print(f"{line} Press Ctrl-C to stop at once.", file=sys.stderr, flush=True)
+                announced = True
+            self.pool.wait()
+        self._give_up_overdue()
+        if len(self.suspects) == 1:  # No other point can be the cause.
+            self.recorder.deaths[key_of(self.suspects[0].x)] = FATAL_DEATHS
+
+    def _affords(self, caller: Caller) -> bool:
+        """Whether the budgets allow another evaluation. Any that is running may cost both calls."""
+        running = self.pool.trials
+        points = sum(_stage(caller, trial) is Stage.BOTH for trial in running)
+        return self.limits.objective_calls_left - len(running) >= 1 and (
+            self.limits.points_left - points >= 1
+            or (caller.separate and any(t not in running for t in self.search.waiting))
+        )
+
+    def _next(self, caller: Caller) -> Trial | None:
+        """Return the trial to begin now, if any. One at which a process has died runs alone."""
+        running, deaths_at = self.pool.trials, self.recorder.deaths_at
+        if not self._affords(caller) or (self.pool.awaited and any(map(deaths_at, running))):
+            return None
+        idle = [trial for trial in self.search.out if trial not in running]
+        idle.sort(key=lambda trial: _stage(caller, trial) is Stage.BOTH)
+        trial = next(iter(idle or self.search.ask_new(1)), None)
+        return None if trial is not None and deaths_at(trial) and self.pool.awaited else trial
+
+    def _start(self, caller: Caller, trial: Trial) -> None:
+        pool, recorder = self.pool, self.recorder
+        if recorder.deaths_at(trial) >= FATAL_DEATHS:
+            recorder.record_failure(trial, "death")
+            return
+        task = caller.task(trial, _stage(caller, trial), pool.shares_memory)
+        recorder.before_call([trial] if pool.shares_memory else [])
+        pool.start(trial, task)
+
+    def _take(
+        self, caller: Caller, outcomes: Iterable[tuple[Trial, Any]], quietly: bool = False
+    ) -> None:
+        """Record all outcomes, and then raise the first exception among them."""
+        recorder, errors = self.recorder, []
+        with recorder.shield:
+            for trial, outcome in outcomes:
+                recorder.adviser.running = self.pool.awaited
+                try:
+                    self._take_one(caller, trial, outcome)
+                except BaseException as error:
+                    errors.append(error)
+        if errors and not quietly:
+            raise errors[0]
+
+    def _take_one(self, caller: Caller, trial: Trial, outcome: Any) -> None:
+        recorder = self.recorder
+        if isinstance(outcome, Raised):
+            if outcome.is_death:  # One dead worker breaks a whole executor.
+                recorder.deaths[key_of(trial.x)] = recorder.deaths_at(trial) + 1
+                self.suspects.append(trial)
+            else:
+                recorder.survived([trial])
+            raise outcome.error
+        if not isinstance(outcome, Lost):
+            recorder.record([caller.answer(trial, _stage(caller, trial), outcome)])
+        elif outcome.kind == "overdue":
+            self.search.give_up(trial)
+        else:
+            recorder.record_failure(trial, outcome.kind)
+
+    def _give_up_overdue(self) -> None:
+        for future in list(self.pool.running):
+            self.recorder.record_failure(self.pool.running.pop(future)[0], "timeout")
+
+
+def _stage(caller: Caller, trial: Trial) -> Stage:
+    return Stage.OBJECTIVE if trial.number and caller.separate else Stage.BOTH

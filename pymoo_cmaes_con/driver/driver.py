@@ -1,0 +1,122 @@
+"""What an interface drives a search with, whichever way its points are evaluated."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from ..core.search import Search
+from ..core.trial import Trial
+from .caller import Caller
+from .calls import Calls
+from .dispatcher import Dispatcher
+from .handout import Handout
+from .pool import Pool
+from .recorder import Recorder
+
+
+class Driver:
+    """Owns each point from the moment it is proposed until its answer is recorded and stored.
+
+    A point is evaluated by `calls` in this process, by the `dispatcher` on workers, or in the
+    user's own loop, through the `handout`. All three end in the `recorder`.
+    """
+
+    def __init__(
+        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, names: list[str] | None = None
+    ) -> None:
+        self.recorder = recorder = Recorder(fresh, checkpoint, log, resume, names)
+        self.search, self.limits, self.adviser = recorder.search, recorder.limits, recorder.adviser
+        self.calls = Calls(recorder)
+        self.handout = Handout(recorder, self.calls)
+        self.dispatcher: Dispatcher | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "dispatcher": None}  # In a copy, what was running goes out again.
+
+    @property
+    def running(self) -> int:
+        """How many evaluations are with the workers."""
+        return 0 if self.dispatcher is None else len(self.dispatcher.pool.running)
+
+    def use(self, pool: Pool, caller: Caller) -> None:
+        """Evaluate on these workers until the run ends or pauses."""
+        if self.search.width == 1 and pool.size != 1:
+            self.adviser.say(
+                "With batch_size=1, one point is out at a time. Set it to the number of workers."
+            )
+        pool.load(caller.job(pool.shares_memory))
+        self.dispatcher = Dispatcher(self.recorder, pool)
+
+    def step(self, caller: Caller) -> None:
+        """Make one call of user code, or take what the workers finish next."""
+        self.recorder.given = {}  # If the user has asked, they have now left the evaluation to us.
+        (self.dispatcher or self.calls).step(caller)
+
+    def batch(self, caller: Caller) -> list[Trial]:
+        """Check points here until a batch is feasible, get its objective values, and return it."""
+        self.recorder.given = {}
+        size = (
+            len(self.search.waiting) if self.search.cut_short else self.limits.objective_calls_left
+        )
+        trials = self.calls.feasible(caller, size)
+        if self.dispatcher is None:
+            self.calls.objectives(caller, trials)
+        else:
+            self.dispatcher.round(caller, trials)
+        return trials
+
+    def settle(self, caller: Caller) -> None:
+        """See through what has been begun: points with the workers, or checked ones without f."""
+        dispatcher, waiting = self.dispatcher, self.search.waiting
+        if dispatcher is not None:
+            dispatcher.settle(caller)
+        waiting = [t for t in waiting if t in self.search.out and t not in self.recorder.given]
+        trials = waiting[: int(max(0, min(self.limits.objective_calls_left, len(waiting))))]
+        if caller.separate and dispatcher is not None:
+            dispatcher.round(caller, trials)
+        elif caller.separate:
+            self.calls.objectives(caller, trials)
+
+    def pause(self, failed: bool = False) -> None:
+        """Stop the workers, write what is new, and give up the files."""
+        dispatcher, self.dispatcher, self.adviser.running = self.dispatcher, None, None
+        try:
+            self.recorder.close(failed)
+        finally:
+            if dispatcher is not None:
+                dispatcher.pool.close()
+
+    def wind_up(self) -> None:
+        """End the run, and warn of what is wrong with the result."""
+        try:
+            self.recorder.wind_up()
+        finally:
+            self.pause()
+
+    @contextlib.contextmanager
+    def guard(self, caller: Caller, workers: bool = False) -> Iterator[None]:
+        """On any exception, keep what is running or finished, and note the best point on it."""
+        recorder = self.recorder
+        if recorder.guarded:
+            yield
+            return
+        recorder.guarded = True
+        try:
+            with recorder.shield.armed(workers or recorder.files is not None):
+                yield
+        except BaseException as error:
+            self._rescue(caller, error)
+            raise
+        finally:
+            recorder.guarded = False
+
+    def _rescue(self, caller: Caller, error: BaseException) -> None:
+        dispatcher, files = self.dispatcher, self.recorder.files
+        try:
+            if dispatcher is not None and not self.search.busy:
+                with self.recorder.shield.armed(True):
+                    dispatcher.rescue(caller)
+        finally:
+            suspects = [] if dispatcher is None else [t.x for t in dispatcher.suspects]
+            error.add_note(self.adviser.note(None if files is None else files.paths[0], suspects))
+            self.pause(failed=True)

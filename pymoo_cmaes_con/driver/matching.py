@@ -1,0 +1,74 @@
+"""Which of the points that are out does a told point answer?"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ..core.search import Search
+from ..core.space.space import Space
+from ..core.trial import Trial
+from ..core.values import Array, as_floats, is_rounded
+
+# A point may lie beyond a bound by this share, as it does after single precision or a text file.
+_ROUNDING = 1e-6
+
+
+class Match(NamedTuple):
+    """`x` is None if the point is the trial's. `in_place` says that our array was changed."""
+
+    trial: Trial | None
+    x: Array | None
+    in_place: bool = False
+
+
+def match(search: Search, X: Sequence[Any], arrays: dict[Trial, Array]) -> list[Match]:
+    """Match by the array itself, then by its values, and then by distance.
+
+    `arrays` has the user's copy of each trial that may be told.
+    """
+    free, found = dict(arrays), {}
+    by_id = {id(array): trial for trial, array in free.items()}
+    for i in sorted(range(len(X)), key=lambda i: id(X[i]) not in by_id):
+        trial = by_id.pop(id(X[i]), None)
+        x = X[i] if trial is not None else as_floats(X[i], "A told point").ravel()
+        trial = trial or next((t for t in free if _same(x, t.x) or _same(x, free[t])), None)
+        if trial is not None:
+            del free[trial]
+            moved = not _same(x, trial.x)
+            found[i] = Match(trial, x.copy() if moved else None, moved)
+        elif any(_same(x, other.x) for other in arrays):
+            raise wrong_count(len(arrays), len(X))
+    new = {i: _new_point(search.space, X[i]) for i in range(len(X)) if i not in found}
+    found |= {i: Match(None, x) for i, x in new.items()}
+    if new and free:
+        trials, places, unit = list(free), list(new), search.space.sigma
+        costs = cdist(list(new.values()) / unit, [t.x for t in trials] / unit)
+        for row, column in zip(*linear_sum_assignment(costs), strict=True):
+            trial, x = trials[column], new[places[row]]
+            if trial.kept and search.has_finished(x) and not is_rounded(x, trial.x):
+                raise ValueError(f"The point {x.tolist()} has been told before. Tell each once.")
+            found[places[row]] = Match(trial, x)
+    return [found[i] for i in range(len(X))]
+
+
+def wrong_count(asked: int, told: int) -> ValueError:
+    """Return the error for a batch that is not told whole."""
+    return ValueError(
+        f"ask returned {asked} points, but tell got {told}, or one of them twice. "
+        "Tell the whole batch, as a list even if it has one point."
+    )
+
+
+def _new_point(space: Space, value: Any) -> Array:
+    x = as_floats(value, "A told point").squeeze()
+    if x.size == space.lower.size:
+        inside = np.clip(x.ravel(), space.lower, space.upper)
+        x = inside if np.allclose(x.ravel(), inside, _ROUNDING, 0) else x
+    return space.told(x, "A told point that was not asked for")
+
+
+def _same(x: Array, y: Array) -> bool:
+    return x.tolist() == y.tolist()

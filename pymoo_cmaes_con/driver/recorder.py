@@ -1,0 +1,135 @@
+"""The one way in for answers: each is told to the search and stored, exactly once."""
+
+import contextlib
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.search import Search
+from ..core.space.lattice import key_of
+from ..core.trial import Answer, Stage, Trial
+from ..core.values import Array
+from ..storage import lock
+from ..storage.files import Files
+from .advice import Adviser
+from .in_place import InPlace
+from .interrupts import Shield
+from .limits import Limits
+
+# A point at which a process has died so often in a row counts as failed.
+FATAL_DEATHS = 2
+
+
+class Recorder:
+    """Holds a search, its files, and the points that have no recorded answer yet.
+
+    Attributes:
+        search: `fresh`, or the stored search when resuming.
+        given: The user's copy of each trial that is in their hands.
+        risked: The trials whose evaluation is under way in this very process.
+        deaths: How often in a row a process has died at a point, by its key.
+        recorded: Each trial and its answer, until an interface takes them; None if none does.
+        guarded: Whether an exception would lead to `close`.
+    """
+
+    def __init__(
+        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, names: list[str] | None
+    ) -> None:
+        self.files: Files | None = None
+        self.search = fresh
+        if resume or checkpoint is not None or log is not None:
+            files = Files(checkpoint, log, resume, names)
+            lock.acquire(files.paths, self, again=False)
+            try:
+                self.search = files.open(fresh)
+            except BaseException:
+                lock.release(files.paths, self)
+                raise
+            self.files = files
+        self.in_place = InPlace(self.search)
+        self.limits, self.adviser = Limits(self.search, self.in_place), Adviser(self.search)
+        self.given: dict[Trial, Array] = {}
+        self.risked: list[Trial] = []
+        self.deaths = self.files.journal.deaths if self.files else {}
+        self.recorded: list[tuple[Trial, Answer]] | None = None
+        self.shield, self.guarded = Shield(), False
+        if log is None and self.search.logged is not None:
+            self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "risked": [], "guarded": False}
+
+    def __del__(self) -> None:
+        with contextlib.suppress(Exception):
+            self.close()
+
+    def record(self, answers: list[Answer]) -> None:
+        """Tell the search, and bring the files up to date."""
+        with self.shield:
+            for trial, answer in zip(self.search.tell(answers), answers, strict=True):
+                if self.recorded is not None:
+                    self.recorded.append((trial, answer))
+                if self.deaths and answer.stage is not Stage.CONSTRAINTS:
+                    self.deaths.pop(key_of(trial.x), None)
+                if trial in self.risked:
+                    self.risked.remove(trial)
+            if self.files is not None:
+                self.files.update(self.search, self.guarded, self.risked)
+        self.adviser.in_passing()
+
+    def record_failure(self, trial: Trial, kind: str) -> None:
+        """Record an evaluation that has ended without an answer."""
+        stage = Stage.OBJECTIVE if trial.number else Stage.BOTH
+        self.record([Answer(trial, None, None, None, None, True, stage, kind)])
+        self.adviser.on_failure(kind, trial.x)
+
+    def deaths_at(self, trial: Trial) -> int:
+        """Return how often in a row a process has died at a trial."""
+        return self.deaths.get(key_of(trial.x), 0) if self.deaths else 0
+
+    def before_call(self, risked: Iterable[Trial]) -> None:
+        """Leave a trace, in case this process does not survive a call at these trials."""
+        if self.files is not None:
+            self.hold_files()
+            self.risked += risked
+            self.files.before_call(self.search, self.risked)
+
+    def survived(self, trials: Iterable[Trial]) -> None:
+        """Note that these calls have raised an exception, which is no death."""
+        for trial in trials:
+            self.deaths.pop(key_of(trial.x), None)
+            self.risked = [other for other in self.risked if other is not trial]
+
+    def hold_files(self) -> None:
+        """Make sure that nobody else writes the files."""
+        if self.files is not None and not lock.holds(self.files.paths[0], self):
+            lock.acquire(self.files.paths, self, again=True)
+
+    def wind_up(self) -> None:
+        """End the run: save, and warn of what is wrong with the result."""
+        self.hold_files()
+        self._release_held()
+        if self.files is not None:
+            self.files.save(self.search)
+        self.close()
+        self.adviser.at_the_end()
+
+    def close(self, failed: bool = False) -> None:
+        """Write what is new, and give up the files. The run can still go on."""
+        if self.files is None or not lock.holds(self.files.paths[0], self):
+            return
+        self.risked = []
+        self._release_held()
+        # If the script ends with an error, the points in the user's hands are gone with it.
+        failed = failed or (hasattr(sys, "last_value") and not hasattr(sys, "ps1"))
+        newly_kept = [trial for trial in self.given if not (trial.kept or failed)]
+        for trial in newly_kept:
+            trial.kept = True
+        self.files.close(self.search)
+        for trial in newly_kept:
+            trial.kept = False
+        lock.release(self.files.paths, self)
+
+    def _release_held(self) -> None:
+        if self.in_place.held:
+            self.record(self.in_place.give_up())

@@ -1,0 +1,52 @@
+"""What runs in one of our worker processes."""
+
+import multiprocessing
+import os
+import pickle
+import threading
+import time
+from typing import Any
+
+import cloudpickle
+import psutil
+
+from . import reaper
+
+_job: list[Any] = []
+
+
+def receive(job: bytes) -> None:
+    """Keep the job. The worker leads a process group, which Ctrl-C does not reach."""
+    _job[:] = [job]
+    if hasattr(os, "setsid"):
+        os.setsid()
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def prepare() -> tuple[int, None]:
+    """Load the job, which imports the user's modules."""
+    if isinstance(_job[0], bytes):
+        _job[0] = pickle.loads(_job[0])
+    return os.getpid(), None
+
+
+def apply(task: Any) -> tuple[int, Any]:
+    """Return this process and the job's result."""
+    prepare()
+    try:
+        return os.getpid(), _job[0](task)
+    except Exception as error:
+        try:
+            pickle.loads(cloudpickle.dumps(error))
+        except Exception:  # On its way back, it would look like a dead worker.
+            raise RuntimeError(f"{type(error).__name__}: {error}") from error
+        raise
+
+
+def _follow_parent() -> None:
+    """End with the main process, even if that was killed before the reaper heard of us."""
+    parent = multiprocessing.parent_process()
+    pid = os.getppid() if parent is None or parent.pid is None else parent.pid
+    while os.getppid() == pid and psutil.pid_exists(pid):
+        time.sleep(1)
+    reaper.kill(os.getpid())

@@ -1,0 +1,171 @@
+"""Worker processes of our own, which are replaced when they hang or die."""
+
+import atexit
+import math
+import numbers
+import subprocess
+import sys
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any
+
+import cloudpickle
+import loky
+
+from ..core.trial import Trial
+from ..core.values import as_count
+from . import reaper, worker
+from .pool import ExecutorPool, Lost, Pool, Raised, outcome_of
+
+
+def count_workers(n_jobs: Any, executor: Any, timeout: Any) -> int | None:
+    """Check the three arguments, and return how many workers of our own they ask for."""
+    if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
+        raise ValueError(f"eval_timeout must be a positive number of seconds, got {timeout!r}.")
+    if executor is None:
+        if n_jobs is None:
+            return None if timeout is None else 1
+        return loky.cpu_count() if n_jobs == -1 else as_count(n_jobs, "n_jobs", 1)
+    if n_jobs is not None:
+        raise ValueError("Give either n_jobs or executor.")
+    if not callable(getattr(executor, "submit", None)) or hasattr(executor, "get_executor"):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, such as a ProcessPoolExecutor or a "
+            f"Dask client's get_executor(), got {executor!r}."
+        )
+    return None
+
+
+def make_pool(n_jobs: Any, executor: Any, timeout: Any) -> Pool | None:
+    """Return the pool that the arguments ask for, if any. No process starts yet."""
+    if count := count_workers(n_jobs, executor, timeout):
+        return Workers(count, timeout)
+    return None if executor is None else ExecutorPool(executor, timeout)
+
+
+class _Slot:
+    """One process, in an executor of its own: a death would break one that it shared.
+
+    Attributes:
+        future: Its task. The first one loads the job, which no time limit applies to.
+        pid: Its process, once that task is done.
+    """
+
+    def __init__(self, job: bytes) -> None:
+        self.executor = loky.ProcessPoolExecutor(1, initializer=worker.receive, initargs=(job,))
+        self.future: Future[Any] | None = self.executor.submit(worker.prepare)
+        self.pid = 0
+
+
+class Workers(Pool):
+    """`size` workers and, once one has been lost, a spare that is ready to take its place."""
+
+    size: int
+
+    def __init__(self, size: int, timeout: float | None) -> None:
+        super().__init__(timeout)
+        self.size, self.spares = size, 0
+        self.slots: list[_Slot] = []
+        self.reaper: subprocess.Popen[bytes] | None = None
+
+    def __del__(self) -> None:
+        self.close()
+
+    def load(self, job: Callable[[Any], Any]) -> None:
+        try:
+            self.job = cloudpickle.dumps(job)
+        except Exception as error:
+            raise TypeError(
+                f"The problem cannot be sent to a worker process: {error}. Create such objects "
+                "inside your function, or use executor= with threads."
+            ) from error
+
+    def has_room(self, width: int) -> bool:
+        if self.reaper is None:
+            self.reaper = subprocess.Popen(
+                [sys.executable, "-P", reaper.__file__], stdin=subprocess.PIPE, bufsize=0,
+                start_new_session=True,
+            )  # fmt: skip
+            _open.add(self)
+        while len(self.slots) < min(self.size, width) + self.spares:
+            self.slots.append(_Slot(self.job))
+        idle = any(slot.future is None for slot in self.slots)
+        return idle and len(self.running) < min(self.size, width)
+
+    def start(self, trial: Trial, task: Any) -> None:
+        slot = next(slot for slot in self.slots if slot.future is None)
+        try:
+            slot.future = slot.executor.submit(worker.apply, task)
+        except loky.BrokenProcessPool:  # It has died while idle. The trial stays due.
+            self._discard(slot)
+            return
+        self.running[slot.future] = trial, time.monotonic() + self.timeout
+
+    def wait(self) -> None:
+        self._wait([slot.future for slot in self.slots if slot.future is not None])
+
+    def outcomes(self) -> Iterator[tuple[Trial, Any]]:
+        for slot in list(self.slots):
+            if (future := slot.future) is None:
+                continue
+            trial, deadline = self.running.get(future, (None, math.inf))
+            if future.done():
+                outcome = self._outcome(slot, outcome_of(future), trial is None)
+            elif time.monotonic() >= deadline:
+                self._discard(slot)
+                outcome = Lost("timeout")
+            else:
+                continue
+            if trial is not None:
+                del self.running[future]
+                yield trial, outcome
+
+    def close(self) -> None:
+        for slot in list(self.slots):
+            self._discard(slot)
+        if self.reaper is not None:
+            self.reaper.communicate()
+            self.reaper = None
+
+    def _outcome(self, slot: _Slot, outcome: Any, loading: bool) -> Any:
+        slot.future = None
+        if not isinstance(outcome, Raised):
+            pid, result = outcome
+            if pid != slot.pid:  # loky also renews a process whose memory has grown.
+                slot.pid = pid
+                self._tell_reaper(pid)
+            return result
+        if loading:
+            self._discard(slot)
+            raise RuntimeError(
+                f"A worker process could not load the problem: {outcome.error!r}. The modules that "
+                "it uses must be importable in a new Python process."
+            ) from outcome.error
+        if outcome.is_death or isinstance(outcome.error, SystemExit):
+            self._discard(slot)
+            return Lost("death")
+        return outcome
+
+    def _discard(self, slot: _Slot) -> None:
+        """End a worker and whatever it has started."""
+        self.slots.remove(slot)
+        self.spares = 1
+        if slot.pid:
+            reaper.kill(slot.pid)
+            self._tell_reaper(-slot.pid)
+        slot.executor.shutdown(kill_workers=True)
+
+    def _tell_reaper(self, pid: int) -> None:
+        if self.reaper is not None and self.reaper.stdin and self.reaper.poll() is None:
+            self.reaper.stdin.write(b"%d\n" % pid)
+
+
+_open: "weakref.WeakSet[Workers]" = weakref.WeakSet()
+
+
+@atexit.register
+def _close_all() -> None:
+    for workers in list(_open):
+        workers.close()

@@ -1,0 +1,1 @@
+"""The files of a run: checkpoint, log, journal and lock, and the reader of tables."""

@@ -1,0 +1,56 @@
+"""The checkpoint file: a documented part for all releases, and a private one for this code."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from ..core.search import Search
+from . import archive, private_state, snapshot, version_1
+
+FORMAT = "pymoo-cmaes-con checkpoint"
+VERSION = 2
+
+
+def write(path: Path, search: Search) -> None:
+    """Store a search."""
+    public, private = archive.Packer(), private_state.ObjectPacker()
+    state = {"format": FORMAT, "version": VERSION, **public.pack(snapshot.take(search))}
+    exact = {"tag": private_state.tag(), "search": private.pack(search)}
+    members = {"state.json": state, "arrays.bin": public.blob}
+    archive.write(path, members | {"private.json": exact, "private.bin": private.blob})
+
+
+def read(path: Path) -> Search:
+    """Return the search in a file. Reading runs no code from it."""
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as members:
+                state = json.loads(members.read("state.json"))
+                if state["format"] != FORMAT or members.testzip() is not None:
+                    raise ValueError("not a whole checkpoint")
+                if state["version"] <= VERSION:
+                    return _search(state, members)
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile, json and NumPy each raise their own on damage.
+            raise ValueError(
+                f"{path} is cut off, damaged or not a checkpoint. Restore it from a copy, or "
+                "choose another path to start anew. The file was left as it is."
+            ) from error
+    raise ValueError(
+        f"The checkpoint {path} has the newer format version {state['version']}; this release "
+        f"reads up to version {VERSION}. Upgrade pymoo-cmaes-con. The file was left as it is."
+    )
+
+
+def _search(state: dict[str, Any], members: zipfile.ZipFile) -> Search:
+    if state["version"] == 1:
+        return snapshot.rebuild(version_1.migrate(state, members.read("arrays.bin")))
+    if "private.json" in members.namelist():
+        exact = json.loads(members.read("private.json"))
+        if exact["tag"] == private_state.tag():
+            unpacker = private_state.ObjectUnpacker(members.read("private.bin"))
+            search: Search = unpacker.unpack(exact["search"])
+            return search
+    return snapshot.rebuild(archive.Unpacker(members.read("arrays.bin")).unpack(state))

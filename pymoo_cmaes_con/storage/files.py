@@ -1,0 +1,91 @@
+"""The files of one run, kept up to date together."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from ..core.search import Search
+from ..core.trial import Trial
+from . import lock
+from .autosave import Autosave
+from .journal import Journal
+from .log import Log
+
+
+class Files:
+    """A checkpoint, a log or both, and their journal.
+
+    Attributes:
+        paths: The checkpoint and the log, as far as there are any.
+    """
+
+    def __init__(self, checkpoint: Any, log: Any, resume: bool, names: list[str] | None) -> None:
+        if checkpoint is None and log is None:
+            raise ValueError("resume=True needs checkpoint= or log=, a file to continue from.")
+        checkpoint, log = _writable(checkpoint, "checkpoint"), _writable(log, "log")
+        if checkpoint == log:
+            raise ValueError("The checkpoint and the log must be different files.")
+        self.paths: list[Path] = [path for path in (checkpoint, log) if path is not None]
+        self.resume = resume
+        self.autosave = None if checkpoint is None else Autosave(checkpoint)
+        self.log = None if log is None else Log(log, names)
+        self.journal = Journal(self.paths[0].with_name(self.paths[0].name + ".journal"))
+
+    def open(self, fresh: Search) -> Search:
+        """Return the search to run: the stored one when resuming, else `fresh`."""
+        search = fresh if self.autosave is None else self.autosave.open(fresh, self.resume)
+        search.finished = None
+        if self.log is not None:
+            self.log.open(search, self.resume)
+        if self.resume and any(path.exists() for path in self.paths):
+            self.journal.restore(search)
+        return search
+
+    def before_call(self, search: Search, risked: Collection[Trial]) -> None:
+        """Leave a trace, in case the process does not survive a call at these trials."""
+        if self.resume:
+            if self.journal.descriptor is None and not self.paths[0].exists():
+                self.save(search) if self.autosave else self.paths[0].touch()
+            self.journal.write(search, risked)
+
+    def update(self, search: Search, guarded: bool, risked: Collection[Trial]) -> None:
+        """Call this after every change. `guarded` says that an exception would lead to `close`."""
+        if self.log is not None:
+            self.log.update(search)
+        if self.autosave is not None and self.autosave.is_due(search, guarded):
+            self.save(search)
+        self.before_call(search, risked)
+
+    def save(self, search: Search) -> None:
+        """Bring the files up to date now."""
+        if self.log is not None:
+            self.log.update(search)
+        if self.autosave is not None:
+            if self.log is not None:
+                self.log.sync()
+            self.autosave.save(search)
+
+    def close(self, search: Search) -> None:
+        """Write what is new, unless the user has deleted or replaced the files."""
+        autosave = self.autosave
+        if self.log is not None:
+            self.log.update(search)
+            self.log.sync()
+        if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
+            autosave.rescue(search)
+        self.journal.close(search, with_points=autosave is None and self.paths[0].exists())
+
+
+def _writable(value: Any, name: str) -> Path | None:
+    if value is None:
+        return None
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a file, got {value!r}.")
+    path = Path(value).expanduser().resolve()  # Simulators change the working directory.
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(
+            f"The {name} {path} cannot be written. "
+            "Give the path of a file in a writable directory that exists."
+        )
+    return path

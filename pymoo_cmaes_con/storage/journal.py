@@ -1,0 +1,93 @@
+"""The journal: what a run had begun when its process ended, which the log cannot show.
+
+It is one line of JSON beside the checkpoint or the log. It only adds to them, so one that is
+missing, torn or out of date is passed over.
+"""
+
+import contextlib
+import json
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.search import Search
+from ..core.space.lattice import key_of
+from ..core.trial import Answer, Stage, Trial
+from ..core.values import Array
+
+
+class Journal:
+    """Keeps the points that are out, and how often the process has died at each.
+
+    Attributes:
+        deaths: That count, by the key of the point.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.deaths: dict[str, int] = {}
+        self.descriptor: int | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "descriptor": None}
+
+    def restore(self, search: Search) -> None:
+        """Put out again what the search does not know to be out."""
+        try:
+            entry = json.loads(self.path.read_bytes().partition(b"\n")[0])
+            self.deaths = dict(entry["deaths"])
+            out = [[_array(text) for text in row[:3]] + row[3:] for row in entry["out"]]
+            current = entry["finished"] == _finished(search)
+        except (OSError, ValueError, KeyError, TypeError):
+            return
+        unmatched = list(search.out)
+        for x, g, h, kept in out if current else ():
+            if not search.space.contains(x):
+                continue
+            if not any(np.array_equal(t.x, x) for t in unmatched):
+                known = set(search.out)  # With the same seed, the next points are these.
+                unmatched += [t for t in search.ask() if t not in known]
+            trial = next((t for t in unmatched if np.array_equal(t.x, x)), None) or search.ask_at(x)
+            unmatched = [t for t in unmatched if t is not trial]
+            trial.kept = kept
+            if g is not None and not trial.number:
+                search.tell([Answer(trial, g, h, stage=Stage.CONSTRAINTS)])
+
+    def write(self, search: Search, risked: Collection[Trial] = ()) -> None:
+        """Note the present state. If it is the last one noted, the process died at `risked`."""
+        deaths = self.deaths | {
+            (key := key_of(trial.x)): self.deaths.get(key, 0) + 1 for trial in risked
+        }
+        out = [[*map(_text, (t.x, t.candidate.g, t.candidate.h)), t.kept] for t in search.out]
+        line = json.dumps({"finished": _finished(search), "out": out, "deaths": deaths}) + "\n"
+        with contextlib.suppress(OSError):  # The log and the checkpoint warn of a full disk.
+            if self.descriptor is None:
+                self.descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+            os.lseek(self.descriptor, 0, os.SEEK_SET)
+            os.write(self.descriptor, line.encode())
+
+    def close(self, search: Search, with_points: bool) -> None:
+        """Leave the file behind only if it has something to tell."""
+        needed = bool(self.deaths or (with_points and search.out))
+        if needed:
+            self.write(search)
+        if self.descriptor is not None:
+            os.close(self.descriptor)
+            self.descriptor = None
+        if not needed:
+            self.path.unlink(missing_ok=True)
+
+
+def _finished(search: Search) -> int:
+    return search.ledger.n_points - len(search.waiting)
+
+
+def _text(values: Array | None) -> str | None:
+    return None if values is None else key_of(values)
+
+
+def _array(text: str | None) -> Any:
+    return None if text is None else np.frombuffer(bytes.fromhex(text)).copy()

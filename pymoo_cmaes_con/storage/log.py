@@ -1,0 +1,173 @@
+"""The evaluation log: one CSV row per point, written as soon as its outcome is known."""
+
+import csv
+import io
+import math
+import os
+import warnings
+import weakref
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.earlier_data import feed
+from ..core.phases.opening import Data
+from ..core.search import Search
+from ..core.trial import Answer, Stage, Trial
+from ..core.values import Array, is_rounded
+from .table import column_names, parse
+
+
+class Log:
+    """Appends to `path`. The search keeps the size and checksum of what has been written."""
+
+    def __init__(self, path: Path, names: list[str] | None) -> None:
+        self.path = path
+        self.names = names
+        self.descriptor: int | None = None
+        self.unwritten = b""
+        self.final = False  # Whether the header has its columns for G and H.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "descriptor": None}
+
+    def open(self, search: Search, resume: bool) -> None:
+        """Begin the file or, when resuming, tell the search the rows that it has not seen."""
+        content = self.path.read_bytes() if self.path.exists() else b""
+        if content and (not resume or (search.logged is None and search.ledger.n_points)):
+            raise FileExistsError(
+                f"The log {self.path} exists, and is never overwritten. Set resume=True to "
+                "continue the run that wrote it, or choose another path. To begin a new run from "
+                "its points, pass read_log(path) as sampling."
+            )
+        size, checksum = search.logged or (0, 0)
+        if size and not content:
+            warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
+        elif zlib.crc32(content[:size]) != checksum:
+            raise self._foreign("it has been changed since, or is from another run")
+        whole = content[: content.rfind(b"\n") + 1]
+        self.final = bool(whole) and search.ledger.n_ieq is not None
+        if content:
+            self._replay(search, whole, size)
+        if whole != content:  # A kill has cut the last row off. It will be evaluated again.
+            os.truncate(self.path, len(whole))
+        search.logged, search.finished = (len(whole), zlib.crc32(whole)), []
+
+    def update(self, search: Search) -> None:
+        """Write the trials that have been finished. A full disk is only a warning."""
+        if not (search.finished or self.unwritten):
+            return
+        assert search.logged is not None and search.finished is not None
+        ledger = search.ledger
+        widths = ledger.n_ieq or 0, ledger.n_eq or 0
+        self.unwritten += "".join([_row(trial, *widths) for trial in search.finished]).encode()
+        search.finished = []
+        try:
+            if not self.final:
+                self._write_header(search)
+            if self.descriptor is None:
+                flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
+                self.descriptor = os.open(self.path, flags)
+                if os.fstat(self.descriptor).st_size != search.logged[0]:
+                    # The run goes on from an older copy of itself. Every call made keeps its row.
+                    content = self.path.read_bytes()
+                    search.logged = len(content), zlib.crc32(content)
+                weakref.finalize(self, os.close, self.descriptor)
+            while self.unwritten:
+                count = os.write(self.descriptor, self.unwritten)
+                size, checksum = search.logged
+                search.logged = size + count, zlib.crc32(self.unwritten[:count], checksum)
+                self.unwritten = self.unwritten[count:]
+        except OSError as error:
+            warnings.warn(
+                f"The log {self.path} is behind, and will catch up: {error}", stacklevel=2
+            )
+
+    def sync(self) -> None:
+        """Make sure that a checkpoint is never ahead of the log, even after a power cut."""
+        if self.descriptor is not None:
+            os.fsync(self.descriptor)
+
+    def _header(self, n: int, m: int, k: int, names: list[Any] | None) -> bytes:
+        cells = column_names(list(map(str, names))) if names else [f"x{i + 1}" for i in range(n)]
+        cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
+        line = io.StringIO()
+        csv.writer(line, lineterminator="\n").writerow(cells)
+        return line.getvalue().encode()
+
+    def _write_header(self, search: Search) -> None:
+        """While all evaluations fail, the number of constraints may be unknown: widen later."""
+        ledger, n = search.ledger, search.space.lower.size
+        m, k = ledger.n_ieq or 0, ledger.n_eq or 0
+        old = self.path.read_bytes().splitlines()[1:] if self.path.exists() else []
+        if old and ledger.n_ieq is None:
+            return
+        content = self._header(n, m, k, self.names) + b"".join(
+            row + b",nan" * (m + k) + b"\n" for row in old
+        )
+        draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
+        draft.write_bytes(content)
+        os.replace(draft, self.path)
+        search.logged, self.descriptor = (len(content), zlib.crc32(content)), None
+        self.final = ledger.n_ieq is not None
+
+    def _replay(self, search: Search, whole: bytes, seen: int) -> None:
+        ledger, n = search.ledger, search.space.lower.size
+        header = whole[: whole.find(b"\n") + 1]
+        rows = whole[max(seen, len(header)) :]
+        table = parse((header + rows).decode(errors="replace"), self.path)
+        m, k = table.G.shape[1], table.H.shape[1]
+        if (
+            header != self._header(n, m, k, self.names)
+            or ledger.n_ieq not in (None, m)
+            or ledger.n_eq not in (None, k)
+        ):
+            raise self._foreign("its columns are not those of this problem")
+        if self.names:  # Read the variables by their places.
+            table = parse((self._header(n, m, k, None) + rows).decode(), self.path)
+        self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
+        space, size, untried = search.space, table.F.size, search.untried
+        for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
+            if not space.contains(x):
+                raise self._foreign("it has points outside the bounds")
+            if (g <= 0).all() and (space.linear.A_ub @ x - space.linear.b_ub > 1e-9).any():
+                raise self._foreign("its linear constraints were others")
+            search.ask()  # With the same seed, these are the points of the rows.
+            trial = next((t for t in search.out if is_rounded(x, t.x)), None)
+            if trial is None and not seen and self.final:
+                # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
+                data = Data(table.X, table.F, table.G, table.H)
+                feed(search, data, _still_untried(untried, table.X), False, anew=True)
+                ledger.n_points += size - i
+                ledger.n_objective += int(table.has_f[i:].sum())
+                return
+            if trial is None and search.width == 1 and search.out and not search.out[0].kept:
+                trial = search.out[0]  # A repair has moved it.
+            if trial is not None and trial.number and np.array_equal(trial.x, x):
+                search.tell([Answer(trial, f=f, stage=Stage.OBJECTIVE)])
+            else:
+                g, h = (g, h) if self.final else (None, None)
+                search.tell([Answer(trial, g, h, f, x, bool(table.has_f[i]))])
+
+    def _foreign(self, cause: str) -> ValueError:
+        return ValueError(
+            f"The log {self.path} cannot be continued: {cause}. Choose another path. "
+            "The file was left as it is."
+        )
+
+
+def _still_untried(points: list[Array], logged: Array) -> Array:
+    """Return the user's points that have no row. If none has, they were drawn anew or repaired."""
+    rows = {x.tobytes() for x in logged}
+    left = [x for x in points if x.tobytes() not in rows]
+    return np.array(left if len(left) < len(points) else left[len(logged) :])
+
+
+def _row(trial: Trial, m: int, k: int) -> str:
+    g, h, f = trial.candidate.g, trial.candidate.h, trial.f
+    assert g is not None and h is not None
+    values = g.tolist() + h.tolist() if (g.size, h.size) == (m, k) else [math.nan] * (m + k)
+    text = "" if f is None else repr(math.nan if f == math.inf else f)
+    return ",".join([*map(repr, trial.x.tolist()), text, *map(repr, values)]) + "\n"

@@ -1,0 +1,152 @@
+"""The documented part of a checkpoint, which every later release reads.
+
+Its entries are listed in docs/checkpoints.md. One may be added if `rebuild` has a default for
+it. To change or remove one, raise the version in `checkpoint.py` and migrate the older files.
+"""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ..core.knowledge import Evaluations, Knowledge
+from ..core.ledger.ledger import EQUALITY_TOLERANCE, Ledger, Record
+from ..core.search import Search
+from ..core.settings import Settings, Tolerances
+from ..core.space.lattice import Lattice
+from ..core.space.linear import Linear
+from ..core.space.space import Space
+from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters
+from ..core.trial import Candidate, Trial
+from .archive import generator
+
+Snapshot = dict[str, Any]
+
+_STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
+
+
+def take(search: Search) -> Snapshot:
+    """Return the state of a search as plain data, in the user's variables."""
+    space, settings, ledger = search.space, search.settings, search.ledger
+    strategy = "maes" if settings.population else "one_plus_one"
+    known = search.knowledge(with_evaluations=True)
+    evaluations = known and known.evaluations
+    return {
+        "problem": {
+            "lower": space.lower,
+            "upper": space.upper,
+            "x0": space.given_x0,
+            "guess": space.guess,
+            "discrete": vars(space.lattice),
+            "linear": vars(space.linear),
+            "sigma": space.sigma,
+            "n_ieq": ledger.n_ieq,
+            "n_eq": ledger.n_eq,
+            "eq_tolerance": ledger.tolerance,
+            "failure_values": ledger.codes.declared,
+        },
+        "settings": {
+            "strategy": strategy,
+            "parameters": {
+                field.name: getattr(settings.parameters, field.name)
+                for field in fields(_STRATEGIES[strategy])
+            },
+            "start": settings.start,
+            "restarts": settings.restarts,
+            "surrogate": settings.surrogate,
+            "pop_size": settings.pop_size,
+            "batch_size": settings.batch_size,
+            **asdict(settings.tolerances),
+        },
+        "counts": {
+            "points": ledger.n_points,
+            "objective_calls": ledger.n_objective,
+            "iterations": search.iterations,
+            "iteration_points": search.iteration_points,
+            "restarts": search.run,
+            "met": ledger.met,
+            "failures": ledger.failures,
+        },
+        "best": ledger.best and vars(ledger.best),
+        "closest": ledger.closest and vars(ledger.closest),
+        "out": [
+            {"x": t.x, "g": t.candidate.g, "h": t.candidate.h, "point_number": t.number}
+            | {"kept": t.kept}
+            for t in search.out
+        ],
+        "injected": search.untried,
+        "visited": [
+            {"x": space.embed(c.y), "f": c.f, "g": c.g, "h": c.h}
+            for c in search.phase.memory.outcomes.values()
+        ],
+        "distribution": known
+        and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor},
+        "evaluations": evaluations and vars(evaluations),
+        "generator": dict(search.rng.bit_generator.state),
+        "stop": search.stop,
+        "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
+    }
+
+
+def rebuild(snapshot: Snapshot) -> Search:
+    """Return a search that goes on from a snapshot, though not with the very same points."""
+    problem, counts = snapshot["problem"], snapshot["counts"]
+    lower, upper = problem["lower"], problem["upper"]
+    linear = Linear(**problem["linear"]) if "linear" in problem else None
+    space = Space(
+        lower.size,
+        lower,
+        upper,
+        problem["x0"],
+        problem["sigma"],
+        linear,
+        problem.get("guess"),
+        Lattice(**problem.get("discrete", {})),
+    )
+    rng = generator(snapshot["generator"])
+    search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
+    search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
+    search.injected = snapshot["injected"]
+    if log := snapshot.get("log"):
+        search.logged = log["size"], log["crc32"]
+    for entry in snapshot["out"]:
+        candidate = Candidate(space.reduce(entry["x"]), g=entry["g"], h=entry["h"])
+        search.out.append(Trial(entry["x"], candidate, entry["point_number"]))
+        search.out[-1].kept = entry.get("kept", False)
+    for entry in snapshot.get("visited", []):
+        y, g, h = space.reduce(entry["x"]), entry["g"], entry["h"]
+        violated = search.ledger.violations(g, h)
+        search.phase.memory.add(Candidate(y, violated=violated, f=entry["f"], g=g, h=h))
+    known = None
+    if snapshot["distribution"]:
+        evaluations = snapshot["evaluations"] and Evaluations(**snapshot["evaluations"])
+        known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
+        known = known.mapped(space.reduce, space.reduce)
+    if counts["points"] or search.out or known:
+        search.phase.resume(counts["restarts"], known, snapshot["stop"])
+    return search
+
+
+def _settings(entries: dict[str, Any]) -> Settings:
+    entries = dict(entries)
+    parameters = _STRATEGIES[entries.pop("strategy")](**entries.pop("parameters"))
+    tolerances = Tolerances(entries.pop("tolfun"), entries.pop("tolx"))
+    return Settings(parameters, tolerances=tolerances, **entries)
+
+
+def _ledger(snapshot: Snapshot) -> Ledger:
+    problem, counts = snapshot["problem"], snapshot["counts"]
+    ledger = Ledger(
+        problem["n_ieq"],
+        problem["n_eq"],
+        problem.get("failure_values"),
+        problem.get("eq_tolerance", EQUALITY_TOLERANCE),
+    )
+    ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
+    ledger.met = np.array(counts["met"], dtype=float)
+    ledger.failures |= counts.get("failures", {})
+    ledger.best = snapshot["best"] and Record(**snapshot["best"])
+    if snapshot["closest"]:
+        ledger.closest = closest = Record(**snapshot["closest"])
+        ledger.closest_amount = ledger.amount(closest.g, closest.h)
+    return ledger

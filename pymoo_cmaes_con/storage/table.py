@@ -1,0 +1,261 @@
+"""Reads a table of evaluations: our own log, or one that a person or a spreadsheet has made."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.values import Array, Bits
+from .cells import BadCell, Notation
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
+# Stands before the name of a variable that would be taken for another column.
+ESCAPE = "var:"
+_TITLE_LINES = 100
+# Rows are split into cells so many at a time, which bounds the memory for them.
+_CHUNK = 500
+# Stands for an empty cell where NaN would be taken for a failure.
+_EMPTY = -1.23456789e-307
+
+Source = str | os.PathLike[str]
+
+
+class Table(NamedTuple):
+    """k points. A cell that is empty or `nan` is NaN, and the masks tell which were not empty.
+
+    X has the columns x1 to xn, if there are any. If other columns may be variables too, `named`
+    has them all, under `names`.
+    """
+
+    names: list[str]
+    named: Array
+    X: Array
+    F: Array
+    G: Array
+    H: Array
+    has_f: Bits
+    has_constraints: Bits
+
+
+def read(path: Source) -> Table:
+    """Return the table in a file, whatever its encoding."""
+    data = Path(path).expanduser().read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError(f"{path} is a workbook or an archive. Save the table as CSV.")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[:200:2].count(0) < data[1:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # Digits are the same in all code pages.
+        text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
+    return parse(text.rstrip("\x00\x1a").replace("\ufeff", ""), path)
+
+
+def parse(text: str, source: Source) -> Table:
+    """Return the table in a text. Errors name the line and the column."""
+    stream = io.StringIO(text, newline=None)
+    header, separator, line = _find_header(stream, source)
+    groups, others = _columns(header, f"{source}, line {line}")
+    wanted, n = [i for group in groups for i in group], len(groups[0])
+    body = _without_cut_line(stream.read(), separator, len(header), line, source)
+    values = _read_plain(body, separator, len(header), wanted + others)
+    if values is not None and np.isfinite(values[:n]).all() and (values[:n] != _EMPTY).all():
+        filled = values != _EMPTY
+        values[~filled] = np.nan
+    else:
+        rows = _rows(io.StringIO(body), separator, header, line, source)
+        values, filled = _read_cells(rows, header, wanted, n, others, source)
+    X, F, G, H, rest = (
+        part.T.copy() for part in np.split(values, np.cumsum(list(map(len, groups))))
+    )
+    names = [header[i].strip().removeprefix("'").removeprefix(ESCAPE) for i in groups[0] + others]
+    complete = np.asarray(filled[n + 1 : len(wanted)].all(axis=0))
+    return Table(
+        names if others else [],
+        np.c_[X, rest] if others else rest,
+        X,
+        F[:, 0],
+        G,
+        H,
+        filled[n],
+        complete,
+    )
+
+
+def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Array | None:
+    """Return a row for each column, quickly, if the text is as a program writes it."""
+    empty = f"{separator}{_EMPTY!r}{separator}"
+    body = body.replace(separator * 2, empty).replace(separator * 2, empty)
+    body = body.replace(f"{separator}\n", f"{empty[:-1]}\n")
+    if separator == " " or not body.strip():
+        return None
+    try:
+        table = np.loadtxt(body.splitlines(), delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table.T[wanted] if table.shape[1] == width else None
+
+
+def _read_cells(
+    rows: Iterator["Row"],
+    header: list[str],
+    wanted: list[int],
+    n: int,
+    others: list[int],
+    source: Source,
+) -> tuple[Array, Bits]:
+    """Return a row for each column, and which cells are not empty."""
+    needed, wanted = len(wanted), wanted + others
+    columns: list[list[str]] = [[] for _ in wanted]
+    lines: list[int] = []
+    while chunk := list(itertools.islice(rows, _CHUNK)):
+        lines += [number for number, _ in chunk]
+        for parts, i in zip(columns, wanted, strict=True):
+            parts.append("\x00".join([row[i] for _, row in chunk]))
+    notation = Notation([part for parts in columns for part in parts])
+    values, filled = np.empty((len(wanted), len(lines))), np.ones((len(wanted), len(lines)), bool)
+    for j, parts in enumerate(columns):
+        try:
+            values[j], filled[j] = notation.read(parts, finite=j < n)
+        except BadCell as bad:
+            if j < needed:
+                where = f"{source}, line {lines[bad.row]}, column {header[wanted[j]].strip()!r}"
+                raise ValueError(f"{where}: {bad}.") from None
+            values[j] = np.nan  # A column of text is a remark, and no variable.
+    return values, filled
+
+
+def plain_name(cell: str) -> str:
+    """Return a column's name without what a person would not count as a difference."""
+    return unicodedata.normalize("NFKC", cell).replace("\u200b", "").strip(" \t\"'#").casefold()
+
+
+def _reader(lines: Iterator[str], separator: str) -> "csv._reader":  # type: ignore[name-defined]
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+
+
+def _find_header(stream: io.StringIO, source: Source) -> tuple[list[str], str, int]:
+    """Leave the stream behind the first line with a column f and a column x1, or else any f."""
+    lines = [(stream.readline(), stream.tell()) for _ in range(_TITLE_LINES)]
+    for numbered in (True, False):
+        for number, (line, end) in enumerate(lines, 1):
+            for separator in _SEPARATORS if numbered else _SEPARATORS[:-1]:
+                cells: list[str] = next(_reader(iter([line[:100_000]]), separator), [])
+                names = [plain_name(cell) for cell in cells]
+                variables = any(n[:1] == "x" and _NUMBERED.fullmatch(n) for n in names)
+                if "f" in names and (variables if numbered else sum(map(bool, names)) > 1):
+                    stream.seek(end)
+                    return cells, separator, number
+    raise ValueError(
+        f"{source}, line 1 and below: there is no header. Name the columns x1, x2, ..., f for the "
+        "objective, g1, g2, ... for inequalities and h1, h2, ... for equalities."
+    )
+
+
+def column_names(names: list[str]) -> list[str]:
+    """Return cells for the variables' names that are read back as those, and as text."""
+    numbers = [
+        int(m[2]) for n in names if (m := _NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"
+    ]
+    in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+    cells = []
+    for name in names:
+        match = _NUMBERED.fullmatch(plain_name(name))
+        taken = plain_name(name) in ("f", "") or (match and not (match[1] == "x" and in_order))
+        # A spreadsheet would run a name that begins like a formula.
+        cells.append(ESCAPE + name if taken else "'" * (name[0] in "=+-@'\t\r") + name)
+    return cells
+
+
+def _columns(header: list[str], where: str) -> tuple[list[list[int]], list[int]]:
+    """Return the places of x, f, g and h, and of the other columns that may be variables."""
+    found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
+    names, others = list(map(plain_name, header)), []
+    f = names.index("f")
+    for i, name in enumerate(names):
+        match = _NUMBERED.fullmatch(name)
+        letter, number = (match[1], int(match[2])) if match else (name, 1)
+        if match or name == "f" or (name in ("g", "h") and i > f):
+            if number in found[letter]:
+                raise ValueError(f"{where}, column {header[i]!r}: this name appears twice.")
+            found[letter][number] = i
+        elif name:
+            others.append(i)
+    others = [i for i in others if i < f or not found["x"]]
+    for letter, places in found.items():
+        first = 0 if 0 in places else 1
+        for number in set(range(first, first + len(places))) - set(places):
+            raise ValueError(f"{where}: the column {letter}{number} is missing.")
+    return [[places[number] for number in sorted(places)] for places in found.values()], others
+
+
+Row = tuple[int, list[str]]
+
+
+def _rows(
+    stream: io.StringIO, separator: str, header: list[str], offset: int, source: Source
+) -> Iterator[Row]:
+    """Yield the rows that hold data, with their line numbers."""
+    reader = _reader(stream, separator)
+    first_row = True
+    try:
+        for row in reader:
+            first = row[0].strip() if row else ""
+            remark = first.startswith(("#", "```")) and not any(row[1:])
+            if (first or "".join(row).strip()) and row != header and not remark:
+                units, first_row = first_row and _are_units(row), False
+                if units:
+                    continue
+                number, width = offset + reader.line_num, len(header)
+                if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
+                    raise ValueError(
+                        f"{source}, line {number}, column {min(len(row), width) + 1}: the row has "
+                        f"{len(row)} cells, but the header has {width}."
+                    )
+                yield number, row
+    except csv.Error as error:
+        raise ValueError(f"{source}, line {offset + reader.line_num}: {error}.") from None
+
+
+def _are_units(row: list[str]) -> bool:
+    """Whether no cell is a number, and one at least is a unit such as [mm], (kg), N or %."""
+    notation, cells = Notation([]), [cell.strip() for cell in row if cell.strip()]
+    return not any(notation.is_number(cell) for cell in cells if cell not in ("-", "1")) and any(
+        cell != "1" for cell in cells
+    )
+
+
+def _without_cut_line(body: str, separator: str, width: int, offset: int, source: Source) -> str:
+    """A last line without a line end is whole unless it lacks cells, or the usual digits."""
+    lines = body.rsplit("\n", 20)[-20:]
+    if not lines[-1].strip(f"{separator} `"):
+        return body
+    rows = _reader(iter(lines), separator)
+    *others, last = [row[width - 1].strip().lower() if len(row) >= width else None for row in rows]
+    lengths = [len(cell) for cell in others if cell and any(map(str.isdigit, cell))]
+    exact = len(lengths) > 2 and min(lengths) >= 15
+    broken = last is None or re.fullmatch(r"[-+]|[-+\d.,]+e[-+]?|na?|-?in?", last)
+    if not (broken or (exact and last is not None and len(last) < 14 and last != "nan")):
+        return body
+    number = offset + body.count("\n") + 1
+    warnings.warn(f"{source}, line {number}, is cut off and left out.", stacklevel=5)
+    return body[: body.rfind("\n") + 1]

@@ -1,0 +1,20 @@
+"""The guarantees, over random histories. benchmarks/guarantees.py runs 2,000 of them."""
+
+import pytest
+from histories import History, HistoryWithProcesses
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+
+@pytest.mark.parametrize(("machine", "count"), [(History, 40), (HistoryWithProcesses, 2)])
+def test_the_guarantees_hold(machine, count):
+    seeded = settings(
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=count,
+        stateful_step_count=4,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(machine, settings=seeded)

@@ -1,0 +1,237 @@
+"""Evaluations that hang or die, on workers of our own, on the user's and in the main process."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
+import numpy as np
+import psutil
+import pytest
+from pymoo.optimize import minimize
+
+import cma_adapter as cma
+from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitProblem, read_log
+from pymoo_cmaes_con.driver import advice
+
+BOTH = pytest.mark.parametrize("interface", ["pymoo", "adapter"])
+
+
+def solve(interface, f, budget=40, n_jobs=None, executor=None, population=False, **more):
+    """Return the best f, the calls, and the failures by kind."""
+    if interface == "adapter":
+        opts = {"bounds": [-2, 2], "seed": 1, "verbose": -9, "maxfevals": budget, **more}
+        opts |= {"popsize": 4} if population else {}
+        result = cma.fmin2(f, [0, 0], None, opts, n_jobs=n_jobs or 0, executor=executor)[1].result
+        return result.fbest, result.evaluations, result.failures
+    kind = ConstrainedMAES if population else ConstrainedOnePlusOneCMAES
+    method = kind([0, 0], n_jobs=n_jobs, executor=executor, **more)
+    res = minimize(SplitProblem(f, None, 2, xl=-2, xu=2), method, ("n_eval", budget), seed=1)
+    return res.F[0], res.data["n_obj_eval"], res.data["failures"]
+
+
+def gone(pids):
+    deadline = time.monotonic() + 10
+    while time.monotonic() < deadline:
+        alive = [p for p in psutil.process_iter(["status"]) if p.pid in pids]
+        if all(p.info["status"] == psutil.STATUS_ZOMBIE for p in alive):
+            return True
+        time.sleep(0.05)
+    return False
+
+
+@pytest.mark.parametrize(("interface", "population"), [("pymoo", True), ("adapter", False)])
+def test_hangs_and_deaths_are_failed_evaluations(interface, population, tmp_path):
+    def f(x):
+        import ctypes
+        import faulthandler
+
+        child = [sys.executable, "-S", "-c", "import time; time.sleep(99)"]
+        for name in ("hang", "segfault", "exit") if x[0] > 0.2 else ():
+            try:
+                (tmp_path / name).touch(exist_ok=False)
+            except FileExistsError:
+                continue
+            (tmp_path / name).write_text(f"{os.getpid()} {subprocess.Popen(child).pid}")
+            faulthandler.disable()
+            {"hang": time.sleep, "segfault": ctypes.string_at, "exit": os._exit}[name](99)
+        return float((x - 1) @ (x - 1))
+
+    log = tmp_path / "run.csv"
+    with pytest.warns(UserWarning) as caught:
+        best, calls, failures = solve(
+            interface, f, 150, 2, population=population, eval_timeout=1.5, log=log
+        )
+    assert (best < 0.1, calls) == (True, 150)
+    assert failures == {"timeout": 1, "death": 2, "no value": 0}
+    assert np.isnan(read_log(log).get("F")).sum() == 3
+    assert sum("counts as failed" in str(warning.message) for warning in caught) == 2
+    pids = " ".join((tmp_path / name).read_text() for name in ("hang", "segfault", "exit"))
+    assert gone(set(map(int, pids.split())))
+
+
+HANGING = """
+import multiprocessing, os, subprocess, sys, time
+import cma_adapter as cma
+def f(x):
+    child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(99)"])
+    print(os.getpid(), child.pid, flush=True)
+    sum(range(10**12))  # No other thread of the worker gets a turn.
+multiprocessing.set_start_method("spawn")
+cma.fmin2(f, [0, 0], 1, {"verbose": -9}, n_jobs=1)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+@pytest.mark.parametrize("ending", ["kill", "interrupt"])
+def test_no_process_outlives_the_main_one(ending):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with subprocess.Popen([sys.executable, "-c", restore + HANGING], **pipes) as main:
+        pids = set(map(int, main.stdout.readline().split()))
+        if ending == "interrupt":
+            main.send_signal(signal.SIGINT)
+            assert "Waiting for 1" in main.stderr.readline()
+        main.send_signal(signal.SIGKILL if ending == "kill" else signal.SIGINT)
+        assert len(pids) == 2 and gone(pids)
+
+
+def test_an_exception_arrives_with_its_traceback_unless_it_is_caught(capsys):
+    def fragile_simulator(x):
+        return float((x - 1) @ (x - 1)) / bool(x[0] < 0.3)
+
+    method = ConstrainedOnePlusOneCMAES([0, 0], n_jobs=1)
+    with pytest.raises(ZeroDivisionError) as caught:
+        minimize(SplitProblem(fragile_simulator, None, 2, xl=-2, xu=2), method, seed=1)
+    assert "fragile_simulator" in str(caught.value.__cause__)
+    problem = SplitProblem(fragile_simulator, None, 2, xl=-2, xu=2, catch=ArithmeticError)
+    res = minimize(problem, method, seed=1, verbose=True, save_history=True)
+    assert res.F[0] == pytest.approx(0.49)
+    assert "failed, 0 running" in capsys.readouterr().out
+    assert not [p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())]
+
+
+class Unloadable:
+    def __reduce__(self):
+        return __import__, ("a_module_that_is_missing",)
+
+    def __call__(self, x):
+        return 0
+
+
+@BOTH
+def test_a_problem_that_cannot_reach_a_worker(interface):
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent to a worker"):
+        solve(interface, lambda x: lock.locked(), n_jobs=2)
+    with pytest.raises(RuntimeError, match="a_module_that_is_missing"):
+        solve(interface, Unloadable(), n_jobs=1)
+
+
+def test_a_run_in_which_everything_dies_ends_quickly(monkeypatch):
+    monkeypatch.setattr(advice, "_ONLY_LOST", 2)
+    with pytest.warns(UserWarning), pytest.raises(RuntimeError, match="died in 2"):
+        solve("pymoo", lambda x: sys.exit(1), 1000, n_jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"n_jobs": 1.5}, "n_jobs must be"),
+        ({"eval_timeout": 0}, "eval_timeout must be"),
+        ({"n_jobs": 2, "executor": ThreadPoolExecutor(1)}, "either n_jobs or executor"),
+    ],
+)
+@BOTH
+def test_wrong_arguments(interface, more, message):
+    with pytest.raises(ValueError, match=message):
+        solve(interface, sum, **more)
+
+
+def test_ask_is_refused_where_a_time_limit_could_not_hold():
+    with pytest.raises(ValueError, match="eval_timeout"):
+        cma.CMA([0, 0], 1, {"eval_timeout": 1}).ask()
+
+
+def dies_at_the_start(x):
+    return os._exit(1) if not x.any() else float((x - 1) @ (x - 1))
+
+
+@BOTH
+def test_a_run_is_resumed_past_a_point_that_breaks_the_users_executor(interface, tmp_path):
+    kept, notes = {"log": tmp_path / "run.csv", "resume": True, "batch_size": 2}, []
+    for _ in range(3):
+        with ProcessPoolExecutor(2) as pool:
+            try:
+                outcome = solve(interface, dies_at_the_start, executor=pool, **kept)
+            except BrokenProcessPool as error:
+                notes += error.__notes__
+    assert "[0.0, 0.0]" in notes[0]
+    assert outcome[1] == 40
+    assert np.isnan(read_log(kept["log"]).get("F")).sum() == 1
+
+
+def in_the_main_process(interface, kept):
+    solve(interface, dies_at_the_start, **kept)
+
+
+@BOTH
+@pytest.mark.parametrize("kind", ["log", "checkpoint"])
+def test_a_point_that_has_killed_the_main_process_twice_counts_as_failed(interface, kind, tmp_path):
+    kept = {kind: tmp_path / "run", "resume": True}
+    for _ in range(2):
+        process = multiprocessing.Process(target=in_the_main_process, args=(interface, kept))
+        process.start()
+        process.join()
+        assert process.exitcode == 1
+    with pytest.warns(UserWarning, match=r"died at x = \[0.0, 0.0\]"):
+        _, calls, failures = solve(interface, lambda x: 1 / float(x @ x), **kept)
+    assert (calls, failures["death"]) == (40, 1)
+
+
+@BOTH
+def test_an_exception_is_no_death(interface, tmp_path):
+    for _ in range(3):
+        with pytest.raises(ZeroDivisionError):
+            solve(interface, lambda x: 1 / float(x @ x), log=tmp_path / "run.csv", resume=True)
+
+
+@BOTH
+@pytest.mark.parametrize("comes", [False, True])
+def test_a_time_limit_on_the_users_executor(interface, comes):
+    release, calls = threading.Event(), []
+
+    def f(x):
+        calls.append(x)
+        if not x.any():
+            release.wait(20)
+            return -1.5
+        time.sleep(0.02)
+        if comes and len(calls) > 30:
+            release.set()
+        return float(x @ x)
+
+    with ThreadPoolExecutor(2) as pool:
+        best, count, failures = solve(interface, f, executor=pool, batch_size=2, eval_timeout=0.3)
+        release.set()
+    assert (best == -1.5, count, len(calls), failures["timeout"]) == (comes, 40, 40, not comes)
+
+
+@BOTH
+def test_an_executor_whose_workers_are_all_stuck(interface):
+    release = threading.Event()
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(RuntimeError, match="stuck"):
+            solve(
+                interface,
+                lambda x: release.wait(20),
+                executor=pool,
+                batch_size=2,
+                eval_timeout=0.05,
+            )
+        release.set()
