@@ -99,8 +99,8 @@ class Attributes:
     @property
     def popsize(self) -> int:
         """The points in a batch; between `ask` and `tell`, those that are out."""
-        handout = self._driver.handout
-        whole = not (handout.partial or handout.resampled)
+        ask_tell = self._driver.ask_tell
+        whole = not (ask_tell.partial or ask_tell.resampled)
         return (whole and len(self._driver.recorder.given)) or self._search.width
 
     @property

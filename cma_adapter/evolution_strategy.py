@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.earlier_data import feed
+from pymoo_cmaes_con.core.knowledge import Data
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
-from pymoo_cmaes_con.core.phases.opening import Data
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
 from pymoo_cmaes_con.core.trial import Answer, Stage
@@ -147,12 +147,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
         self._limits.apply()
         number = None if number is None else as_count(number, "number", 0)
-        caller, handout = self._caller(), self._driver.handout
+        caller, ask_tell = self._caller(), self._driver.ask_tell
         if caller.checks:
             with self._driver.guard(caller):
-                return handout.ask(number, caller)
+                return ask_tell.ask(number, caller)
         # Without constraints, a pycma loop may count on a whole population.
-        return handout.ask(number, caller, 0 if self._limits.constrained else self._search.width)
+        return ask_tell.ask(number, caller, 0 if self._limits.constrained else self._search.width)
 
     def tell(
         self,
@@ -176,7 +176,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 "The third argument of tell is check_points. Pass the values of the constraints "
                 "as constraints_values=G, or call tell2(X, F, G)."
             )
-        if not X and (self._driver.handout.partial or not self._driver.recorder.given):
+        if not X and (self._driver.ask_tell.partial or not self._driver.recorder.given):
             return
         caller, G, H = self._caller(), constraints_values, equality_values
         if caller.checks and not (G is None and H is None):
@@ -192,7 +192,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             for g, h, f in zip(G, H, F, strict=True)
         ]
         self._limits.apply()
-        self._driver.handout.tell(X, rows, caller)
+        self._driver.ask_tell.tell(X, rows, caller)
         self._end_iteration(F)
 
     def tell2(

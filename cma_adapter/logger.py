@@ -1,4 +1,4 @@
-"""The course of a run, kept in memory, and printed or plotted on request."""
+"""The history of a run, kept in memory, and printed or plotted on request."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -7,7 +7,7 @@ import numpy as np
 
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.values import Array
-from pymoo_cmaes_con.history import MAX_EXACT_AXES, Course, Moment
+from pymoo_cmaes_con.history import MAX_EXACT_AXES, History, Moment
 from pymoo_cmaes_con.plotting import draw
 
 _MAX_ROWS = 120
@@ -25,7 +25,7 @@ class Logger:
     def __init__(self, search: Search, multipliers: Array) -> None:
         self._search = search
         self._multipliers = multipliers
-        self._course = Course(_MAX_ROWS)
+        self._history = History(_MAX_ROWS)
         Logger.latest = self
 
     def __getattr__(self, name: str) -> Any:
@@ -37,12 +37,12 @@ class Logger:
     @property
     def data(self) -> dict[str, Array]:
         """The log as arrays: evaluations, f, sigma, axes and x, with one row per entry."""
-        names, rows = ("evaluations", "f", "sigma", "axes", "x"), self._course.moments
+        names, rows = ("evaluations", "f", "sigma", "axes", "x"), self._history.moments
         return {name: np.array([getattr(row, name) for row in rows]) for name in names}
 
     def add(self, es: Any = None, more_data: Any = (), modulo: Any = None) -> "Logger":
         """Log the current state. The arguments are pycma's, and are not needed."""
-        self._course.add(self._search, self._multipliers)
+        self._history.add(self._search, self._multipliers)
         return self
 
     def disp_header(self) -> None:
@@ -67,4 +67,4 @@ class Logger:
         return draw(rows, self._search.ledger.n_ieq or 0, title, fig)
 
     def _rows(self) -> list[Moment]:
-        return [*self._course.moments, Moment.of(self._search, self._multipliers)]
+        return [*self._history.moments, Moment.of(self._search, self._multipliers)]

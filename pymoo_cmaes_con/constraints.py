@@ -1,4 +1,4 @@
-"""The forms in which both faces take constraints: functions, and SciPy's objects and dicts."""
+"""The forms in which both interfaces take constraints: functions, and SciPy's objects and dicts."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""The course of a run, thinned so that its memory and its cost stay bounded."""
+"""The history of a run, thinned so that its memory and its cost stay bounded."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Moment(NamedTuple):
         return cls(ledger.n_points, ledger.n_objective, ledger.best_f, sigma, axes, mean, counts)
 
 
-class Course:
+class History:
     """Keeps at most `size` evenly spaced moments."""
 
     def __init__(self, size: int) -> None:

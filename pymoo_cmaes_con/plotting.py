@@ -1,4 +1,4 @@
-"""The plot of a run, for both faces."""
+"""The plot of a run, for both interfaces."""
 
 import math
 from typing import Any

@@ -3,13 +3,7 @@
 import numpy as np
 
 from ..core.values import Array
-from .stepwise import Baseline, Steps, Values
-
-
-def _score(values: Values) -> tuple[float, float]:
-    """The feasibility rules: f counts only between feasible points."""
-    violation = values.violation[0]
-    return violation, 0 if violation else values.f[0]
+from .stepwise import Baseline, Steps
 
 
 class OneFifthES(Baseline):
@@ -22,12 +16,12 @@ class OneFifthES(Baseline):
         return self.rng.standard_normal(n)
 
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
-        score, period = _score((yield x[None])), max(x.size, self.least_period)
+        score, period = (yield x[None]).score(), max(x.size, self.least_period)
         while True:
             successes = 0
             for _ in range(period):
                 y = self.box.fold(x + sigma * self.mutation(x.size))
-                if (new := _score((yield y[None]))) < score:
+                if (new := (yield y[None]).score()) < score:
                     x, score, successes = y, new, successes + 1
             sigma = np.minimum(sigma * self.factor ** np.sign(period - 5 * successes), 1e100)
 

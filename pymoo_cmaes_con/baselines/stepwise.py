@@ -30,10 +30,18 @@ class Values(NamedTuple):
         """The sum over the constraints."""
         return self.excess.sum(axis=1)
 
+    def keys(self) -> Array:
+        """The feasibility rules, as two keys: the violation, and f if that is 0. Shape (2, k)."""
+        violation = self.violation
+        return np.array([violation, np.where(violation > 0, 0, self.f)])
+
+    def score(self, i: int = 0) -> tuple[float, ...]:
+        """The keys of one point. The smaller score is the better."""
+        return tuple(self.keys()[:, i].tolist())
+
     def ranking(self) -> Indices:
         """Feasible points by f, then infeasible ones by their violation."""
-        violation = self.violation
-        return np.lexsort((np.where(violation > 0, 0, self.f), violation))
+        return np.lexsort(self.keys()[::-1])
 
 
 Steps = Generator[Array, Values, T]
@@ -109,14 +117,14 @@ class Baseline(Algorithm):
         for i in np.flatnonzero(failed):
             infills[i].CV = np.array([math.inf])
         self.pop, best = infills, values.ranking()[0]
-        score = values.violation[best], values.f[best]
+        score = values.score(best)
         if self.opt is None or score < self._score:
             self.opt, self._score = infills[[best]], score
         self._due = self._steps.send(values)
 
     _initialize_infill, _initialize_advance = _infill, _advance
     opt: Any
-    _score: tuple[float, float]
+    _score: tuple[float, ...]
 
     def _set_optimum(self) -> None:
         """It is the best of all points, and `_advance` has kept it."""

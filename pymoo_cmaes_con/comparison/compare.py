@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ from .meter import Run
 from .report import Comparison
 
 _TOLERANCE = 1e-4
+_RIVALS: dict[str, Any] = {
+    "DE": DE,
+    "GA": GA,
+    "PSO": PSO,
+    "ISRES": ISRES,
+    "CMAES": partial(CMAES, restarts=9),
+}
 
 
 def compare(
@@ -111,11 +119,7 @@ def _default_algorithms(problem: Any) -> dict[str, Any]:
             sampling=IntegerRandomSampling(), crossover=SBX(**rounding), mutation=PM(**rounding)
         )
         return _labelled([*ours, *[genetic] * (variables.dtype != bool)], Algorithm)
-    return _labelled([*ours, *_rivals()], Algorithm)
-
-
-def _rivals() -> list[Any]:
-    return [DE(), GA(), PSO(), ISRES(), CMAES(restarts=9)]
+    return _labelled([*ours, *(make() for make in _RIVALS.values())], Algorithm)
 
 
 def _has_box(variables: Variables) -> bool:
@@ -154,13 +158,14 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
 
 
 def _algorithm_named(name: str) -> Any:
-    ours = [kind(restarts=10**6) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
-    known = {type(each).__name__: each for each in [*ours, *_rivals()]} | dict(BASELINES.items())
+    ours = (ConstrainedOnePlusOneCMAES, ConstrainedMAES)
+    known = {kind.__name__: partial(kind, restarts=10**6) for kind in ours} | _RIVALS
+    known |= {label: partial(BASELINES.__getitem__, label) for label in BASELINES}
     if name not in known:
         raise ValueError(
             f"Unknown algorithm {name!r}; choose from {', '.join(known)}.{suggestion(name, known)}"
         )
-    return known[name]
+    return known[name]()
 
 
 def _problem_named(name: str) -> Any:

@@ -1,1 +1,1 @@
-"""The strategies as plain state machines on NumPy and SciPy. Internal: both faces build on it."""
+"""The strategies as plain state machines on NumPy and SciPy. Internal: both interfaces build on it."""

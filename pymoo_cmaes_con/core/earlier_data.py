@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 
+from .knowledge import Data
 from .ledger.ledger import Record
-from .phases.opening import Data, Opening
+from .local.start.given_points import Given
 from .search import Search
 from .trial import Candidate
 from .values import Array
@@ -39,7 +40,7 @@ def feed(
         known = Candidate(y, violated=search.ledger.violations(g, h), f=float(f), g=g, h=h)
         search.phase.memory.add(known)
     if due or search.fed:
-        search.phase.begin(lambda context: Opening(context, x0, due, list(search.fed)).next())
+        search.phase.begin(given=Given(x0, due, list(search.fed)))
         search.phase.review()
 
 

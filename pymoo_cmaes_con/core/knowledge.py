@@ -2,10 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .values import Array
+
+
+class Data(NamedTuple):
+    """k evaluated points: Y (k, n), F (k,), G and H. F is inf unless the point is feasible."""
+
+    Y: Array
+    F: Array
+    G: Array
+    H: Array
 
 
 @dataclass(eq=False)

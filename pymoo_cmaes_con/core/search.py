@@ -2,17 +2,16 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from .knowledge import Knowledge
+from .knowledge import Data, Knowledge
 from .ledger.ledger import Ledger, Reading
-from .phases.opening import Data
-from .phases.phase import Context
-from .phases.restarts import Restarts
+from .phase import Context
+from .race.restarts import Restarts
 from .reasons import Reasons
 from .settings import Settings, Tolerances
 from .space.space import Space
@@ -106,7 +105,7 @@ class Search:
     @property
     def untried(self) -> list[Array]:
         """The points of the user's that have not gone out yet."""
-        return self.injected + [self.space.embed(y) for y in getattr(self.phase.inner, "due", [])]
+        return self.injected + [self.space.embed(y) for y in self.phase.due]
 
     @property
     def between_batches(self) -> bool:
@@ -137,6 +136,20 @@ class Search:
         """Return a trial at a point of the driver's choice."""
         self.out.append(Trial(x, Candidate(self.space.reduce(x))))
         return self.out[-1]
+
+    def find(self, x: Array, besides: Collection[Trial] = ()) -> Trial | None:
+        """Return the trial at x, if it is out or is among the next ones that would go out."""
+        for attempt in range(2 + len(untried := self.untried)):
+            near = [t for t in self.out if t not in besides and is_rounded(x, t.x)]
+            if near:
+                return min(near, key=lambda trial: float(np.abs(trial.x - x).sum()))
+            if not attempt:
+                self.ask()
+            elif any(np.array_equal(x, point) for point in untried):
+                self.ask_new(1)
+            else:
+                break
+        return None
 
     def move(self, trial: Trial, x: Array) -> None:
         """Put a trial at the point that is evaluated in its place."""
@@ -240,6 +253,7 @@ class Search:
         candidate = trial.candidate
         candidate.g, candidate.h, candidate.violated = reading.g, reading.h, reading.violated
         self.ledger.n_points += 1
+        self.ledger.n_rechecks += trial.number > 0
         trial.number = self.ledger.n_points
         if reading.violated is None:
             self.phase.note_feasible(candidate)

@@ -1,4 +1,4 @@
-"""The choices a user makes about a search, checked once for both faces."""
+"""The choices a user makes about a search, checked once for both walls."""
 
 import math
 from dataclasses import dataclass

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..core.search import Search
 from ..core.trial import Trial
+from .ask_tell import AskTell
 from .caller import Caller
 from .calls import Calls
 from .dispatcher import Dispatcher
-from .handout import Handout
 from .pool import Pool
 from .recorder import Recorder
 
@@ -18,7 +18,7 @@ class Driver:
     """Owns each point from the moment it is proposed until its answer is recorded and stored.
 
     A point is evaluated by `calls` in this process, by the `dispatcher` on workers, or in the
-    user's own loop, through the `handout`. All three end in the `recorder`.
+    user's own loop, through the `ask_tell`. All three end in the `recorder`.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class Driver:
         self.recorder = recorder = Recorder(fresh, checkpoint, log, resume, names)
         self.search, self.limits, self.adviser = recorder.search, recorder.limits, recorder.adviser
         self.calls = Calls(recorder)
-        self.handout = Handout(recorder, self.calls)
+        self.ask_tell = AskTell(recorder, self.calls)
         self.dispatcher: Dispatcher | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from ..core.trial import Answer, Stage, Trial
 from ..driver.caller import Caller
 from .individuals import Row, population, stamp
 from .internals import Output, evaluate_directly, is_stock, output_of
-from .salvage import Salvage
+from .partial_batch import PartialBatch
 from .split_problem import SplitProblem
 from .variables import Variables
 
@@ -65,15 +65,15 @@ class ProblemCaller(Caller):
             yield from self._evaluate(trials, X, stage)
             return
         failure = None
-        with Salvage(self.problem) as salvage:
+        with PartialBatch(self.problem) as partial_batch:
             try:
                 answers = self._evaluate(trials, X, stage)
             except BaseException as error:
                 failure, answers = error, []
                 stages = [stage, Stage.CONSTRAINTS][: 1 + (self.separate and stage is Stage.BOTH)]
-                for i, trial in enumerate(trials if salvage.begin_replay() else ()):
+                for i, trial in enumerate(trials if partial_batch.begin_replay() else ()):
                     calls = (partial(self._evaluate, [trial], X[i : i + 1], s) for s in stages)
-                    answers += next(filter(None, map(salvage.replay, calls)), [])
+                    answers += next(filter(None, map(partial_batch.replay, calls)), [])
         yield from answers
         if failure is not None:
             raise failure

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.phases.opening import Data
+from ..core.knowledge import Data
 from ..core.values import Array, as_floats
 from ..history import Moment, moments_of
 from ..plotting import draw
@@ -57,12 +57,12 @@ def plot_run(run: Any, fig: Any = None) -> Any:
         title = "spread of each variable, sorted"
         return draw(moments_of(rows, equality_tolerance()), rows.G.shape[1], title, fig)
     algorithm = getattr(run, "algorithm", None) or run
-    if not hasattr(algorithm, "_course"):
+    if not hasattr(algorithm, "_history"):
         raise TypeError(
             "plot_run takes the path of a log, or a result or an algorithm of this library that "
             f"has been run, got {run!r}."
         )
-    moments = [*algorithm._course.moments, Moment.of(algorithm._search)]
+    moments = [*algorithm._history.moments, Moment.of(algorithm._search)]
     return draw(moments, algorithm.problem.n_ieq_constr, "axis lengths", fig)
 
 

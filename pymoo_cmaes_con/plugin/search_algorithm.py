@@ -14,7 +14,7 @@ from ..core.settings import Settings
 from ..core.trial import Answer
 from ..core.values import Array, as_count
 from ..driver.workers import count_workers, make_pool
-from ..history import Course
+from ..history import History
 from . import refusals, termination
 from .caller import ProblemCaller, is_split
 from .individuals import Generation, from_record, population, stamp
@@ -164,7 +164,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._search, self._limits = search, limits = driver.search, driver.limits
         driver.recorder.recorded, limits.other_points = [], self.evaluator.n_eval
         driver.adviser.verbose = bool(getattr(self.display, "verbose", False))
-        self._generation, self._course = Generation(self._variables), Course(60)
+        self._generation, self._history = Generation(self._variables), History(60)
         self._shown: list[tuple[Any, Array]] = []
         self._optimum: Any = None
 
@@ -205,7 +205,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
             )
         self._number_generation()
         self._set_limits(number is None)
-        X: list[Any] = self._driver.handout.ask(number, self._caller())
+        X: list[Any] = self._driver.ask_tell.ask(number, self._caller())
         if not self._variables.plain:
             given = set(map(id, self._driver.recorder.given.values()))
             pairs = [(self._variables.decode(x), x) for x in X]
@@ -232,7 +232,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         )
         rows = [Answer(None, _or_empty(p.G), _or_empty(p.H), p.F, paid=paid, note=p) for p in pop]
         if pop:
-            self._driver.handout.tell([self._as_array(p.X) for p in pop], rows, self._caller())
+            self._driver.ask_tell.tell([self._as_array(p.X) for p in pop], rows, self._caller())
         over = self._account()
         self._set_optimum()
         return over
@@ -253,7 +253,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         # A generation waits for its batch, so that its length does not depend on the workers.
         if full := full and (search.between_batches or bool(untold or self._driver.dispatcher)):
             search.iterations, search.iteration_points = search.iterations + 1, points
-        self._course.add(search)
+        self._history.add(search)
         if (bar := getattr(self.display, "progress", None)) is not None:
             bar.set(min(termination.progress(self.termination, limits), 1))
         return self._publish() or full

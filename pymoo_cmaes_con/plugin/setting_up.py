@@ -7,8 +7,8 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ..core.earlier_data import feed
+from ..core.knowledge import Data
 from ..core.ledger.ledger import Ledger
-from ..core.phases.opening import Data
 from ..core.search import Search
 from ..core.settings import Settings
 from ..core.space.space import Space

@@ -74,7 +74,7 @@ class Files:
             self.log.sync()
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
             autosave.rescue(search)
-        self.journal.close(search, with_points=autosave is None and self.paths[0].exists())
+        self.journal.close(search, alone=autosave is None and self.paths[0].exists())
 
 
 def _writable(value: Any, name: str) -> Path | None:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.ledger.ledger import Ledger
 from ..core.search import Search
 from ..core.space.lattice import key_of
 from ..core.trial import Answer, Stage, Trial
@@ -40,18 +41,17 @@ class Journal:
             entry = json.loads(self.path.read_bytes().partition(b"\n")[0])
             self.deaths = dict(entry["deaths"])
             out = [[_array(text) for text in row[:3]] + row[3:] for row in entry["out"]]
+            _add_counts(search.ledger, entry["rechecks"], entry["failures"])
             current = entry["finished"] == _finished(search)
         except (OSError, ValueError, KeyError, TypeError):
             return
-        unmatched = list(search.out)
+        restored: list[Trial] = []
         for x, g, h, kept in out if current else ():
             if not search.space.contains(x):
                 continue
-            if not any(np.array_equal(t.x, x) for t in unmatched):
-                known = set(search.out)  # With the same seed, the next points are these.
-                unmatched += [t for t in search.ask() if t not in known]
-            trial = next((t for t in unmatched if np.array_equal(t.x, x)), None) or search.ask_at(x)
-            unmatched = [t for t in unmatched if t is not trial]
+            trial = search.find(x, restored) or search.ask_at(x)
+            restored.append(trial)
+            search.move(trial, x)
             trial.kept = kept
             if g is not None and not trial.number:
                 search.tell([Answer(trial, g, h, stage=Stage.CONSTRAINTS)])
@@ -62,16 +62,22 @@ class Journal:
             (key := key_of(trial.x)): self.deaths.get(key, 0) + 1 for trial in risked
         }
         out = [[*map(_text, (t.x, t.candidate.g, t.candidate.h)), t.kept] for t in search.out]
-        line = json.dumps({"finished": _finished(search), "out": out, "deaths": deaths}) + "\n"
+        ledger = search.ledger
+        entry = {"finished": _finished(search), "out": out, "deaths": deaths}
+        line = (
+            json.dumps(entry | {"rechecks": ledger.n_rechecks, "failures": ledger.failures}) + "\n"
+        )
         with contextlib.suppress(OSError):  # The log and the checkpoint warn of a full disk.
             if self.descriptor is None:
                 self.descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
             os.lseek(self.descriptor, 0, os.SEEK_SET)
             os.write(self.descriptor, line.encode())
 
-    def close(self, search: Search, with_points: bool) -> None:
-        """Leave the file behind only if it has something to tell."""
-        needed = bool(self.deaths or (with_points and search.out))
+    def close(self, search: Search, alone: bool) -> None:
+        """Leave the file behind only if it has something to tell, as beside a log `alone`."""
+        ledger = search.ledger
+        lost = ledger.failures["timeout"] + ledger.failures["death"]
+        needed = bool(self.deaths or (alone and (search.out or ledger.n_rechecks or lost)))
         if needed:
             self.write(search)
         if self.descriptor is not None:
@@ -82,7 +88,17 @@ class Journal:
 
 
 def _finished(search: Search) -> int:
-    return search.ledger.n_points - len(search.waiting)
+    return search.ledger.n_points - search.ledger.n_rechecks - len(search.waiting)
+
+
+def _add_counts(ledger: Ledger, rechecks: int, failures: dict[str, int]) -> None:
+    """A row of the log shows neither a second check of its point nor the kind of a failure."""
+    missing = max(rechecks - ledger.n_rechecks, 0)
+    ledger.n_points, ledger.n_rechecks = ledger.n_points + missing, ledger.n_rechecks + missing
+    for kind in ("timeout", "death"):
+        missing = min(max(failures[kind] - ledger.failures[kind], 0), ledger.failures["no value"])
+        ledger.failures[kind] += missing
+        ledger.failures["no value"] -= missing
 
 
 def _text(values: Array | None) -> str | None:

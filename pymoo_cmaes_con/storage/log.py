@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..core.earlier_data import feed
-from ..core.phases.opening import Data
+from ..core.knowledge import Data
 from ..core.search import Search
 from ..core.trial import Answer, Stage, Trial
-from ..core.values import Array, is_rounded
+from ..core.values import Array
 from .table import column_names, parse
 
 
@@ -134,14 +134,14 @@ class Log:
                 raise self._foreign("it has points outside the bounds")
             if (g <= 0).all() and (space.linear.A_ub @ x - space.linear.b_ub > 1e-9).any():
                 raise self._foreign("its linear constraints were others")
-            search.ask()  # With the same seed, these are the points of the rows.
-            trial = next((t for t in search.out if is_rounded(x, t.x)), None)
+            trial = search.find(x)  # With the same seed, it is the next one.
             if trial is None and not seen and self.final:
                 # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
                 data = Data(table.X, table.F, table.G, table.H)
                 feed(search, data, _still_untried(untried, table.X), False, anew=True)
                 ledger.n_points += size - i
                 ledger.n_objective += int(table.has_f[i:].sum())
+                ledger.failures["no value"] += int((table.has_f & np.isnan(table.F))[i:].sum())
                 return
             if trial is None and search.width == 1 and search.out and not search.out[0].kept:
                 trial = search.out[0]  # A repair has moved it.

@@ -65,6 +65,7 @@ def take(search: Search) -> Snapshot:
             "iteration_points": search.iteration_points,
             "restarts": search.run,
             "met": ledger.met,
+            "rechecks": ledger.n_rechecks,
             "failures": ledger.failures,
         },
         "best": ledger.best and vars(ledger.best),
@@ -144,6 +145,7 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     )
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
+    ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
     ledger.best = snapshot["best"] and Record(**snapshot["best"])
     if snapshot["closest"]:

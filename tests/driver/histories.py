@@ -278,6 +278,8 @@ class History(RuleBasedStateMachine):
         es._driver.pause()
         calls = self.answered() - self.forgiven
         points = sum(count for (kind, _), count in calls.items() if kind == "g")
+        if result.failures["death"]:  # Two kills at one point have made it count as failed.
+            return
         lost = points - result.constraint_evaluations
         if killed and ("log" not in self.files or way not in ("plain", "fmin2", "loop")):
             self.forgive_the_last_moment(lost)

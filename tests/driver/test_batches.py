@@ -224,7 +224,7 @@ def test_slow_evaluations_get_one_hint_and_the_same_points(solve_apart, monkeypa
 
 def test_the_surrogate_ends_soon_after_the_optimum():
     solve = Solver("inside", "surrogate")
-    assert len(solve().checked) < 2 * len(solve(ftarget=0.5 + 1e-10).checked)
+    assert len(solve().checked) < 2 * len(solve(ftarget=0.5 + 1e-8).checked)
 
 
 def test_points_told_one_by_one_count_once():

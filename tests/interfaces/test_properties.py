@@ -91,8 +91,8 @@ def test_nothing_breaks_far_past_convergence(strategy, f):
             X = es.ask()
             es.tell(X, [f(x) for x in X], constraints_values=[line(x) for x in X])
         assert np.isfinite(X).all()
-        phase = es._search.phase.inner
-        assert np.isfinite(getattr(phase, "inner", phase).strategy.metric.A_inv).all()
+        assert np.isfinite(es._search.distribution()[1]).all()
+        assert np.isfinite(es._search.phase.inner.inner.sampling.strategy.metric.A_inv).all()
         sizes.append(len(es.pickle_dumps()))
     assert es.stop()
     assert max(sizes) < 1.5 * sizes[0]

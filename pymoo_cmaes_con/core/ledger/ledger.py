@@ -47,6 +47,7 @@ class Ledger:
         n_linear: How many of them, the last ones, the space has eliminated.
         sizes_seen: A few of the largest values of G, which tell sizes from flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
+        n_rechecks: How many of the points had their constraints called for a second time.
         failures: How many evaluations have failed, by kind.
         doubts: Diagnoses that an interface has made.
         met: For each bit, how many points met it while none was feasible.
@@ -66,6 +67,7 @@ class Ledger:
         self.tolerance = tolerance
         self.n_points = 0
         self.n_objective = 0
+        self.n_rechecks = 0
         self.best: Record | None = None
         self.closest: Record | None = None
         self.closest_amount = math.inf

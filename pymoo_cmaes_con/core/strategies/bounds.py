@@ -1,16 +1,11 @@
 """Safeguard: user code never sees a point outside the box, and a corner is no trap."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..space.box import Box
 from ..trial import Candidate
 from ..values import Array, Indices
 from .metric import Metric, squares
-
-if TYPE_CHECKING:
-    from .strategy import Strategy
 
 # Draws outside the box in a row before one is reflected into it. Rejection alone never leaves
 # a corner at large n, and reflecting every draw breaks convergence.
@@ -36,12 +31,17 @@ def _normals(metric: Metric, box: Box, which: Indices) -> Array:
     return np.vstack([metric.A[which[which < box.size]], walls @ metric.A])
 
 
-def reflect(strategy: "Strategy", draw: Candidate) -> Candidate:
+def reflect(box: Box, x: Array, sigma: float, metric: Metric, draw: Candidate) -> Candidate:
     """Bring a draw into the box without making it much less likely under the Gaussian."""
-    box, metric, sigma, z = strategy.box, strategy.metric, strategy.sigma, draw.z
+    z = draw.z
     assert z is not None
-    y = strategy.x + sigma * metric.apply(z)
-    folded = _as_sample(strategy, box.fold(y), draw)
+
+    def as_sample(y: Array) -> Candidate:
+        d = (y - x) / sigma
+        return Candidate(y, metric.solve(d), d, note=draw.note)
+
+    y = x + sigma * metric.apply(z)
+    folded = as_sample(box.fold(y))
     assert folded.z is not None
     if folded.z @ folded.z <= 1.5 * (z @ z) and (box.slack(y) >= 0).all():
         return folded
@@ -55,9 +55,4 @@ def reflect(strategy: "Strategy", draw: Candidate) -> Candidate:
         if gap[i] == 0:
             break
         y = y + (2 * gap[i] * sigma**2 / stds[i]) * metric.apply(W[i])
-    return _as_sample(strategy, box.fold(y), draw)
-
-
-def _as_sample(strategy: "Strategy", y: Array, draw: Candidate) -> Candidate:
-    d = (y - strategy.x) / strategy.sigma
-    return Candidate(y, strategy.metric.solve(d), d, note=draw.note)
+    return as_sample(box.fold(y))

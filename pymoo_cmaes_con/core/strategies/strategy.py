@@ -10,7 +10,7 @@ from ..knowledge import Knowledge
 from ..space.box import Box
 from ..trial import Candidate
 from ..values import Array, Bits
-from . import bounds, rescaling
+from . import bounds
 from .constraint_vectors import ConstraintVectors
 from .metric import Metric
 from .parameters import Constants
@@ -60,13 +60,13 @@ class Strategy(ABC):
         for _ in range(bounds.DRAWS):
             self.draws += 1
             if self.draws % (20 + self.x.size) == 0:
-                rescaling.maintain(self)
+                self.maintain()
             candidate = self.sample(rng)
             outside = self.box.outside(candidate.y)
             if not outside.size:
                 return candidate
             bounds.flatten(self.metric, self.box, outside, self.vectors.beta)
-        return bounds.reflect(self, candidate)
+        return bounds.reflect(self.box, self.x, self.sigma, self.metric, candidate)
 
     @abstractmethod
     def sample(self, rng: Generator) -> Candidate:
@@ -99,3 +99,22 @@ class Strategy(ABC):
     def past_steps(self) -> list[Array]:
         """Return the arrays whose rows are steps Az, which must be rescaled with A."""
         return [self.vectors.V]
+
+    def maintain(self) -> None:
+        """Renormalise σ and A, refresh A⁻¹ if it has drifted, and cap the condition of A."""
+        metric, step = self.metric, self.box.step
+        norms = metric.row_norms()
+        # σ and the scale of A drift apart. A power of two moves it without any rounding.
+        exponent = math.frexp(float((norms / step).max()))[1]
+        if abs(exponent) > 8:
+            factor = math.ldexp(1.0, -exponent)
+            metric.scale(factor)
+            self.sigma /= factor
+            norms *= factor
+            self.epoch += 1
+            for steps in self.past_steps():
+                steps *= factor
+                # Those that are never renewed would outgrow A for ever.
+                steps[(np.abs(steps) > 1e30 * step).any(axis=1)] = 0
+        self.sigma = min(max(self.sigma, 1e-60), 1e40)
+        self.degenerate = metric.mend(norms, np.maximum(norms, 1e-40 * step))

@@ -18,6 +18,9 @@ _MIN_BEND, _MAX_BEND = 1e-3, 1.5
 # With n variables, every (n / this)-th point leads to a full fit, as does one that was this
 # unlikely, in standard deviations. Fewer fits save time, and blur the boundary.
 _VARIABLES_PER_REFIT, _SURPRISE = 6, -1.5
+# An outcome that was expected by so many standard deviations teaches nothing.
+_CERTAIN = 3
+# The most sweeps of expectation propagation in one fit, and the share of each change that is made.
 _SWEEPS = 8
 _DAMPING = 0.6
 
@@ -65,8 +68,8 @@ class ConstraintModel:
     def learn(self, point: Array, violated: bool) -> None:
         """Take in one outcome, unless it was as good as certain."""
         self.idle += 1
-        agreement = self.score(point) if violated else -self.score(point)
-        if agreement <= 3:
+        agreement = self.score(point) * (1 if violated else -1)
+        if not agreement > _CERTAIN:  # A score of NaN says nothing about certainty.
             self.take(point, violated, refit=agreement < _SURPRISE)
 
     def take(self, point: Array, violated: bool, refit: bool) -> None:

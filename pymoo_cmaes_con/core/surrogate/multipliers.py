@@ -40,7 +40,10 @@ def doubtful_way(
     for _ in range(_DRAWS):
         drawn = [wall.w + _SPREAD * rng.standard_normal(wall.w.size) @ wall.R for wall in near]
         normals = _columns([w[1 : n + 1] for w in drawn], known)
-        multipliers, unbalanced = nnls(normals, downhill)
+        try:
+            multipliers, unbalanced = nnls(normals, downhill)
+        except (ValueError, RuntimeError) as error:  # Values that are not finite; no convergence.
+            raise ArithmeticError("The multipliers cannot be found.") from error
         if unbalanced > 2 * np.linalg.norm(_across(normals, downhill)) + 1e-6:
             way = _across(means[:, multipliers > 0], downhill - normals @ multipliers)
             return way / np.linalg.norm(way)

@@ -22,7 +22,7 @@ _PENALTY = 20.0
 _CAUTION = 1.5
 # How far a plan follows a random draw from the beliefs, and is scattered round the best step.
 _DOUBT, _SCATTER = 0.5, 0.7
-# The margin, in standard deviations, from the faces of a shared flag that are not being tried.
+# The margin, in standard deviations, from the walls of a shared flag that are not being tried.
 _SPARED = 4.0
 _NEWTON_STEPS = 25
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..values import Array, Bits
-from . import faces
+from . import shared_flags
 from .constraint_model import ConstraintModel
 
 
@@ -19,7 +19,6 @@ class Walls:
     """
 
     def __init__(self, centre: Array) -> None:
-        self.centre = centre
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
         self.most = 30 + 3 * centre.size
@@ -38,7 +37,6 @@ class Walls:
 
     def move(self, centre: Array) -> None:
         """Measure steps from another point."""
-        self.centre = centre
         for model in self.models:
             model.move(centre)
 
@@ -48,7 +46,9 @@ class Walls:
             model.learn(point, False)
         self.passed = [*self.passed, point][-3 * point.size - 5 :]
 
-    def learn_violation(self, point: Array, violated: Bits, known: int, stuck: bool) -> None:
+    def learn_violation(
+        self, point: Array, violated: Bits, known: int, stuck: bool, centre: Array
+    ) -> None:
         """A clear bit means "met" only among the first `known`; nothing is known of the rest."""
         raised: dict[int, list[ConstraintModel]] = {int(bit): [] for bit in violated.nonzero()[0]}
         for model in self.models:
@@ -58,21 +58,21 @@ class Walls:
                 model.learn(point, False)
         new = []
         for bit, group in raised.items():
-            if group and (face := faces.blame(group, point, stuck)):
-                face.learn(point, True)
+            if group and (wall := shared_flags.blame(group, point, stuck)):
+                wall.learn(point, True)
             else:
                 new.append(bit)
         for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
-            inside = [x for face in raised[bit][:1] for x in face.points[face.signs < 0]]
+            inside = [x for wall in raised[bit][:1] for x in wall.points[wall.signs < 0]]
             passed = list(np.unique([*inside, *self.passed], axis=0)) if inside else self.passed
-            self.models.append(ConstraintModel(bit, passed, point, self.centre))
+            self.models.append(ConstraintModel(bit, passed, point, centre))
         if len(self.models) > self.most:
             self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
 
-    def study(self, bit: int, points: Array, flags: Array) -> None:
+    def study(self, bit: int, points: Array, flags: Array, centre: Array) -> None:
         """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""
         if (flags == 1).any() and len(self.models) < self.most:
-            model = ConstraintModel(bit, self.passed, points[flags == 1][0], self.centre)
+            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre)
             for point, flag in zip(points, flags, strict=True):
                 if not np.isnan(flag):
                     model.learn(point, bool(flag))
@@ -82,6 +82,6 @@ class Walls:
         """Let the models of a shared flag trade violations, and drop those that are left none."""
         groups = [[self.models[i] for i in places] for places in self.shared]
         for group in groups:
-            faces.reconsider(group, rng)
+            shared_flags.reconsider(group, rng)
         if groups:
             self.models = [model for model in self.models if (model.signs > 0).any()]

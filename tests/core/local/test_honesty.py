@@ -10,8 +10,7 @@ from suite import PAPER
 
 import cma_adapter as cma
 from pymoo_cmaes_con import OnePlusOneParameters
-from pymoo_cmaes_con.core.phases import claims
-from pymoo_cmaes_con.core.phases.run import Run
+from pymoo_cmaes_con.core.local import policy, thin_axes
 from pymoo_cmaes_con.core.reasons import explain
 
 T = np.linspace(0, 1, 40)
@@ -56,9 +55,7 @@ def test_several_walls_behind_one_crash(code, seed):
     assert len(out.evaluated) < 8000
 
 
-@pytest.mark.parametrize(
-    ("strategy", "start"), [("1+1", 0), ("1+1", 1), ("maes", 0), ("maes", 1), ("surrogate", 0)]
-)
+@pytest.mark.parametrize("start", [0, 1])
 def test_a_large_code_needs_no_declaration(strategy, start):
     case = {**CASE_C, "x0": np.full(8, start), "ftarget": 2.3 + 1e-6}
     assert list(Solver("inside", strategy)(crashing(1e20), **case).stop) == ["ftarget"]
@@ -177,7 +174,7 @@ def batches_and_strategies(**more):
         X = es.ask()
         sizes.add(len(X))
         es.tell(X, [crashing(None)(x) for x in X])
-    return sizes, type(es._search.phase.inner.strategy).__name__
+    return sizes, type(es._search.phase.inner.inner.sampling.strategy).__name__
 
 
 def test_the_population_takes_over_one_point_at_a_time():
@@ -204,8 +201,8 @@ def test_a_code_of_0_does_not_mean_a_constraint_that_is_met(solve_apart):
 
 def test_an_end_on_the_edge_of_two_walls_is_tested(monkeypatch):
     """Even if the distribution looks like that at an optimum on one wall."""
-    monkeypatch.setattr(claims, "is_doubtful", lambda *_: False)
-    monkeypatch.setattr(Run, "_check_pace", lambda run: run)
+    monkeypatch.setattr(thin_axes, "hides_a_way", lambda *_: False)
+    monkeypatch.setattr(policy, "on_the_way", lambda facts: None)
     out = Solver("inside", "1+1")(crashing(None), **CASE_C)
     assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop
 

@@ -11,7 +11,6 @@ from pymoo_cmaes_con.core.space.space import Space
 from pymoo_cmaes_con.core.strategies.maes import MAES
 from pymoo_cmaes_con.core.strategies.metric import Metric
 from pymoo_cmaes_con.core.strategies.one_plus_one import OnePlusOne
-from pymoo_cmaes_con.core.strategies.rescaling import maintain
 
 N = 5
 NORMALS = np.random.default_rng(0).uniform(0.1, 1, (7, N))
@@ -190,6 +189,6 @@ def test_records_that_are_never_renewed_do_not_overflow():
     es.vectors.V[0] = es.s[:] = 1
     for _ in range(400):
         es.metric.scale(1e-3)
-        maintain(es)
+        es.maintain()
     assert not es.vectors.V.any()
     assert not es.s.any()

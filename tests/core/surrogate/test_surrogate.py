@@ -62,7 +62,7 @@ def test_models_that_are_wrong_cannot_end_a_run(monkeypatch):
 def test_convergence_is_confirmed_by_plain_samples():
     opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
     _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
-    run = es._search.phase.inner
+    run = es._search.phase.inner.inner.sampling
     assert run.strategy.plain_values >= es.N + 4
 
 
@@ -135,7 +135,7 @@ def test_the_blame_sorts_violations_by_their_face():
     rng, walls = np.random.default_rng(1), Walls(np.zeros(2))
     for point in rng.uniform(-2, 2, (300, 2)):
         if point.max() > 1:
-            walls.learn_violation(point, np.array([True, False]), 1, stuck=True)
+            walls.learn_violation(point, np.array([True, False]), 1, True, np.zeros(2))
         else:
             walls.learn_feasible(point)
         walls.reconsider(rng)

@@ -1,0 +1,1 @@
+"""One local search: its phases in order, and the policy that ends it."""

@@ -1,0 +1,1 @@
+"""The short experiments that the policy can ask for."""

@@ -1,0 +1,52 @@
+"""Finds out whether a run stands between several walls that share one flag."""
+
+import math
+
+import numpy as np
+
+from ...phase import Context
+from ...trial import Candidate
+from ...values import Array, Bits
+from .check import Experiment
+
+# So many pairs in a row without a sign end the check, and so many signs decide it.
+_PAIRS, _SIGNS = 7, 3
+
+
+class SharedFlagCheck(Experiment):
+    """Steps to both sides of the best point, far for the run but near for a wall's curvature.
+
+    One smooth wall can be in the way on one side only. If a flag is raised on both, it is shared.
+    """
+
+    answers = "shared_flag"
+
+    def __init__(self, context: Context, x: Array, lengths: Array) -> None:
+        self.context, self.x, box = context, x, context.box
+        room = np.minimum(self.x - box.lower, box.upper - self.x)
+        self.lengths = np.where(room > 4 * lengths, lengths, 0)
+        self.step = np.zeros(box.size)
+        self.raised: Bits | None = None
+        self.pairs = self.signs = 0
+
+    def point(self) -> Array:
+        if self.raised is None:
+            self.step = self.lengths * self.context.rng.standard_normal(self.x.size)
+        return self.context.box.clip(self.x + (self.step if self.raised is None else -self.step))
+
+    def informs_the_strategy(self, candidate: Candidate) -> bool:
+        return True
+
+    def judge(self, candidate: Candidate) -> bool | None:
+        raised = candidate.violated
+        if raised is None and candidate.f == math.inf:
+            raised = np.arange(self.context.ledger.n_bits) == self.context.ledger.n_bits - 1
+        if self.raised is None and raised is not None:
+            self.raised = raised
+            return None
+        both = raised is not None and self.raised is not None and (raised & self.raised).any()
+        self.raised, self.pairs = None, 0 if both else self.pairs + 1
+        self.signs += bool(both)
+        if self.signs >= _SIGNS:
+            return True
+        return None if self.pairs < _PAIRS else False

@@ -1,0 +1,212 @@
+"""From a feasible point downhill: gathers the facts for the policy, and does what it decides."""
+
+from typing import Any
+
+import numpy as np
+
+from ..knowledge import Knowledge
+from ..phase import Context, Phase
+from ..reasons import Reasons
+from ..strategies.maes import MAES, RankingMAES, default_pop_size
+from ..strategies.one_plus_one import OnePlusOne
+from ..strategies.parameters import MAESParameters, OnePlusOneParameters
+from ..strategies.strategy import Strategy
+from ..trial import Candidate
+from ..values import Array
+from . import policy, thin_axes
+from .checks.check import Experiment
+from .checks.floor import FloorCheck
+from .checks.repeat import RepeatCheck
+from .checks.shared_flag import SharedFlagCheck
+from .feasible_set import FeasibleSet
+from .policy import Check, Decision, End, HandOver, Recover
+from .sampling import Sampling
+from .surrogate_sampling import SurrogateSampling
+
+# The first step of a new distribution, in units of the variables' scale. After a hand-over it must
+# get clear of the walls; to recover from an end it must stay by the point.
+_HAND_OVER_STEP, _RECOVERY_STEP = 0.1, 1e-3
+# The steps that check for a shared flag: so many times the thinnest axis, at least so long at an
+# end, where rounding matters, and at most so long in all, or a wall's curvature would.
+_FLAG_AXES, _LEAST_FLAG_STEP, _LONGEST_FLAG_STEP = 30, 1e-6, 0.03
+# The calls between two looks at the pace.
+_LOOK = 20
+
+
+class Descent(Phase):
+    """A strategy samples, and now and then a check interrupts it.
+
+    Attributes:
+        seen: What all its distributions have seen of the feasible set.
+        ends: Why each earlier distribution was given up, unless that was only for being slow.
+        inherited: Whether the first distribution comes from elsewhere, such as a checkpoint.
+        reasons: The criteria that are met, while the checks of that end are being made.
+        findings: What those checks have found.
+    """
+
+    def __init__(self, context: Context, known: Knowledge) -> None:
+        super().__init__(context)
+        self.seen = FeasibleSet(context.box, context.ledger.n_bits)
+        self.ends: list[Reasons] = []
+        self.inherited = known.factor is not None
+        self._begin(known, None)
+        if not context.box.size:
+            best = context.ledger.best
+            self.stop = {"fixed": 0 if best is None else best.x.size}
+
+    @property
+    def wanted(self) -> int:
+        return 1 if self.experiment else self.sampling.wanted
+
+    @property
+    def settled(self) -> bool:
+        return not (self.sampling.pool and self.context.settings.population)
+
+    @property
+    def obstacles(self) -> list[int]:
+        return np.flatnonzero(self.seen.recent[:-1]).tolist()
+
+    def propose(self) -> Candidate:
+        experiment = self.experiment
+        if not self.context.box.size:
+            return Candidate(self.sampling.monitor.best_y, owner=self)
+        if experiment is None or experiment.sent:  # Workers that would be idle get samples.
+            return self.sampling.propose()
+        experiment.sent = True
+        return Candidate(experiment.point(), owner=self, note=experiment)
+
+    def note_feasible(self, candidate: Candidate) -> None:
+        self.sampling.strategy.note_feasible()
+
+    def learn(self, candidate: Candidate) -> None:
+        experiment, sampling = self.experiment, self.sampling
+        if not self.context.box.size:
+            return
+        if experiment is not None and candidate.note is experiment:
+            experiment.sent = False
+            self._learn_from(experiment, candidate)
+        elif sampling.absorb(candidate) and experiment is None and not self.stop:
+            self.reasons, self.findings = sampling.reasons(), {}
+            if self.context.may_restart and sampling.monitor.is_beaten_by(
+                self.context.ledger.best_f
+            ):
+                self.stop = {"beaten": sampling.monitor.best_f}
+            elif self.reasons or sampling.monitor.calls >= self.next_look:
+                self._consult()
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
+        return self.sampling.knowledge(with_evaluations)
+
+    def reopen(self) -> None:
+        self.stop = {} if self.context.box.size else self.stop
+
+    def _begin(self, known: Knowledge, successor: HandOver | None) -> None:
+        """Begin a distribution: of the user's strategy, or of the one that takes over."""
+        context = self.context
+        if context.settings.surrogate and successor is None and context.box.size:
+            self.sampling: Sampling = SurrogateSampling(context, known, self.seen)
+        else:
+            self.sampling = Sampling(
+                context, _strategy(context, known, successor), known, self.seen
+            )
+        self.experiment: Experiment | None = None
+        self.reasons: Reasons = {}
+        self.findings: dict[str, Any] = {}
+        self.next_look = self.next_flag_check = 0
+
+    def _learn_from(self, experiment: Experiment, candidate: Candidate) -> None:
+        finding = experiment.judge(candidate)
+        if experiment.informs_the_strategy(candidate):
+            self.sampling.absorb(candidate)
+            if isinstance(experiment, FloorCheck):  # The value was no floor after all.
+                self.experiment = None
+        if finding is not None and self.experiment is not None:
+            self.experiment, self.findings[experiment.answers] = None, finding
+            self._consult()
+
+    def _consult(self) -> None:
+        self.next_look = self.sampling.monitor.calls + _LOOK
+        if self.reasons:
+            self.sampling.pool = []
+            self._carry_out(policy.at_an_end(self._ending()))
+        else:
+            self._carry_out(policy.on_the_way(self._progress()))
+
+    def _carry_out(self, decision: Decision) -> None:
+        monitor = self.sampling.monitor
+        match decision:
+            case End(reasons):
+                self.stop = reasons
+            case Recover(ends):
+                self._renew(_RECOVERY_STEP, ends, HandOver())
+            case HandOver():
+                self._renew(_HAND_OVER_STEP, [], decision)
+            case Check.REPEAT:
+                self.experiment = RepeatCheck(monitor, self.sampling.strategy.streak.lead is None)
+            case Check.FLOOR:
+                self.experiment = FloorCheck(monitor)
+            case Check.SHARED_FLAG:
+                lengths = self._flag_steps()
+                assert lengths is not None
+                self.next_flag_check = 2 * monitor.calls
+                self.experiment = SharedFlagCheck(self.context, monitor.best_y, lengths)
+
+    def _renew(self, step: float, ends: list[Reasons], successor: HandOver) -> None:
+        monitor, strategy = self.sampling.monitor, self.sampling.strategy
+        fresh = np.diag(step * thin_axes.units(strategy, monitor))
+        factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
+        self.ends, self.inherited = ends, False
+        known = Knowledge(monitor.best_y, monitor.best_f, factor=factor)
+        self._begin(known, None if self.context.settings.published else successor)
+
+    def _progress(self) -> policy.Progress:
+        sampling, monitor = self.sampling, self.sampling.monitor
+        pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
+        facts = policy.Progress(pace, models_defeated=sampling.defeated, **self.findings)
+        if pace > 0:
+            facts.flags, facts.may_hand_over = int(self.seen.recent.sum()), self._may_hand_over()
+            if facts.flags and not sampling.uses_models and monitor.calls >= self.next_flag_check:
+                self.next_flag_check = monitor.calls + monitor.block_size
+                facts.may_check_flag = self._flag_steps() is not None
+        return facts
+
+    def _ending(self) -> policy.Ending:
+        monitor, strategy = self.sampling.monitor, self.sampling.strategy
+        facts = policy.Ending(self.reasons, monitor.best_f, self.ends, **self.findings)
+        if facts.change is not None:
+            facts.gained = monitor.gain > monitor.precision or monitor.is_behind
+            facts.doubtful = (
+                monitor.is_behind
+                or ("tolflatfitness" not in self.reasons and monitor.was_given)
+                or thin_axes.hides_a_way(strategy, monitor, self.seen)
+            )
+            facts.lacks_volume, facts.inherited = self.seen.lacks_volume, self.inherited
+            facts.has_higher_point = monitor.above is not None
+            facts.may_check_flag = self._flag_steps() is not None
+        return facts
+
+    def _may_hand_over(self) -> bool:
+        single = self.sampling.strategy.wanted == 1
+        return single and self.seen.has_volume and not self.context.settings.published
+
+    def _flag_steps(self) -> Array | None:
+        """Return the steps of a check for a shared flag; None if none is possible."""
+        if not (self._may_hand_over() and self.seen.recent.any()):
+            return None
+        strategy = self.sampling.strategy
+        unit = thin_axes.units(strategy, self.sampling.monitor)
+        thinnest = strategy.sigma / float(np.linalg.norm(strategy.metric.A_inv * unit))
+        length = max(_FLAG_AXES * thinnest, _LEAST_FLAG_STEP if self.reasons else 0)
+        return length * unit if length * unit.size**0.5 < _LONGEST_FLAG_STEP else None
+
+
+def _strategy(context: Context, known: Knowledge, successor: HandOver | None) -> Strategy:
+    box, p, bits = context.box, context.settings.parameters, context.ledger.n_bits
+    if successor is not None:
+        size = max(default_pop_size(box.size), context.width)
+        if successor.many_walls:
+            return MAES(box, known, bits, MAESParameters(), size)
+        return RankingMAES(box, known, bits, size)
+    if isinstance(p, OnePlusOneParameters):
+        return OnePlusOne(box, known, bits, p)
+    return MAES(box, known, bits, p, max(context.width, 2))

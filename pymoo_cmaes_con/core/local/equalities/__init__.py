@@ -1,0 +1,1 @@
+"""Restoring H = 0, and searching on that surface."""

@@ -1,0 +1,63 @@
+"""What a run has seen of the feasible set: whether it has a volume, and which walls are near."""
+
+import math
+
+import numpy as np
+from scipy.linalg import svdvals
+
+from ..space.box import Box
+from ..trial import Candidate
+from ..values import Array, Bits
+
+# Feasible points that lie this close to a plane, relative to their size, do so by rounding.
+_FLAT = 2e-13
+
+
+class FeasibleSet:
+    """Outlasts the distributions of a run.
+
+    Attributes:
+        has_volume: Whether feasible points have spanned all directions.
+        blocked_at: For each flag, the last point that violated it.
+    """
+
+    def __init__(self, box: Box, n_bits: int) -> None:
+        self.box = box
+        self.has_volume = False
+        self.feasible: list[Array] = []
+        self.calls = 0
+        self.blocked_at = np.full((n_bits, box.size), math.inf)
+        self.blocked_when = np.full(n_bits, -math.inf)
+
+    @property
+    def recent(self) -> Bits:
+        """Which flags were violated of late."""
+        return self.blocked_when > self.calls - 50 * (self.box.size + 2)
+
+    @property
+    def lacks_volume(self) -> bool:
+        """Whether no volume has shown, although the run has had the calls for it."""
+        return not self.has_volume and self.calls > 3 * (self.box.size + 5)
+
+    def record(self, candidate: Candidate) -> None:
+        """Take in an outcome."""
+        self.calls += 1
+        if candidate.f == math.inf:
+            violated = candidate.violated
+            for flag in (-1,) if violated is None else violated.nonzero()[0].tolist():
+                self.blocked_at[flag], self.blocked_when[flag] = candidate.y, self.calls
+        elif not self.has_volume:
+            self.feasible.append(candidate.y)
+            if len(self.feasible) == self.box.size + 5:
+                Y, self.feasible = np.array(self.feasible), []
+                size = np.maximum(np.abs(Y).max(axis=0), 1e-3 * np.minimum(self.box.step, 1))
+                self.has_volume = bool(svdvals((Y[1:] - Y[0]) / size)[-1] > _FLAT)
+        # A repair that keeps the points in a plane or on a grid is the user's own doing.
+        self.has_volume |= candidate.changed
+
+    def count_near(self, x: Array, radius: Array) -> int:
+        """Return how many walls and bounds lie within `radius` of x in every variable."""
+        walls = (np.abs(self.blocked_at - x) <= radius).all(axis=1)
+        bounds = np.minimum(x - self.box.lower, self.box.upper - x) <= 1e-2 * radius
+        flat = self.box.slack(x) <= 1e-2 * np.abs(self.box.normals) @ radius
+        return int(walls.sum() + bounds.sum() + flat.sum())

@@ -1,0 +1,153 @@
+"""When a descent ends, recovers or hands over. Nothing else decides that.
+
+`on_the_way` is asked now and then, and `at_an_end` when the monitor has seen a reason to stop. Both
+take plain facts, and may ask for a check, after which they are asked again.
+"""
+
+import enum
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..reasons import Reasons
+
+# New distributions that are tried at a point where the descent has stalled.
+RECOVERIES = 3
+# The (1+1) strategy crawls if a decade of f takes this many times (n + 2)² calls per active flag.
+# Less helps at kinks, and hands over more smooth problems that are only hard.
+CRAWL = 12
+
+
+class Check(enum.Enum):
+    """An experiment at the best point, which costs a few calls."""
+
+    REPEAT = "Does it give the same value again?"
+    FLOOR = "Is the flat best value a failure code?"
+    SHARED_FLAG = "Do several walls share the flag that is in the way?"
+
+
+class End(NamedTuple):
+    """End for these reasons."""
+
+    reasons: Reasons
+
+
+class Recover(NamedTuple):
+    """Try a new distribution close to the best point. `ends` are the ends so far."""
+
+    ends: list[Reasons]
+
+
+class HandOver(NamedTuple):
+    """Let the population strategy go on. `many_walls` says that it must learn their normals."""
+
+    many_walls: bool = False
+
+
+Decision = Check | End | Recover | HandOver | None
+
+
+@dataclass
+class Progress:
+    """The facts while a descent is under way.
+
+    Attributes:
+        pace: The calls since f last gained a decade, beyond the usual, in units of (n + 2)².
+        flags: How many flags have been raised of late.
+        may_hand_over: Whether the (1+1) strategy is running, and may be replaced.
+        models_defeated: Whether the surrogate has run out of calls among the walls of one flag.
+        may_check_flag: Whether a check for a shared flag is possible, and not too soon.
+        shared_flag: What that check has found; None if it has not been made.
+    """
+
+    pace: float
+    flags: int = 0
+    may_hand_over: bool = True
+    models_defeated: bool = False
+    may_check_flag: bool = False
+    shared_flag: bool | None = None
+
+
+def on_the_way(facts: Progress) -> Decision:
+    """Return None to go on as before."""
+    if facts.models_defeated or facts.shared_flag:
+        return HandOver()
+    if facts.pace <= 0 or not facts.may_hand_over:
+        return None
+    if facts.pace > CRAWL * (facts.flags or 2):
+        return HandOver(many_walls=facts.flags > 2)
+    return Check.SHARED_FLAG if facts.may_check_flag and facts.shared_flag is None else None
+
+
+@dataclass
+class Ending:
+    """The facts when a descent would end. A check's finding is None until it has been made.
+
+    Attributes:
+        reasons: The criteria that are met.
+        f: The best value.
+        ends: The reasons for which earlier distributions were given up.
+        gained: Whether this distribution has improved on the best point, or has settled above it.
+        doubtful: Whether its shape or its history leaves room for a way down.
+        lacks_volume: Whether no feasible points have spanned all directions.
+        inherited: Whether the first steps came from elsewhere, and may be too short to show that.
+        has_higher_point: Whether any point had a value above the best.
+        may_check_flag: Whether a check for a shared flag is possible.
+        change: By how much a repeat differed beyond rounding; inf if it failed.
+    """
+
+    reasons: Reasons
+    f: float = 0.0
+    ends: list[Reasons] = field(default_factory=list)
+    gained: bool = True
+    doubtful: bool = False
+    lacks_volume: bool = False
+    inherited: bool = False
+    has_higher_point: bool = False
+    may_check_flag: bool = False
+    change: float | None = None
+    is_code: bool | None = None
+    shared_flag: bool | None = None
+
+
+def at_an_end(facts: Ending) -> Decision:
+    """The steps are those under "How a run ends" in the manual."""
+    reasons, f = facts.reasons, facts.f
+    if "unbounded" in reasons:
+        return End(reasons)
+
+    # 1. The best point must give its value again.
+    if facts.change is None:
+        return Check.REPEAT
+    if facts.change == float("inf"):
+        reasons = reasons | {"stalled": f}
+    elif facts.change:
+        return End({k: v for k, v in reasons.items() if k != "stalled"} | {"noisy": facts.change})
+    doubtful = facts.doubtful or "stalled" in reasons
+
+    # 2. The feasible set must have a volume there.
+    if facts.lacks_volume:
+        return Recover([reasons]) if facts.inherited else End(reasons | {"nointerior": f})
+
+    # 3. A flat best value must not be a failure code.
+    if "tolflatfitness" in reasons and facts.has_higher_point and not doubtful:
+        if facts.is_code is None:
+            return Check.FLOOR
+        return End(reasons | ({"suspicious": f} if facts.is_code else {}))
+
+    # 4. If a recovery has gained nothing, the earlier end stands. A stall is cleared by that,
+    # except for a crawl, which only an end beyond doubt can clear.
+    if facts.ends and not facts.gained:
+        earlier = facts.ends[-1]
+        cleared = "stalled" in earlier and not ("tolstagnation" in earlier and doubtful)
+        return End(reasons if cleared else earlier)
+
+    # 5. An end in doubt gets a new distribution, but not for ever.
+    if doubtful:
+        if len(facts.ends) >= (1 if "tolstagnation" in reasons else RECOVERIES):
+            return End(reasons | {"stalled": f})
+        return Recover([*facts.ends, reasons])
+
+    # 6. The edge between two walls behind one flag can look like the optimum on one wall.
+    if facts.may_check_flag and facts.shared_flag is None:
+        return Check.SHARED_FLAG
+    return HandOver() if facts.shared_flag else End(reasons)

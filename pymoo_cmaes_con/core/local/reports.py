@@ -1,0 +1,41 @@
+"""What the phases of a local search report to it. None of them knows what follows."""
+
+from typing import NamedTuple
+
+from ..knowledge import Knowledge
+from ..trial import Candidate
+from ..values import Array
+
+
+class Found(NamedTuple):
+    """A point to go on from: a feasible one, or one whose constraints have values to read."""
+
+    at: Candidate
+    known: Knowledge | None = None
+
+
+class Restored(NamedTuple):
+    """A point where H = 0, with the Jacobian of H there and its rank."""
+
+    at: Candidate
+    jacobian: Array
+    rank: int
+
+
+class Abandoned(NamedTuple):
+    """The values of the constraints have led no further. `flat` says that they had no slope."""
+
+    at: Candidate
+    flat: bool = False
+
+
+class ChartUnfit(NamedTuple):
+    """The surface H = 0 needs a new chart at this point, of at least this rank."""
+
+    at: Candidate
+    known: Knowledge | None
+    rank: int = 0
+
+
+class NoneFeasible(NamedTuple):
+    """None of the user's points is feasible."""

@@ -1,0 +1,98 @@
+"""One distribution at work: its strategy draws points and learns, and a monitor watches."""
+
+import numpy as np
+
+from ..knowledge import Knowledge
+from ..phase import Context
+from ..reasons import Reasons
+from ..strategies.strategy import Strategy
+from ..trial import Candidate
+from .feasible_set import FeasibleSet
+from .monitor import Monitor
+
+# After so many infeasible draws in a row, a batch will evidently never be full.
+_HOPELESS_STREAK = 1000
+
+
+class Sampling:
+    """Feeds a strategy with outcomes, the feasible ones in the batches that it selects from.
+
+    Attributes:
+        pool: The feasible candidates of the batch so far.
+    """
+
+    def __init__(
+        self, context: Context, strategy: Strategy, known: Knowledge, seen: FeasibleSet
+    ) -> None:
+        self.context, self.strategy, self.seen = context, strategy, seen
+        self.monitor = Monitor(known.x, known.f, strategy.wanted)
+        self.pool: list[Candidate] = []
+
+    @property
+    def wanted(self) -> int:
+        """How many points should be out at once."""
+        settings = self.context.settings
+        return self.strategy.wanted - len(self.pool) if settings.population else settings.batch_size
+
+    @property
+    def uses_models(self) -> bool:
+        """Whether models are choosing the points."""
+        return False
+
+    @property
+    def defeated(self) -> bool:
+        """Whether models have run out of calls among several walls behind one flag."""
+        return False
+
+    def propose(self) -> Candidate:
+        """Return a sample."""
+        candidate = self.strategy.propose(self.context.rng)
+        candidate.owner, candidate.epoch = self, self.strategy.epoch
+        return candidate
+
+    def absorb(self, candidate: Candidate) -> bool:
+        """Pass an outcome to the strategy, and return whether the run could end here."""
+        strategy, monitor = self.strategy, self.monitor
+        if not self._admit(candidate):
+            return False
+        self.seen.record(candidate)
+        if candidate.violated is not None and not strategy.ranks_violators:
+            self._refit(candidate)
+            strategy.reject(candidate, candidate.violated)
+            monitor.calls += 1
+            between = strategy.wanted == 1 or (candidate.last and not self.pool)
+            return between or strategy.streak.length >= _HOPELESS_STREAK
+        self.pool.append(candidate)
+        if len(self.pool) < strategy.wanted:
+            return False
+        batch, self.pool = self.pool, []
+        for member in batch:
+            self._refit(member)
+            monitor.record(member)
+        strategy.select(batch)
+        monitor.calls += len(batch)
+        return True
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
+        """Return the best point and the distribution."""
+        strategy, monitor = self.strategy, self.monitor
+        factor = np.multiply(strategy.sigma, strategy.metric.A)
+        return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor)
+
+    def reasons(self) -> Reasons:
+        """Return the criteria for an end that are met."""
+        return self.monitor.check(self.strategy, self.context.settings.tolerances)
+
+    def _admit(self, candidate: Candidate) -> bool:
+        """Return whether the strategy should hear of a candidate."""
+        if candidate.owner is self:
+            return True
+        candidate.z = candidate.d = candidate.note = None
+        better = candidate.f < self.monitor.best_f and self.strategy.wanted == 1
+        return better or candidate.owner is None
+
+    def _refit(self, candidate: Candidate) -> None:
+        """Renew a z that has lost its meaning, at the moment when the strategy is to read it."""
+        strategy = self.strategy
+        if candidate.z is not None and (candidate.changed or candidate.epoch != strategy.epoch):
+            strategy.adopt(candidate)

@@ -1,0 +1,86 @@
+"""One local search, as a sequence of phases.
+
+GivenPoints → StartSearch ⇄ Restoration ⇄ Reduction ⊃ Descent     with values of H, or of G
+              StartSearch → Descent                               otherwise
+"""
+
+import math
+
+from ..knowledge import Knowledge
+from ..phase import Context, Phase, Wrapper
+from ..trial import Candidate
+from ..values import Array
+from .descent import Descent
+from .equalities.reduction import Reduction
+from .equalities.restoration import Restoration
+from .reports import Abandoned, ChartUnfit, Found, NoneFeasible, Restored
+from .start.given_points import Given, GivenPoints
+from .start.search import StartSearch, first_knowledge, has_values
+
+
+class LocalSearch(Wrapper):
+    """Begins with the user's points, with what is `known`, or else at the point `first`.
+
+    Attributes:
+        start: The search for a feasible point, to which a failed restoration returns.
+        known: What the search on the surface H = 0 is to begin with, once it has been reached.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        first: Array | None = None,
+        known: Knowledge | None = None,
+        given: Given | None = None,
+    ) -> None:
+        super().__init__(context)
+        self.start, self.known = StartSearch(context, first if known is None else known.x), known
+        self.inner: Phase = self.start
+        if given is not None:
+            self.inner = GivenPoints(self.start, given)
+        elif known is not None and not context.ledger.n_curved:  # A chart needs differences.
+            self._descend(known)
+        self._follow_reports()
+
+    def learn(self, candidate: Candidate) -> None:
+        if self.concerns(candidate):
+            self.inner.learn(candidate)
+            self._follow_reports()
+
+    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
+        return self.inner.knowledge(with_evaluations) or self.known
+
+    def _follow_reports(self) -> None:
+        context, start = self.context, self.start
+        while (report := self.inner.report) is not None:
+            self.inner.report = None
+            match report:
+                case Found(at, known):
+                    self.known = (known or self.known) if at.violated is None else None
+                    feasible = at.f < math.inf
+                    if has_values(context, at) and (context.ledger.n_curved or not feasible):
+                        self.inner = Restoration(
+                            context, at, start.attempts, self.known is not None
+                        )
+                    else:
+                        self._descend(self.known or first_knowledge(context, at))
+                case NoneFeasible():
+                    self.inner = start
+                case Restored(at, jacobian, rank):
+                    self.inner = Reduction(context, at, jacobian, rank, self.known)
+                    self.known = None
+                case ChartUnfit(at, known, rank):
+                    self.known = known
+                    self.inner = Restoration(context, at, start.attempts, known is not None, rank)
+                case Abandoned(at, _) if at.f < math.inf:
+                    self._descend(self.known or first_knowledge(context, at))
+                case Abandoned(at, flat):
+                    start.try_elsewhere(flat)
+                    self.inner, self.known = start, None
+        restoring = isinstance(self.inner, Restoration | Reduction) and self.inner.at.f == math.inf
+        if restoring and start.gives_up():
+            self.inner = start
+        self.stop = self.inner.stop
+
+    def _descend(self, known: Knowledge) -> None:
+        self.inner, self.known = Descent(self.context, known), None

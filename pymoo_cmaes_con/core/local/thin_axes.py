@@ -1,0 +1,37 @@
+"""The test of the claim that a run has converged. It reads the distribution and costs no call.
+
+Along an axis of length ℓ on which f varies by δ, the slope is at most δ/ℓ. At a smooth optimum
+the axes are about √δ long, which rules out a slope, except that each active constraint or bound
+holds one axis to about δ. An axis that is as thin without a constraint to explain it may hide a
+way down: along a kink, between two walls behind one flag, or out of a corner.
+"""
+
+import numpy as np
+from scipy.linalg import svdvals
+
+from ..strategies.strategy import Strategy
+from ..values import Array
+from .feasible_set import FeasibleSet
+from .monitor import ROUNDING, Monitor
+
+# Between 1/2, the power of δ for an axis that is long, and 1 for one that is thin.
+_THIN = 0.75
+# A wall counts as active if it was hit this near, in units of the variables' scale.
+_NEAR = 1e-4
+
+
+def units(strategy: Strategy, monitor: Monitor) -> Array:
+    """Return the scale of each variable, also of one that has come to 0 from afar."""
+    travelled = np.minimum(np.abs(strategy.x - monitor.origin), 1)
+    return strategy.box.units(np.maximum(np.abs(strategy.x), travelled))
+
+
+def hides_a_way(strategy: Strategy, monitor: Monitor, seen: FeasibleSet) -> bool:
+    """Whether the distribution has more thin axes than there are active constraints."""
+    if not monitor.widest:
+        return False
+    size, unit = abs(monitor.best_f), units(strategy, monitor)
+    delta = max(monitor.spread, ROUNDING * size) / min(monitor.widest, 30 * max(1, size))
+    axes = svdvals(strategy.sigma * strategy.metric.A / unit[:, None])
+    active = seen.count_near(monitor.best_y, max(_NEAR, 30 * axes[0]) * unit)
+    return int((axes < min(delta, 1e-3) ** _THIN).sum()) > active

@@ -1,1 +1,0 @@
-"""The phases of a search. Each proposes points, learns their outcomes and names its successor."""

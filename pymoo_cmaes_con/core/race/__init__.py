@@ -1,0 +1,1 @@
+"""Several local searches, and which of them gets the next call."""

@@ -1,0 +1,68 @@
+"""The policy, on plain facts."""
+
+import math
+
+import pytest
+
+from pymoo_cmaes_con.core.local.policy import (
+    Check,
+    End,
+    Ending,
+    HandOver,
+    Progress,
+    Recover,
+    at_an_end,
+    on_the_way,
+)
+
+TOL, FLAT, CRAWL = {"tolfun": 1}, {"tolflatfitness": 9}, {"tolstagnation": 9, "stalled": 0}
+
+
+@pytest.mark.parametrize(
+    ("facts", "decision"),
+    [
+        ({"reasons": {"unbounded": 0}, "change": None}, End({"unbounded": 0})),
+        ({"change": None}, Check.REPEAT),
+        ({}, End(TOL)),
+        ({"reasons": CRAWL, "change": 0.1}, End({"tolstagnation": 9, "noisy": 0.1})),
+        ({"change": math.inf}, Recover([TOL | {"stalled": 0}])),
+        ({"lacks_volume": True}, End(TOL | {"nointerior": 0})),
+        ({"lacks_volume": True, "inherited": True}, Recover([TOL])),
+        ({"reasons": FLAT, "has_higher_point": True}, Check.FLOOR),
+        ({"reasons": FLAT, "has_higher_point": True, "is_code": False}, End(FLAT)),
+        (
+            {"reasons": FLAT, "has_higher_point": True, "is_code": True},
+            End(FLAT | {"suspicious": 0}),
+        ),
+        ({"doubtful": True}, Recover([TOL])),
+        ({"doubtful": True, "ends": [{"tolx": 1}], "gained": False}, End({"tolx": 1})),
+        ({"doubtful": True, "ends": [TOL] * 3}, End(TOL | {"stalled": 0})),
+        ({"ends": [CRAWL], "gained": False}, End(TOL)),
+        ({"ends": [CRAWL], "gained": False, "doubtful": True}, End(CRAWL)),
+        ({"reasons": CRAWL, "ends": [CRAWL]}, End(CRAWL)),
+        ({"may_check_flag": True}, Check.SHARED_FLAG),
+        ({"may_check_flag": True, "shared_flag": False}, End(TOL)),
+        ({"may_check_flag": True, "shared_flag": True}, HandOver()),
+    ],
+)
+def test_at_an_end(facts, decision):
+    made = at_an_end(Ending(**{"reasons": TOL, "change": 0, **facts}))
+    assert (type(made), made) == (type(decision), decision)
+
+
+@pytest.mark.parametrize(
+    ("facts", "decision"),
+    [
+        (Progress(0, may_check_flag=True), None),
+        (Progress(1, 1, may_check_flag=True), Check.SHARED_FLAG),
+        (Progress(1, 1, may_check_flag=True, shared_flag=False), None),
+        (Progress(1, 1, shared_flag=True), HandOver()),
+        (Progress(13, 1), HandOver()),
+        (Progress(13, 3), None),
+        (Progress(40, 3), HandOver(many_walls=True)),
+        (Progress(40, 3, may_hand_over=False), None),
+        (Progress(0, models_defeated=True), HandOver()),
+    ],
+)
+def test_on_the_way(facts, decision):
+    assert on_the_way(facts) == decision
