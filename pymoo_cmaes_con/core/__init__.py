@@ -1,1 +1,1 @@
-"""The strategies as plain state machines on NumPy and SciPy. Internal: both interfaces build on it."""
+"""The search itself. It proposes points, and calls neither user code nor pymoo nor cma."""

@@ -58,6 +58,8 @@ class Adviser:
     def in_passing(self) -> None:
         """Warn of what the user could mend while the search goes on."""
         search, ledger = self.search, self.search.ledger
+        if ledger.n_points > self.first_point + _TIMED and ledger.best and not self.verbose:
+            return
         long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
         if long and _ignores_values(search):
             self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")

@@ -50,7 +50,7 @@ class Limits:
     @property
     def points_used(self) -> int:
         """The points that user code has answered."""
-        return self.search.ledger.n_points + self.in_place.counts[0]
+        return self.search.ledger.n_points + (self.in_place.counts[0] if self.in_place.held else 0)
 
     @property
     def objective_calls_used(self) -> int:

@@ -4,6 +4,7 @@ import copy
 import gc
 from typing import Any
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
@@ -96,9 +97,26 @@ def evaluate_directly(problem: Any, X: Any, names: list[str], **kwargs: Any) -> 
     """Return what `Evaluator.eval` would store on individuals, which are slow to make."""
     # None asks for the same as these three, less the empty arrays that pymoo would make.
     usual = names == ["F", "G", "H"] and type(problem).do is Problem.do
+    if usual and _adds_nothing(problem) and X.dtype != object:
+        asked = names[: 1 + bool(problem.n_ieq_constr)] + names[2:] * bool(problem.n_eq_constr)
+        return {name: _copied(values) for name, values in problem.do(X, asked).items()}
     wanted = None if usual else names
     out: Output = problem.evaluate(X, return_values_of=wanted, return_as_dictionary=True, **kwargs)
     return out
+
+
+def _adds_nothing(problem: Any) -> bool:
+    """Whether `evaluate` would only call `do`, and copy what that returns."""
+    own = type(problem).evaluate is not Problem.evaluate or "evaluate" in vars(problem)
+    extras = problem.requires_kwargs or problem.callback is not None
+    return not (own or extras) and problem.replace_nan_values_by is None
+
+
+def _copied(values: Any) -> Any:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(values)
 
 
 def output_of(pop: Population) -> Output:

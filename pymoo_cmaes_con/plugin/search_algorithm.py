@@ -122,11 +122,10 @@ class SearchAlgorithm(GenerationalAlgorithm):
         driver, caller = self._driver, self._caller()
         with driver.guard(caller, self.has_workers):
             self._engage_workers(caller)
-            over = False
-            while not over:
+            self._set_limits(1)
+            watched = self._must_watch(caller)
+            while not self._step(caller, watched):
                 self._set_limits(1)
-                driver.step(caller)
-                over = self._account()
             if self.data["stop"] and self._search.out:  # A limit has cut a batch short.
                 driver.settle(caller)
                 self._account()
@@ -193,6 +192,23 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _set_limits(self, least: int) -> None:
         self._limits.points = self._limits.points_used + max(self._budget_left(), least)
+
+    def _must_watch(self, caller: ProblemCaller) -> bool:
+        """Whether anything but the search and the budget could end the run, or looks at it."""
+        looks = self.problem.requires_kwargs and not caller.separate
+        bar = getattr(self.display, "progress", None)
+        simple = caller.stock and not (looks or bar or self.has_workers or self.problem.callback)
+        return not (simple and termination.is_a_count(self.termination))
+
+    def _step(self, caller: ProblemCaller, watched: bool) -> bool:
+        """Evaluate until something may have happened; return whether the generation is over."""
+        search, ledger, size = self._search, self._search.ledger, self._generation_size
+        last = min(self._limits.points, (search.iteration_points // size + 1) * size)
+        self._driver.step(caller)
+        while not (watched or search.stop or ledger.n_points >= last):
+            self._history.add(search)
+            self._driver.step(caller)
+        return self._account()
 
     def _infill(self) -> Population:
         return self._hand_out(None)

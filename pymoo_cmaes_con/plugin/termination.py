@@ -88,6 +88,13 @@ def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
     return reasons
 
 
+def is_a_count(termination: Termination) -> bool:
+    """Whether it can be met only by a number of points, or at the end of a generation."""
+    if isinstance(termination, TimeBasedTermination | TargetTermination):
+        return False
+    return all(map(is_a_count, _parts(termination)))
+
+
 def progress(termination: Termination, limits: Limits) -> float:
     """Return the share of a budget or of a time limit that is used, whichever is larger."""
     if isinstance(termination, MaximumFunctionCallTermination) and termination.n_max_evals:

@@ -44,6 +44,10 @@ class Descent(Phase):
         findings: What those checks have found.
     """
 
+    reasons: Reasons
+    findings: dict[str, Any]
+    experiment: Experiment | None
+
     def __init__(self, context: Context, known: Knowledge) -> None:
         super().__init__(context)
         self.seen = FeasibleSet(context.box, context.ledger.n_bits)
@@ -109,9 +113,8 @@ class Descent(Phase):
             self.sampling = Sampling(
                 context, _strategy(context, known, successor), known, self.seen
             )
-        self.experiment: Experiment | None = None
-        self.reasons: Reasons = {}
-        self.findings: dict[str, Any] = {}
+        self.experiment = None
+        self.reasons, self.findings = {}, {}
         self.next_look = self.next_flag_check = 0
 
     def _learn_from(self, experiment: Experiment, candidate: Candidate) -> None:

@@ -44,8 +44,11 @@ class LocalSearch(Wrapper):
 
     def learn(self, candidate: Candidate) -> None:
         if self.concerns(candidate):
-            self.inner.learn(candidate)
-            self._follow_reports()
+            inner = self.inner
+            inner.learn(candidate)
+            self.stop = inner.stop
+            if type(inner) is not Descent:
+                self._follow_reports()
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         return self.inner.knowledge(with_evaluations) or self.known

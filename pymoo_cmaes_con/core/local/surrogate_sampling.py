@@ -1,4 +1,4 @@
-"""Sampling with the surrogate. Its models may propose an end, but only plain samples confirm one."""
+"""Sampling with the surrogate. Its models may propose an end, but plain samples must confirm it."""
 
 import math
 
@@ -23,8 +23,8 @@ _SPREAD = 300
 class SurrogateSampling(Sampling):
     """When the models see no more gain, a few samples round their best point test that.
 
-    The samples come from the ellipsoid that the models take for flat. If f is flat there, the policy
-    takes over. Otherwise a whole block of plain samples must end it.
+    The samples come from the ellipsoid that the models take for flat. If f is flat there, that is
+    a reason to stop. Otherwise a whole block of plain samples must give one.
 
     Attributes:
         trial_until: The call up to which those few samples are awaited; 0 if none are.

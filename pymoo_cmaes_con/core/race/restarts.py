@@ -91,6 +91,6 @@ class Restarts(Wrapper):
 
     def resume(self, run: int, known: Knowledge | None, stop: Reasons) -> None:
         """Go on in run number `run` from what is `known`, or search for a start."""
-        self.context = context = replace(self.context, run=run)
+        self.context = replace(self.context, run=run)
         self.begin(known=known)
         self.inner.stop = self.stop = stop

@@ -1,6 +1,7 @@
 """The terms in which a constraint is modelled: a constant, a slope and a curvature."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Basis:
         self.weights = np.r_[np.ones(n), np.full(i.size, _MIXED)]
         self.size = n + self.i.size + 2
         self.rows = np.arange(self.i.size) + n + 1
+        self.identity = np.eye(self.size)
         self.missing = 0.0 if n <= _MAX_FULL else 0.3
 
     def features(self, X: Array) -> Array:
@@ -57,17 +59,17 @@ class Basis:
 
     def shift(self, step: Array) -> Array:
         """Return the matrix S with φ(step + ξ) = Sφ(ξ)."""
-        S = np.eye(self.size)
+        S = self.identity.copy()
         S[:, 0] = self.features(step[None])[0]
         S[:, 1 : self.n + 1] = self.jacobian(step)
         return S
 
-    def error(self, square: Array, bend: Array | float) -> tuple[Array, Array]:
+    def error(self, square: Any, bend: Any) -> tuple[Any, Any]:
         """Return the variance of what the features miss at ‖ξ‖² = `square`, and its derivative.
 
         That is rounding, the mixed terms where they are left out, and the third order.
         """
-        t: Array = bend * bend * square
+        t = bend * bend * square
         first, second, third = 1e-16, self.missing**2 * t, (0.1 * t) ** 2
         return square * (first + second + third) + 1e-40, first + 2 * second + 3 * third
 

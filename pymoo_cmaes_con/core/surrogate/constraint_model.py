@@ -1,6 +1,7 @@
 """Where one constraint's boundary lies, and how sure that is, from pass and fail alone."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,9 +16,11 @@ _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
 _MIN_BEND, _MAX_BEND = 1e-3, 1.5
-# With n variables, every (n / this)-th point leads to a full fit, as does one that was this
-# unlikely, in standard deviations. Fewer fits save time, and blur the boundary.
-_VARIABLES_PER_REFIT, _SURPRISE = 6, -1.5
+# A full fit follows once the outcomes since the last one were this improbable in sum, or more with
+# many variables. Until then each only updates the belief. Fewer fits blur the boundary.
+_DOUBT_PER_FIT = float(__import__("os").environ.get("DPF", 0.8))
+# So does one outcome that was this unlikely, in standard deviations.
+_SURPRISE = -1.5
 # An outcome that was expected by so many standard deviations teaches nothing.
 _CERTAIN = 3
 # The most sweeps of expectation propagation in one fit, and the share of each change that is made.
@@ -48,9 +51,9 @@ class ConstraintModel:
         self.precision = np.zeros(self.signs.size)
         self.pull = np.zeros(self.signs.size)
         self.bend = _BEND
-        self.idle = self.unfitted = 0
+        self.idle, self.doubt = 0, 0.0
         self.centre = centre
-        self._fit()
+        self.fit()
 
     def score(self, point: Array) -> float:
         """Return by how many standard deviations `point` is expected to violate."""
@@ -68,39 +71,42 @@ class ConstraintModel:
     def learn(self, point: Array, violated: bool) -> None:
         """Take in one outcome, unless it was as good as certain."""
         self.idle += 1
-        agreement = self.score(point) * (1 if violated else -1)
-        if not agreement > _CERTAIN:  # A score of NaN says nothing about certainty.
-            self.take(point, violated, refit=agreement < _SURPRISE)
-
-    def take(self, point: Array, violated: bool, refit: bool) -> None:
-        """Take in one outcome, with a full fit if that is wanted or due."""
-        self.idle, self.unfitted = 0, self.unfitted + 1
-        self.points = np.vstack([self.points, point])
-        self.signs = np.append(self.signs, 1.0 if violated else -1.0)
-        self.precision = np.append(self.precision, 0.0)
-        self.pull = np.append(self.pull, 0.0)
-        if refit or self.unfitted >= point.size // _VARIABLES_PER_REFIT:
-            self._fit()
+        step = point - self.centre
+        terms = basis(step.size)
+        features = terms.features(step[None])[0]
+        spread = self.R @ features
+        mean, variance = float(self.w @ features), float(spread @ spread)
+        total = math.sqrt(variance + terms.error(float(step @ step), self.bend)[0])
+        agreement = mean / total * (1 if violated else -1)
+        if agreement > _CERTAIN:  # A score of NaN says nothing about certainty.
+            return
+        self.add(point[None], violated)
+        self.doubt += 0.5 * math.erfc(agreement / math.sqrt(2))
+        if self.doubt < _DOUBT_PER_FIT * min(step.size / 10, 2) and agreement > _SURPRISE:
+            self._add_last_site(spread, mean, total)
         else:
-            self._add_last_site()
+            self.fit()
+
+    def add(self, points: Array, violated: bool) -> None:
+        """Take in outcomes, which count from the next fit on."""
+        self.idle, none = 0, np.zeros(len(points))
+        self.points = np.concatenate([self.points, points])
+        self.signs = np.concatenate([self.signs, none + (1 if violated else -1)])
+        self.precision = np.concatenate([self.precision, none])
+        self.pull = np.concatenate([self.pull, none])
 
     def drop(self, rows: Indices) -> None:
-        """Take back some outcomes."""
+        """Take back some outcomes, from the next fit on."""
         self._keep(np.delete(np.arange(self.signs.size), rows))
-        self._fit()
 
     def move(self, centre: Array) -> None:
         """Express the same belief in steps from another centre."""
         S = basis(centre.size).shift(centre - self.centre)
         self.w, self.R, self.centre = self.w @ S, self.R @ S, centre
 
-    def _add_last_site(self) -> None:
+    def _add_last_site(self, spread: Array, mean: float, total: float) -> None:
         """Update the belief by the newest point alone, in O(size²) and not O(size³)."""
-        terms, step = basis(self.centre.size), self.points[-1] - self.centre
-        features = terms.features(step[None])[0]
-        spread = self.R @ features
-        mean, variance = float(self.w @ features), float(spread @ spread)
-        total = math.sqrt(variance + terms.error(step @ step, self.bend)[0])
+        variance = float(spread @ spread)
         z = self.signs[-1] * mean / total
         ratio = float(hazard(z))
         slope = self.signs[-1] * ratio / total
@@ -113,16 +119,19 @@ class ConstraintModel:
             spread * (gain / (1 + math.sqrt(1 - variance * gain))), direction
         )
 
-    def _fit(self) -> None:
-        n, self.unfitted = self.centre.size, 0
+    def fit(self) -> None:
+        """Find the belief for all outcomes, and forget those that matter least."""
+        n, self.doubt = self.centre.size, 0.0
         terms = basis(n)
         steps = self.points - self.centre
         error = terms.error((steps * steps).sum(axis=1), self.bend)[0]
-        prior = np.r_[_OFFSET_PRIOR, np.ones(n), np.full(terms.size - n - 1, self.bend)]
+        prior = np.full(terms.size, self.bend)
+        prior[0], prior[1 : n + 1] = _OFFSET_PRIOR, 1
         P = terms.features(steps) * prior
         # The sites span twenty orders of magnitude, which only a square-root form survives.
-        stacked = np.vstack([P * np.sqrt(self.precision)[:, None], np.eye(terms.size)])
-        R = inverse_factor(stacked).T
+        rows = P * np.sqrt(self.precision)[:, None]
+        triangle = lapack.dtpqrt(0, min(8, terms.size), terms.identity, rows)[0]
+        R = lapack.dtrtri(triangle)[0].T
         Z = P @ R.T
         for sweep in range(_SWEEPS + 1):
             variance, t = np.einsum("ij,ij->i", Z, Z), self.pull @ Z
@@ -132,7 +141,7 @@ class ConstraintModel:
             rate = np.full(precision.size, _DAMPING)
             rate[-1] = 1 if sweep == 0 else _DAMPING  # A new point needs no damping.
             more = rate * (precision - self.precision)
-            L, failed = lapack.dpotrf((Z.T * more) @ Z + np.eye(terms.size), lower=1, clean=1)
+            L, failed = lapack.dpotrf((Z.T * more) @ Z + terms.identity, lower=1, clean=1)
             if failed:
                 break
             self.precision += more
@@ -153,7 +162,7 @@ class ConstraintModel:
         z = self.signs * mean_without / total
         ratio = hazard(z)
         slope = self.signs * ratio / total
-        gain = np.clip(ratio * (z + ratio), 0, 0.999) / total**2
+        gain = np.minimum(np.maximum(ratio * (z + ratio), 0), 0.999) / total**2
         precision = gain / (1 - without * gain)
         matched = mean_without + without * slope
         change = float((np.abs(matched - mean) / np.sqrt(variance)).max())
@@ -188,7 +197,12 @@ def _without_site(
     return without * (mean / variance - pull), without
 
 
+@cache
+def _upper(n: int) -> Array:
+    return np.triu(np.ones((n, n)))
+
+
 def inverse_factor(rows: Array) -> Array:
     """Return the triangular C with CCᵀ = (rowsᵀrows)⁻¹, without squaring the condition."""
     triangle = lapack.dgeqrf(rows, lwork=64 * rows.shape[1])[0][: rows.shape[1]]
-    return np.triu(lapack.dtrtri(triangle)[0])
+    return lapack.dtrtri(triangle)[0] * _upper(len(triangle))  # type: ignore[no-any-return]

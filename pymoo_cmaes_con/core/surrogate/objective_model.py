@@ -81,12 +81,16 @@ class ObjectiveModel:
         # The change of H is a sum of three: any matrix, a diagonal one, and a multiple of I.
         diagonal = np.hstack([_DIAGONAL * V**2, _UNIFORM * (V**2).sum(axis=1, keepdims=True)])
         kernel = (V @ V.T) ** 2 + diagonal @ diagonal.T
-        system = np.block([[kernel, Q[:count]], [Q[:count].T, -1e-12 * np.eye(n + 1)]])
+        system = np.zeros((count + n + 1, count + n + 1))
+        system[:count, :count], system[:count, count:] = kernel, Q[:count]
+        system[count:, :count] = Q[:count].T
+        ridge, right = np.full(len(system), -1e-12), np.zeros(len(system))
         for i, (error, memory) in enumerate(_FITS):
             H = memory * self.curvatures[i]
-            residuals = (self.values - self.f - ((steps @ H) * steps).sum(axis=1)) / distance
-            ridge = np.diag(np.r_[error * distance, np.zeros(n + 1)])
-            solution = np.linalg.solve(system + ridge, np.r_[residuals, np.zeros(n + 1)])
+            right[:count] = (self.values - self.f - ((steps @ H) * steps).sum(axis=1)) / distance
+            ridge[:count] = kernel.diagonal() + error * distance
+            np.fill_diagonal(system, ridge)
+            solution = np.linalg.solve(system, right)
             parts = solution[:count] @ diagonal
             change = (V.T * solution[:count]) @ V + np.diag(
                 _DIAGONAL * parts[:n] + _UNIFORM * parts[n]

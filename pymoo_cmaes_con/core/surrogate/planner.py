@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
 from ..values import Array
@@ -24,7 +25,10 @@ _CAUTION = 1.5
 _DOUBT, _SCATTER = 0.5, 0.7
 # The margin, in standard deviations, from the walls of a shared flag that are not being tried.
 _SPARED = 4.0
-_NEWTON_STEPS = 25
+# Newton's method ends after so many steps, or when it expects to lower the cost by half of this.
+_NEWTON_STEPS, _NEAR_ENOUGH = 25, float(__import__("os").environ.get("NE", 0.1))
+_DECADES = np.logspace(0, -12, 13)[:, None]
+_SCATTERS = np.array([1, -1, 0.5, -0.5, 0.1, 0])[:, None]
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
 
 
@@ -62,6 +66,11 @@ class Planner:
         self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
         self.g, self.H = objective
         self.lower, self.upper = room
+        # The same for all exact walls that are near enough to matter, the bounds included.
+        axes = basis(self.g.size).identity[: self.g.size, : self.g.size]
+        distances = np.concatenate([-room[0], room[1], self.distances])
+        near = distances < 20 * radius
+        self.barriers = np.concatenate([-axes, axes, self.normals])[near], distances[near]
         self.radius = radius
         # The plans of one batch differ more and dare more, since only one of them has to succeed.
         # For single points, that saves a few calls on easy problems and fails on curved ridges.
@@ -78,6 +87,7 @@ class Planner:
         doubt = draws * _DOUBT * self.daring / math.sqrt(self.g.size)
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
         self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
+        self.stacked = np.concatenate([self.W, self.R.reshape(-1, size)])
 
     def spare_all_but_one(self, groups: list[list[int]]) -> None:
         """Take a risk at one wall of each group only, so that a violation shows which it was."""
@@ -92,7 +102,7 @@ class Planner:
         for _ in range(_NEWTON_STEPS):
             slope, factor = self._newton_terms(x)
             whitened = slope @ factor
-            if whitened @ whitened < 0.03:
+            if whitened @ whitened < _NEAR_ENOUGH:
                 break
             y, lower = self._cheapest(x - _LENGTHS * (factor @ whitened))
             if not lower < cost:
@@ -102,13 +112,13 @@ class Planner:
         scatter = (
             factor @ self.rng.standard_normal(x.size) * _SCATTER * self.daring / math.sqrt(x.size)
         )
-        X = x + np.outer([1, -1, 0.5, -0.5, 0.1, 0], scatter)
+        X = x + _SCATTERS * scatter
         x = X[np.argmax(self._costs(X) < cost + 2)]
         return Plan(x, float(self._gains(x[None])[0]), factor)
 
     def _starts(self, last: Plan | None) -> Array:
         downhill = -self.radius * self.g / (np.linalg.norm(self.g) + 1e-300)
-        X = np.outer(np.logspace(0, -12, 13), np.clip(downhill, self.lower / 2, self.upper / 2))
+        X = _DECADES * np.clip(downhill, self.lower / 2, self.upper / 2)
         if last is not None:
             whitened = self.g @ last.factor
             step = -last.factor @ whitened / (np.linalg.norm(whitened) + 1e-300)
@@ -134,15 +144,13 @@ class Planner:
 
     def _costs(self, X: Array) -> Array:
         squares = (X * X).sum(axis=1)
-        slack = np.minimum(
-            np.hstack([X - self.lower, self.upper - X, self.distances - X @ self.normals.T]),
-            10 * self.radius,
-        )
+        slack = np.minimum(self.barriers[1] - X @ self.barriers[0].T, 10 * self.radius)
         P = self.terms.features(X).T
-        spread = (self.R.reshape(-1, len(P)) @ P).reshape(len(self.R), *P.shape)
+        both, k = self.stacked @ P, len(self.W)
+        spread = both[k:].reshape(k, *P.shape)
         error = self.terms.error(squares, self.bends[:, None])[0]
         total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error)
-        z = (self.W @ P + self.caution * np.sqrt(error)) / total + self.bias[:, None]
+        z = (both[:k] + self.caution * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
             self.greed * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
             - _BARRIER * np.log(slack).sum(axis=1)
@@ -154,20 +162,17 @@ class Planner:
         """Return the cost's gradient, and a factor of the inverse of a convex model's Hessian."""
         gain = self._gains(x[None])[0]
         loss = (self.g + 2 * self.H @ x) / gain
-        below, above = x - self.lower, self.upper - x
-        below, above = (below < 10 * self.radius) / below, (above < 10 * self.radius) / above
         slope, rows, curvature = self._wall_terms(x)
-        slope += self.greed * (x / self.radius**2 + loss) + _BARRIER * (above - below)
-        if self.distances.size:
-            slack = self.distances - self.normals @ x
-            pushes = self.normals * ((slack < 10 * self.radius) / slack)[:, None]
-            slope += _BARRIER * pushes.sum(axis=0)
-            rows = np.vstack([rows, math.sqrt(_BARRIER) * pushes])
-        sizes, axes = np.linalg.eigh(curvature + 2 * self.greed * self.H / gain)
-        diagonal = self.greed / self.radius**2 + _BARRIER * (below**2 + above**2)
-        convex = (axes * np.sqrt(np.maximum(sizes, 0))).T
-        stacked = np.vstack(
-            [rows, math.sqrt(self.greed) * loss, np.diag(np.sqrt(diagonal)), convex]
+        normals, distances = self.barriers
+        slack = distances - normals @ x
+        pushes = normals * ((slack < 10 * self.radius) / slack)[:, None]
+        slope += self.greed * (x / self.radius**2 + loss) + _BARRIER * pushes.sum(axis=0)
+        sizes, axes, failed = lapack.dsyev(curvature + 2 * self.greed / gain * self.H)
+        if failed:
+            raise ArithmeticError("The curvature is not finite.")
+        convex = (axes * np.sqrt(np.maximum(sizes, 0) + self.greed / self.radius**2)).T
+        stacked = np.concatenate(
+            [rows, math.sqrt(_BARRIER) * pushes, math.sqrt(self.greed) * loss[None], convex]
         )
         return slope, inverse_factor(stacked)
 
@@ -176,20 +181,21 @@ class Planner:
         n = x.size
         features = self.terms.features(x[None])[0]
         spread = self.R @ features
-        RJ = self.terms.times_jacobian(self.R.reshape(-1, features.size), x).reshape(
-            *spread.shape, n
-        )
-        error, growth = self.terms.error(x @ x, self.bends)
+        both = self.terms.times_jacobian(self.stacked, x)
+        RJ, WJ = both[len(self.W) :].reshape(*spread.shape, n), both[: len(self.W)]
+        error, growth = self.terms.error(float(x @ x), self.bends)
         margin_growth = self.caution * growth / np.sqrt(error)
         total = np.sqrt((spread * spread).sum(axis=1) + error)
         z = (self.W @ features + self.caution * np.sqrt(error)) / total
-        d_total = ((spread[:, None] @ RJ)[:, 0] + np.outer(growth, x)) / total[:, None]
-        d_mean = self.terms.times_jacobian(self.W, x) + np.outer(margin_growth, x)
+        d_total = ((spread[:, None] @ RJ)[:, 0] + growth[:, None] * x) / total[:, None]
+        d_mean = WJ + margin_growth[:, None] * x
         d_z = (d_mean - z[:, None] * d_total) / total[:, None]
 
         z = z + self.bias
         first = hazard(-z)
-        second = np.clip(first * (first - z), 0, 1) + 2 * _PENALTY * (z > self.max_score)
+        second = np.minimum(np.maximum(first * (first - z), 0), 1) + 2 * _PENALTY * (
+            z > self.max_score
+        )
         first += 2 * _PENALTY * np.maximum(z - self.max_score, 0)
         weight = first * np.maximum(-z, 0.2) / total**2
         across = RJ - (spread / total[:, None])[:, :, None] * d_total[:, None]

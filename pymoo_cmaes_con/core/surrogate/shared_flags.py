@@ -17,7 +17,7 @@ from .constraint_model import ConstraintModel
 _UNKNOWN = 0.05
 _MAX_WALLS = 4
 # So many violations at most leave a wall at a time, since the chances of the others then change.
-_MOVES = 2
+_MOVES = 3
 
 
 def blame(walls: list[ConstraintModel], point: Array, stuck: bool) -> ConstraintModel | None:
@@ -33,21 +33,19 @@ def blame(walls: list[ConstraintModel], point: Array, stuck: bool) -> Constraint
 
 
 def reconsider(walls: list[ConstraintModel], rng: Generator) -> None:
-    """Draw the blame for earlier violations anew. A wall may be left with none."""
-    for i, wall in enumerate(walls):
-        own = np.flatnonzero(wall.signs > 0)
-        points = wall.points[own]
-        chances = ndtr([other.scores(points, own if other is wall else None) for other in walls])
-        if own.size == 1:
-            chances[i] = _UNKNOWN
-        drawn = np.array([_draw(column, rng) for column in chances.T], dtype=np.intp)
-        moved = rng.permutation(np.flatnonzero(drawn != i))[:_MOVES]
-        if moved.size:
-            wall.drop(own[moved])
-        for k in moved:
-            walls[drawn[k]].take(points[k], violated=True, refit=True)
-
-
-def _draw(weights: Array, rng: Generator) -> int:
-    totals = np.cumsum(np.nan_to_num(weights) + 1e-300)
-    return int(np.searchsorted(totals, rng.random() * totals[-1]))
+    """Draw the blame anew for the violations of one wall, which may be left with none."""
+    i = int(rng.integers(len(walls)))
+    wall, own = walls[i], np.flatnonzero(walls[i].signs > 0)
+    points = wall.points[own]
+    chances = ndtr([other.scores(points, own if other is wall else None) for other in walls])
+    if own.size == 1:
+        chances[i] = _UNKNOWN
+    totals = np.cumsum(np.nan_to_num(chances) + 1e-300, axis=0)
+    drawn = (totals < rng.random(own.size) * totals[-1]).sum(axis=0)
+    moved = rng.permutation(np.flatnonzero(drawn != i))[:_MOVES]
+    if moved.size:
+        wall.drop(own[moved])
+        wall.fit()
+    for j in np.unique(drawn[moved]):
+        walls[j].add(points[moved[drawn[moved] == j]], violated=True)
+        walls[j].fit()

@@ -1,4 +1,4 @@
-"""A trust-region search in which the models choose the points, from fresh models until they stop paying."""
+"""A trust-region search: the models choose the points, for as long as that pays."""
 
 import numpy as np
 from numpy.random import Generator

@@ -1,4 +1,4 @@
-"""Restoration: secant steps to a point where H = 0 and, if the user lets their sizes be read, G < 0."""
+"""Restoration: secant steps to H = 0 and, if the user lets their sizes be read, to G < 0."""
 
 import math
 
@@ -15,7 +15,7 @@ from .differences import Differences
 
 # Weights of the constraints against the length of the step, tried until it is within reach.
 _WEIGHTS = (1e5, 300, 30, 10, 3, 1)
-# The restoration is given up after so many Jacobians, or so many that have not halved the violation.
+# It is given up after so many Jacobians, or so many that have not halved the violation.
 _JACOBIANS, _SLOW_JACOBIANS = 40, 5
 _SHORTEST = 1e-4
 # H is exact enough once it is this near to 0, in units of the variables.
