@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from pymoo_cmaes_con.core.reasons import explain
-
 from .result import Result
 
 HEADER = f"{'Iterat':>7} {'#Fevals':>8} {'#Gevals':>8} {'best f':>22} {'sigma':>9} {'t[s]':>8}"
@@ -17,11 +15,13 @@ def progress_line(result: Result, sigma: float, seconds: float) -> str:
     )
 
 
-def summary(result: Result, restarts: int, time: Any, best_ever: Any) -> str:
+def summary(result: Result, message: str, restarts: int, time: Any, best_ever: Any) -> str:
     """Return the result in words, with what the user has counted over several runs."""
     extras = {"restarts": restarts or None, "time": time, "best f-value ever": best_ever}
+    if result.f_error or result.pass_rate < 1:
+        extras |= {"standard error of f": result.f_error, "pass rate": result.pass_rate}
     return (
-        f"termination on {result.stop} ({explain(result.stop)})\n"
+        f"termination on {result.stop} ({message})\n"
         f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
         f"and {result.constraint_evaluations} constraint evaluations\n"
         f"incumbent solution: {result.xbest}\n"

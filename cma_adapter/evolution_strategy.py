@@ -76,10 +76,11 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         self._multipliers = multipliers(opts, self.N)
         self._given, rules = constraints, Constraints(constraints, equalities, self.N)
         space = make_space(self.x0, sigma0, self._multipliers, opts, rules.linear)
-        if space.all_discrete and rules.least_sizes[1]:
-            raise ValueError("Equalities need a real variable, but all of these are discrete.")
+        settings = make_settings(opts)
+        if rules.least_sizes[1] == rules.linear.b_eq.size:  # Else only a call shows how many.
+            settings.check_size(space.box.size - space.lattice.unordered.size)
         ledger = Ledger(None, None, opts["failure_values"])
-        fresh = Search(space, make_settings(opts), ledger, make_generator(opts))
+        fresh = Search(space, settings, ledger, make_generator(opts))
         self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
         self._search, self._rules = self._driver.search, rules
         self._limits = OptionLimits(opts, self._driver.limits, rules.calls_user_code)
@@ -107,7 +108,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     @property
     def result(self) -> Result:
         """The result so far."""
-        best = self.best
+        best, noise = self.best, self._search.ledger.noise
         return Result(
             xbest=best.x,
             fbest=best.f,
@@ -121,6 +122,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             runs=self._search.run + 1,
             constraint_evaluations=self._limits.constraint_calls,
             failures=dict(self._search.ledger.failures),
+            noise=noise.std,
+            f_error=noise.f_error,
+            pass_rate=noise.pass_rate,
+            optima=self._search.optima(),
         )
 
     def ask(
@@ -352,7 +357,11 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> Result:
         """Print the result and return it."""
         result = self.result
-        print(display.summary(result, number_of_restarts, time_str, fbestever))
+        print(
+            display.summary(
+                result, self._search.message(result.stop), number_of_restarts, time_str, fbestever
+            )
+        )
         return result
 
     def plot(self, fig: Any = None) -> Any:

@@ -21,7 +21,7 @@ def fmin2(
     options: Mapping[str, Any] | None = None,
     args: Iterable[Any] = (),
     gradf: Any = None,
-    restarts: int | Mapping[str, Any] = 0,
+    restarts: float | Mapping[str, Any] = 0,
     restart_from_best: bool = False,
     incpopsize: float = 2,
     eval_initial_x: bool = False,
@@ -49,13 +49,14 @@ def fmin2(
         "gradf": gradf is not None,
         "restart_from_best": restart_from_best,
         "incpopsize": incpopsize != 2,
-        "noise_handler": noise_handler is not None,
         "noise_change_sigma_exponent": noise_change_sigma_exponent != 1,
         "noise_kappa_exponent": noise_kappa_exponent != 0,
         "bipop": bipop,
     }
     _warn_about(ignored)
     options = {**(options or {}), "restarts": restarts} if restarts else options
+    if noise_handler not in (None, False) and not isinstance(x0, CMAEvolutionStrategy):
+        options = {"noise": True, **(options or {})}
     if not isinstance(x0, CMAEvolutionStrategy):
         es = CMAEvolutionStrategy(
             x0, sigma0, options, constraints=constraints, equalities=equalities

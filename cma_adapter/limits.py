@@ -50,6 +50,7 @@ class OptionLimits:
         limits.objective_calls = min(self._limit("maxfevals"), last_call)
         limits.points = self._limit("maxcevals") if self.constrained else math.inf
         limits.seconds = self._limit("timeout")
+        limits.pace(limits.points, self._limit("maxfevals"), limits.seconds)
 
     def _limit(self, name: str) -> float:
         return math.inf if name in self.ignored else self.opts[name]  # type: ignore[no-any-return]

@@ -9,7 +9,7 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.settings import Settings, Tolerances
+from pymoo_cmaes_con.core.settings import Settings, Tolerances, as_restarts
 from pymoo_cmaes_con.core.space.lattice import Lattice
 from pymoo_cmaes_con.core.space.linear import Linear
 from pymoo_cmaes_con.core.space.space import Space
@@ -44,11 +44,15 @@ _DEFAULTS: dict[str, Any] = {
     "verbose": 3,
     # Ours.
     "batch_size": None,
+    "categorical_variables": None,
     "checkpoint": None,
     "eval_timeout": None,
     "failure_values": None,
     "log": None,
+    "log_scale": None,
     "maxcevals": math.inf,
+    "noise": None,
+    "pass_rate": 0.9,
     "parameters": None,
     "restarts": 0,
     "resume": False,
@@ -170,11 +174,16 @@ def make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear:
         x0[index] = lower[index] = upper[index] = value
     if not np.where(lower < upper, factors > 0, factors >= 0).all():
         raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
+    labels = as_indices(options["categorical_variables"], n, "categorical_variables")
+    whole = np.union1d(as_indices(options["integer_variables"], n, "integer_variables"), labels)
+    more: dict[str, Any] = {
+        "lattice": Lattice(whole, [None] * whole.size, labels),
+        "log_scale": options["log_scale"],
+    }
     if sigma0 is None:
-        sigma0 = Space(n, lower, upper, x0, None).sigma
+        sigma0 = Space(n, lower, upper, x0, None, **more).sigma
     steps = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * factors
-    whole = as_indices(options["integer_variables"], n, "integer_variables")
-    return Space(n, lower, upper, x0, steps, linear, lattice=Lattice(whole, [None] * whole.size))
+    return Space(n, lower, upper, x0, steps, linear, **more)
 
 
 def multipliers(options: Options, n: int) -> Array:
@@ -196,6 +205,7 @@ def make_settings(options: Options) -> Settings:
     return Settings(
         of_kind(parameters, kind), start, restarts, surrogate, size if many else None, tolerances,
         1 if options["batch_size"] is None else options["batch_size"], options.restart_budget,
+        options["noise"], options["pass_rate"], min(options["maxcevals"], options["maxfevals"]),
     )  # fmt: skip
 
 
@@ -207,14 +217,14 @@ def make_generator(options: Options) -> np.random.Generator:
     return np.random.default_rng(as_count(seed, "seed", 0))
 
 
-def _restarts(value: Any) -> tuple[int, float]:
+def _restarts(value: Any) -> tuple[float, float]:
     """Return the number of restarts, and the evaluations after which none begins."""
     if not isinstance(value, Mapping):
-        return as_count(_PYCMA_RESTARTS if value is True else value, "restarts", 0), math.inf
+        return as_restarts(_PYCMA_RESTARTS if value is True else value), math.inf
     if unknown := set(value) - {"maxrestarts", "maxfevals"}:
         raise ValueError(f"restarts has the keys {unknown}; it takes maxrestarts and maxfevals.")
     count = value.get("maxrestarts", _PYCMA_RESTARTS if value else 0)
-    return as_count(count, "restarts", 0), float(value.get("maxfevals", math.inf))
+    return as_restarts(count), float(value.get("maxfevals", math.inf))
 
 
 def _padded(bound: Any, n: int) -> Any:

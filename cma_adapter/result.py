@@ -55,6 +55,10 @@ class Result:
     runs: int
     constraint_evaluations: int
     failures: dict[str, int] = field(metadata=_EXTRA)
+    noise: float = field(metadata=_EXTRA)
+    f_error: float = field(metadata=_EXTRA)
+    pass_rate: float = field(metadata=_EXTRA)
+    optima: list[dict[str, Any]] = field(metadata=_EXTRA)
 
     def __getitem__(self, index: int | slice) -> Any:
         return tuple(getattr(self, name) for name in _INDEXED)[index]

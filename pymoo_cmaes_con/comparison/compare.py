@@ -110,7 +110,7 @@ def _default_algorithms(problem: Any) -> dict[str, Any]:
     # With restarts, the local searches use their budget as the others do.
     variables = Variables(problem)
     x0 = None if _has_box(variables) else getattr(problem, "x0", None)
-    ours = [kind(x0, restarts=10**6) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
+    ours = [kind(x0, restarts=math.inf) for kind in (ConstrainedOnePlusOneCMAES, ConstrainedMAES)]
     if variables.names is not None:
         return _labelled([*ours, MixedVariableGA()], Algorithm)
     if variables.dtype.kind != "f":  # pymoo's other algorithms would try values in between.
@@ -159,7 +159,7 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
 
 def _algorithm_named(name: str) -> Any:
     ours = (ConstrainedOnePlusOneCMAES, ConstrainedMAES)
-    known = {kind.__name__: partial(kind, restarts=10**6) for kind in ours} | _RIVALS
+    known = {kind.__name__: partial(kind, restarts=math.inf) for kind in ours} | _RIVALS
     known |= {label: partial(BASELINES.__getitem__, label) for label in BASELINES}
     if name not in known:
         raise ValueError(

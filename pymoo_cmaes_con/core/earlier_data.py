@@ -38,10 +38,12 @@ def feed(
         due = [x0, *(y for y in due if (y != x0).any())]
     for y, f, g, h in zip(*data, strict=True) if data and space.all_discrete else ():
         known = Candidate(y, violated=search.ledger.violations(g, h), f=float(f), g=g, h=h)
-        search.phase.memory.add(known)
+        search.recall.remember(known)  # type: ignore[union-attr]
     if due or search.fed:
-        search.phase.begin(given=Given(x0, due, list(search.fed)))
-        search.phase.review()
+        if search.recall is not None:
+            search.recall.ahead, search.recall.in_flight = None, {}
+        search.race.begin(Given(x0, due, list(search.fed)))
+        search.review()
 
 
 def _checked(search: Search, data: Data) -> Data | None:
@@ -79,7 +81,7 @@ def _checked(search: Search, data: Data) -> Data | None:
     feasible = (G <= 0).all(axis=1) & (np.abs(H) <= ledger.tolerance).all(axis=1)
     F = np.where(feasible & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
     i = int(F.argmin())
-    if F[i] < ledger.best_f:
+    if F[i] < ledger.best_f and not ledger.noise.found:
         ledger.best = Record(X[i].copy(), float(F[i]), G[i].copy(), H[i].copy(), 0, 0)
     F[np.isin(F, ledger.codes.study(F[F < math.inf]))] = math.inf
     return Data(space.reduce(X.T).T, F, G, H)

@@ -20,7 +20,8 @@ class Context:
     """One run in one set of coordinates. Phases can use each other's points if they share it.
 
     `reduced` says that the coordinates lie on the surface H = 0. `patience` is the calls per
-    variable that the search for a start gets, where it has others to fall back on.
+    variable that the search for a start gets, where it has others to fall back on. `wide` asks
+    for the population strategy with so many points, and `refining` for the descent under noise.
     """
 
     box: Box
@@ -31,12 +32,13 @@ class Context:
     run: int = 0
     reduced: bool = False
     patience: int | None = None
+    wide: int = 0
+    refining: bool = False
 
     @property
-    def may_restart(self) -> bool:
-        """Whether another run would follow this one."""
-        settings = self.settings
-        return self.run < settings.restarts and self.ledger.n_objective < settings.restart_budget
+    def calls_left(self) -> float:
+        """How many more points the user's limits will probably allow."""
+        return self.settings.horizon - self.ledger.n_points
 
     @property
     def width(self) -> int:
@@ -94,6 +96,9 @@ class Phase(ABC):
     def learn(self, candidate: Candidate) -> None:
         """Take in an outcome."""
 
+    def note_out(self, candidate: Candidate) -> None:  # noqa: B027
+        """Hear that a point which this phase has not proposed is being evaluated."""
+
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         """Return what the run has learned; None while it has no feasible point."""
         return None
@@ -134,6 +139,9 @@ class Wrapper(Phase):
 
     def note_feasible(self, candidate: Candidate) -> None:
         self.inner.note_feasible(candidate)
+
+    def note_out(self, candidate: Candidate) -> None:
+        self.inner.note_out(candidate)
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         return self.inner.knowledge(with_evaluations)

@@ -2,16 +2,14 @@
 
 Reasons = dict[str, float]
 
-# The reasons that cast doubt on the best point of a run.
-DOUBTS = ("stalled", "noisy", "nointerior", "suspicious")
-
 _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
     "tolx": "converged: the steps have become negligible",
     "neighbours": "converged: no neighbouring values are better",
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
-    "noisy": "the objective is noisy or has changed, so the best value does not repeat",
+    "noisy": "the problem is noisy or has changed, so the best value is an estimate",
+    "unreliable": "the constraints are noisy, and the best point fails them too often",
     "stalled": "the search stalled and may not be at an optimum; try restarts",
     "suspicious": "the best value looks like a failure code; if it is one, set failure_values",
     "nointerior": "the feasible set has no volume near the best point, which may be no optimum",

@@ -10,9 +10,11 @@ from numpy.random import Generator
 
 from .knowledge import Data, Knowledge
 from .ledger.ledger import Ledger, Reading
+from .noise.watch import NoiseWatch
 from .phase import Context
-from .race.restarts import Restarts
-from .reasons import Reasons
+from .race.race import Race
+from .race.recall import Recall
+from .reasons import Reasons, explain
 from .settings import Settings, Tolerances
 from .space.space import Space
 from .trial import Answer, Candidate, Stage, Trial
@@ -43,16 +45,15 @@ class Search:
     """
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
-        settings.check_size(space.box.size)
-        if space.all_discrete and (settings.surrogate or ledger.n_eq):
-            what = "surrogate=True needs" if settings.surrogate else "Equalities need"
-            raise ValueError(f"{what} a real variable to work with, but all of these are discrete.")
+        ledger.n_linear, ledger.solves_h = space.linear.b_eq.size, not space.all_discrete
         ledger.n_linear = space.linear.b_eq.size
         self.space = space
         self.settings = settings
         self.ledger = ledger
         self.rng = rng
-        self.phase = Restarts(Context(space.box, space.x0, settings, ledger, rng), space)
+        self.race = Race(Context(space.box, space.x0, settings, ledger, rng), space.moving_lattice)
+        self.recall = Recall(self.race) if space.all_discrete else None
+        self.phase = NoiseWatch(self.recall or self.race, self.race, space)
         self.out: list[Trial] = []
         self.injected: list[Array] = []
         self.iterations = self.iteration_points = 0
@@ -72,12 +73,17 @@ class Search:
         """What casts doubt on the best point, however the search ends."""
         best = self.ledger.best
         suspicious = best is not None and self.ledger.codes.is_suspicious(best.f)
-        return ({"suspicious": self.ledger.best_f} if suspicious else {}) | self.ledger.doubts
+        noise = self.ledger.noise
+        doubts = {"suspicious": self.ledger.best_f} if suspicious else {}
+        doubts |= {"noisy": noise.std} if noise.found else {}
+        if (result := self.phase.result) is not None and result.is_unsafe(self.settings.pass_rate):
+            doubts["unreliable"] = noise.pass_rate
+        return doubts | self.ledger.doubts
 
     @property
     def run(self) -> int:
         """The restarts made."""
-        return self.phase.context.run
+        return self.race.starts.made
 
     @property
     def waiting(self) -> list[Trial]:
@@ -100,12 +106,12 @@ class Search:
     @property
     def width(self) -> int:
         """How many points make a batch."""
-        return self.phase.context.width
+        return self.race.context.width
 
     @property
     def untried(self) -> list[Array]:
         """The points of the user's that have not gone out yet."""
-        return self.injected + [self.space.embed(y) for y in self.phase.due]
+        return self.injected + [self.space.embed(y) for y in self.race.due]
 
     @property
     def between_batches(self) -> bool:
@@ -135,6 +141,7 @@ class Search:
     def ask_at(self, x: Array) -> Trial:
         """Return a trial at a point of the driver's choice."""
         self.out.append(Trial(x, Candidate(self.space.reduce(x))))
+        self.phase.note_out(self.out[-1].candidate)
         return self.out[-1]
 
     def find(self, x: Array, besides: Collection[Trial] = ()) -> Trial | None:
@@ -202,12 +209,53 @@ class Search:
             self.out.remove(trial)
             self.give_up(trial)
 
-    def adjust(self, restarts: int, tolerances: Tolerances) -> None:
+    def adjust(self, restarts: float, tolerances: Tolerances) -> None:
         """Change when to stop. A search that has stopped goes on if the change allows it."""
         if tolerances != self.settings.tolerances:
-            self.phase.reopen()
+            self.race.reopen()
         self.settings.restarts, self.settings.tolerances = restarts, tolerances
+        self.review()
+
+    def review(self) -> None:
+        """Bring `stop` up to date after a change from outside."""
+        self.race.review()
+        if self.recall is not None:
+            self.recall.look_ahead()
         self.phase.review()
+
+    def optima(self) -> list[dict[str, Any]]:
+        """Return the distinct local optima, best first. The first is the result."""
+        found, best = self.race.all_optima(), self.ledger.best
+        optima = [
+            {
+                "X": self.space.embed(each.y),
+                "F": each.f,
+                "converged": not each.potential,
+                "potential": each.potential,
+            }
+            for each in found
+        ]
+        if best is not None:
+            sure = bool(self.stop) and explain(self.stop | self.doubts).startswith("converged")
+            first = {"potential": math.inf} | (optima[0] if optima else {})
+            optima[:1] = [
+                first
+                | {
+                    "X": best.x.copy(),
+                    "F": best.f,
+                    "converged": sure
+                    or (bool(optima) and first["converged"] and not self.stop and not self.doubts),
+                }
+            ]
+        return optima
+
+    def message(self, reasons: Reasons) -> str:
+        """Put the reasons of an end in words."""
+        ledger, horizon = self.ledger, self.settings.horizon
+        idle = self.stop and ledger.best is not None and ledger.n_points < horizon / 2 < math.inf
+        useless = {"unbounded", "fixed"} & set(self.stop) or self.run < self.settings.restarts
+        hint = "; most of the budget is left, and restarts=math.inf would use it to look for better optima"
+        return explain(reasons) + (hint if idle and not useless else "")
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         """Return the state of the current run in the user's variables; None before its start."""
@@ -218,8 +266,13 @@ class Search:
         """Return the mean and a factor of the covariance matrix, in the user's variables."""
         known, space = self.knowledge(), self.space
         if known is None or known.mean is None or known.factor is None:
-            return space.embed(space.centre), space.embed_steps(np.diag(space.box.step))
-        return known.mean, known.factor
+            mean, factor = space.embed(space.centre), space.embed_steps(np.diag(space.box.step))
+        else:
+            mean, factor = known.mean, known.factor
+        if space.logs.size:  # From decades to the user's units.
+            factor = factor.copy()
+            factor[space.logs] *= math.log(10) * mean[space.logs, None]
+        return mean, factor
 
     @property
     def stds(self) -> Array:
@@ -229,7 +282,8 @@ class Search:
     def _propose(self) -> Trial:
         if self.injected and (self.out or self.ledger.n_points or self.space.x0 is None):
             x = self.injected.pop(0)
-            return Trial(x, Candidate(self.space.reduce(x)))
+            self.phase.note_out(candidate := Candidate(self.space.reduce(x)))
+            return Trial(x, candidate)
         candidate = self.phase.propose()
         return Trial(self.space.embed(candidate.y), candidate)
 

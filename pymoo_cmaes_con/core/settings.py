@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,15 @@ from .values import as_count
 _MAX_DOUBLINGS = 8
 # With more variables, each fit of the surrogate would take many seconds.
 MAX_MODELLED = 100
+
+
+def as_restarts(value: Any) -> float:
+    """Return a whole number of restarts, or inf."""
+    return (
+        math.inf
+        if isinstance(value, Real) and value == math.inf
+        else as_count(value, "restarts", 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -29,19 +40,32 @@ class Settings:
 
     parameters: OnePlusOneParameters | MAESParameters
     start: str = "sign"
-    restarts: int = 0
+    restarts: float = 0
     surrogate: bool = False
     pop_size: int | None = None
     tolerances: Tolerances = Tolerances()
     batch_size: int = 1
     restart_budget: float = math.inf  # No restart begins after so many objective calls.
+    noise: bool | float | None = None
+    pass_rate: float = 0.9
+    horizon: float = math.inf  # The points that the user's limits will probably allow in all.
 
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
             raise ValueError(f'start must be "sign" or "violation", got {self.start!r}.')
         if not isinstance(self.surrogate, bool | np.bool_):
             raise ValueError(f"surrogate must be True or False, got {self.surrogate!r}.")
-        self.restarts = as_count(self.restarts, "restarts", 0)
+        self.restarts = as_restarts(self.restarts)
+        if not (
+            self.noise is None
+            or (isinstance(self.noise, Real | np.bool_) and 0 <= float(self.noise) < math.inf)
+        ):
+            raise ValueError(
+                f"noise must be None, True, False or the standard deviation of f, got {self.noise!r}."
+            )
+        self.noise = bool(self.noise) if isinstance(self.noise, np.bool_) else self.noise
+        if not (isinstance(self.pass_rate, Real) and 0 < float(self.pass_rate) < 1):
+            raise ValueError(f"pass_rate must lie between 0 and 1, got {self.pass_rate!r}.")
         if self.pop_size is not None:
             self.pop_size = as_count(self.pop_size, "The population size (pop_size)", 2)
         self.batch_size = as_count(self.batch_size, "batch_size", 1)
@@ -66,8 +90,8 @@ class Settings:
         """Refuse a problem that is too large for the models."""
         if self.surrogate and n > MAX_MODELLED:
             raise ValueError(
-                f"surrogate=True works with up to {MAX_MODELLED} free variables, not {n}. "
-                "Leave it off."
+                f"surrogate=True works with up to {MAX_MODELLED} variables that neither bounds nor "
+                f"equalities fix, not {n}. Leave it off."
             )
 
     def width(self, n: int, run: int) -> int:

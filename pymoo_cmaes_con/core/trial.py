@@ -18,6 +18,7 @@ class Candidate:
         d: For such a sample, Az.
         owner: The phase that proposed it; None for a point that the user brought.
         note: What the proposer needs to know when the point comes back.
+        branch: The branch of the race that it belongs to.
         epoch: The strategy's epoch when it was drawn.
         changed: Whether another point was evaluated than the one proposed. y is the former.
         violated: A bit per constraint and a last one for "failed"; None if all are met.
@@ -32,6 +33,7 @@ class Candidate:
     d: Array | None = None
     owner: Any = None
     note: Any = None
+    branch: Any = None
     epoch: int = 0
     changed: bool = False
     violated: Bits | None = None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.ledger.ledger import Ledger
+from ..core.ledger.noise import Noise
 from ..core.search import Search
 from ..core.settings import MAX_MODELLED
 from ..core.values import Array
@@ -42,7 +43,7 @@ class Adviser:
         self.search = search
         self.given: set[str] = set()
         self.began: tuple[float, int] | None = None
-        self.verbose, self.lost = False, 0
+        self.verbose, self.lost, self.told_of_noise = False, 0, False
         self.running: int | None = None
         self.best, self.first_point = search.ledger.best, search.ledger.n_points
 
@@ -58,6 +59,10 @@ class Adviser:
     def in_passing(self) -> None:
         """Warn of what the user could mend while the search goes on."""
         search, ledger = self.search, self.search.ledger
+        if (ledger.noise.found or ledger.noise.rounded) and not self.told_of_noise:
+            self.told_of_noise = True
+            if search.settings.noise is None:
+                self.say(_on_noise(ledger.noise))
         if ledger.n_points > self.first_point + _TIMED and ledger.best and not self.verbose:
             return
         long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
@@ -71,7 +76,7 @@ class Adviser:
             if self.running is not None or seconds > max(1, _SLOW * points):
                 self._report()
         if 5 <= points <= _TIMED and not search.settings.surrogate:
-            seconds, context = time.monotonic() - self.began[0], search.phase.context
+            seconds, context = time.monotonic() - self.began[0], search.race.context
             slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
             if slow and context.box.size <= MAX_MODELLED and not search.settings.published:
                 self.say(
@@ -127,6 +132,18 @@ class Adviser:
             self.say(message)
 
 
+def _on_noise(noise: Noise) -> str:
+    if not noise.found:
+        return "The objective is flat on a small scale, as if f or x were rounded. The run will end at that resolution."
+    what = "rough on a small scale" if noise.repeats else "noisy"
+    found = [f"f is {what}, by about {noise.std:.2g}"] * (noise.std > 0)
+    found += ["a point that has passed the constraints may fail them next time"] * noise.flags
+    return (
+        f"Noise has been found: {', and '.join(found)}. The run now averages over many calls, and "
+        "its result is an estimate. Set noise=True to silence this, or noise=False to ignore noise."
+    )
+
+
 def _ignores_values(search: Search) -> bool:
     return search.settings.start == "sign" and len(search.ledger.sizes_seen) > 2
 
@@ -141,6 +158,11 @@ def _on_ending(search: Search) -> list[str]:
         messages.append(
             f"The best value, {ledger.best.f:g}, looks like a failure code and not like a result. "
             f"If the evaluation has failed there, set failure_values={ledger.best.f:g}."
+        )
+    if "unreliable" in reasons:
+        messages.append(
+            f"The best point passed only about {ledger.noise.pass_rate:.0%} of its re-tests, less "
+            "than pass_rate asks for. Allow more calls, or check that any design can be that safe."
         )
     if "penalised" in reasons:
         messages.append(
@@ -157,7 +179,7 @@ def _on_ending(search: Search) -> list[str]:
         messages.append(
             "The feasible set has no volume near the best point, so the search could not move "
             f"freely and the result may be far from an optimum. In the way: "
-            f"{ledger.names(search.phase.obstacles) or 'failed evaluations'}. If two inequalities "
+            f"{ledger.names(search.race.obstacles) or 'failed evaluations'}. If two inequalities "
             "stand for an equality, state it as one, in H. If a constraint is to make a variable "
             "binary or whole, declare an integer variable instead."
         )

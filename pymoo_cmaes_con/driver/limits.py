@@ -8,6 +8,11 @@ from typing import Any
 from ..core.search import Search
 from .in_place import InPlace
 
+# Under noise, a value meets a target if it does so by so many standard errors.
+SURE = 2
+# After so many points, their pace tells how many a time limit will allow.
+_TIMED = 5
+
 
 class Measure(enum.Enum):
     """What a limit is set on."""
@@ -32,7 +37,7 @@ class Limits:
     def __init__(self, search: Search, in_place: InPlace) -> None:
         self.search, self.in_place = search, in_place
         self.points = self.objective_calls = self.seconds = math.inf
-        self.other_points = 0
+        self.other_points, self.first_point = 0, search.ledger.n_points
         self.began = time.monotonic()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -67,6 +72,15 @@ class Limits:
         """What is left of `objective_calls`."""
         return self.objective_calls - self.objective_calls_used
 
+    def pace(self, points: float, objective_calls: float, seconds: float) -> None:
+        """Tell the search how many points these limits will probably allow in all."""
+        ledger = self.search.ledger
+        ratio = (ledger.n_points + 1) / (ledger.n_objective + 1)
+        left = (objective_calls - ledger.n_objective) * ratio
+        if seconds < math.inf and (done := ledger.n_points - self.first_point) > _TIMED:
+            left = min(left, (seconds - self.elapsed) * done / self.elapsed)
+        self.search.settings.horizon = min(points, ledger.n_points + left)
+
     def left(self, measure: Measure, limit: float | None) -> float:
         """Return what is left of a budget of points or of objective calls."""
         if limit is None:
@@ -85,5 +99,6 @@ class Limits:
             return self.elapsed >= limit
         if measure is Measure.TARGET:
             best = self.search.ledger.best
-            return best is not None and best.f <= limit
+            doubt = SURE * self.search.ledger.noise.f_error
+            return best is not None and best.f + doubt <= limit
         return self.left(measure, limit) < 1

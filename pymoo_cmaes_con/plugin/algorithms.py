@@ -23,7 +23,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         sigma: The initial step in the units of x: one number, or one per variable. Default: a
             tenth of each variable's range or, where it has none, of its value in x0.
         start: "violation" lets the search for a start use the size of G, not only its sign.
-        restarts: Further runs from new starts. The best point of all runs is returned.
+        restarts: Further local searches, which race for the calls; math.inf goes on until a limit.
         evals_per_gen: The evaluations in one pymoo generation. Default: 100.
         parameters: The strategy's constants.
         checkpoint: A file to keep the run in.
@@ -39,6 +39,10 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         executor: A `concurrent.futures.Executor`; a new point goes out whenever one comes back.
         n_jobs: So many worker processes of our own, kept busy in the same way; -1 is one per core.
         eval_timeout: The seconds after which an evaluation counts as failed.
+        noise: None finds out. True, or the standard deviation of f, handles noise from the start,
+            and False ignores it.
+        pass_rate: With noisy constraints, the least chance that the result meets them again.
+        log_scale: The indices, or names in `vars`, of variables to search by their logarithm.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 
@@ -48,7 +52,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         sigma: ArrayLike | None = None,
         *,
         start: Literal["sign", "violation"] = "sign",
-        restarts: int = 0,
+        restarts: float = 0,
         evals_per_gen: int | None = None,
         parameters: OnePlusOneParameters | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -62,6 +66,9 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         executor: Executor | None = None,
         n_jobs: int | None = None,
         eval_timeout: float | None = None,
+        noise: bool | float | None = None,
+        pass_rate: float = 0.9,
+        log_scale: Any = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, OnePlusOneParameters)
@@ -74,6 +81,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
             self.start,
             self.restarts,
             surrogate=self.surrogate,
+            noise=self.noise,
+            pass_rate=self.pass_rate,
             batch_size=(self._own_workers() or 1) if self.batch_size is None else self.batch_size,
         )
 
@@ -94,7 +103,7 @@ class ConstrainedMAES(SearchAlgorithm):
         sigma: ArrayLike | None = None,
         *,
         start: Literal["sign", "violation"] = "sign",
-        restarts: int = 0,
+        restarts: float = 0,
         evals_per_gen: int | None = None,
         parameters: MAESParameters | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -107,6 +116,9 @@ class ConstrainedMAES(SearchAlgorithm):
         executor: Executor | None = None,
         n_jobs: int | None = None,
         eval_timeout: float | None = None,
+        noise: bool | float | None = None,
+        pass_rate: float = 0.9,
+        log_scale: Any = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, MAESParameters)
@@ -114,4 +126,11 @@ class ConstrainedMAES(SearchAlgorithm):
 
     def _settings(self) -> Settings:
         parameters = of_kind(self.parameters, MAESParameters)
-        return Settings(parameters, self.start, self.restarts, pop_size=self.pop_size)
+        return Settings(
+            parameters,
+            self.start,
+            self.restarts,
+            pop_size=self.pop_size,
+            noise=self.noise,
+            pass_rate=self.pass_rate,
+        )

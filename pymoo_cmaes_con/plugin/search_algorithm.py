@@ -1,5 +1,6 @@
 """The pymoo `Algorithm` that drives a core search, whichever its strategy."""
 
+import math
 from typing import Any
 
 from pymoo.constraints.adaptive import AdaptiveConstraintHandling
@@ -9,7 +10,6 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.termination import NoTermination
 
-from ..core.reasons import explain
 from ..core.settings import Settings
 from ..core.trial import Answer
 from ..core.values import Array, as_count
@@ -145,10 +145,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._set_optimum()
         self._publish()
         self.data["failures"] = dict(self._search.ledger.failures)
+        self.data["optima"] = [
+            each | {"X": self._variables.decode(each["X"])} for each in self._search.optima()
+        ]
         result = super().result()
         result.algorithm = self
         result.success = self._search.ledger.best is not None
-        result.message = explain(self.data["stop"])
+        result.message = self._search.message(self.data["stop"])
         return result
 
     def _settings(self) -> Settings:
@@ -192,6 +195,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _set_limits(self, least: int) -> None:
         self._limits.points = self._limits.points_used + max(self._budget_left(), least)
+        points, seconds = termination.limits_of(self.termination)
+        self._limits.pace(points - self._limits.other_points, math.inf, seconds)
 
     def _must_watch(self, caller: ProblemCaller) -> bool:
         """Whether anything but the search and the budget could end the run, or looks at it."""
@@ -286,7 +291,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         ledger = self._search.ledger
         record = ledger.best or ledger.closest
         if record is not None and record is not self._optimum:
-            seen = self._generation.individual(record.point_number)
+            seen = None if ledger.noise.found else self._generation.individual(record.point_number)
             x, data = self._variables.decode(record.x), seen.data if seen else {}
             self.opt = population([from_record(record, x, data, ledger.tolerance)])
             self._optimum = record
@@ -305,6 +310,12 @@ class SearchAlgorithm(GenerationalAlgorithm):
         data["n_obj_eval"] = self._limits.objective_calls_used
         data["n_constr_eval"] = 0 if unchecked else self._limits.points_used
         data["n_restarts"], data["failures"] = search.run, search.ledger.failures
+        noise = search.ledger.noise
+        data["noise"], data["f_error"], data["pass_rate"] = (
+            noise.std,
+            noise.f_error,
+            noise.pass_rate,
+        )
         met = termination.reasons_met(self.termination, self._limits)
         if search.stop:
             met.pop("termination", None)

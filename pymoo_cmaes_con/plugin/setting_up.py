@@ -11,12 +11,13 @@ from ..core.knowledge import Data
 from ..core.ledger.ledger import Ledger
 from ..core.search import Search
 from ..core.settings import Settings
-from ..core.space.space import Space
+from ..core.space.space import NamedVariableError, Space
 from ..core.values import Array
 from ..driver.driver import Driver
 from .caller import is_split
 from .internals import equality_tolerance, is_stock
 from .logs import split_sampling
+from .termination import limits_of
 from .variables import Variables
 
 
@@ -40,8 +41,15 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
         data, untried = split_sampling(sampling, problem, variables, rng, width)
 
     linear = problem.rules.linear if is_split(problem) else None
-    box = variables.lower, variables.upper, variables.encode(x0), variables.encode(algorithm.sigma)
-    space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice)
+    box = variables.lower, variables.upper, variables.encode(x0), variables.steps(algorithm.sigma)
+    logs = variables.indices(algorithm.log_scale, "log_scale")
+    try:
+        space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice, logs)
+    except NamedVariableError as error:
+        name = error.variable if variables.names is None else variables.names[error.variable]
+        raise NamedVariableError(error.template, name) from None
+    settings.check_size(space.free.size - space.lattice.unordered.size - problem.n_eq_constr)
+    settings.horizon = limits_of(algorithm.termination)[0] - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
     search = Search(space, settings, ledger, rng)
@@ -53,7 +61,7 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
         )
     if sampling is not None:
         feed(search, data, untried, from_x0=x0 is not None)
-    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.names)
+    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.columns)
 
 
 def _guess(data: Data | None, untried: Array | None) -> Array | None:

@@ -16,7 +16,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 from pymoo.termination.robust import RobustTermination
 from pymoo.util.misc import termination_from_tuple
 
-from ..driver.limits import Limits, Measure
+from ..driver.limits import SURE, Limits, Measure
 from .internals import has_fired
 
 
@@ -33,7 +33,8 @@ class TargetTermination(Termination):
         self.target: float = float(target)
 
     def _update(self, algorithm: Any) -> float:
-        return float(any(point.feas and point.f <= self.target for point in algorithm.opt))
+        doubt = SURE * getattr(algorithm, "data", {}).get("f_error", 0)
+        return float(any(point.feas and point.f + doubt <= self.target for point in algorithm.opt))
 
 
 def with_exact_targets(termination: Any) -> Termination:
@@ -88,6 +89,19 @@ def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
     return reasons
 
 
+def limits_of(termination: Termination) -> tuple[float, float]:
+    """Return the points and the seconds after which it is met at the latest; inf for no limit."""
+    if isinstance(termination, MaximumFunctionCallTermination):
+        return termination.n_max_evals or math.inf, math.inf
+    if isinstance(termination, TimeBasedTermination):
+        return math.inf, termination.max_time
+    parts = [limits_of(part) for part in _parts(termination)] or [(math.inf, math.inf)]
+    points, seconds = map(
+        max if isinstance(termination, TerminateIfAll) else min, zip(*parts, strict=True)
+    )
+    return points, seconds
+
+
 def is_a_count(termination: Termination) -> bool:
     """Whether it can be met only by a number of points, or at the end of a generation."""
     if isinstance(termination, TimeBasedTermination | TargetTermination):
@@ -97,12 +111,8 @@ def is_a_count(termination: Termination) -> bool:
 
 def progress(termination: Termination, limits: Limits) -> float:
     """Return the share of a budget or of a time limit that is used, whichever is larger."""
-    if isinstance(termination, MaximumFunctionCallTermination) and termination.n_max_evals:
-        return float((limits.points_used + limits.other_points) / termination.n_max_evals)
-    if isinstance(termination, TimeBasedTermination) and termination.max_time:
-        return float(limits.elapsed / termination.max_time)
-    shares = [progress(part, limits) for part in _parts(termination)]
-    return (min if isinstance(termination, TerminateIfAll) else max)(shares, default=0.0)
+    points, seconds = limits_of(termination)
+    return max((limits.points_used + limits.other_points) / points, limits.elapsed / (seconds or 1))
 
 
 def hold_tolerances(termination: Termination) -> None:

@@ -2,14 +2,16 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from ..core.space.lattice import Lattice
-from ..core.values import Array, as_floats, as_indices
+from ..core.values import Array, as_floats, as_indices, suggestion
+
+Columns = Any
 
 
 class Variables:
@@ -46,6 +48,25 @@ class Variables:
     def plain(self) -> bool:
         """Whether user code sees the core's own vectors."""
         return self.names is None and self.dtype == float
+
+    @property
+    def columns(self) -> Columns | None:
+        """The names and the labels for a log."""
+        return self.names
+
+    def indices(self, given: Any, argument: str) -> Any:
+        """Return the places of variables that are given by their names, or else what is given."""
+        given = [given] if isinstance(given, str) else given
+        if self.names is None or not isinstance(given, Iterable):
+            return given
+        for name in (given := list(given)):
+            if name not in self.names and isinstance(name, str):
+                hint = suggestion(name, map(str, self.names))
+                raise ValueError(f"{argument} names {name!r}, which is not in vars.{hint}")
+        return [self.names.index(name) if name in self.names else name for name in given]
+
+    def steps(self, sigma: Any) -> Any:
+        return self.encode(sigma)
 
     def decode(self, x: Array) -> Any:
         """Return a new point as user code expects it."""

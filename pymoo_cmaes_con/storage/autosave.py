@@ -49,8 +49,8 @@ class Autosave:
         self.saved_state = _state(stored)
         self.stamp = lock.stamp(path)
         stored.ledger.codes.declare(fresh.ledger.codes.declared)
-        stored.settings.batch_size = fresh.settings.batch_size
-        stored.settings.restart_budget = fresh.settings.restart_budget
+        for name in ("batch_size", "restart_budget", "horizon", "noise", "pass_rate"):
+            setattr(stored.settings, name, getattr(fresh.settings, name))
         stored.adjust(fresh.settings.restarts, fresh.settings.tolerances)
         return stored
 
@@ -107,6 +107,8 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
         ),
         "the discrete variables": np.array_equal(a.lattice.indices, b.lattice.indices)
         and all(map(np.array_equal, a.lattice.catalogues, b.lattice.catalogues)),  # type: ignore[arg-type]
+        "the options without an order": np.array_equal(a.lattice.unordered, b.lattice.unordered),
+        "log_scale": np.array_equal(a.logs, b.logs),
         "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,
     }

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..core.knowledge import Evaluations, Knowledge
 from ..core.ledger.ledger import EQUALITY_TOLERANCE, Ledger, Record
+from ..core.ledger.noise import Noise
+from ..core.race.optima import Optimum
 from ..core.search import Search
 from ..core.settings import Settings, Tolerances
 from ..core.space.lattice import Lattice
@@ -38,6 +40,7 @@ def take(search: Search) -> Snapshot:
             "x0": space.given_x0,
             "guess": space.guess,
             "discrete": vars(space.lattice),
+            "log_scale": space.logs,
             "linear": vars(space.linear),
             "sigma": space.sigma,
             "n_ieq": ledger.n_ieq,
@@ -56,6 +59,8 @@ def take(search: Search) -> Snapshot:
             "surrogate": settings.surrogate,
             "pop_size": settings.pop_size,
             "batch_size": settings.batch_size,
+            "noise": settings.noise,
+            "pass_rate": settings.pass_rate,
             **asdict(settings.tolerances),
         },
         "counts": {
@@ -78,7 +83,12 @@ def take(search: Search) -> Snapshot:
         "injected": search.untried,
         "visited": [
             {"x": space.embed(c.y), "f": c.f, "g": c.g, "h": c.h}
-            for c in search.phase.memory.outcomes.values()
+            for c in (search.recall.outcomes.values() if search.recall else ())
+        ],
+        "noise": vars(ledger.noise),
+        "optima": [
+            {"x": space.embed(each.y), "f": each.f, "potential": each.potential}
+            for each in search.race.optima.found
         ],
         "distribution": known
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor},
@@ -103,6 +113,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         linear,
         problem.get("guess"),
         Lattice(**problem.get("discrete", {})),
+        problem.get("log_scale"),
     )
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
@@ -113,18 +124,28 @@ def rebuild(snapshot: Snapshot) -> Search:
     for entry in snapshot["out"]:
         candidate = Candidate(space.reduce(entry["x"]), g=entry["g"], h=entry["h"])
         search.out.append(Trial(entry["x"], candidate, entry["point_number"]))
+        search.phase.note_out(candidate)
         search.out[-1].kept = entry.get("kept", False)
     for entry in snapshot.get("visited", []):
         y, g, h = space.reduce(entry["x"]), entry["g"], entry["h"]
         violated = search.ledger.violations(g, h)
-        search.phase.memory.add(Candidate(y, violated=violated, f=entry["f"], g=g, h=h))
+        assert search.recall is not None
+        search.recall.remember(Candidate(y, violated=violated, f=entry["f"], g=g, h=h))
     known = None
     if snapshot["distribution"]:
         evaluations = snapshot["evaluations"] and Evaluations(**snapshot["evaluations"])
         known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
-        known = known.mapped(space.reduce, space.reduce)
+        known = known.mapped(space.reduce, space.reduce_steps)
     if counts["points"] or search.out or known:
-        search.phase.resume(counts["restarts"], known, snapshot["stop"])
+        best = search.ledger.best and Knowledge(
+            space.reduce(search.ledger.best.x), search.ledger.best.f
+        )
+        search.race.resume(counts["restarts"], known, best, snapshot["stop"])
+        search.phase.stop = snapshot["stop"]
+    search.race.optima.found = [
+        Optimum(space.reduce(entry["x"]), entry["f"], entry["potential"])
+        for entry in snapshot.get("optima", [])
+    ]
     return search
 
 
@@ -145,6 +166,7 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     )
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
+    ledger.noise = Noise(**snapshot.get("noise", {}))
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
     ledger.best = snapshot["best"] and Record(**snapshot["best"])

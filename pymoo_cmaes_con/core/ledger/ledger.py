@@ -10,6 +10,7 @@ import numpy as np
 from ..trial import Answer, Stage, Trial
 from ..values import Array, Bits, as_constraints, as_objective
 from .failure_codes import FailureCodes
+from .noise import Noise
 
 # pymoo counts an equality as met within this, unless it is told otherwise.
 EQUALITY_TOLERANCE = 1e-4
@@ -45,6 +46,7 @@ class Ledger:
         n_ieq: The number of inequalities; None until an answer has shown it.
         n_eq: The number of equalities, likewise.
         n_linear: How many of them, the last ones, the space has eliminated.
+        solves_h: Whether there is a real variable to solve the others for. If not, they are flags.
         sizes_seen: A few of the largest values of G, which tell sizes from flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
         n_rechecks: How many of the points had their constraints called for a second time.
@@ -64,6 +66,8 @@ class Ledger:
         self.n_ieq = n_ieq
         self.n_eq = n_eq
         self.n_linear = 0
+        self.solves_h = True
+        self.noise = Noise()
         self.tolerance = tolerance
         self.n_points = 0
         self.n_objective = 0
@@ -95,7 +99,7 @@ class Ledger:
     @property
     def n_curved(self) -> int:
         """How many equalities are left to be solved by calls."""
-        return max((self.n_eq or 0) - self.n_linear, 0)
+        return max((self.n_eq or 0) - self.n_linear, 0) if self.solves_h else 0
 
     def read(
         self, answers: Sequence[Answer], X: Sequence[Array | None], commit: bool = True
@@ -138,6 +142,8 @@ class Ledger:
                 self.failures[failure or "no value"] += 1
             if self.best is not None:
                 return
+        if self.noise.found and self.best is not None:
+            return
         if c.f < self.best_f:
             self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
         elif self.best is None:

@@ -7,6 +7,7 @@ import numpy as np
 from ..knowledge import Knowledge
 from ..phase import Context, Phase
 from ..reasons import Reasons
+from ..settings import MAX_MODELLED
 from ..strategies.maes import MAES, RankingMAES, default_pop_size
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import MAESParameters, OnePlusOneParameters
@@ -19,6 +20,7 @@ from .checks.floor import FloorCheck
 from .checks.repeat import RepeatCheck
 from .checks.shared_flag import SharedFlagCheck
 from .feasible_set import FeasibleSet
+from .noisy_descent import NoisyDescent
 from .policy import Check, Decision, End, HandOver, Recover
 from .sampling import Sampling
 from .surrogate_sampling import SurrogateSampling
@@ -91,10 +93,8 @@ class Descent(Phase):
             self._learn_from(experiment, candidate)
         elif sampling.absorb(candidate) and experiment is None and not self.stop:
             self.reasons, self.findings = sampling.reasons(), {}
-            if self.context.may_restart and sampling.monitor.is_beaten_by(
-                self.context.ledger.best_f
-            ):
-                self.stop = {"beaten": sampling.monitor.best_f}
+            if self.context.ledger.noise.found and sampling.is_down_to_the_noise():
+                self.stop = {"noisy": self.context.ledger.noise.std}
             elif self.reasons or sampling.monitor.calls >= self.next_look:
                 self._consult()
 
@@ -107,7 +107,12 @@ class Descent(Phase):
     def _begin(self, known: Knowledge, successor: HandOver | None) -> None:
         """Begin a distribution: of the user's strategy, or of the one that takes over."""
         context = self.context
-        if context.settings.surrogate and successor is None and context.box.size:
+        if (
+            context.settings.surrogate
+            and successor is None
+            and 0 < context.box.size <= MAX_MODELLED
+            and not context.wide
+        ):
             self.sampling: Sampling = SurrogateSampling(context, known, self.seen)
         else:
             self.sampling = Sampling(
@@ -203,8 +208,16 @@ class Descent(Phase):
         return length * unit if length * unit.size**0.5 < _LONGEST_FLAG_STEP else None
 
 
+def descend(context: Context, known: Knowledge) -> Phase:
+    """Return the phase that goes downhill from a feasible point."""
+    modelled = context.refining and 0 < context.box.size <= MAX_MODELLED
+    return NoisyDescent(context, known) if modelled else Descent(context, known)
+
+
 def _strategy(context: Context, known: Knowledge, successor: HandOver | None) -> Strategy:
     box, p, bits = context.box, context.settings.parameters, context.ledger.n_bits
+    if context.wide and successor is None:
+        return MAES(box, known, bits, MAESParameters(), context.wide)
     if successor is not None:
         size = max(default_pop_size(box.size), context.width)
         if successor.many_walls:

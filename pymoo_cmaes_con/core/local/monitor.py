@@ -116,10 +116,6 @@ class Monitor:
             reasons = self._check_stall()
         return reasons
 
-    def is_beaten_by(self, f: float) -> bool:
-        """Whether the run is settling on a value so far above `f` that it wastes calls."""
-        return self.spread < self.widest and 100 * self.spread < self.best_f - f
-
     def begin_block(self) -> None:
         """Forget the values since the last block."""
         if self.count:

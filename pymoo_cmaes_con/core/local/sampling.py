@@ -12,12 +12,17 @@ from .monitor import Monitor
 
 # After so many infeasible draws in a row, a batch will evidently never be full.
 _HOPELESS_STREAK = 1000
+# A gain may be luck up to so many standard deviations of f and, with noisy flags, up to this share
+# of the whole gain. So many calls per variable without a larger one end the sampling.
+_LUCK, _LUCK_AT_WALLS = 3, 0.02
+_PATIENCE, _PATIENCE_OF_MODELS = 10, 3
 
 
 class Sampling:
     """Feeds a strategy with outcomes, the feasible ones in the batches that it selects from.
 
     Attributes:
+        milestone: Under noise, the calls and the best value at the last gain that was no luck.
         pool: The feasible candidates of the batch so far.
     """
 
@@ -27,6 +32,7 @@ class Sampling:
         self.context, self.strategy, self.seen = context, strategy, seen
         self.monitor = Monitor(known.x, known.f, strategy.wanted)
         self.pool: list[Candidate] = []
+        self.milestone = 0, known.f
 
     @property
     def wanted(self) -> int:
@@ -78,6 +84,17 @@ class Sampling:
         strategy, monitor = self.strategy, self.monitor
         factor = np.multiply(strategy.sigma, strategy.metric.A)
         return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor)
+
+    def is_down_to_the_noise(self) -> bool:
+        """Whether for a while nothing has been gained that could not be luck."""
+        monitor, noise = self.monitor, self.context.ledger.noise
+        luck = _LUCK * noise.std + _LUCK_AT_WALLS * monitor.gain * noise.flags
+        if monitor.best_f < self.milestone[1] - luck:
+            self.milestone = monitor.calls, monitor.best_f
+        patience = (_PATIENCE_OF_MODELS if self.uses_models else _PATIENCE) * (
+            self.strategy.x.size + 2
+        )
+        return monitor.calls - self.milestone[0] > max(patience, 3 * self.strategy.wanted)
 
     def reasons(self) -> Reasons:
         """Return the criteria for an end that are met."""

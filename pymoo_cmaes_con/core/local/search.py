@@ -10,7 +10,7 @@ from ..knowledge import Knowledge
 from ..phase import Context, Phase, Wrapper
 from ..trial import Candidate
 from ..values import Array
-from .descent import Descent
+from .descent import Descent, descend
 from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
 from .reports import Abandoned, ChartUnfit, Found, NoneFeasible, Restored
@@ -43,8 +43,8 @@ class LocalSearch(Wrapper):
         self._follow_reports()
 
     def learn(self, candidate: Candidate) -> None:
+        inner = self.inner
         if self.concerns(candidate):
-            inner = self.inner
             inner.learn(candidate)
             self.stop = inner.stop
             if type(inner) is not Descent:
@@ -86,4 +86,4 @@ class LocalSearch(Wrapper):
         self.stop = self.inner.stop
 
     def _descend(self, known: Knowledge) -> None:
-        self.inner, self.known = Descent(self.context, known), None
+        self.inner, self.known = descend(self.context, known), None

@@ -18,6 +18,8 @@ from .start.search import StartSearch
 _RELATIVE = 1e-12
 # The samples that test an end may spread so many times as far as the gain that the models see.
 _SPREAD = 300
+# If f is rounded, so many calls per variable without a gain mean that its resolution is reached.
+_IF_ROUNDED = 4
 
 
 class SurrogateSampling(Sampling):
@@ -79,6 +81,11 @@ class SurrogateSampling(Sampling):
 
     def reasons(self) -> Reasons:
         monitor, strategy = self.monitor, self.strategy
+        if self.context.ledger.noise.rounded:
+            if monitor.best_f < self.milestone[1]:
+                self.milestone = monitor.calls, monitor.best_f
+            elif monitor.calls - self.milestone[0] > _IF_ROUNDED * (strategy.x.size + 3):
+                return {"tolflatfitness": monitor.ties}
         if monitor.calls < self.trial_until and monitor.count >= strategy.x.size + 4:
             self.trial_until, limit = 0, strategy.tolerance
             if 0 < monitor.highest - monitor.lowest <= _SPREAD * limit:

@@ -1,4 +1,4 @@
-"""Discrete variables, second stage: each neighbour gets a fair try, and the others follow."""
+"""The entrants that differ from the leader in one or two discrete variables."""
 
 import itertools
 import math
@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..knowledge import Knowledge
-from ..phase import Context, Phase
+from ..phase import Context
 from ..space.lattice import Lattice, key_of
-from ..trial import Candidate
 from ..values import Array, Indices
 from .branch import Branch, Effort
 
 # Of the neighbours that differ in two variables, so many per variable are tried if each takes a
 # run, and so many in all if each takes one call.
 _PAIRS, _MAX_PAIRS = 4, 2000
+# So many results of branches are remembered.
+_REMEMBERED = 500
 # The first steps of a branch, as a share of the initial ones and of how far others had to go.
 _STEP = 0.3
 
@@ -24,10 +24,10 @@ class Tier(NamedTuple):
     """One round of neighbours.
 
     Attributes:
-        moves: "singles" differ from the best in one discrete variable, and "pairs" in two.
+        moves: "singles" differ from the leader in one discrete variable, and "pairs" in two.
         loose: Whether the other discrete variables follow too, and not only the real ones.
         again: Whether neighbours that have lost get another chance.
-        converged: Whether the best branch must have ended first.
+        converged: Whether the leader must have ended first.
     """
 
     moves: str
@@ -48,138 +48,50 @@ _TIERS = (
 )
 
 
-class Neighbours(Phase):
-    """A race between branches. Calls go to the one that may end lowest, until none can win.
-
-    The neighbours of the best branch are opened one by one, tier after tier.
+class Neighbours:
+    """Opens a branch for each neighbour of the leader, one by one and tier after tier.
 
     Attributes:
+        best: The leader.
         results: The best value and point of each choice of the discrete variables so far.
         steps: The first steps of a new branch: as far as the real variables have had to follow.
         gaps: By how much the last neighbours lost.
     """
 
-    def __init__(self, context: Context, lattice: Lattice, known: Knowledge) -> None:
-        super().__init__(context)
-        self.lattice = lattice
+    def __init__(self, context: Context, lattice: Lattice, leader: Branch) -> None:
+        self.context, self.lattice, self.best = context, lattice, leader
         self.real = np.setdiff1d(np.arange(context.box.size), lattice.indices)
-        self.best = self.current = Branch(
-            context, known.x, self.real, context.box.step, Effort(), known
-        )
-        self.open: list[Branch] = []
         self.results: dict[str, tuple[float, Array]] = {}
         self.steps = _STEP * context.box.step
         self.gaps: list[float] = []
         self._list_moves(None)
-        self._schedule()
 
-    @property
-    def wanted(self) -> int:
-        return self.current.phase.wanted
+    def follow(self, leader: Branch) -> None:
+        """Begin the list anew if the leader has other discrete values than the last one."""
+        earlier, self.best, indices = self.best, leader, self.lattice.indices
+        if self._key(earlier.y) != self._key(leader.y):
+            self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
 
-    @property
-    def obstacles(self) -> list[int]:
-        return self.best.phase.obstacles
+    def is_new(self, y: Array) -> bool:
+        """Whether no branch has ended with these discrete values."""
+        return self._key(y) not in self.results
 
-    def has_point(self) -> bool:
-        return bool(self.current.free.size) or not self.sent
-
-    def propose(self) -> Candidate:
-        branch, self.sent = self.current, True
-        inner = branch.phase.propose()
-        return Candidate(self._rounded(branch.embed(inner.y)), owner=self, note=(branch, inner))
-
-    def note_feasible(self, candidate: Candidate) -> None:
-        if candidate.owner is self:
-            candidate.note[0].phase.note_feasible(candidate.note[1])
-
-    def learn(self, candidate: Candidate) -> None:
-        y = candidate.y
-        if candidate.owner is self:
-            branch, inner = candidate.note
-            own = np.array_equal(y, branch.embed(y[branch.free]))  # Unless a repair has moved it.
-            inner.g, inner.h, inner.last = candidate.g, candidate.h, candidate.last
-            inner.violated, inner.f = candidate.violated, candidate.f if own else math.inf
-            if own and (candidate.changed or self.context.settings.surrogate):
-                inner.y, inner.changed = y[branch.free], candidate.changed
-            branch.learn(inner, y)
-            if branch.f < self.best.f and not self._is_loose(branch):
-                self._lead(branch)
-        if candidate.f < self.best.f:
-            self._lead(self._held_at(y, candidate.f))
-        if not self.stop:
-            self._schedule()
-
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
-        best = self.best
-        known = best.phase.knowledge(with_evaluations)
-        return known.mapped(best.embed, best.embed_steps) if known else Knowledge(best.y, best.f)
-
-    def reopen(self) -> None:
-        self.best.phase.reopen()
-        self.stop = self.stop if self.best.phase.stop else {}
-
-    def _rounded(self, y: Array) -> Array:
-        return self.context.box.clip(self.lattice.round(y))
-
-    def _key(self, y: Array) -> str:
-        return key_of(y[self.lattice.indices])
-
-    def _is_loose(self, branch: Branch) -> bool:
-        return branch.free.size > self.real.size
-
-    def _held_at(self, y: Array, f: float) -> Branch:
-        return Branch(self.context, y, self.real, self.steps, Effort(), Knowledge(y, f))
-
-    def _lead(self, branch: Branch) -> None:
-        """Make a branch the best one. A loose one has done its job if it led here."""
-        earlier, self.best = self.best, branch
-        branch.optimism = Effort().optimism
-        if self._key(earlier.y) != self._key(branch.y):
-            self.open = [
-                b for b in (earlier, *self.open) if b is not branch and not self._is_loose(b)
-            ]
-            self._list_moves(
-                self.lattice.counts(earlier.y[self.lattice.indices], branch.y[self.lattice.indices])
-            )
-
-    def _list_moves(self, last: Indices | None) -> None:
-        units = self.context.rng.permutation(np.eye(self.lattice.indices.size, dtype=np.intp))
-        self.singles = [sign * unit for unit in units for sign in (-1, 1)]
-        self.tier = 0
-        # What has gained once is tried again, also twice as far: a long way takes few branches.
-        self.moves = self.singles.copy() if last is None else [2 * last, last, *self.singles]
-
-    def _schedule(self) -> None:
-        self.sent = False
-        for branch in [branch for branch in self.open if branch.hope >= self.best.f]:
-            self._close(branch)
-        best = self.best
-        # A neighbour is measured against the best, so that must be known well enough.
-        vague = best.f - best.hope > min(self.gaps, default=1e300)
-        if self.open or vague:
-            self.current = min([best, *self.open], key=lambda branch: branch.hope)
-        elif not self._open_next():
-            self.current = best
-            self.stop = best.phase.stop if self.real.size else {"neighbours": len(self.results)}
-
-    def _close(self, branch: Branch) -> None:
-        self.open.remove(branch)
+    def note_result(self, branch: Branch) -> None:
+        """Hear how a branch with held discrete values has ended."""
         y, best = branch.y, self.best
-        if self._is_loose(branch):
-            if branch.f < math.inf and self._key(y) not in self.results:
-                self.open.append(self._held_at(y, branch.f))
-            return
-        self.results[self._key(y)] = branch.f, y
-        if best.f < branch.f < math.inf:
+        if branch.f <= self.results.get(self._key(y), (math.inf,))[0]:
+            self.results[self._key(y)] = branch.f, y
+        if self.real.size and len(self.results) > _REMEMBERED:
+            del self.results[next(iter(self.results))]
+        if best.f < branch.f < math.inf and branch.origin is None:
             self.gaps = [*self.gaps, branch.f - best.f][-10:]
             way = np.maximum(_STEP * np.abs(y - best.y), 0.03 * self.context.box.step)
             self.steps = np.sqrt(0.7 * self.steps**2 + 0.3 * way**2)
 
-    def _open_next(self) -> bool:
-        """Open the next neighbour, if one is due."""
-        box, indices = self.context.box, self.lattice.indices
-        while self.moves or self._next_tier():
+    def next_branch(self, leader_known: bool) -> Branch | None:
+        """Return the next neighbour that is due. `leader_known` stands for its having ended."""
+        box, lattice, indices = self.context.box, self.lattice, self.lattice.indices
+        while self.moves or self._next_tier(leader_known):
             move, tier = self.moves.pop(0), _TIERS[self.tier]
             y, free, steps = self._moved(move), self.real, self.steps
             tried = self.results.get(self._key(y))
@@ -189,23 +101,43 @@ class Neighbours(Phase):
             if tier.again:
                 steps = np.maximum(steps, _STEP * box.step)
                 steps[indices] = np.maximum(
-                    0.7 * self.lattice.gaps(y[indices]), _STEP * box.step[indices]
+                    0.7 * lattice.gaps(y[indices]), _STEP * box.step[indices]
                 )
-                free = np.union1d(free, indices[move == 0]) if tier.loose else free
-            self.current = Branch(self.context, box.clip(y), free, steps, tier.effort)
-            self.open.append(self.current)
-            return True
-        return False
+            if tier.loose:
+                free = np.union1d(free, np.intersect1d(indices[move == 0], lattice.ordered))
+            y = box.clip(y)
+            return Branch(self.context, lattice, y, free, steps, tier.effort, y)
+        return None
 
-    def _next_tier(self) -> bool:
+    def _key(self, y: Array) -> str:
+        return key_of(y[self.lattice.indices])
+
+    def _list_moves(self, last: Indices | None) -> None:
+        """A variable with an order moves by one value, and one without to any other."""
+        box, lattice, y = self.context.box, self.lattice, self.best.y
+        self.singles, self.tier = [], 0
+        for unit in self.context.rng.permutation(np.eye(lattice.indices.size, dtype=np.intp)):
+            i = lattice.indices[unit.argmax()]
+            labels = i in lattice.unordered
+            counts = (
+                range(int(box.lower[i] - y[i]), int(box.upper[i] - y[i]) + 1) if labels else (-1, 1)
+            )
+            self.singles += [count * unit for count in counts if count]
+        # What has gained once is tried again, also twice as far: a long way takes few branches.
+        again = last is not None and not last[np.isin(lattice.indices, lattice.unordered)].any()
+        self.moves = (
+            [2 * last, last, *self.singles] if again and last is not None else self.singles.copy()
+        )
+
+    def _next_tier(self, leader_known: bool) -> bool:
         while not self.moves and self.tier + 1 < len(_TIERS):
             tier = _TIERS[self.tier + 1]
-            if tier.converged and not self.best.phase.stop:
+            if tier.converged and not leader_known:
                 return False
             self.tier += 1
             if tier.moves == "pairs":
                 self.moves = self._promising_pairs()
-            elif self.lattice.indices.size > 1 if tier.loose else self.real.size:
+            elif self.lattice.ordered.size > 1 if tier.loose else self.real.size:
                 self.moves = sorted(
                     self.singles, key=lambda m: (self._outcome(m) or (math.inf,))[0]
                 )
@@ -223,7 +155,8 @@ class Neighbours(Phase):
 
     def _expected_way(self, move: Indices) -> Array:
         """Guess where the real variables go, from the opposite move or from its parts."""
-        if (opposite := self._outcome(-move)) is not None:
+        labels = move[np.isin(self.lattice.indices, self.lattice.unordered)].any()
+        if not labels and (opposite := self._outcome(-move)) is not None:
             return -opposite[1]
         parts = [self._outcome(part) for part in np.diag(move)[move != 0]]
         return sum((part[1] for part in parts if part is not None), np.zeros(self.real.size))
@@ -232,7 +165,9 @@ class Neighbours(Phase):
         """A move that was infeasible alone counts as free: another may make room for it."""
         costs = [((self._outcome(move) or (0.0,))[0], move) for move in self.singles]
         pairs = [
-            (a + b, u + v) for (a, u), (b, v) in itertools.combinations(costs, 2) if (u + v).any()
+            (a + b, u + v)
+            for (a, u), (b, v) in itertools.combinations(costs, 2)
+            if not (u * v).any()
         ]
-        count = _PAIRS * self.lattice.indices.size if self.real.size else _MAX_PAIRS
+        count = _PAIRS * len(self.singles) // 2 if self.real.size else _MAX_PAIRS
         return [move for _, move in sorted(pairs, key=lambda pair: pair[0])[:count]]

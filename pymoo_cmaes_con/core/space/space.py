@@ -4,15 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from ..values import Array, as_bound, as_floats, per_variable, where
+from ..values import Array, as_bound, as_floats, as_indices, per_variable, where
 from .box import Box
 from .lattice import Lattice
 from .linear import Elimination, Linear
 
 MAX_VARIABLES = 5000
 STEP_PER_RANGE = 0.1
+# The range that is assumed for a logarithmic variable without an upper bound.
+_DECADES = 5.0
+# Each option of a variable without an order gets a search of its own.
+_MOST_OPTIONS = 10_000
 # A bound beyond this, such as the largest float, means "none"; its range would overflow.
 _HUGE = 1e100
+
+
+class NamedVariableError(ValueError):
+    """An error about one variable, which an interface can name better than by its index."""
+
+    def __init__(self, template: str, variable: Any) -> None:
+        super().__init__(template.format(repr(variable)))
+        self.template, self.variable = template, variable
 
 
 class Space:
@@ -20,6 +32,7 @@ class Space:
 
     Attributes:
         free: The variables that are not fixed by their bounds.
+        logs: The variables that are searched by their logarithm. Their steps are in decades.
         elimination: How some of those follow from the others, if there are linear constraints.
         guess: A point that stands in for x0 where a bound is missing.
         x0: The start in `box`, moved to meet the linear constraints.
@@ -35,6 +48,7 @@ class Space:
         linear: Linear | None = None,
         guess: Any = None,
         lattice: Lattice | None = None,
+        log_scale: Any = None,
     ) -> None:
         _check_size(n)
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
@@ -48,7 +62,11 @@ class Space:
         self.lattice, self.given_bounds = lattice or Lattice(), (self.lower, self.upper)
         self._narrow_to_allowed_values()
         self.free = np.flatnonzero(self.lower < self.upper)
-        self.moving_lattice = self.lattice.among(self.free)
+        self.logs = np.intersect1d(as_indices(log_scale, n, "log_scale"), self.free)
+        self._check_logs()
+        self.moving_lattice = self.lattice.among(self.free).in_logarithms(
+            np.searchsorted(self.free, self.logs)
+        )
         self.all_discrete = 0 < self.moving_lattice.indices.size == self.free.size
         self.given_x0 = None if x0 is None else self.point(x0, "x0")
         self.guess = None
@@ -56,17 +74,16 @@ class Space:
             guess = np.clip(guess, self.lower, self.upper) if np.size(guess) == n else guess
             self.guess = self.point(guess, "A point of the sampling")
         anchor = self.guess if self.given_x0 is None else self.given_x0
-        self.x0 = None if anchor is None else anchor[self.free]
-        lower, upper = self.lower[self.free], self.upper[self.free]
+        self.x0 = None if anchor is None else self._scaled(anchor)
+        lower, upper = self._scaled(self.lower), self._scaled(self.upper)
         lower = np.where(lower < -_HUGE, -np.inf, lower)
         upper = np.where(upper > _HUGE, np.inf, upper)
         self.box = Box(lower, upper, self._step(sigma, upper - lower))
         self.sigma = np.ones(n)
         self.sigma[self.free] = self.box.step
-        # Rounding would break linear constraints, so with discrete variables they cost calls.
-        self.linear = (
-            Linear.none(n) if linear is None or self.moving_lattice.indices.size else linear
-        )
+        # Rounding or logarithms would break linear constraints, which then cost calls.
+        bent = self.moving_lattice.indices.size or self.logs.size
+        self.linear = Linear.none(n) if linear is None or bent else linear
         self.elimination: Elimination | None = None
         if self.linear.b_ub.size or self.linear.b_eq.size:
             self._eliminate()
@@ -117,21 +134,40 @@ class Space:
 
     def nearest(self, x: Array) -> Array:
         """Return the coordinates in `box` of a point near x that meets the linear constraints."""
-        return x[self.free] if self.elimination is None else self.elimination.nearest(x[self.free])
+        return (
+            self._scaled(x) if self.elimination is None else self.elimination.nearest(x[self.free])
+        )
 
     def reduce(self, x: Array) -> Array:
-        """Return the coordinates of a point, or of columns of steps, in `box`."""
-        y = x[self.free]
+        """Return the coordinates of a point, or of columns of points, in `box`."""
+        y = self._scaled(x)
         return y if self.elimination is None else y[self.elimination.independent]
+
+    def reduce_steps(self, D: Array) -> Array:
+        """The inverse of `embed_steps`."""
+        return (
+            D[self.free] if self.elimination is None else D[self.free][self.elimination.independent]
+        )
 
     def embed(self, y: Array) -> Array:
         """Return a new full point: `y` with the fixed variables put back."""
         if self.elimination is not None:
             y = self.elimination.embed(y)
-        if y.size == self.lower.size:
+        if y.size == self.lower.size and not self.logs.size:
             return y.copy()
         x = self.lower.copy()
         x[self.free] = y
+        if self.logs.size:
+            powers = x[self.logs]
+            x[self.logs] = 10 ** np.minimum(powers, 300)
+            for exact in (
+                self.lower,
+                self.upper,
+                *([] if self.given_x0 is None else [self.given_x0]),
+            ):
+                same = self.logs[powers == np.log10(exact[self.logs])]  # 10**log10(x) is not x.
+                x[same] = exact[same]
+            x = np.clip(self.lattice.round(x), self.lower, self.upper)
         return x
 
     def embed_steps(self, D: Array) -> Array:
@@ -144,7 +180,31 @@ class Space:
         steps[self.free] = D
         return steps
 
+    def _scaled(self, x: Array) -> Array:
+        """Return the free variables, with logarithms where they are wanted."""
+        if self.logs.size:
+            x = x.copy()
+            x[self.logs] = np.log10(x[self.logs])
+        return x[self.free]
+
+    def _check_logs(self) -> None:
+        for i in self.logs.tolist():
+            if i in self.lattice.unordered:
+                raise NamedVariableError("log_scale needs an order, but variable {} has none.", i)
+            if not self.lower[i] > 0:
+                raise NamedVariableError(
+                    f"log_scale needs a positive lower bound, but variable {{}} has {self.lower[i]:g}. "
+                    "Give the smallest value that matters, such as 1e-9.",
+                    i,
+                )
+
     def _narrow_to_allowed_values(self) -> None:
+        for i in self.lattice.unordered.tolist():
+            if not self.upper[i] - self.lower[i] < _MOST_OPTIONS:
+                raise NamedVariableError(
+                    f"Variable {{}} is categorical, so it needs bounds with at most {_MOST_OPTIONS:,} values between them.",
+                    i,
+                )
         whole = self.lattice.indices[[values is None for values in self.lattice.catalogues]]
         self.lower, self.upper = self.lower.copy(), self.upper.copy()
         self.lower[whole] = np.ceil(self.lower[whole]) + 0.0
@@ -172,6 +232,7 @@ class Space:
             size = 1.0 if self.x0 is None else np.where(self.x0 == 0, 1.0, np.abs(self.x0))
             # A start that is zero up to rounding says nothing about the variable's scale.
             size = np.where(size < 1e-12 * np.max(size, initial=0), 1.0, size)
+            size = np.where(np.isin(self.free, self.logs), _DECADES, size)
             return np.where(closed, STEP_PER_RANGE * width, STEP_PER_RANGE * size)
         step = per_variable(as_floats(sigma, "sigma"), self.lower.size, "sigma")[self.free]
         if not ((step > 0) & (step < _HUGE)).all():

@@ -5,13 +5,16 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
 from ..strategies.metric import squares
 from ..values import Array, Indices
 from .basis import basis
 
-_POINTS_PER_VARIABLE = 12
+# The outcomes per variable that a model keeps: more sharpen it, and slow each fit.
+_POINTS_PER_VARIABLE, _POINTS_IF_NOISY = 12, 50
+# The first guess of the noise, as a distance in units, and the factors that a fit tries on its square.
+_BLUR, _BLUR_STEPS = 0.01, np.array([0.4, 0.8, 1, 1.25, 2.5])
 _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
@@ -39,13 +42,19 @@ class ConstraintModel:
     The belief is found by expectation propagation (Minka, 2001). Signs can always be separated,
     and then the Laplace approximation of a logistic fit is unsure of nearly every point.
     Each point keeps its site, `precision` and `pull`, so a refit starts where the last ended.
+
+    Attributes:
+        blur: The variance of the noise on the quadratic; 0 unless the model is `noisy`.
     """
 
     w: Array
     R: Array
 
-    def __init__(self, bit: int, passed: list[Array], failed: Array, centre: Array) -> None:
+    def __init__(
+        self, bit: int, passed: list[Array], failed: Array, centre: Array, noisy: bool = False
+    ) -> None:
         self.bit = bit
+        self.blur = _BLUR**2 * centre.size if noisy else 0.0
         self.points = np.array([*passed, failed])
         self.signs = np.r_[-np.ones(len(passed)), 1.0]
         self.precision = np.zeros(self.signs.size)
@@ -66,7 +75,7 @@ class ConstraintModel:
         mean, variance = features @ self.w, squares(features @ self.R.T)
         if own is not None:
             mean, variance = _without_site(mean, variance, self.precision[own], self.pull[own])
-        return mean / np.sqrt(variance + terms.error(squares(steps), self.bend)[0])
+        return mean / np.sqrt(variance + terms.error(squares(steps), self.bend)[0] + self.blur)
 
     def learn(self, point: Array, violated: bool) -> None:
         """Take in one outcome, unless it was as good as certain."""
@@ -76,13 +85,19 @@ class ConstraintModel:
         features = terms.features(step[None])[0]
         spread = self.R @ features
         mean, variance = float(self.w @ features), float(spread @ spread)
-        total = math.sqrt(variance + terms.error(float(step @ step), self.bend)[0])
+        total = math.sqrt(variance + terms.error(float(step @ step), self.bend)[0] + self.blur)
         agreement = mean / total * (1 if violated else -1)
         if agreement > _CERTAIN:  # A score of NaN says nothing about certainty.
             return
         self.add(point[None], violated)
         self.doubt += 0.5 * math.erfc(agreement / math.sqrt(2))
-        if self.doubt < _DOUBT_PER_FIT * min(step.size / 10, 2) and agreement > _SURPRISE:
+        if self.blur:  # Surprises are usual, and each fit has many points.
+            due = not self.doubt < self.signs.size / 30
+        else:
+            due = not (
+                self.doubt < _DOUBT_PER_FIT * min(step.size / 10, 2) and agreement > _SURPRISE
+            )
+        if not due:
             self._add_last_site(spread, mean, total)
         else:
             self.fit()
@@ -124,7 +139,7 @@ class ConstraintModel:
         n, self.doubt = self.centre.size, 0.0
         terms = basis(n)
         steps = self.points - self.centre
-        error = terms.error((steps * steps).sum(axis=1), self.bend)[0]
+        error = terms.error((steps * steps).sum(axis=1), self.bend)[0] + self.blur
         prior = np.full(terms.size, self.bend)
         prior[0], prior[1 : n + 1] = _OFFSET_PRIOR, 1
         P = terms.features(steps) * prior
@@ -148,6 +163,8 @@ class ConstraintModel:
             self.pull += rate * (pull - self.pull)
             L_inv = lapack.dtrtri(L, lower=1)[0]
             R, Z = L_inv @ R, Z @ L_inv.T
+        if self.blur:
+            self._adapt_blur(Z @ t, variance, error - self.blur)
         w = t @ R
         self.w, self.R = w * prior, R * prior
         self._adapt_bend(w, (R * R).sum(axis=0))
@@ -177,11 +194,18 @@ class ConstraintModel:
         bend = self.bend * min(max(ratio, 0.3), 3) ** 0.15
         self.bend = min(max(bend, _MIN_BEND), _MAX_BEND)
 
+    def _adapt_blur(self, mean: Array, variance: Array, error: Array) -> None:
+        """Move the noise towards the level at which each outcome is best foretold by the others."""
+        mean, variance = _without_site(mean, variance, self.precision, self.pull)
+        blurs = self.blur * _BLUR_STEPS
+        chances = log_ndtr(self.signs * mean / np.sqrt(variance + error + blurs[:, None]))
+        self.blur = max(float(blurs[chances.sum(axis=1).argmax()]), 1e-24)
+
     def _forget(self, influence: Array) -> None:
         """Drop the points with least influence, older ones first."""
-        size = _POINTS_PER_VARIABLE * (self.centre.size + 1)
+        size = (_POINTS_IF_NOISY if self.blur else _POINTS_PER_VARIABLE) * (self.centre.size + 1)
         if influence.size > size:
-            worth = influence + np.linspace(0, 3e-3, influence.size)
+            worth = influence + np.linspace(0, 0.1 if self.blur else 3e-3, influence.size)
             self._keep(np.sort(np.argsort(worth)[-size:]))
 
     def _keep(self, rows: Indices) -> None:

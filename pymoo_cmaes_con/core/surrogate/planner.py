@@ -81,13 +81,21 @@ class Planner:
         self.terms = basis(self.g.size)
         k, size = len(walls), self.terms.size
         self.R = np.array([wall.R for wall in walls]).reshape(k, size, size)
+        self.blurs = np.array([wall.blur for wall in walls])
+        self.allowance = 0.0  # Added to every gain, so that a step may also lead uphill.
         self.bends = np.array([wall.bend for wall in walls])
         # Partly a draw from each belief, so that doubtful directions get tried.
         draws = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
         doubt = draws * _DOUBT * self.daring / math.sqrt(self.g.size)
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
-        self.W = np.array([wall.w for wall in walls]).reshape(k, size) + doubt
+        self.means = np.array([wall.w for wall in walls]).reshape(k, size)
+        self.W = self.means + doubt
         self.stacked = np.concatenate([self.W, self.R.reshape(-1, size)])
+
+    def keep_clear(self, margins: Array) -> None:
+        """Stay at least so many standard deviations inside each wall."""
+        self.bias = margins + self.max_score
+        self.W[:] = self.stacked[: len(self.W)] = self.means
 
     def spare_all_but_one(self, groups: list[list[int]]) -> None:
         """Take a risk at one wall of each group only, so that a violation shows which it was."""
@@ -140,7 +148,7 @@ class Planner:
         return X[best], float(costs[best])
 
     def _gains(self, X: Array) -> Array:
-        return -((self.g + X @ self.H) * X).sum(axis=1)
+        return self.allowance - ((self.g + X @ self.H) * X).sum(axis=1)
 
     def _costs(self, X: Array) -> Array:
         squares = (X * X).sum(axis=1)
@@ -149,7 +157,7 @@ class Planner:
         both, k = self.stacked @ P, len(self.W)
         spread = both[k:].reshape(k, *P.shape)
         error = self.terms.error(squares, self.bends[:, None])[0]
-        total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error)
+        total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error + self.blurs[:, None])
         z = (both[:k] + self.caution * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
             self.greed * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
@@ -185,7 +193,7 @@ class Planner:
         RJ, WJ = both[len(self.W) :].reshape(*spread.shape, n), both[: len(self.W)]
         error, growth = self.terms.error(float(x @ x), self.bends)
         margin_growth = self.caution * growth / np.sqrt(error)
-        total = np.sqrt((spread * spread).sum(axis=1) + error)
+        total = np.sqrt((spread * spread).sum(axis=1) + error + self.blurs)
         z = (self.W @ features + self.caution * np.sqrt(error)) / total
         d_total = ((spread[:, None] @ RJ)[:, 0] + growth[:, None] * x) / total[:, None]
         d_mean = WJ + margin_growth[:, None] * x

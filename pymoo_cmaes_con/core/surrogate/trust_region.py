@@ -25,6 +25,13 @@ _STUCK = 0.8
 _PATIENCE_IF_SHARED = 3
 
 
+def exact_walls(box: Box, x: Array, unit: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Return the steps from x to the bounds, and the normals and distances of the box's walls."""
+    lengths = np.linalg.norm(box.normals * unit, axis=1)
+    flat = box.normals * unit / lengths[:, None], box.slack(x) / lengths
+    return ((box.lower - x) / unit, (box.upper - x) / unit), flat
+
+
 class TrustRegion:
     """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
 
@@ -76,10 +83,7 @@ class TrustRegion:
 
         `settled` then says whether the models see less than `tolerance`, or have broken down.
         """
-        box, f = self.box, self.objective.f
-        room = (box.lower - self.x) / self.unit, (box.upper - self.x) / self.unit
-        lengths = np.linalg.norm(box.normals * self.unit, axis=1)
-        flat = box.normals * self.unit / lengths[:, None], box.slack(self.x) / lengths
+        f, (room, flat) = self.objective.f, exact_walls(self.box, self.x, self.unit)
         model = self.objective.coefficients(rng)
         self.walls.reconsider(rng)
         planner = Planner(model, self.walls.models, room, self.radius, rng, flat, self.width)

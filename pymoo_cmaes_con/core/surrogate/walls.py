@@ -18,7 +18,8 @@ class Walls:
         most: Of very many constraints, only so many, which mattered last, are modelled.
     """
 
-    def __init__(self, centre: Array) -> None:
+    def __init__(self, centre: Array, noisy: bool = False) -> None:
+        self.noisy = noisy
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
         self.most = 30 + 3 * centre.size
@@ -65,14 +66,14 @@ class Walls:
         for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
             inside = [x for wall in raised[bit][:1] for x in wall.points[wall.signs < 0]]
             passed = list(np.unique([*inside, *self.passed], axis=0)) if inside else self.passed
-            self.models.append(ConstraintModel(bit, passed, point, centre))
+            self.models.append(ConstraintModel(bit, passed, point, centre, self.noisy))
         if len(self.models) > self.most:
             self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
 
     def study(self, bit: int, points: Array, flags: Array, centre: Array) -> None:
         """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""
         if (flags == 1).any() and len(self.models) < self.most:
-            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre)
+            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre, self.noisy)
             for point, flag in zip(points, flags, strict=True):
                 if not np.isnan(flag):
                     model.learn(point, bool(flag))

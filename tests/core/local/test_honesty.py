@@ -174,7 +174,7 @@ def batches_and_strategies(**more):
         X = es.ask()
         sizes.add(len(X))
         es.tell(X, [crashing(None)(x) for x in X])
-    return sizes, type(es._search.phase.inner.inner.sampling.strategy).__name__
+    return sizes, type(es._search.race.leader.phase.inner.sampling.strategy).__name__
 
 
 def test_the_population_takes_over_one_point_at_a_time():

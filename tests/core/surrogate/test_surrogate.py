@@ -62,7 +62,7 @@ def test_models_that_are_wrong_cannot_end_a_run(monkeypatch):
 def test_convergence_is_confirmed_by_plain_samples():
     opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
     _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
-    run = es._search.phase.inner.inner.sampling
+    run = es._search.race.leader.phase.inner.sampling
     assert run.strategy.plain_values >= es.N + 4
 
 

@@ -10,7 +10,7 @@ from ...phase import Context, Wrapper
 from ...space.chart import Chart
 from ...trial import Candidate
 from ...values import Array, Bits
-from ..descent import Descent
+from ..descent import descend
 from ..reports import Abandoned, ChartUnfit
 from ..start.search import StartSearch, first_knowledge
 from .correction import Correction
@@ -24,6 +24,7 @@ _STEEP, _TILTED = 30, 2
 _PATIENCE = 150
 # An end counts if so many corrections per variable have succeeded since the last that failed.
 _SOUND = 20
+_VISITED = 100
 
 
 class Reduction(Wrapper):
@@ -38,6 +39,7 @@ class Reduction(Wrapper):
         bias: That point's own error, in units.
         rough: Whether H has shown noise that would carry it over the edge of its tolerance.
         failures: How many corrections have not closed in, and `sound` how many did since.
+        visited: Under noise, the last outcomes and their exact points, which may become `at`.
         history: The last outcomes, for the models of a run in another chart.
     """
 
@@ -60,6 +62,7 @@ class Reduction(Wrapper):
         self.queue: list[Correction] = []
         self.differences: Differences | None = None
         self.history: list[Candidate] = []
+        self.visited: list[tuple[Candidate, Array]] = []
         self.surplus = self.unmet = self.moves = self.failures = 0
         self.noise = 0.0
         self.rough = False
@@ -74,7 +77,7 @@ class Reduction(Wrapper):
         )
         if at.f < math.inf:
             known = replace(known, x=at.y, f=at.f) if known else Knowledge(at.y, at.f)
-            self.inner = Descent(context, known.mapped(self._reduce, self._reduce))
+            self.inner = descend(context, known.mapped(self._reduce, self._reduce))
         else:
             self.inner = StartSearch(context, context.x0)
         self.stop = self.inner.stop
@@ -107,7 +110,7 @@ class Reduction(Wrapper):
         assert candidate.h is not None
         note, h = candidate.note, candidate.h[: self.context.ledger.n_curved]
         if candidate.owner is not self:
-            if candidate.f < self.at.f:
+            if candidate.f < self.at.f and not self.context.refining:
                 root = candidate.y.copy()
                 root[self.chart.dependent] -= self.chart.inverse @ (h - self.edges.level)
                 self._pass_on(Candidate(self._reduce(candidate.y)), candidate, None)
@@ -140,7 +143,8 @@ class Reduction(Wrapper):
         probe = Candidate(self._reduce(chart.anchor), owner=self)
         if level is not None:
             return Correction(probe, chart, level, chart.inverse @ (level - edges.level))
-        if self.at.f < math.inf and self.bias > max(edges.step**2, self.noise, 1e-12):
+        exact_f = not self.context.ledger.noise.found
+        if exact_f and self.at.f < math.inf and self.bias > max(edges.step**2, self.noise, 1e-12):
             # The best point may owe its value to its error, and no later one could beat it.
             self.bias, probe.note = 0.0, "again"
             return Correction(probe, chart, edges.level)
@@ -193,7 +197,7 @@ class Reduction(Wrapper):
             known = self.knowledge(True)
             if violated is None and known is not None and seen.f > self.at.f:
                 self.at, known = seen, replace(known, x=seen.y, f=seen.f, evaluations=None)
-                self.inner = Descent(self.inner.context, known.mapped(self._reduce, self._reduce))
+                self.inner = descend(self.inner.context, known.mapped(self._reduce, self._reduce))
             return
         earlier = self.edges.level
         outcome = replace(seen, f=seen.f if violated is None else math.inf, note=None)
@@ -214,7 +218,10 @@ class Reduction(Wrapper):
         self.sound += 1
         if self.at.f < math.inf and correction.square < math.inf:
             independent = chart.dependent.size == edges.level.size
-            edges.note_step(math.sqrt(correction.square), independent and not self.rough)
+            edges.note_step(
+                math.sqrt(correction.square),
+                independent and not (self.rough or self.context.ledger.noise.found),
+            )
 
     def _cannot_return(self, correction: Correction) -> bool:
         excess = (correction.root - self.context.box.clip(correction.root))[self.chart.dependent]
@@ -229,10 +236,19 @@ class Reduction(Wrapper):
         if self.inner.concerns(candidate):
             self.inner.learn(candidate)
         if self.inner.report is not None:  # The search for a start on the surface has found one.
-            self.inner = Descent(self.inner.context, first_knowledge(self.inner.context, candidate))
+            self.inner = descend(self.inner.context, first_knowledge(self.inner.context, candidate))
 
     def _take_point(self, seen: Candidate, root: Array, error: float) -> None:
         moved = seen.f < self.at.f or self.at.f == math.inf
+        if self.context.refining and (known := self.inner.knowledge()):  # The lowest value is luck.
+            self.visited = [*self.visited[-_VISITED:], (replace(seen, note=None), root)]
+            chosen = next(
+                (v for v in self.visited if np.array_equal(self._reduce(v[0].y), known.x)), None
+            )
+            if chosen is not None and not np.array_equal(chosen[0].y, self.at.y):
+                self.at, self.moves = chosen[0], self.moves + 1
+                self.chart.learn(chosen[1], self.noise, True)
+            moved = False
         self.at, self.moves = seen if moved else self.at, self.moves + moved
         self.bias = error if moved else self.bias
         self.chart.learn(root, 0.1 * error + self.noise, moved)
@@ -271,7 +287,7 @@ class Reduction(Wrapper):
         at = self.at
         if at.f == math.inf:
             self.report = Abandoned(at)
-        elif self.sound > _SOUND * (self.chart.box.size + 2) or "beaten" in self.stop:
+        elif self.sound > _SOUND * (self.chart.box.size + 2) or "noisy" in self.stop:
             return
         elif self.moves > 1 and at.f < self.first_f - 1e-9 * abs(at.f):
             self.report = ChartUnfit(at, Knowledge(at.y, at.f))

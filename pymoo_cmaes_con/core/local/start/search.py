@@ -108,7 +108,11 @@ class StartSearch(Phase):
             violated |= candidate.violated[-1] or candidate.violated
         violated[-1] = True
         by_violation = self.context.settings.start == "violation"
-        amount = ledger.amount(candidate.g, candidate.h) if by_violation else math.inf
+        amount = math.inf
+        if by_violation or (ledger.n_eq and not ledger.solves_h):  # The sizes of H may be read.
+            amount = ledger.amount(
+                candidate.g if by_violation else 1.0 * (candidate.g > 0), candidate.h
+            )
         self.walk.reject(
             candidate.y, violated, amount, candidate.note if candidate.owner is self else ""
         )

@@ -1,0 +1,1 @@
+"""Finding out that a problem is noisy, and measuring the result without bias."""

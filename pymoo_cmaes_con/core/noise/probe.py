@@ -1,0 +1,105 @@
+"""Is f noisy, rough or rounded at the best point, and do its flags repeat?"""
+
+import math
+
+import numpy as np
+
+from ..ledger.noise import Noise
+from ..trial import Candidate
+from ..values import Array
+
+# A hair is this share of the way to another feasible point.
+HAIR = 1e-8
+# A smooth f changes over a hair by less than so many times its average on that way, and by less
+# than this share of its value if the change is only rounding.
+_STEEPEST, _ROUNDING = 1e3, 1e-8
+# A suspicion is followed up with so many exact repeats, and then with so many more hairs.
+_REPEATS, _HAIRS = 4, 4
+
+
+class Probe:
+    """Evaluates a point a hair away from the best one. That one call is all, unless it surprises.
+
+    Attributes:
+        due: The distances, in hairs, that are still to be tried.
+        seen: The distance and the outcome of those that have been.
+    """
+
+    def __init__(self, best: Candidate, hair: Array, rise: float, suspicious: bool) -> None:
+        self.y, self.f, self.hair = best.y, best.f, hair
+        self.smooth = _STEEPEST * HAIR * rise + _ROUNDING * abs(best.f)
+        self.visible = HAIR * rise > 1e-13 * abs(best.f) and bool((best.y + hair != best.y).any())
+        self.due = [1] + [0] * _REPEATS * suspicious
+        self.seen: list[tuple[int, Candidate]] = []
+        self.out = 0
+
+    def propose(self) -> tuple[Array, int]:
+        """Return the next point, and its distance in hairs."""
+        self.out += 1
+        hairs = self.due.pop(0)
+        return self.y + hairs * self.hair, hairs
+
+    def learn(self, hairs: int, seen: Candidate) -> None:
+        """Take in an outcome, and plan more calls if it gives cause."""
+        self.out -= 1
+        if seen.changed:
+            self.due = []
+            return
+        self.seen.append((hairs, seen))
+        if self.due or self.out:
+            return
+        failed = seen.f == math.inf and not _is_violation(seen)
+        if len(self.seen) == 1 and (
+            _is_violation(seen) or (not failed and abs(seen.f - self.f) > self.smooth)
+        ):
+            self.due = [0] * _REPEATS
+        elif len(self.seen) == 1 + _REPEATS and not np.ptp(self._values(0) or [0]):
+            self.due = list(range(2, 2 + _HAIRS))
+
+    def conclude(self, noise: Noise) -> float:
+        """Enter the findings. Return by how much f has changed if it is exact but not as before."""
+        repeats = self._values(0)
+        near = [(hairs, seen.f) for hairs, seen in self.seen if hairs and seen.f < math.inf]
+        # On a boundary, rounding alone can make a repeat fail, but not a hair further inside too.
+        raised = {bool(hairs) for hairs, seen in self.seen if _is_violation(seen)}
+        noise.flags |= len(raised) == 2
+        values = repeats + [f for _, f in near]
+        if len(repeats) > 1 and np.ptp(repeats) > 1e-2 * _ROUNDING * abs(self.f):
+            noise.std = spread_of(values)
+        elif (
+            len(repeats) < 2
+            and len(values) < 3
+            and values
+            and abs(values[0] - self.f) > self.smooth
+            and noise.flags
+        ):
+            noise.std = abs(values[0] - self.f)
+        elif len(near) > _HAIRS - 2:
+            hairs, F = np.array(near).T
+            residuals = np.abs(F - np.polyval(np.polyfit(hairs, F, 1), hairs))
+            if len(set(F)) == F.size and np.median(residuals) > 0.1 * self.smooth:
+                noise.std, noise.repeats = float(np.std(F, ddof=1)), True
+        noise.rounded |= self.visible and len(self.seen) == 1 and values == [self.f]
+        noise.found |= noise.flags or noise.std > 0
+        change = abs(repeats[0] - self.f) if repeats and not noise.found else 0.0
+        return change if change > _ROUNDING * abs(self.f) else 0.0
+
+    def _values(self, distance: int) -> list[float]:
+        return [seen.f for hairs, seen in self.seen if hairs == distance and seen.f < math.inf]
+
+
+def _is_violation(seen: Candidate) -> bool:
+    """Whether an inequality has failed. Equalities have a tolerance for their noise."""
+    return seen.g is not None and bool((seen.g > 0).any())
+
+
+def without_outliers(values: list[float], std: float = 0.0) -> Array:
+    """Return the values within five standard deviations of their median."""
+    distances = np.abs(values - np.median(values))
+    typical = max(1.5 * float(np.median(distances)), std)
+    return np.array(values)[distances <= 5 * typical] if typical else np.array(values)
+
+
+def spread_of(values: list[float]) -> float:
+    """Return the standard deviation of two values or more, without outliers."""
+    return float(np.std(without_outliers(values), ddof=1))

@@ -1,0 +1,77 @@
+"""The value of a chosen point, from calls made after it was chosen, so that it has no bias."""
+
+import math
+
+import numpy as np
+
+from ..ledger.ledger import Ledger, Record
+from ..trial import Candidate
+from ..values import Array
+from .probe import without_outliers
+
+# Only the last so many values are kept.
+_MOST = 1000
+
+
+class Retest:
+    """Repeats one point.
+
+    Attributes:
+        due: How many calls are still to be made.
+        violations: How many of the calls violated an inequality.
+        last: The last outcome with a value.
+    """
+
+    def __init__(self, y: Array, due: float) -> None:
+        self.y, self.due, self.out = y, due, 0
+        self.values: list[float] = []
+        self.passes = self.violations = 0
+        self.last: Candidate | None = None
+
+    @property
+    def pass_rate(self) -> float:
+        """The share of the calls that passed, drawn a little towards one half."""
+        return (self.passes + 0.5) / (self.passes + self.violations + 1)
+
+    def is_unsafe(self, wanted: float) -> bool:
+        """Whether it has failed clearly more often than the pass rate `wanted` allows."""
+        calls = self.passes + self.violations
+        return self.violations > calls * (1 - wanted) + 1.5 * math.sqrt(
+            calls * wanted * (1 - wanted)
+        )
+
+    def learn(self, seen: Candidate) -> None:
+        """Take in an outcome. A failed evaluation says nothing about the constraints."""
+        self.out -= 1
+        if seen.f < math.inf:
+            self.values, self.passes = [*self.values[-_MOST:], seen.f], self.passes + 1
+            self.last = Candidate(seen.y, f=seen.f, g=seen.g, h=seen.h)
+        elif seen.g is not None:
+            self.violations += bool((seen.g > 0).any())
+
+    def estimate(self, std: float) -> tuple[float, float, float]:
+        """Return the mean, its standard error, and the standard deviation of one value.
+
+        `std` is the estimate of that so far, which counts as two values.
+        """
+        values = without_outliers(self.values, std)
+        squares = float(((values - values.mean()) ** 2).sum()) if np.ptp(values) else 0.0
+        spread = (
+            math.sqrt((squares + 2 * std**2) / (values.size + 1))
+            if std
+            else math.sqrt(squares / max(values.size - 1, 1))
+        )
+        return (
+            float(values.mean() if squares else values[0]),
+            spread / math.sqrt(values.size),
+            spread,
+        )
+
+    def enter(self, ledger: Ledger, x: Array) -> None:
+        """Make this point the result."""
+        noise, last = ledger.noise, self.last
+        assert last is not None and last.g is not None and last.h is not None
+        f, error, _ = self.estimate(noise.std)
+        noise.f_error = noise.std if noise.repeats else error
+        noise.pass_rate = self.pass_rate if noise.flags else 1.0
+        ledger.best = Record(x, f, last.g, last.h, ledger.n_points, ledger.n_objective)

@@ -1,0 +1,64 @@
+"""The distinct local optima that the race has found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..space.box import Box
+from ..space.lattice import Lattice
+from ..values import Array
+
+# Points are in one basin if no variable differs by more than this share of its range. More drops
+# searches sooner, and overlooks optima that lie close together.
+SAME_BASIN = 0.03
+# Only the best so many are kept.
+_MOST = 50
+
+
+def ranges(box: Box) -> Array:
+    """Return the range of each variable or, where it has none, ten initial steps."""
+    return np.where(box.closed, box.upper - box.lower, 10 * box.step)
+
+
+@dataclass(eq=False)
+class Optimum:
+    """The best point of a search.
+
+    Attributes:
+        potential: A guess of how much lower the basin goes; 0 if the search has ended by itself.
+        resumed: How often that search has been taken up again.
+    """
+
+    y: Array
+    f: float
+    potential: float
+    resumed: int = 0
+
+
+class Optima:
+    """A list of them, best first, with one for each basin."""
+
+    def __init__(self, box: Box, lattice: Lattice) -> None:
+        self.radius = SAME_BASIN * ranges(box)
+        self.radius[lattice.indices] = 0
+        self.found: list[Optimum] = []
+
+    def are_close(self, a: Array, b: Array) -> bool:
+        """Whether two points lie in one basin."""
+        return bool((np.abs(a - b) <= self.radius).all())
+
+    def at(self, y: Array) -> Optimum | None:
+        """Return the best optimum in whose basin y lies, if any."""
+        if not self.found:
+            return None
+        close = (np.abs([each.y - y for each in self.found]) <= self.radius).all(axis=1)
+        return self.found[int(close.argmax())] if close.any() else None
+
+    def including(self, new: Optimum) -> list[Optimum]:
+        """Return the list with one more, unless its basin has a better one."""
+        known = self.at(new.y)
+        if known is not None and known.f < new.f:
+            return self.found
+        new.resumed = 0 if known is None else known.resumed
+        others = [each for each in self.found if not self.are_close(each.y, new.y)]
+        return sorted([new, *others], key=lambda each: each.f)[:_MOST]
