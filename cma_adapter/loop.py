@@ -129,12 +129,11 @@ class Loop:
 
     def _watch_for_ranks(self, trials: list[Trial]) -> None:
         values = sorted(trial.f for trial in trials if trial.f is not None)
-        if self.lowest is None or len(values) < 2:
+        repeats = any(trial.candidate.owner is self.search.phase for trial in trials)
+        if self.lowest is None or len(values) < 2 or repeats:
             return
-        doubts = self.search.ledger.doubts
-        self.lowest = [*self.lowest[-_RELATIVE:], values[0]]
-        if values[0] != self.lowest[0] or (values[0] == values[1] and "relative" not in doubts):
+        self.lowest.append(values[0])
+        if values[0] != self.lowest[0] or values[0] == values[1]:
             self.lowest = None
-            doubts.pop("relative", None)
         elif len(self.lowest) >= _RELATIVE:
-            doubts["relative"] = values[0]
+            self.search.ledger.doubts["relative"], self.lowest = values[0], None

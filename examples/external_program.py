@@ -1,10 +1,9 @@
-"""Optimise with an external program on eight workers. Run it again to resume after a crash."""
+"""Optimise with an external program on four workers. Run it again to resume after a crash."""
 
 import json
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pymoo.core.problem import ElementwiseProblem
@@ -25,24 +24,23 @@ class Truss(ElementwiseProblem):
         with tempfile.TemporaryDirectory(dir=RUN) as folder:  # Calls must not share files.
             Path(folder, "input.txt").write_text(" ".join(map(repr, x.tolist())))
             try:
-                subprocess.run(COMMAND, cwd=folder, timeout=5, check=True, capture_output=True)
+                subprocess.run(COMMAND, cwd=folder, check=True, capture_output=True)
                 report = json.loads(Path(folder, "output.json").read_text())
             except (subprocess.SubprocessError, FileNotFoundError, json.JSONDecodeError):
-                out["F"], out["G"] = FAILED, [FAILED] * 5  # A crash or a time-out.
+                out["F"], out["G"] = FAILED, [FAILED] * 5  # A crash.
                 return
         out["F"], out["G"] = report["mass"], [*report["overstressed"], report["too_soft"]]
 
 
 RUN.mkdir(exist_ok=True)
-with ThreadPoolExecutor(8) as workers:  # Threads will do, since the work is in other processes.
-    algorithm = ConstrainedOnePlusOneCMAES(
-        x0=[9, 9, 9, 9],
-        surrogate=True,
-        batch_size=8,
-        executor=workers,
-        log=RUN / "evaluations.csv",
-        checkpoint=RUN / "run.ckpt",
-        resume=True,
-    )
-    res = minimize(Truss(), algorithm, ("n_eval", 250), seed=1)
+algorithm = ConstrainedOnePlusOneCMAES(
+    x0=[9, 9, 9, 9],
+    surrogate=True,
+    n_jobs=4,
+    eval_timeout=3,  # A hang ends here, and counts as a failed evaluation.
+    log=RUN / "evaluations.csv",
+    resume=True,
+)
+res = minimize(Truss(), algorithm, ("n_eval", 200), seed=1)
+print(f"failed evaluations: {res.data['failures']}")
 print(f"mass {res.F[0]:.2f} kg with the areas {res.X.round(2)} cm²; {res.message}")

@@ -1,6 +1,7 @@
 """The plot of a run, for both interfaces."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,17 @@ import numpy as np
 from .history import Moment
 
 
-def draw(moments: list[Moment], n_ieq: int, axes_title: str, fig: Any = None) -> Any:
-    """Draw f, the step sizes, the variables and the violations; return the figure."""
+def draw(
+    moments: list[Moment],
+    n_ieq: int,
+    axes_title: str,
+    fig: Any = None,
+    searches: Sequence[tuple[int, float]] = (),
+) -> Any:
+    """Draw f, the step sizes, the variables and the violations; return the figure.
+
+    `searches` has the points evaluated, and the value reached, where each local search stopped.
+    """
     from matplotlib import pyplot
 
     points, _, f, sigma, axes, x = (np.array([row[i] for row in moments]) for i in range(6))
@@ -31,6 +41,9 @@ def draw(moments: list[Moment], n_ieq: int, axes_title: str, fig: Any = None) ->
             panel.set_yscale("log")
         panel.set_title(title)
         panel.grid(alpha=0.3)
+    if above := [(count, value - f[-1]) for count, value in searches if value > f[-1]]:
+        panels[0].semilogy(*zip(*above, strict=True), ".", label="where other searches stopped")
+        panels[0].legend(fontsize=8)
     strip = panels[2].inset_axes((0.09, 0.07, 0.88, 0.17), transform=figure.transFigure)
     _draw_violations(strip, moments, n_ieq)
     return figure

@@ -12,12 +12,14 @@ import cma_adapter
 import pymoo_cmaes_con
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXPECTED = {
     "blend": "cost 1.70",
     "dask_cluster": "f = 2.2",
     "ellipse": "ellipse.png",
     "external_program": "mass 2",
+    "noisy_design": "noisy_design.png",
+    "lab_queue": "Wrote 4 designs",
     "pycma_loop": "best feasible f-value = -2.22474",
     "quickstart": "f = 24.306209",
     "slow_simulator": "surrogate=True: weight 1.3",

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from .knowledge import Data, Knowledge
 from .ledger.ledger import Ledger, Reading
+from .ledger.noise import resolution_of
 from .noise.watch import NoiseWatch
 from .phase import Context
 from .race.race import Race
@@ -78,6 +79,8 @@ class Search:
         doubts |= {"noisy": noise.std} if noise.found else {}
         if (result := self.phase.result) is not None and result.is_unsafe(self.settings.pass_rate):
             doubts["unreliable"] = noise.pass_rate
+        elif result is not None and self.stop and not result.values:  # No repeat has had a value.
+            doubts["stalled"] = self.ledger.best_f
         return doubts | self.ledger.doubts
 
     @property
@@ -228,7 +231,7 @@ class Search:
         found, best = self.race.all_optima(), self.ledger.best
         optima = [
             {
-                "X": self.space.embed(each.y),
+                "X": self.space.embed(each.y).tolist(),
                 "F": each.f,
                 "converged": not each.potential,
                 "potential": each.potential,
@@ -241,7 +244,7 @@ class Search:
             optima[:1] = [
                 first
                 | {
-                    "X": best.x.copy(),
+                    "X": best.x.tolist(),
                     "F": best.f,
                     "converged": sure
                     or (bool(optima) and first["converged"] and not self.stop and not self.doubts),
@@ -313,6 +316,10 @@ class Search:
             self.phase.note_feasible(candidate)
         return trial
 
+    def _note_resolution(self) -> None:
+        if not self.space.moving_lattice.indices.size and self.settings.noise in (None, True):
+            self.ledger.noise.resolution = resolution_of(self.ledger.codes.lowest)
+
     def _finish(self, trial: Trial, failure: str) -> None:
         self.out.remove(trial)
         candidate = trial.candidate
@@ -326,6 +333,8 @@ class Search:
             candidate.f = math.inf  # Its value is not that of its coordinates.
         if candidate.f < math.inf:
             candidate.f = self.ledger.codes.screen(trial.x, candidate.f)
+            if self.ledger.best_f == candidate.f or self.ledger.noise.resolution:
+                self._note_resolution()
         self.phase.learn(candidate)
 
 

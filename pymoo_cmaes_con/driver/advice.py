@@ -59,7 +59,10 @@ class Adviser:
     def in_passing(self) -> None:
         """Warn of what the user could mend while the search goes on."""
         search, ledger = self.search, self.search.ledger
-        if (ledger.noise.found or ledger.noise.rounded) and not self.told_of_noise:
+        if not self.told_of_noise and (
+            ledger.noise.found
+            or ledger.noise.is_finely_rounded(search.race.first_f - ledger.best_f)
+        ):
             self.told_of_noise = True
             if search.settings.noise is None:
                 self.say(_on_noise(ledger.noise))
@@ -134,7 +137,7 @@ class Adviser:
 
 def _on_noise(noise: Noise) -> str:
     if not noise.found:
-        return "The objective is flat on a small scale, as if f or x were rounded. The run will end at that resolution."
+        return f"f is rounded, to about {noise.resolution:g}. The run will end at that resolution."
     what = "rough on a small scale" if noise.repeats else "noisy"
     found = [f"f is {what}, by about {noise.std:.2g}"] * (noise.std > 0)
     found += ["a point that has passed the constraints may fail them next time"] * noise.flags

@@ -21,10 +21,8 @@ class Driver:
     user's own loop, through the `ask_tell`. All three end in the `recorder`.
     """
 
-    def __init__(
-        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, names: list[str] | None = None
-    ) -> None:
-        self.recorder = recorder = Recorder(fresh, checkpoint, log, resume, names)
+    def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
+        self.recorder = recorder = Recorder(fresh, checkpoint, log, resume)
         self.search, self.limits, self.adviser = recorder.search, recorder.limits, recorder.adviser
         self.calls = Calls(recorder)
         self.ask_tell = AskTell(recorder, self.calls)

@@ -32,13 +32,11 @@ class Recorder:
         guarded: Whether an exception would lead to `close`.
     """
 
-    def __init__(
-        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, names: list[str] | None
-    ) -> None:
+    def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
         self.files: Files | None = None
         self.search = fresh
         if resume or checkpoint is not None or log is not None:
-            files = Files(checkpoint, log, resume, names)
+            files = Files(checkpoint, log, resume)
             lock.acquire(files.paths, self, again=False)
             try:
                 self.search = files.open(fresh)

@@ -26,11 +26,14 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     F is inf where it was not computed, and NaN where it failed. A point that lacks values which
     it needs is returned as not evaluated. X is a dict if the variables have names.
     """
-    names, named, X, F, G, H, has_f, has_constraints = table.read(path)
+    names, named, X, F, G, H, has_f, has_constraints, texts = table.read(path)
     violated = (G > 0).any(axis=1) | (np.abs(H) > equality_tolerance()).any(axis=1)
     failed = np.isnan(np.c_[G, H]).any(axis=1) & has_constraints | has_f & np.isnan(F)
     known = violated | failed | has_f & has_constraints
     columns = [dict(zip(names, row, strict=True)) for row in named.tolist()] if names else []
+    for name, cells in texts.items():
+        for row, cell in zip(columns, cells, strict=True):
+            row[name] = cell
     points: Any = X if X.shape[1] else columns
     individuals = many_individuals(points, np.where(has_f, F, np.inf)[:, None], G, H)
     for i in np.flatnonzero(~known):
@@ -63,7 +66,9 @@ def plot_run(run: Any, fig: Any = None) -> Any:
             f"has been run, got {run!r}."
         )
     moments = [*algorithm._history.moments, Moment.of(algorithm._search)]
-    return draw(moments, algorithm.problem.n_ieq_constr, "axis lengths", fig)
+    return draw(
+        moments, algorithm.problem.n_ieq_constr, "axis lengths", fig, algorithm._search.race.ends
+    )
 
 
 def split_sampling(

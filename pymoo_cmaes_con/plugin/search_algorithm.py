@@ -146,7 +146,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._publish()
         self.data["failures"] = dict(self._search.ledger.failures)
         self.data["optima"] = [
-            each | {"X": self._variables.decode(each["X"])} for each in self._search.optima()
+            each | {"X": self._variables.as_plain(each["X"])} for each in self._search.optima()
         ]
         result = super().result()
         result.algorithm = self

@@ -48,6 +48,10 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     except NamedVariableError as error:
         name = error.variable if variables.names is None else variables.names[error.variable]
         raise NamedVariableError(error.template, name) from None
+    space.names, space.labels = (
+        variables.names and list(map(str, variables.names)),
+        variables.labels,
+    )
     settings.check_size(space.free.size - space.lattice.unordered.size - problem.n_eq_constr)
     settings.horizon = limits_of(algorithm.termination)[0] - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)
@@ -61,7 +65,7 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
         )
     if sampling is not None:
         feed(search, data, untried, from_x0=x0 is not None)
-    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume, variables.columns)
+    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
 
 
 def _guess(data: Data | None, untried: Array | None) -> Array | None:

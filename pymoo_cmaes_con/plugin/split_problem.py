@@ -51,6 +51,7 @@ class SplitProblem(Problem):
         equalities: Maps a point to values that must be 0.
         n_eq_constr: The length of H, with the same default.
         integers: The indices of the variables that take whole numbers only.
+        categories: The indices of such variables whose values are only labels, without an order.
         **kwargs: Passed to pymoo's `Problem`.
     """
 
@@ -68,6 +69,7 @@ class SplitProblem(Problem):
         equalities: Callable[[Array], Any] | None = None,
         n_eq_constr: int | None = None,
         integers: Iterable[int] | None = None,
+        categories: Iterable[int] | None = None,
         **kwargs: Any,
     ) -> None:
         refuse_unknown(type(self), kwargs, ("callback", "exclude_from_serialization", "vtype"))
@@ -75,7 +77,8 @@ class SplitProblem(Problem):
             raise TypeError("objective must be one function of x.")
         self.n_var = n = as_count(n_var, "n_var", 1)
         self.objective = objective
-        self.integers = as_indices(integers, n, "integers")
+        self.categories = as_indices(categories, n, "categories")
+        self.integers = np.union1d(as_indices(integers, n, "integers"), self.categories)
         self.rules = Constraints(constraints, equalities, n)
         self._constraints, self.constraints_runner = constraints, LoopedElementwiseEvaluation()
         m, k = self.rules.least_sizes

@@ -10,16 +10,15 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from ..core.space.lattice import Lattice
 from ..core.values import Array, as_floats, as_indices, suggestion
-
-Columns = Any
+from .options import Options
 
 
 class Variables:
-    """Reads `vars`, `vtype` and a `SplitProblem`'s `integers`.
+    """Reads `vars`, `vtype` and a `SplitProblem`'s `integers` and `categories`.
 
     Attributes:
         names: The keys of `vars`; None for a problem whose x is an array.
-        kinds: For each of those, the type of its values, or its options by their number.
+        kinds: For each of those, the type of its values, or its options by their number or place.
     """
 
     def __init__(self, problem: Any) -> None:
@@ -34,15 +33,20 @@ class Variables:
         if np.dtype(vtype).kind not in "fiub":
             raise ValueError(
                 f"The problem has vtype={vtype!r}, but this algorithm needs numbers. Use float, "
-                "int or bool, or pymoo's MixedVariableGA."
+                "int or bool, or vars."
             )
         whole = as_indices(getattr(problem, "integers", None), problem.n_var, "integers")
+        labels = as_indices(
+            getattr(problem, "categories", None) if whole.size else None,
+            problem.n_var,
+            "categories",
+        )
         if np.dtype(vtype).kind != "f":
             self.dtype, whole = np.dtype(vtype), np.arange(problem.n_var)
         if self.dtype.kind == "b":
             self.lower = 0 if self.lower is None else np.maximum(self.lower, 0)
             self.upper = 1 if self.upper is None else np.minimum(self.upper, 1)
-        self.lattice = Lattice(whole, [None] * whole.size)
+        self.lattice = Lattice(whole, [None] * whole.size, labels)
 
     @property
     def plain(self) -> bool:
@@ -50,9 +54,9 @@ class Variables:
         return self.names is None and self.dtype == float
 
     @property
-    def columns(self) -> Columns | None:
-        """The names and the labels for a log."""
-        return self.names
+    def labels(self) -> list[list[str] | None]:
+        """For each variable in `vars`, the labels of its options if they have no order."""
+        return [kind.labels if isinstance(kind, Options) else None for kind in self.kinds]
 
     def indices(self, given: Any, argument: str) -> Any:
         """Return the places of variables that are given by their names, or else what is given."""
@@ -66,6 +70,10 @@ class Variables:
         return [self.names.index(name) if name in self.names else name for name in given]
 
     def steps(self, sigma: Any) -> Any:
+        """Like `encode`, for step sizes. Options without an order need none."""
+        if isinstance(sigma, Mapping) and self.names is not None:
+            unordered = (self.names[i] for i in self.lattice.unordered)
+            return as_floats(self._in_order({**sigma, **dict.fromkeys(unordered, 1)}), "sigma")
         return self.encode(sigma)
 
     def decode(self, x: Array) -> Any:
@@ -74,6 +82,11 @@ class Variables:
             return x.astype(self.dtype)
         values = zip(self.names, self.kinds, x.tolist(), strict=True)
         return {name: kind[v] if isinstance(kind, dict) else kind(v) for name, kind, v in values}
+
+    def as_plain(self, x: list[float]) -> Any:
+        """Like `decode`, but with a list for an array, so that it can be compared and stored."""
+        point = self.decode(np.array(x))
+        return point.tolist() if self.names is None else point
 
     def decode_all(self, X: list[Array]) -> Any:
         """Return the argument of `Problem.evaluate`."""
@@ -90,12 +103,14 @@ class Variables:
                 f"A point has the named variables {list(x)[:10]}, but the problem has no vars. "
                 "In a table, name the columns x1, x2 and so on."
             )
-        loose = {str(key).strip().casefold(): value for key, value in x.items()}
-        if missing := [n for n in self.names if n not in x and str(n).casefold() not in loose]:
+        pairs = zip(self.kinds, self._in_order(x), strict=True)
+        return as_floats([k.place(v) if isinstance(k, Options) else v for k, v in pairs], "A point")
+
+    def _in_order(self, x: Mapping[Any, Any]) -> list[Any]:
+        names, loose = self.names or [], {str(key).strip().casefold(): v for key, v in x.items()}
+        if missing := [n for n in names if n not in x and str(n).casefold() not in loose]:
             raise ValueError(f"A point lacks the variables {missing}.")
-        return as_floats(
-            [x[n] if n in x else loose[str(n).casefold()] for n in self.names], "A point"
-        )
+        return [x[n] if n in x else loose[str(n).casefold()] for n in names]
 
     def _read(self, variables: Mapping[Any, Any]) -> None:
         self.names, bounds, discrete, catalogues = list(variables), [], [], []
@@ -109,19 +124,22 @@ class Variables:
                 self.kinds.append({float(option): option for option in variable.options})
                 values = np.array(sorted(self.kinds[-1]))
                 bounds.append((values[0], values[-1]))
+            elif isinstance(variable, Choice) and len(variable.options):
+                self.kinds.append(Options(name, variable.options))
+                bounds.append((0, len(variable.options) - 1))
             elif isinstance(variable, Binary | Integer | Real):
                 self.kinds.append(variable.vtype)
                 bounds.append((0, 1) if isinstance(variable, Binary) else variable.bounds)
             else:
                 raise ValueError(
-                    f"The variable {name!r} is not Real, Integer, Binary or a Choice of numbers. "
-                    "Options without an order, such as strings, need pymoo's MixedVariableGA."
+                    f"The variable {name!r} is not Real, Integer, Binary or a Choice with options."
                 )
             if not isinstance(variable, Real):
                 discrete.append(i)
                 catalogues.append(values)
         self.lower, self.upper = (list(side) for side in zip(*bounds, strict=True))
-        self.lattice = Lattice(np.array(discrete, dtype=np.intp), catalogues)
+        unordered = np.flatnonzero([isinstance(kind, Options) for kind in self.kinds])
+        self.lattice = Lattice(np.array(discrete, dtype=np.intp), catalogues, unordered)
 
 
 def _is_number(value: Any) -> bool:

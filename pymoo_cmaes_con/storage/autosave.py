@@ -48,6 +48,7 @@ class Autosave:
             )
         self.saved_state = _state(stored)
         self.stamp = lock.stamp(path)
+        stored.space.names, stored.space.labels = fresh.space.names, fresh.space.labels
         stored.ledger.codes.declare(fresh.ledger.codes.declared)
         for name in ("batch_size", "restart_budget", "horizon", "noise", "pass_rate"):
             setattr(stored.settings, name, getattr(fresh.settings, name))
@@ -107,7 +108,8 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
         ),
         "the discrete variables": np.array_equal(a.lattice.indices, b.lattice.indices)
         and all(map(np.array_equal, a.lattice.catalogues, b.lattice.catalogues)),  # type: ignore[arg-type]
-        "the options without an order": np.array_equal(a.lattice.unordered, b.lattice.unordered),
+        "the options without an order": np.array_equal(a.lattice.unordered, b.lattice.unordered)
+        and (a.labels == b.labels or not (any(a.labels) and any(b.labels))),
         "log_scale": np.array_equal(a.logs, b.logs),
         "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,

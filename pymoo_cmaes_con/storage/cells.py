@@ -27,6 +27,19 @@ _DECIMAL = {
 }
 
 
+# A spreadsheet leaves text alone if it begins with a letter, unless it is like one of these.
+_CONVERTED = re.compile(
+    r"(jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])\w*[-/. ]*\d.*|nan|inf(inity)?",
+    re.I,
+)
+
+
+def as_text(label: str) -> str:
+    """Return a cell that neither a spreadsheet nor we would take for a number, date or formula."""
+    safe = label[0].isalpha() and label.casefold() not in _WORDS and not _CONVERTED.fullmatch(label)
+    return label if safe else "'" + label
+
+
 class BadCell(ValueError):
     """A cell that is no number, in row `row` of its column."""
 

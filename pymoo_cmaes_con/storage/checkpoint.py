@@ -9,7 +9,7 @@ from ..core.search import Search
 from . import archive, private_state, snapshot, version_1
 
 FORMAT = "pymoo-cmaes-con checkpoint"
-VERSION = 2
+VERSION = 3
 
 
 def write(path: Path, search: Search) -> None:
@@ -53,4 +53,5 @@ def _search(state: dict[str, Any], members: zipfile.ZipFile) -> Search:
             unpacker = private_state.ObjectUnpacker(members.read("private.bin"))
             search: Search = unpacker.unpack(exact["search"])
             return search
+    # Version 3 has only added entries to version 2, and `rebuild` has a default for each.
     return snapshot.rebuild(archive.Unpacker(members.read("arrays.bin")).unpack(state))

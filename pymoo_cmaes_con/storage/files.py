@@ -20,7 +20,7 @@ class Files:
         paths: The checkpoint and the log, as far as there are any.
     """
 
-    def __init__(self, checkpoint: Any, log: Any, resume: bool, names: list[str] | None) -> None:
+    def __init__(self, checkpoint: Any, log: Any, resume: bool) -> None:
         if checkpoint is None and log is None:
             raise ValueError("resume=True needs checkpoint= or log=, a file to continue from.")
         checkpoint, log = _writable(checkpoint, "checkpoint"), _writable(log, "log")
@@ -29,7 +29,7 @@ class Files:
         self.paths: list[Path] = [path for path in (checkpoint, log) if path is not None]
         self.resume = resume
         self.autosave = None if checkpoint is None else Autosave(checkpoint)
-        self.log = None if log is None else Log(log, names)
+        self.log = None if log is None else Log(log)
         self.journal = Journal(self.paths[0].with_name(self.paths[0].name + ".journal"))
 
     def open(self, fresh: Search) -> Search:

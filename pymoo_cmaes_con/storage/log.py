@@ -17,15 +17,16 @@ from ..core.knowledge import Data
 from ..core.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
+from .cells import as_text
 from .table import column_names, parse
 
 
 class Log:
     """Appends to `path`. The search keeps the size and checksum of what has been written."""
 
-    def __init__(self, path: Path, names: list[str] | None) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
-        self.names = names
+        self.cells: dict[int, list[str]] = {}  # For each variable with labels, their cells.
         self.descriptor: int | None = None
         self.unwritten = b""
         self.final = False  # Whether the header has its columns for G and H.
@@ -35,6 +36,10 @@ class Log:
 
     def open(self, search: Search, resume: bool) -> None:
         """Begin the file or, when resuming, tell the search the rows that it has not seen."""
+        labels = enumerate(search.space.labels)
+        self.cells = {
+            i: [_line([as_text(label)])[:-1] for label in each] for i, each in labels if each
+        }
         content = self.path.read_bytes() if self.path.exists() else b""
         if content and (not resume or (search.logged is None and search.ledger.n_points)):
             raise FileExistsError(
@@ -62,7 +67,9 @@ class Log:
         assert search.logged is not None and search.finished is not None
         ledger = search.ledger
         widths = ledger.n_ieq or 0, ledger.n_eq or 0
-        self.unwritten += "".join([_row(trial, *widths) for trial in search.finished]).encode()
+        self.unwritten += "".join(
+            [_row(trial, *widths, self.cells) for trial in search.finished]
+        ).encode()
         search.finished = []
         try:
             if not self.final:
@@ -90,12 +97,10 @@ class Log:
         if self.descriptor is not None:
             os.fsync(self.descriptor)
 
-    def _header(self, n: int, m: int, k: int, names: list[Any] | None) -> bytes:
-        cells = column_names(list(map(str, names))) if names else [f"x{i + 1}" for i in range(n)]
+    def _header(self, n: int, m: int, k: int, names: list[str] | None) -> bytes:
+        cells = column_names(names, self.cells) if names else [f"x{i + 1}" for i in range(n)]
         cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
-        line = io.StringIO()
-        csv.writer(line, lineterminator="\n").writerow(cells)
-        return line.getvalue().encode()
+        return _line(cells).encode()
 
     def _write_header(self, search: Search) -> None:
         """While all evaluations fail, the number of constraints may be unknown: widen later."""
@@ -104,7 +109,7 @@ class Log:
         old = self.path.read_bytes().splitlines()[1:] if self.path.exists() else []
         if old and ledger.n_ieq is None:
             return
-        content = self._header(n, m, k, self.names) + b"".join(
+        content = self._header(n, m, k, search.space.names) + b"".join(
             row + b",nan" * (m + k) + b"\n" for row in old
         )
         draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
@@ -120,13 +125,14 @@ class Log:
         table = parse((header + rows).decode(errors="replace"), self.path)
         m, k = table.G.shape[1], table.H.shape[1]
         if (
-            header != self._header(n, m, k, self.names)
+            header != self._header(n, m, k, search.space.names)
             or ledger.n_ieq not in (None, m)
             or ledger.n_eq not in (None, k)
         ):
             raise self._foreign("its columns are not those of this problem")
-        if self.names:  # Read the variables by their places.
-            table = parse((self._header(n, m, k, None) + rows).decode(), self.path)
+        if search.space.names:  # Read the variables by their places.
+            text = self._without_labels(rows.decode(errors="replace"), search.space.labels)
+            table = parse(self._header(n, m, k, None).decode() + text, self.path)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
         space, size, untried = search.space, table.F.size, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
@@ -151,6 +157,21 @@ class Log:
                 g, h = (g, h) if self.final else (None, None)
                 search.tell([Answer(trial, g, h, f, x, bool(table.has_f[i]))])
 
+    def _without_labels(self, rows: str, labels: list[list[str] | None]) -> str:
+        """Return the rows with the place of each option instead of its label."""
+        if not self.cells:
+            return rows
+        places = {
+            i: {as_text(label): j for j, label in enumerate(labels[i] or ())} for i in self.cells
+        }
+        try:
+            return "".join(
+                _line([places[i][cell] if i in places else cell for i, cell in enumerate(row)])
+                for row in csv.reader(io.StringIO(rows))
+            )
+        except KeyError as error:
+            raise self._foreign(f"{error} is not among the options") from None
+
     def _foreign(self, cause: str) -> ValueError:
         return ValueError(
             f"The log {self.path} cannot be continued: {cause}. Choose another path. "
@@ -165,9 +186,18 @@ def _still_untried(points: list[Array], logged: Array) -> Array:
     return np.array(left if len(left) < len(points) else left[len(logged) :])
 
 
-def _row(trial: Trial, m: int, k: int) -> str:
+def _line(cells: list[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
+
+
+def _row(trial: Trial, m: int, k: int, labels: dict[int, list[str]]) -> str:
     g, h, f = trial.candidate.g, trial.candidate.h, trial.f
     assert g is not None and h is not None
     values = g.tolist() + h.tolist() if (g.size, h.size) == (m, k) else [math.nan] * (m + k)
     text = "" if f is None else repr(math.nan if f == math.inf else f)
-    return ",".join([*map(repr, trial.x.tolist()), text, *map(repr, values)]) + "\n"
+    cells = list(map(repr, trial.x.tolist()))
+    for i, options in labels.items():
+        cells[i] = options[int(trial.x[i])]
+    return ",".join([*cells, text, *map(repr, values)]) + "\n"

@@ -1,6 +1,6 @@
 """The documented part of a checkpoint, which every later release reads.
 
-Its entries are listed in docs/checkpoints.md. One may be added if `rebuild` has a default for
+Its entries are listed in docs/formats.md. One may be added if `rebuild` has a default for
 it. To change or remove one, raise the version in `checkpoint.py` and migrate the older files.
 """
 
@@ -40,6 +40,8 @@ def take(search: Search) -> Snapshot:
             "x0": space.given_x0,
             "guess": space.guess,
             "discrete": vars(space.lattice),
+            "names": space.names,
+            "labels": space.labels,
             "log_scale": space.logs,
             "linear": vars(space.linear),
             "sigma": space.sigma,
@@ -115,6 +117,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         Lattice(**problem.get("discrete", {})),
         problem.get("log_scale"),
     )
+    space.names, space.labels = problem.get("names"), problem.get("labels", [])
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
     search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
@@ -137,9 +140,8 @@ def rebuild(snapshot: Snapshot) -> Search:
         known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
         known = known.mapped(space.reduce, space.reduce_steps)
     if counts["points"] or search.out or known:
-        best = search.ledger.best and Knowledge(
-            space.reduce(search.ledger.best.x), search.ledger.best.f
-        )
+        record = search.ledger.best
+        best = None if record is None else Knowledge(space.reduce(record.x), record.f)
         search.race.resume(counts["restarts"], known, best, snapshot["stop"])
         search.phase.stop = snapshot["stop"]
     search.race.optima.found = [

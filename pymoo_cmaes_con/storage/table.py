@@ -8,7 +8,7 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _MARKS = (
 _NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
 # Stands before the name of a variable that would be taken for another column.
 ESCAPE = "var:"
+_WORDY = re.compile(r"[^-+\d\s.,eE\x00]|(^|\x00)\s*[eE]")
 _TITLE_LINES = 100
 # Rows are split into cells so many at a time, which bounds the memory for them.
 _CHUNK = 500
@@ -40,7 +41,7 @@ class Table(NamedTuple):
     """k points. A cell that is empty or `nan` is NaN, and the masks tell which were not empty.
 
     X has the columns x1 to xn, if there are any. If other columns may be variables too, `named`
-    has them all, under `names`.
+    has them all, under `names`. Those with text are in `texts`, and stand in `named` as ranks.
     """
 
     names: list[str]
@@ -51,6 +52,7 @@ class Table(NamedTuple):
     H: Array
     has_f: Bits
     has_constraints: Bits
+    texts: dict[str, list[str]]
 
 
 def read(path: Source) -> Table:
@@ -75,13 +77,14 @@ def parse(text: str, source: Source) -> Table:
     groups, others = _columns(header, f"{source}, line {line}")
     wanted, n = [i for group in groups for i in group], len(groups[0])
     body = _without_cut_line(stream.read(), separator, len(header), line, source)
+    texts: dict[int, list[str]] = {}
     values = _read_plain(body, separator, len(header), wanted + others)
     if values is not None and np.isfinite(values[:n]).all() and (values[:n] != _EMPTY).all():
         filled = values != _EMPTY
         values[~filled] = np.nan
     else:
         rows = _rows(io.StringIO(body), separator, header, line, source)
-        values, filled = _read_cells(rows, header, wanted, n, others, source)
+        values, filled, texts = _read_cells(rows, header, wanted, n, others, source)
     X, F, G, H, rest = (
         part.T.copy() for part in np.split(values, np.cumsum(list(map(len, groups))))
     )
@@ -96,6 +99,7 @@ def parse(text: str, source: Source) -> Table:
         H,
         filled[n],
         complete,
+        {names[n + others.index(i)]: cells for i, cells in texts.items()},
     )
 
 
@@ -120,8 +124,8 @@ def _read_cells(
     n: int,
     others: list[int],
     source: Source,
-) -> tuple[Array, Bits]:
-    """Return a row for each column, and which cells are not empty."""
+) -> tuple[Array, Bits, dict[int, list[str]]]:
+    """Return a row for each column, which cells are not empty, and the columns with text."""
     needed, wanted = len(wanted), wanted + others
     columns: list[list[str]] = [[] for _ in wanted]
     lines: list[int] = []
@@ -129,7 +133,11 @@ def _read_cells(
         lines += [number for number, _ in chunk]
         for parts, i in zip(columns, wanted, strict=True):
             parts.append("\x00".join([row[i] for _, row in chunk]))
-    notation = Notation([part for parts in columns for part in parts])
+    wordy = [j >= needed and any(map(_WORDY.search, parts)) for j, parts in enumerate(columns)]
+    notation = Notation(
+        [p for parts, skip in zip(columns, wordy, strict=True) if not skip for p in parts]
+    )
+    texts: dict[int, list[str]] = {}
     values, filled = np.empty((len(wanted), len(lines))), np.ones((len(wanted), len(lines)), bool)
     for j, parts in enumerate(columns):
         try:
@@ -138,8 +146,11 @@ def _read_cells(
             if j < needed:
                 where = f"{source}, line {lines[bad.row]}, column {header[wanted[j]].strip()!r}"
                 raise ValueError(f"{where}: {bad}.") from None
-            values[j] = np.nan  # A column of text is a remark, and no variable.
-    return values, filled
+            values[j] = np.nan
+        if wordy[j] and (np.isnan(values[j]).any() or all(part[:1] == "'" for part in parts)):
+            cells = [cell.strip().removeprefix("'") for cell in "\x00".join(parts).split("\x00")]
+            texts[wanted[j]], values[j] = cells, np.unique(cells, return_inverse=True)[1]
+    return values, filled, texts
 
 
 def plain_name(cell: str) -> str:
@@ -171,12 +182,13 @@ def _find_header(stream: io.StringIO, source: Source) -> tuple[list[str], str, i
     )
 
 
-def column_names(names: list[str]) -> list[str]:
+def column_names(names: list[str], with_text: Iterable[int] = ()) -> list[str]:
     """Return cells for the variables' names that are read back as those, and as text."""
     numbers = [
         int(m[2]) for n in names if (m := _NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"
     ]
     in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+    in_order &= not any(_NUMBERED.fullmatch(plain_name(names[i])) for i in with_text)
     cells = []
     for name in names:
         match = _NUMBERED.fullmatch(plain_name(name))

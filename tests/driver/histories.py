@@ -52,7 +52,8 @@ def objective(x):
 class Simulator:
     """Notes each call that it answers, and has an accident in its `at`-th call of f."""
 
-    def __init__(self, folder, equality, accident=None, at=0):
+    def __init__(self, folder, equality, accident=None, at=0, noise=0):
+        self.noise = noise
         self.folder, self.equality, self.accident, self.at = folder, equality, accident, at
         self.calls, self.happened = 0, False
 
@@ -82,7 +83,7 @@ class Simulator:
             else:
                 raise self.accident
         self.note("f", x)
-        return objective(x)
+        return objective(x) + self.noise * math.sin(1e3 * (self.folder / "calls").stat().st_size)
 
     def both(self, x):
         f = self.f(x) if self.holds(x) else math.nan
@@ -99,20 +100,22 @@ class History(RuleBasedStateMachine):
 
     @initialize(
         strategy=st.sampled_from(["1+1", "1+1", "maes", "surrogate"]),
-        shape=st.sampled_from(["real", "real", "equality", "integer", "discrete"]),
+        shape=st.sampled_from(["real", "real", "equality", "integer", "discrete", "labels"]),
         files=st.sampled_from([("log",), ("checkpoint",), ("log", "checkpoint")]),
-        restarts=st.sampled_from([0, 2]),
+        restarts=st.sampled_from([0, 2, math.inf]),
         earlier=st.booleans(),
+        noise=st.sampled_from([0, 0, 0, 0.05]),
         goal=st.sampled_from([-math.inf, 1.7]),
     )
-    def begin(self, strategy, shape, files, restarts, earlier, goal):
+    def begin(self, strategy, shape, files, restarts, earlier, noise, goal):
         self.folder = Path(tempfile.mkdtemp()) / "run"
         self.folder.mkdir()
         self.equality, self.target, self.earlier = shape == "equality", goal, earlier
-        self.whole = {"integer": [0], "discrete": [0, 1, 2]}.get(shape, [])
-        self.strategy = "1+1" if (strategy, shape) == ("surrogate", "discrete") else strategy
+        self.whole = {"integer": [0], "discrete": [0, 1, 2], "labels": [0]}.get(shape, [])
+        self.strategy, self.labels = strategy, [0] * (shape == "labels")
         self.files = {name: self.folder / name for name in files}
         self.common = {"resume": True, "restarts": restarts, **self.files}
+        self.noise = noise
         self.budget = self.unfinished = 0
         self.forgiven, self.blurred = Counter(), False
 
@@ -138,7 +141,7 @@ class History(RuleBasedStateMachine):
             accident = KeyboardInterrupt
         if "n_jobs" in way and accident is not ZeroDivisionError:
             accident = None
-        simulator = Simulator(self.folder, self.equality, accident, at)
+        simulator = Simulator(self.folder, self.equality, accident, at, self.noise)
         self.untold = []
         with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
             warnings.simplefilter("ignore", UserWarning)
@@ -177,10 +180,15 @@ class History(RuleBasedStateMachine):
         if way.startswith("split"):
             h = simulator.h if self.equality else None
             return SplitProblem(
-                simulator.f, simulator.g, equalities=h, integers=self.whole, **shape
+                simulator.f,
+                simulator.g,
+                equalities=h,
+                integers=self.whole,
+                categories=self.labels,
+                **shape,
             )
         problem = Plain(simulator=simulator, **shape)
-        problem.integers = self.whole
+        problem.integers, problem.categories = self.whole, self.labels
         return problem
 
     def workers(self, way):
@@ -204,6 +212,7 @@ class History(RuleBasedStateMachine):
 
     def adapter(self, checks, simulator):
         options = {"bounds": [-2, 2], "seed": self.seed, "verbose": -9, "ftarget": self.target}
+        options |= {"categorical_variables": self.labels}
         options |= {"integer_variables": self.whole, "maxcevals": self.budget, **self.common}
         if self.strategy == "maes":
             options["popsize"] = 5
@@ -297,6 +306,11 @@ class History(RuleBasedStateMachine):
                 p.X.tobytes() for p in read_log(self.files["log"]) if simulator.holds(p.X)
             )
             assert logged == Counter(x.tobytes() for x in valued), "A value is lost or paid twice."
+        if self.noise:  # The result is a point that was evaluated, with a value that is near.
+            known = [x.tolist() for x in (*valued, *EARLIER)]
+            assert result.xbest is None or result.xbest.tolist() in known
+            assert result.xbest is None or abs(result.fbest - objective(result.xbest)) <= self.noise
+            return
         best = min((f for f in map(objective, valued) if not math.isnan(f)), default=math.inf)
         assert result.fbest == best or (self.earlier and result.fbest == min(best, 5))
         if result.xbest is not None:

@@ -1,6 +1,12 @@
 """What is known about the noise of a problem, and so about its best point."""
 
+import math
 from dataclasses import dataclass
+from decimal import Decimal
+
+# So many distinct values with at most so many digits show that f is rounded.
+_EVIDENCE, _DIGITS = 5, 7
+_FINE = 1e-3
 
 
 @dataclass
@@ -14,6 +20,7 @@ class Noise:
         repeats: Whether f is only rough, and gives the same value at the very same point.
         flags: Whether a point that has passed the constraints may fail them the next time.
         rounded: Whether f stays the same over very short steps, as if it or x were rounded.
+        resolution: The last digit of f near the best point, if f has only a few; else 0.
         f_error: The standard error of the best point's value.
         pass_rate: The estimated chance that the best point passes again.
     """
@@ -23,5 +30,20 @@ class Noise:
     repeats: bool = False
     flags: bool = False
     rounded: bool = False
+    resolution: float = 0.0
     f_error: float = 0.0
     pass_rate: float = 1.0
+
+    def is_finely_rounded(self, gain: float) -> bool:
+        """Whether f has few digits, but enough to show its `gain` as more than a few steps."""
+        return 0 < self.resolution < _FINE * gain
+
+
+def resolution_of(lowest: list[float]) -> float:
+    """Return the place value of the last digit of some distinct values, if all are short."""
+    if len(lowest) < _EVIDENCE or float(f"{lowest[0]:.{_DIGITS}g}") != lowest[0]:
+        return 0.0
+    numbers = [Decimal(repr(value)).normalize().as_tuple() for value in lowest if value]
+    if not math.isfinite(sum(lowest)) or any(len(number.digits) > _DIGITS for number in numbers):
+        return 0.0
+    return 10.0 ** min(int(number.exponent) for number in numbers)

@@ -33,6 +33,8 @@ _HAND_OVER_STEP, _RECOVERY_STEP = 0.1, 1e-3
 _FLAG_AXES, _LEAST_FLAG_STEP, _LONGEST_FLAG_STEP = 30, 1e-6, 0.03
 # The calls between two looks at the pace.
 _LOOK = 20
+# A flat best value may be a failure code if the next one is this share of the gain above it.
+_APART = 1e-3
 
 
 class Descent(Phase):
@@ -183,13 +185,13 @@ class Descent(Phase):
         facts = policy.Ending(self.reasons, monitor.best_f, self.ends, **self.findings)
         if facts.change is not None:
             facts.gained = monitor.gain > monitor.precision or monitor.is_behind
-            facts.doubtful = (
+            facts.doubtful = not self.sampling.resolved and (
                 monitor.is_behind
                 or ("tolflatfitness" not in self.reasons and monitor.was_given)
                 or thin_axes.hides_a_way(strategy, monitor, self.seen)
             )
             facts.lacks_volume, facts.inherited = self.seen.lacks_volume, self.inherited
-            facts.has_higher_point = monitor.above is not None
+            facts.stands_apart = _APART * monitor.gain < monitor.above_f - monitor.best_f < np.inf
             facts.may_check_flag = self._flag_steps() is not None
         return facts
 

@@ -90,7 +90,7 @@ class Ending:
         doubtful: Whether its shape or its history leaves room for a way down.
         lacks_volume: Whether no feasible points have spanned all directions.
         inherited: Whether the first steps came from elsewhere, and may be too short to show that.
-        has_higher_point: Whether any point had a value above the best.
+        stands_apart: Whether there is a gap between the best value and the next higher one.
         may_check_flag: Whether a check for a shared flag is possible.
         change: By how much a repeat differed beyond rounding; inf if it failed.
     """
@@ -102,7 +102,7 @@ class Ending:
     doubtful: bool = False
     lacks_volume: bool = False
     inherited: bool = False
-    has_higher_point: bool = False
+    stands_apart: bool = False
     may_check_flag: bool = False
     change: float | None = None
     is_code: bool | None = None
@@ -129,8 +129,8 @@ def at_an_end(facts: Ending) -> Decision:
         return Recover([reasons]) if facts.inherited else End(reasons | {"nointerior": f})
 
     # 3. A flat best value must not be a failure code.
-    if "tolflatfitness" in reasons and facts.has_higher_point and not doubtful:
-        if facts.is_code is None:
+    if "tolflatfitness" in reasons and not doubtful:
+        if facts.stands_apart and facts.is_code is None:
             return Check.FLOOR
         return End(reasons | ({"suspicious": f} if facts.is_code else {}))
 

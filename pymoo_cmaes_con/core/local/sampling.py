@@ -16,12 +16,16 @@ _HOPELESS_STREAK = 1000
 # of the whole gain. So many calls per variable without a larger one end the sampling.
 _LUCK, _LUCK_AT_WALLS = 3, 0.02
 _PATIENCE, _PATIENCE_OF_MODELS = 10, 3
+# If f or x is rounded, this many times (n + 2)² calls without a gain mean that the resolution is
+# reached. Models need only this many times n + 2.
+_IF_ROUNDED = 5
 
 
 class Sampling:
     """Feeds a strategy with outcomes, the feasible ones in the batches that it selects from.
 
     Attributes:
+        resolved: Whether the resolution of a rounded problem has been reached.
         milestone: Under noise, the calls and the best value at the last gain that was no luck.
         pool: The feasible candidates of the batch so far.
     """
@@ -33,6 +37,7 @@ class Sampling:
         self.monitor = Monitor(known.x, known.f, strategy.wanted)
         self.pool: list[Candidate] = []
         self.milestone = 0, known.f
+        self.resolved = False
 
     @property
     def wanted(self) -> int:
@@ -98,6 +103,17 @@ class Sampling:
 
     def reasons(self) -> Reasons:
         """Return the criteria for an end that are met."""
+        monitor, noise = self.monitor, self.context.ledger.noise
+        if noise.rounded and (not noise.resolution or noise.is_finely_rounded(monitor.gain)):
+            if monitor.best_f < self.milestone[1]:
+                self.milestone = monitor.calls, monitor.best_f
+            size, idle = self.strategy.x.size + 2, monitor.calls - self.milestone[0]
+            by_models = self.context.settings.surrogate and not noise.resolution
+            self.resolved |= idle > max(
+                _IF_ROUNDED * size * (1 if by_models else size), 10 * self.strategy.wanted
+            )
+        if self.resolved:
+            return {"tolflatfitness": monitor.ties}
         return self.monitor.check(self.strategy, self.context.settings.tolerances)
 
     def _admit(self, candidate: Candidate) -> bool:

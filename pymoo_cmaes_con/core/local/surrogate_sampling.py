@@ -18,8 +18,8 @@ from .start.search import StartSearch
 _RELATIVE = 1e-12
 # The samples that test an end may spread so many times as far as the gain that the models see.
 _SPREAD = 300
-# If f is rounded, so many calls per variable without a gain mean that its resolution is reached.
-_IF_ROUNDED = 4
+# If f is rounded, the models work to this share of its last digit.
+_BELOW_A_DIGIT = 0.02
 
 
 class SurrogateSampling(Sampling):
@@ -43,11 +43,13 @@ class SurrogateSampling(Sampling):
 
     def propose(self) -> Candidate:
         strategy = self.strategy
-        strategy.tolerance = self._tolerance()
+        strategy.resolution = self.context.ledger.noise.resolution
+        strategy.tolerance = max(self._tolerance(), _BELOW_A_DIGIT * strategy.resolution)
         candidate = strategy.plan(self.context.rng)
         region, strategy.settled = strategy.settled, None
         if region is not None and region.proven and self.context.settings.tolerances.tolfun != 0:
             self._put_on_trial(region)
+            self.resolved = bool(strategy.resolution)
         if candidate is None:
             return super().propose()
         candidate.owner = self
@@ -81,19 +83,23 @@ class SurrogateSampling(Sampling):
 
     def reasons(self) -> Reasons:
         monitor, strategy = self.monitor, self.strategy
-        if self.context.ledger.noise.rounded:
-            if monitor.best_f < self.milestone[1]:
-                self.milestone = monitor.calls, monitor.best_f
-            elif monitor.calls - self.milestone[0] > _IF_ROUNDED * (strategy.x.size + 3):
-                return {"tolflatfitness": monitor.ties}
-        if monitor.calls < self.trial_until and monitor.count >= strategy.x.size + 4:
+        if (
+            not self.resolved
+            and monitor.calls < self.trial_until
+            and monitor.count >= strategy.x.size + 4
+        ):
             self.trial_until, limit = 0, strategy.tolerance
             if 0 < monitor.highest - monitor.lowest <= _SPREAD * limit:
                 monitor.close_block()
                 monitor.last_gain = 0.0  # The models have led here, so the point was not given.
                 return {"tolfun": self.context.settings.tolerances.tolfun or limit}
         reasons = super().reasons()
-        if reasons and "unbounded" not in reasons and not strategy.confirms(monitor.block_size):
+        if (
+            reasons
+            and not self.resolved
+            and "unbounded" not in reasons
+            and not strategy.confirms(monitor.block_size)
+        ):
             return {}
         return reasons
 

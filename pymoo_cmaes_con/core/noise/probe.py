@@ -22,14 +22,18 @@ class Probe:
 
     Attributes:
         due: The distances, in hairs, that are still to be tried.
+        raised: The distances at which an inequality has been violated.
         seen: The distance and the outcome of those that have been.
     """
 
-    def __init__(self, best: Candidate, hair: Array, rise: float, suspicious: bool) -> None:
+    def __init__(
+        self, best: Candidate, hair: Array, rise: float, hairs: int, suspicious: bool
+    ) -> None:
         self.y, self.f, self.hair = best.y, best.f, hair
         self.smooth = _STEEPEST * HAIR * rise + _ROUNDING * abs(best.f)
         self.visible = HAIR * rise > 1e-13 * abs(best.f) and bool((best.y + hair != best.y).any())
-        self.due = [1] + [0] * _REPEATS * suspicious
+        self.due = [*range(1, hairs + 1), *[0] * _REPEATS * suspicious]
+        self.raised: set[int] = set()
         self.seen: list[tuple[int, Candidate]] = []
         self.out = 0
 
@@ -46,23 +50,25 @@ class Probe:
             self.due = []
             return
         self.seen.append((hairs, seen))
+        if _is_violation(seen):
+            self.raised.add(hairs)
         if self.due or self.out:
             return
-        failed = seen.f == math.inf and not _is_violation(seen)
-        if len(self.seen) == 1 and (
-            _is_violation(seen) or (not failed and abs(seen.f - self.f) > self.smooth)
-        ):
+        tried = [hairs for hairs, _ in self.seen]
+        jumps = any(
+            self.smooth * hairs < abs(seen.f - self.f) < math.inf for hairs, seen in self.seen
+        )
+        if 0 not in tried and (self.raised or jumps):
             self.due = [0] * _REPEATS
-        elif len(self.seen) == 1 + _REPEATS and not np.ptp(self._values(0) or [0]):
-            self.due = list(range(2, 2 + _HAIRS))
+        elif 0 in tried and max(tried) <= _HAIRS and not np.ptp(self._values(0) or [0]):
+            self.due = list(range(max(tried) + 1, _HAIRS + 2))
 
     def conclude(self, noise: Noise) -> float:
         """Enter the findings. Return by how much f has changed if it is exact but not as before."""
         repeats = self._values(0)
         near = [(hairs, seen.f) for hairs, seen in self.seen if hairs and seen.f < math.inf]
         # On a boundary, rounding alone can make a repeat fail, but not a hair further inside too.
-        raised = {bool(hairs) for hairs, seen in self.seen if _is_violation(seen)}
-        noise.flags |= len(raised) == 2
+        noise.flags |= 0 in self.raised and len(self.raised) > 1
         values = repeats + [f for _, f in near]
         if len(repeats) > 1 and np.ptp(repeats) > 1e-2 * _ROUNDING * abs(self.f):
             noise.std = spread_of(values)
@@ -79,7 +85,7 @@ class Probe:
             residuals = np.abs(F - np.polyval(np.polyfit(hairs, F, 1), hairs))
             if len(set(F)) == F.size and np.median(residuals) > 0.1 * self.smooth:
                 noise.std, noise.repeats = float(np.std(F, ddof=1)), True
-        noise.rounded |= self.visible and len(self.seen) == 1 and values == [self.f]
+        noise.rounded |= self.visible and set(values) == {self.f} and not repeats
         noise.found |= noise.flags or noise.std > 0
         change = abs(repeats[0] - self.f) if repeats and not noise.found else 0.0
         return change if change > _ROUNDING * abs(self.f) else 0.0

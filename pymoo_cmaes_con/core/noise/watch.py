@@ -16,7 +16,10 @@ from .retest import Retest
 
 # The first probe follows so many feasible values that gained nothing, and each next one so many
 # times as many. Sooner finds noise earlier, and costs exact problems more calls.
-_FIRST_PROBE, _NEXT_PROBE = 8, 4
+_FIRST_PROBE, _NEXT_PROBE = 8.0, 4
+# A point without a value counts as this share of one.
+_VIOLATION = 0.1
+_MOST_HAIRS = 8
 # The favoured point is retested so often, whenever the calls have grown by this factor.
 _RETESTS, _GROWTH = 4, 1.5
 # The share of the budget for the last retest, with a least and a most number of calls.
@@ -50,8 +53,8 @@ class NoiseWatch(Wrapper):
         self.retest: Retest | None = None
         self.result: Retest | None = None
         self.refinement: Branch | None = None
-        self.idle, self.next_probe, self.next_retest = 0, _FIRST_PROBE, 0.0
-        self.end, self.end_probed = math.inf, False
+        self.idle, self.next_probe, self.next_retest = 0.0, _FIRST_PROBE, 0.0
+        self.end, self.end_probed, self.contradicted = math.inf, False, False
 
     @property
     def wanted(self) -> int:
@@ -85,13 +88,12 @@ class NoiseWatch(Wrapper):
             self._learn_own(candidate)
         elif self.refinement is None:
             self._note(candidate)
+            # A probe waits for the end of a generation, and for the user's own points.
+            may_end = not (self.context.settings.population and self.inner.settled)
             self.inner.learn(candidate)
-            if not (
-                self.inner.stop
-                or self.stop
-                or self.idle >= self.next_probe
-                or self.context.ledger.noise.found
-            ):
+            due = self.idle >= self.next_probe and may_end and self.inner.settled
+            due = due and not self.race.due
+            if not (due or self.inner.stop or self.stop or self.context.ledger.noise.found):
                 return
         elif candidate.branch is self.refinement or (
             candidate.branch is None and self.refinement.holds(candidate.y)
@@ -133,8 +135,9 @@ class NoiseWatch(Wrapper):
         if best is not None and seen.y.size and seen.y[0] == best.y[0] and (seen.y == best.y).all():
             if seen.violated is not None and not seen.violated[-1]:  # It has passed before.
                 self.idle, self.end_probed = max(self.idle, self.next_probe), False
+                self.contradicted = True
         elif seen.f == math.inf:
-            self.idle += 0.1 * (best is not None)
+            self.idle += _VIOLATION * (best is not None)
         elif best is None or seen.f < best.f:
             self.best = Candidate(seen.y, f=seen.f)
             self.reference = self.reference or best
@@ -157,7 +160,14 @@ class NoiseWatch(Wrapper):
         reference = reference or best
         hair = HAIR * (reference.y - best.y)
         hair[self.race.lattice.indices] = 0
-        self.probe = Probe(best, hair, abs(reference.f - best.f), doubted or bool(settings.noise))
+        # Flags that are noisy pass one hair half the time, so longer runs can afford more.
+        walls = self.context.ledger.violated[:-1].any()
+        hairs = (
+            _MOST_HAIRS if self.contradicted else min(1 + int(walls * self.idle // 50), _MOST_HAIRS)
+        )
+        suspicious = doubted or self.contradicted or bool(settings.noise)
+        self.probe = Probe(best, hair, abs(reference.f - best.f), hairs, suspicious)
+        self.probe.raised, self.contradicted = {0} if self.contradicted else set(), False
 
     def _learn_own(self, seen: Candidate) -> None:
         ledger, note = self.context.ledger, seen.note

@@ -31,9 +31,10 @@ class Grid:
         for i in np.flatnonzero(box.closed):
             seen = np.unique([y[i] for y in self.points])
             inner = seen[(seen > box.lower[i]) & (seen < box.upper[i])]
-            if inner.size < _VALUES:
+            whole = inner.size and not (inner % 1).any() and box.upper[i] - box.lower[i] > _VALUES
+            if inner.size < _VALUES and not whole:
                 continue
-            gap = float(f"{np.diff(inner).min():.9g}")
+            gap = 1.0 if whole else float(f"{np.diff(inner).min():.9g}")
             first, last = np.ceil(box.lower[i] / gap - 1e-9), np.floor(box.upper[i] / gap + 1e-9)
             if last - first < _FINEST and np.allclose(inner / gap, np.rint(inner / gap), 0, 1e-6):
                 values = np.clip(

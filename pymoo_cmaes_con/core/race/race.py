@@ -25,6 +25,8 @@ from .starts import Scout, Starts, T
 
 # So many starts in a row that find no feasible point end the search.
 _FAILED_STARTS = 10
+# The plot of a run shows so many searches.
+_PLOTTED = 200
 # The leader makes way for new starts once it can gain no more than this share of what the search
 # has gained so far.
 _ROUGHLY = T("RO", 3e-3)
@@ -40,8 +42,11 @@ class Race(Phase):
         open: The challengers and scouts that are running.
         active: The entrants that get the next calls.
         first_f: The first feasible value.
+        ends: The calls so far and the value reached, where the last challengers were paused.
         credit: The calls that challengers have had, less those that have polished the leader.
     """
+
+    active: list[Branch | Scout]
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
         super().__init__(context)
@@ -49,6 +54,7 @@ class Race(Phase):
         self.archive, self.optima = Archive(context.box.size), Optima(context.box, lattice)
         self.starts = Starts(context, lattice, self.archive, self.optima)
         self.grid = Grid()
+        self.ends: list[tuple[int, float]] = []
         self.neighbours: Neighbours | None = None
         self.first_f, self.failed_starts, self.credit = math.inf, 0, 0
         self.begin(context.x0)
@@ -64,7 +70,9 @@ class Race(Phase):
 
     @property
     def settled(self) -> bool:
-        return all(isinstance(each, Scout) or each.phase.settled for each in self.active)
+        return all(
+            isinstance(each, Scout) or each.phase.settled or each.phase.stop for each in self.active
+        )
 
     @property
     def obstacles(self) -> list[int]:
@@ -87,7 +95,7 @@ class Race(Phase):
             else context.x0
         )
         y = box.clip(lattice.round(np.zeros(box.size) if y is None else y))
-        free = np.arange(box.size) if isinstance(start, Given) else self.starts.movable
+        free = np.arange(box.size)  # An option may have no feasible point at all.
         self.leader = Branch(context, lattice, y, free, box.step, Effort(patience=None), start)
         self.open: list[Branch | Scout] = []
         self.neighbours, self.stop = None, {}
@@ -144,7 +152,7 @@ class Race(Phase):
         self.credit += 1 if entrant is not leader else -1 if self.credit > 0 else 0
         if candidate.violated is None and candidate.f == math.inf:
             self._leave_a_code()
-        if (racing and self.settled) or self.leader.phase.stop or self.stop:
+        if self.settled and (racing or self.leader.phase.stop or self.stop):
             self.review()
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
@@ -181,7 +189,7 @@ class Race(Phase):
             or (not leader.has_ended and leader.hope < _hope(entrants[0]) and self.starts.made == 0)
         ):
             entrants.insert(0, leader)
-        self.active: list[Branch | Scout] = entrants[:lanes]
+        self.active = entrants[:lanes]
         self.stop = {} if self.open else leader.phase.stop
         if self.stop and self.neighbours and not self.starts.real.size:
             self.stop = {"neighbours": len(self.neighbours.results)}
@@ -227,28 +235,33 @@ class Race(Phase):
     def _hold_the_leader(self) -> None:
         """A leader in a few variables, or with rounded ones, is followed by one in the real ones."""
         leader = self.leader
-        if leader.phase.stop and not self.lattice.indices.size and leader.f < math.inf:
-            if lattice := self.grid.lattice(self.context.box):  # A repair has made them discrete.
-                self.lattice, self.starts = (
-                    lattice,
-                    Starts(self.base, lattice, self.archive, self.optima),
-                )
-                self.leader = leader = self._held_at(leader.y, leader.f)
+        ended = leader.phase.stop and leader.f < math.inf and not self.lattice.indices.size
+        if ended and (lattice := self.grid.lattice(self.context.box)):
+            self.lattice, made = lattice, self.starts.made
+            self.starts = Starts(self.base, lattice, self.archive, self.optima)
+            self.starts.made = made
+            self.leader = leader = self._held_at(leader.y, leader.f)
         if (
             leader.f == math.inf
             or "unbounded" in leader.phase.stop
             or isinstance(leader.phase.inner, GivenPoints)
         ):
             return
+        if np.intersect1d(leader.rounds, self.lattice.unordered).size:
+            start, box = leader.knowledge(True), self.context.box
+            movable = self.starts.movable
+            self.leader = leader = Branch(
+                leader.outer, self.lattice, leader.y, movable, box.step, Effort(), start
+            )
         if not self._is_held(leader) and self._has_done_its_part(leader):
             known = leader.knowledge() if leader.rounds.size and not leader.has_ended else None
-            self.leader = self._held_at(leader.y, leader.f, known and known.factor)
+            self.leader = self._held_at(leader.y, leader.f, None if known is None else known.factor)
         if self.lattice.indices.size and self._is_held(self.leader):
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, self.leader)
             self.neighbours.follow(self.leader)
 
     def _has_done_its_part(self, branch: Branch) -> bool:
-        if branch.has_ended or np.intersect1d(branch.rounds, self.lattice.unordered).size:
+        if branch.has_ended:
             return True
         if branch.rounds.size:
             return branch.has_settled or (self.neighbours is not None and branch.origin is None)
@@ -285,6 +298,7 @@ class Race(Phase):
                 self.neighbours.note_result(entrant)
             if f < math.inf:
                 self.optima.found = self.optima.including(Optimum(y, f, entrant.potential))
+                self.ends = [*self.ends[-_PLOTTED:], (self.context.ledger.n_points, f)]
         elif entrant.rounds.size and f < math.inf and self.neighbours and self.neighbours.is_new(y):
             self.open.append(held := self._held_at(y, f))
             held.origin = entrant.origin

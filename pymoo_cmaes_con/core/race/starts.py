@@ -38,6 +38,8 @@ _SCOUTED_STEP = T("SS", 0.05)
 _INHERITED = int(T("INH", 6))
 # So many points are drawn for each that is scouted, to find one where no wall is known.
 _DRAWS = 6
+# The optimism of a search with equalities, whose first values say little about its end.
+_ON_A_SURFACE = 30
 
 
 @dataclass(eq=False)
@@ -128,7 +130,7 @@ class Starts:
         strata = (np.arange(count) + self.context.rng.random()) / count
         due = [self._likely_point(account.name, leader.y, free, u) for u in strata.tolist()]
         if self.context.ledger.n_curved:
-            return self._restart(account, due[0], due[0], Effort(patience=self.patience))
+            return self._restart(account, due[0], due[0], Effort(_ON_A_SURFACE, 6 * self.patience))
         return Scout(account, leader.y, free, due)
 
     def after_scouting(self, scout: Scout, leader: Branch) -> Branch | None:
@@ -223,7 +225,7 @@ class Starts:
         upper = np.where(box.closed, box.upper, base + self.range)
         margin = np.zeros(base.size)
         margin[indices] = self.lattice.gaps(base[indices]) / 2
-        for _ in range(1 if name == "one" else _DRAWS):
+        for _ in range(1 if name == "one" or self.context.settings.population else _DRAWS):
             y = base.copy()
             if name == "near":
                 length = _NEAREST * (_FARTHEST / _NEAREST) ** rng.random()
@@ -276,15 +278,12 @@ class Starts:
     ) -> Branch:
         self.made += 1
         box, lattice = self.context.box, self.lattice
-        if y is None:
-            y = box.clip(np.zeros(box.size))
-            y[lattice.unordered] = self.context.rng.integers(
-                box.lower[lattice.unordered], box.upper[lattice.unordered] + 1
-            )
+        free = self._all() if y is None else self.movable
+        y = box.clip(np.zeros(box.size)) if y is None else y
         context = replace(self.context, run=self.made, wide=wide)
         if steps is None or context.settings.population:
             steps = box.step
-        branch = Branch(context, lattice, y, self.movable, steps, effort, start)
+        branch = Branch(context, lattice, y, free, steps, effort, start)
         branch.origin = account
         return branch
 

@@ -32,6 +32,8 @@ class Space:
 
     Attributes:
         free: The variables that are not fixed by their bounds.
+        names: The names of the variables, if they have any. The files show them.
+        labels: For each named variable, the labels of its options if they have no order.
         logs: The variables that are searched by their logarithm. Their steps are in decades.
         elimination: How some of those follow from the others, if there are linear constraints.
         guess: A point that stands in for x0 where a bound is missing.
@@ -51,6 +53,8 @@ class Space:
         log_scale: Any = None,
     ) -> None:
         _check_size(n)
+        self.names: list[str] | None = None
+        self.labels: list[list[str] | None] = []
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
         self.upper = as_bound(upper, n, np.inf, "The upper bound")
         empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)

@@ -28,6 +28,7 @@ class SurrogateOnePlusOne(OnePlusOne):
 
     Attributes:
         tolerance: The predicted gain below which a region has settled.
+        resolution: The last digit of f, if f is rounded.
         settled: The region that has just done so, until the run has heard of it.
         defeated: Whether a region has run out of calls among several walls behind one flag.
     """
@@ -39,7 +40,7 @@ class SurrogateOnePlusOne(OnePlusOne):
         self.region: TrustRegion | None = None
         self.earlier = known.evaluations
         self.width = width
-        self.tolerance = 0.0
+        self.tolerance = self.resolution = 0.0
         self.settled: TrustRegion | None = None
         self.defeated = False
         self.rest = 0.0
@@ -105,7 +106,7 @@ class SurrogateOnePlusOne(OnePlusOne):
                 self.region = None  # An injected point is better: start anew from there.
         elif self.region is not None:
             with self._safely():
-                self.region.learn_value(candidate.y, candidate.f, candidate.note)
+                self.region.learn_value(candidate.y, candidate.f, candidate.note, self.resolution)
                 if self.region.proven and self.region.objective.f < self.f:
                     self.follow(self.region)
         self._after_answer()

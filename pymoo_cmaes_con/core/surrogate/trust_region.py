@@ -141,9 +141,14 @@ class TrustRegion:
                 self.walls.learn_violation(failure, violated, 0, stuck, centre)
             self.failures = []
 
-    def learn_value(self, y: Array, f: float, plan: Plan) -> None:
-        """Take in a feasible point, and judge the models by the `plan` that led to it."""
+    def learn_value(self, y: Array, f: float, plan: Plan, resolution: float) -> None:
+        """Take in a feasible point, and judge the models by the `plan` that led to it.
+
+        Of the values that would be rounded to f, the one nearest to the prediction is taken.
+        """
         objective = self.objective
+        if resolution and objective.determined:
+            f = min(max(plan.base - plan.gain, f - resolution / 2), f + resolution / 2)
         self.calls += self.worth
         self.fruitless = 0 if f < objective.f else self.fruitless + self.worth
         if objective.determined and plan.gain:

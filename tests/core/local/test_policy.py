@@ -28,10 +28,10 @@ TOL, FLAT, CRAWL = {"tolfun": 1}, {"tolflatfitness": 9}, {"tolstagnation": 9, "s
         ({"change": math.inf}, Recover([TOL | {"stalled": 0}])),
         ({"lacks_volume": True}, End(TOL | {"nointerior": 0})),
         ({"lacks_volume": True, "inherited": True}, Recover([TOL])),
-        ({"reasons": FLAT, "has_higher_point": True}, Check.FLOOR),
-        ({"reasons": FLAT, "has_higher_point": True, "is_code": False}, End(FLAT)),
+        ({"reasons": FLAT, "stands_apart": True}, Check.FLOOR),
+        ({"reasons": FLAT, "stands_apart": True, "is_code": False}, End(FLAT)),
         (
-            {"reasons": FLAT, "has_higher_point": True, "is_code": True},
+            {"reasons": FLAT, "stands_apart": True, "is_code": True},
             End(FLAT | {"suspicious": 0}),
         ),
         ({"doubtful": True}, Recover([TOL])),

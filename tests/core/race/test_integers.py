@@ -207,9 +207,7 @@ def test_compare_sets_it_beside_the_mixed_variable_ga():
 @pytest.mark.parametrize(
     ("problem", "strategy", "message"),
     [
-        (Problem(vars={"a": Choice(options=["oak", "ash"])}), "1+1", "'a'.*MixedVariableGA"),
-        (Problem(n_var=2, xl=0, xu=5, vtype=int), "surrogate", "surrogate=True needs a real"),
-        (Problem(n_var=2, n_eq_constr=1, xl=0, xu=5, vtype=int), "1+1", "Equalities need a real"),
+        (Problem(vars={"a": Choice(options=[])}), "1+1", "'a'.*Choice with options"),
         (Problem(n_var=2, xl=0.2, xu=0.8, vtype=int), "1+1", "No whole number"),
     ],
 )

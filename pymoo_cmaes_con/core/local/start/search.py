@@ -111,7 +111,7 @@ class StartSearch(Phase):
         amount = math.inf
         if by_violation or (ledger.n_eq and not ledger.solves_h):  # The sizes of H may be read.
             amount = ledger.amount(
-                candidate.g if by_violation else 1.0 * (candidate.g > 0), candidate.h
+                candidate.g if by_violation else (candidate.g > 0).astype(float), candidate.h
             )
         self.walk.reject(
             candidate.y, violated, amount, candidate.note if candidate.owner is self else ""

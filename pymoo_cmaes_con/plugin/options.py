@@ -1,0 +1,71 @@
+"""The options of a `Choice` without an order: each stands for its place in the list."""
+
+import numbers
+import pickle
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+class Options:
+    """Translates between options, their places, and the labels that files have for them.
+
+    A label is the option itself if that is plain text. Otherwise it is like "option 2: None".
+    """
+
+    def __init__(self, name: Any, options: Iterable[Any]) -> None:
+        self.name, self.options = name, list(options)
+        self.labels = [
+            str(option) if _is_plain_text(option) else _by_place(option, i)
+            for i, option in enumerate(self.options)
+        ]
+        if len(set(self.labels)) < len(self.labels):
+            self.labels = [_by_place(option, i) for i, option in enumerate(self.options)]
+
+    def __call__(self, place: float) -> Any:
+        return self.options[int(place)]
+
+    def place(self, value: Any) -> int:
+        """Return the place of an option, of a copy of one, or of its label."""
+        # A table may have turned the name "304" into a number, or changed blanks and case.
+        text = f"{value:.15g}" if isinstance(value, float) else str(value)
+        tests = (
+            lambda option, _: option is value,
+            lambda option, _: _are_equal(option, value),
+            lambda _, label: label == text,
+            lambda option, _: _is_plain(option) and str(option) == text,
+            lambda _, label: label.casefold() == text.strip().casefold(),
+        )
+        for test in tests:
+            for i, pair in enumerate(zip(self.options, self.labels, strict=True)):
+                if test(*pair):  # type: ignore[no-untyped-call]
+                    return i
+        raise ValueError(
+            f"{value!r} is not among the options of {self.name!r}: {self.labels[:20]}."
+        )
+
+
+def _is_plain_text(option: Any) -> bool:
+    return isinstance(option, str) and option.isprintable() and option.strip() == option != ""
+
+
+def _is_plain(option: Any) -> bool:
+    """Whether its text is the same in every process."""
+    if isinstance(option, tuple):
+        return all(map(_is_plain, option))
+    return option is None or isinstance(option, str | numbers.Number)
+
+
+def _by_place(option: Any, place: int) -> str:
+    return f"option {place}: {option!r}" if _is_plain(option) else f"option {place}"
+
+
+def _are_equal(a: Any, b: Any) -> bool:
+    """`minimize` copies the algorithm, and with it any object in x0 or in the sampling."""
+    try:
+        if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+            return np.array_equal(a, b)
+        return bool(a == b) or (type(a) is type(b) and pickle.dumps(a) == pickle.dumps(b))
+    except (pickle.PicklingError, TypeError, ValueError, AttributeError):
+        return False

@@ -1,0 +1,169 @@
+"""Noise is found, averaged out, and never passed off as an exact result."""
+
+import math
+import warnings
+import zlib
+
+import numpy as np
+import pytest
+from drivers import Solver, algorithm, bowl, line, options, problem_p
+from pymoo.optimize import minimize
+
+import cma_adapter as cma
+from pymoo_cmaes_con import SplitProblem, TargetTermination
+from pymoo_cmaes_con.storage import private_state
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def noisy(f, std=0.01, seed=1):
+    rng = np.random.default_rng(seed)
+    return lambda x: f(x) + std * rng.standard_normal()
+
+
+def solve(strategy, f, g=line, budget=300, seed=1, x0=(0, 0), box=(-2, 2), shape=None, **more):
+    problem = SplitProblem(f, g, len(x0), xl=box[0], xu=box[1], **shape or {})
+    return minimize(
+        problem, algorithm(strategy, x0, **more), budget and ("n_eval", budget), seed=seed
+    )
+
+
+@pytest.mark.parametrize("budget", [300, None])
+def test_noise_in_f_is_found_said_once_and_measured(strategy, budget):
+    with pytest.warns(UserWarning, match="Noise has been found") as caught:
+        res = solve(strategy, noisy(bowl), budget=budget)
+    assert len(caught) == 1
+    assert bowl(res.X) < 0.505
+    assert abs(res.F[0] - bowl(res.X)) < 3 * res.data["f_error"] < 0.015
+    assert res.data["noise"] == pytest.approx(0.01, rel=0.6)
+    assert "noisy" in res.data["stop"] and "noisy" in res.message
+    assert res.data["n_constr_eval"] == budget or res.data["n_constr_eval"] < 1000
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_noisy_constraint_gets_a_design_that_passes_again(strategy, seed):
+    g = noisy(lambda x: 1 - x[0] * x[1], 0.05, seed)
+    res = solve(strategy, sum, g, None, seed, (3, 3), (0, 5))
+    assert 2.04 < res.F[0] < 2.14
+    assert res.data["pass_rate"] > 0.75
+    assert np.mean([g(res.X) <= 0 for _ in range(1000)]) > 0.83
+
+
+def test_a_higher_pass_rate_backs_further_away():
+    g = noisy(lambda x: 1 - x[0] * x[1], 0.05)
+    res = solve("surrogate", sum, g, 900, 1, (3, 3), (0, 5), pass_rate=0.99)
+    assert res.X.prod() > 1.1
+
+
+def test_a_pass_rate_that_no_design_has_is_reported():
+    with pytest.warns(UserWarning, match="re-tests"):
+        res = solve("surrogate", bowl, noisy(lambda x: 0.1 * x @ x, 1))
+    assert "unreliable" in res.data["stop"] and res.data["pass_rate"] < 0.8
+
+
+def test_a_mesh(strategy):
+    def rough(x):
+        return bowl(x) + 2e-3 * np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal()
+
+    with pytest.warns(UserWarning, match="rough"):
+        res = solve(strategy, rough, budget=None)
+    assert bowl(res.X) < 0.502
+    assert (res.F[0], res.data["pass_rate"]) == (rough(res.X), 1)
+    assert res.data["f_error"] > 3e-4
+
+
+@pytest.mark.parametrize("strategy", ["1+1", "surrogate"])
+@pytest.mark.parametrize(
+    "f", [lambda x: float(f"{bowl(x):.4g}"), lambda x: bowl([float(f"{v:.4g}") for v in x])]
+)
+def test_rounded_values_end_no_later_than_exact_ones(strategy, f):
+    runs = [[solve(strategy, each, budget=None, seed=k) for k in range(3)] for each in (f, bowl)]
+    rounded, exact = (sum(res.data["n_constr_eval"] for res in each) for each in runs)
+    assert rounded <= exact
+    assert all(res.F[0] < 0.5003 for res in runs[0])
+
+
+@pytest.mark.parametrize("kind", ["failures", "growing", "outliers"])
+def test_other_kinds_of_noise(strategy, kind):
+    rng = np.random.default_rng(2)
+    f = {
+        "failures": lambda x: math.nan if rng.random() < 0.2 else bowl(x) + 0.01 * rng.normal(),
+        "growing": lambda x: bowl(x) * (1 + 0.03 * rng.normal()),
+        "outliers": lambda x: bowl(x) + 0.01 * rng.normal() - 50 * (rng.random() < 0.05),
+    }[kind]
+    res = solve(strategy, f, budget=500)
+    assert bowl(res.X) < 0.51
+    assert res.F[0] == pytest.approx(bowl(res.X), abs=0.02)
+    assert res.data["pass_rate"] == 1
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [{"equalities": lambda x: x[0] - x[1] ** 2 - x[2]}, {"integers": [0]}],
+    ids=["equality", "integer"],
+)
+def test_with_other_variables_and_constraints(strategy, shape):
+    def f(x):
+        return (x - [1, 1, 0]) @ (x - [1, 1, 0])
+
+    res = solve(strategy, noisy(f), None, 900, x0=(-1, 0, -1), shape=shape)
+    assert f(res.X) < 0.01
+    assert res.F[0] == pytest.approx(f(res.X), abs=0.01)
+
+
+@pytest.mark.parametrize("interface", ["plain", "inside", "outside"])
+def test_in_batches(interface):
+    out = Solver(interface, "surrogate")(noisy(bowl), batch_size=6, budget=400)
+    assert bowl(out.x) < 0.505 and "noisy" in out.stop
+
+
+@pytest.mark.parametrize("later_release", [False, True])
+def test_across_a_resume(strategy, tmp_path, monkeypatch, later_release):
+    f, kept = noisy(bowl), {"checkpoint": tmp_path / "run.ckpt", "resume": True}
+    first = solve(strategy, f, budget=150, **kept)
+    if later_release:
+        monkeypatch.setattr(private_state, "tag", lambda: "another")
+    assert solve(strategy, f, budget=150, **kept).F == first.F
+    res = solve(strategy, f, budget=500, **kept)
+    assert bowl(res.X) < 0.505
+    assert 0 < res.data["f_error"] < 0.004
+
+
+def test_a_lucky_draw_does_not_meet_a_target(strategy):
+    problem = SplitProblem(noisy(bowl), line, 2, 1, -2, 2)
+    res = minimize(problem, algorithm(strategy, [0, 0]), TargetTermination(0.49), seed=1)
+    assert list(res.data["stop"]) == ["noisy"]
+
+
+@pytest.mark.parametrize("noise", [True, 0.01])
+def test_declared_noise_is_not_announced(noise):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        res = solve("surrogate", noisy(bowl), budget=12, noise=noise)
+    assert res.data["f_error"] > 0
+
+
+def test_noise_can_be_ignored():
+    res = solve("1+1", noisy(bowl), budget=None, noise=False)
+    assert "noisy" in res.data["stop"] and res.data["f_error"] == 0
+
+
+def test_the_adapter_has_the_estimates_outside_its_tuple():
+    opts = options("surrogate", seed=1, maxfevals=150)
+    result = cma.fmin2(noisy(bowl), [0, 0], 0.5, opts, noise_handler=object())[1].result
+    assert 0 < result.f_error < result.noise and result.pass_rate == 1
+    assert (len(result), result.evaluations) == (10, 150)
+
+
+@pytest.mark.parametrize(
+    "f", [bowl, lambda x: np.abs(x - 0.3).max(), lambda x: 1e8 * (x[0] - x[1]) ** 2 + bowl(x)]
+)
+def test_kinks_and_steep_valleys_are_not_noise(strategy, f):
+    data = solve(strategy, f, budget=1500).data
+    assert (data["noise"], data["f_error"], data["pass_rate"]) == (0, 0, 1)
+
+
+@pytest.mark.parametrize("more", [{"noise": -1}, {"noise": "yes"}, {"pass_rate": 1}])
+def test_wrong_arguments(more):
+    with pytest.raises(ValueError, match=f"{next(iter(more))} must"):
+        minimize(problem_p(), algorithm("1+1", **more))
