@@ -80,6 +80,9 @@ SOLVERS = {
     "ours with the surrogate": lambda p, seed: minimize(
         p, ConstrainedOnePlusOneCMAES(surrogate=True), seed=seed
     ),
+    "ours with both": lambda p, seed: minimize(
+        p, ConstrainedOnePlusOneCMAES(surrogate=True, restarts=10**6), seed=seed
+    ),
     "rounding with restarts": lambda p, seed: by_vector(cma_adapter, p, seed, restarts=10**6),
     "MixedVariableGA": lambda p, seed: minimize(
         p, MixedVariableGA(), ("n_eval", p.budget), seed=seed
@@ -128,9 +131,8 @@ if __name__ == "__main__":
         for library in ("ours", "pycma"):
             h.row(library, *(h.over_seeds(mixint, 24, library, n).sum() for n in (5, 10)))
     else:
-        # The models would take hours on the large ones.
         solvers = given.solvers or [
-            s for s in SOLVERS if given.part == "small" or "surrogate" not in s
+            s for s in SOLVERS if given.part == "small" or s != "ours with the surrogate"
         ]
         h.header("solved (within 4,000), median calls", *solvers)
         for name, budget in PARTS[given.part].items():

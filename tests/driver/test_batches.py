@@ -224,7 +224,10 @@ def test_slow_evaluations_get_one_hint_and_the_same_points(solve_apart, monkeypa
 
 def test_the_surrogate_ends_soon_after_the_optimum():
     solve = Solver("inside", "surrogate")
-    assert len(solve().checked) < 2 * len(solve(ftarget=0.5 + 1e-8).checked)
+    calls = [
+        [len(solve(seed=k, ftarget=f).checked) for f in (None, 0.5 + 1e-8)] for k in range(1, 8)
+    ]
+    assert np.median([end / target for end, target in calls]) < 2
 
 
 def test_points_told_one_by_one_count_once():

@@ -21,6 +21,7 @@ class Noise:
         flags: Whether a point that has passed the constraints may fail them the next time.
         rounded: Whether f stays the same over very short steps, as if it or x were rounded.
         resolution: The last digit of f near the best point, if f has only a few; else 0.
+        doubted: Whether a flag has behaved as no single smooth wall would, and a probe is due.
         f_error: The standard error of the best point's value.
         pass_rate: The estimated chance that the best point passes again.
     """
@@ -31,6 +32,7 @@ class Noise:
     flags: bool = False
     rounded: bool = False
     resolution: float = 0.0
+    doubted: bool = False
     f_error: float = 0.0
     pass_rate: float = 1.0
 

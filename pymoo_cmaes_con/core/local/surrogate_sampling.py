@@ -5,6 +5,7 @@ import math
 from ..knowledge import Knowledge
 from ..phase import Context
 from ..reasons import Reasons
+from ..strategies.one_plus_one import Draw
 from ..strategies.parameters import OnePlusOneParameters
 from ..surrogate.strategy import SurrogateOnePlusOne
 from ..surrogate.trust_region import TrustRegion
@@ -59,6 +60,10 @@ class SurrogateSampling(Sampling):
         # The points that went out with the start are the first data of the models.
         if isinstance(candidate.owner, StartSearch) and candidate.owner.context is self.context:
             self.strategy.overhear(candidate)
+        on_trial = self.monitor.calls < self.trial_until and isinstance(candidate.note, Draw)
+        if on_trial and candidate.violated is not None and not candidate.note.mirrored:
+            assert candidate.z is not None
+            self.strategy.mirror.offer(candidate.z)  # The other side of a wall is feasible.
         return super().absorb(candidate)
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge:

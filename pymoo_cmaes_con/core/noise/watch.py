@@ -148,10 +148,14 @@ class NoiseWatch(Wrapper):
 
     def _probe_if_due(self) -> None:
         settings, best, reference = self.context.settings, self.best, self.reference
-        doubted = "noisy" in self.inner.stop and not self.end_probed
-        if best is None or not (doubted or self.idle >= self.next_probe) or not best.y.size:
+        noise, at_the_end = self.context.ledger.noise, bool(self.inner.stop) and not self.end_probed
+        doubted = at_the_end and "noisy" in self.inner.stop
+        last_look = at_the_end and bool(self.race.obstacles)
+        due = doubted or last_look or noise.doubted or self.idle >= self.next_probe
+        if best is None or not due or not best.y.size:
             return
-        self.end_probed |= doubted
+        self.end_probed |= at_the_end
+        thorough, noise.doubted = noise.doubted or self.contradicted, False
         self.next_probe = _NEXT_PROBE * max(self.next_probe, self.idle)
         if (settings.noise is None and self.space.all_discrete) or (
             settings.noise is not None and not settings.noise
@@ -163,7 +167,9 @@ class NoiseWatch(Wrapper):
         # Flags that are noisy pass one hair half the time, so longer runs can afford more.
         walls = self.context.ledger.violated[:-1].any()
         hairs = (
-            _MOST_HAIRS if self.contradicted else min(1 + int(walls * self.idle // 50), _MOST_HAIRS)
+            _MOST_HAIRS
+            if thorough
+            else min(1 + last_look + int(walls * self.idle // 50), _MOST_HAIRS)
         )
         suspicious = doubted or self.contradicted or bool(settings.noise)
         self.probe = Probe(best, hair, abs(reference.f - best.f), hairs, suspicious)

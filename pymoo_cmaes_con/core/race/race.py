@@ -240,7 +240,7 @@ class Race(Phase):
             self.lattice, made = lattice, self.starts.made
             self.starts = Starts(self.base, lattice, self.archive, self.optima)
             self.starts.made = made
-            self.leader = leader = self._held_at(leader.y, leader.f)
+            self.leader = leader = self._held_at(lattice.round(leader.y), leader.f)
         if (
             leader.f == math.inf
             or "unbounded" in leader.phase.stop

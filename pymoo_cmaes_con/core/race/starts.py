@@ -39,7 +39,7 @@ _INHERITED = int(T("INH", 6))
 # So many points are drawn for each that is scouted, to find one where no wall is known.
 _DRAWS = 6
 # The optimism of a search with equalities, whose first values say little about its end.
-_ON_A_SURFACE = 30
+_ON_A_SURFACE = 1000
 
 
 @dataclass(eq=False)

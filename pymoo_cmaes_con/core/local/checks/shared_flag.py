@@ -25,13 +25,15 @@ class SharedFlagCheck(Experiment):
         self.context, self.x, box = context, x, context.box
         room = np.minimum(self.x - box.lower, box.upper - self.x)
         self.lengths = np.where(room > 4 * lengths, lengths, 0)
-        self.step = np.zeros(box.size)
+        self.step, self.outward = np.zeros(box.size), np.zeros(box.size)
         self.raised: Bits | None = None
         self.pairs = self.signs = 0
 
     def point(self) -> Array:
         if self.raised is None:
             self.step = self.lengths * self.context.rng.standard_normal(self.x.size)
+            # If the side that is tried first passes, the other is not needed.
+            self.step *= -1 if self.step @ self.outward > 0 else 1
         return self.context.box.clip(self.x + (self.step if self.raised is None else -self.step))
 
     def informs_the_strategy(self, candidate: Candidate) -> bool:
@@ -41,12 +43,16 @@ class SharedFlagCheck(Experiment):
         raised = candidate.violated
         if raised is None and candidate.f == math.inf:
             raised = np.arange(self.context.ledger.n_bits) == self.context.ledger.n_bits - 1
+        if self.raised is None:
+            way = np.divide(self.step, self.lengths**2, where=self.lengths > 0, out=0 * self.step)
+            self.outward += way if raised is not None else -way
         if self.raised is None and raised is not None:
             self.raised = raised
             return None
         both = raised is not None and self.raised is not None and (raised & self.raised).any()
         self.raised, self.pairs = None, 0 if both else self.pairs + 1
         self.signs += bool(both)
+        self.context.ledger.noise.doubted |= bool(both)  # Noise would look the same.
         if self.signs >= _SIGNS:
             return True
         return None if self.pairs < _PAIRS else False
