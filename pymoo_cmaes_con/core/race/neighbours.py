@@ -10,10 +10,15 @@ from ..phase import Context
 from ..space.lattice import Lattice, key_of
 from ..values import Array, Indices
 from .branch import Branch, Effort
+from .prediction import predicted_move
 
 # Of the neighbours that differ in two variables, so many per variable are tried if each takes a
 # run, and so many in all if each takes one call.
 _PAIRS, _MAX_PAIRS = 4, 2000
+# From so many integers on, a model predicts good moves: so many per integer and leader.
+_MANY, _PREDICTED = 4, 4
+# With more, it would need thousands of results.
+_TOO_MANY = 30
 # So many results of branches are remembered.
 _REMEMBERED = 500
 # The first steps of a branch, as a share of the initial ones and of how far others had to go.
@@ -24,7 +29,8 @@ class Tier(NamedTuple):
     """One round of neighbours.
 
     Attributes:
-        moves: "singles" differ from the leader in one discrete variable, and "pairs" in two.
+        moves: "singles" differ from the leader in one discrete variable, "pairs" in two, and
+            "predicted" ones in any number.
         loose: Whether the other discrete variables follow too, and not only the real ones.
         again: Whether neighbours that have lost get another chance.
         converged: Whether the leader must have ended first.
@@ -42,6 +48,7 @@ _TIERS = (
     Tier("singles", converged=False),
     Tier("singles", Effort(optimism=6, calls=50), loose=True, again=True, converged=False),
     Tier("pairs"),
+    Tier("predicted"),
     Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
     Tier("singles", Effort(optimism=16, patience=100), again=True),
     Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
@@ -91,7 +98,13 @@ class Neighbours:
     def next_branch(self, leader_known: bool) -> Branch | None:
         """Return the next neighbour that is due. `leader_known` stands for its having ended."""
         box, lattice, indices = self.context.box, self.lattice, self.lattice.indices
-        while self.moves or self._next_tier(leader_known):
+        while self.moves or self.predictions or self._next_tier(leader_known):
+            if self.predictions:
+                branch = self.predicted_branch()
+                self.predictions = self.predictions - 1 if branch else 0
+                if branch:
+                    return branch
+                continue
             move, tier = self.moves.pop(0), _TIERS[self.tier]
             y, free, steps = self._moved(move), self.real, self.steps
             tried = self.results.get(self._key(y))
@@ -109,13 +122,49 @@ class Neighbours:
             return Branch(self.context, lattice, y, free, steps, tier.effort, y)
         return None
 
+    @property
+    def has_many_integers(self) -> bool:
+        """Whether a model of the results is worth its while."""
+        plain = self.real.size and not self.lattice.unordered.size
+        return bool(plain and _MANY <= self.lattice.indices.size <= _TOO_MANY)
+
+    @property
+    def can_predict(self) -> bool:
+        """Whether there are also enough results for one."""
+        return self.has_many_integers and len(self.results) > 2 * self.lattice.indices.size
+
+    def predicted_branch(self) -> Branch | None:
+        """Return a branch for the move that a model of all results favours."""
+        box, lattice, best = self.context.box, self.lattice, self.best
+        known = [(f, y) for f, y in self.results.values() if best.f <= f < math.inf]
+        if len(known) <= lattice.indices.size:
+            return None
+        at = best.y[lattice.indices]
+        moves = np.array([lattice.counts(at, y[lattice.indices]) for _, y in known], dtype=float)
+        losses = np.array([f for f, _ in known]) - best.f
+
+        def is_new(move: Indices) -> bool:
+            y = self._moved(move)
+            return not (np.isnan(y).any() or box.outside(y).size) and self.is_new(y)
+
+        move = predicted_move(moves, losses, is_new, self.context.rng)
+        if move is None:
+            return None
+        # The real variables have followed the integers roughly linearly.
+        weights = 1 / (losses + np.median(losses) + 1e-300)[:, None]
+        ways = np.array([y[self.real] for _, y in known]) - best.y[self.real]
+        y = self._moved(move)
+        y[self.real] += move @ np.linalg.lstsq(moves * weights, ways * weights, rcond=None)[0]
+        y = box.clip(y)
+        return Branch(self.context, lattice, y, self.real, self.steps, Effort(), y)
+
     def _key(self, y: Array) -> str:
         return key_of(y[self.lattice.indices])
 
     def _list_moves(self, last: Indices | None) -> None:
         """A variable with an order moves by one value, and one without to any other."""
         box, lattice, y = self.context.box, self.lattice, self.best.y
-        self.singles, self.tier = [], 0
+        self.singles, self.tier, self.predictions = [], 0, 0
         for unit in self.context.rng.permutation(np.eye(lattice.indices.size, dtype=np.intp)):
             i = lattice.indices[unit.argmax()]
             labels = i in lattice.unordered
@@ -135,7 +184,13 @@ class Neighbours:
             if tier.converged and not leader_known:
                 return False
             self.tier += 1
-            if tier.moves == "pairs":
+            if tier.loose and not tier.converged and self.has_many_integers:
+                continue  # Predicted moves do its job in far fewer calls.
+            if tier.moves == "predicted":
+                self.predictions = _PREDICTED * self.lattice.indices.size * self.can_predict
+                if self.predictions:
+                    return True
+            elif tier.moves == "pairs":
                 self.moves = self._promising_pairs()
             elif self.lattice.ordered.size > 1 if tier.loose else self.real.size:
                 self.moves = sorted(

@@ -320,7 +320,7 @@ class Race(Phase):
         if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
             self.open.append(neighbour)
         elif starts.may_restart and self.failed_starts + (leader.f == math.inf) < _FAILED_STARTS:
-            self.open.append(starts.next(leader))
+            self.open.append(starts.next(leader, self.neighbours))
             self._count_restarts()
             if isinstance(entrant := self.open[-1], Branch) and entrant.f < leader.f:
                 self._lead(entrant)

@@ -14,6 +14,7 @@ from ..trial import Candidate
 from ..values import Array, Indices
 from .archive import Archive
 from .branch import Branch, Effort
+from .neighbours import Neighbours
 from .optima import Optima, ranges
 
 T = lambda k, v: float(os.environ.get(k, v))
@@ -24,6 +25,7 @@ _SHARES = {
     "one": T("S1", 1.5),  # One variable of the leader, anywhere in its range.
     "two": T("S2", 0.7),  # Two of them.
     "wide": T("SW", 5.0),  # A large population with long steps, which smooths out small optima.
+    "predicted": 6.0,  # Discrete values that a model of the neighbours favours.
     "paused": 0.2,  # A search that was paused, perhaps on a plateau.
 }
 # A win multiplies a kind's share by this, and so many calls per variable without one undo that.
@@ -106,17 +108,20 @@ class Starts:
         settings, ledger = self.context.settings, self.context.ledger
         return self.made < settings.restarts and ledger.n_objective < settings.restart_budget
 
-    def next(self, leader: Branch) -> Branch | Scout:
+    def next(self, leader: Branch, neighbours: Neighbours | None) -> Branch | Scout:
         """Return a branch, or a scout for `after_scouting`."""
         if leader.f == math.inf:
             return self._restart(None, None, None, Effort(patience=None))
-        open_to = [account for account in self.accounts if self._suits(account.name)]
+        open_to = [account for account in self.accounts if self._suits(account.name, neighbours)]
         account = min(open_to, key=lambda each: each.debt)
         for each in self.accounts:  # A kind that was not possible has saved nothing meanwhile.
             each.debt = max(each.debt, account.debt)
         account.charge(leader.y.size)
         if account.name == "wide":
             return self._wide(account, leader)
+        if account.name == "predicted" and neighbours and (branch := neighbours.predicted_branch()):
+            branch.origin = account
+            return branch
         if account.name == "paused":
             return self._taken_up(account)
         free = {"one": self._one, "two": self._two}.get(account.name, self._all)()
@@ -183,8 +188,10 @@ class Starts:
                 earlier.F[far] = math.inf
         return known
 
-    def _suits(self, name: str) -> bool:
+    def _suits(self, name: str, neighbours: Neighbours | None) -> bool:
         context, n = self.context, self.context.box.size
+        if name == "predicted":
+            return neighbours is not None and neighbours.can_predict and self.made > 0
         if name == "wide":
             needed = _WIDE_CALLS * (n + 1) * 2**self.wide_runs
             affordable = (

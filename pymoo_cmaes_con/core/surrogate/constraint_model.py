@@ -19,9 +19,9 @@ _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
 _MIN_BEND, _MAX_BEND = 1e-3, 1.5
-# A full fit follows once the outcomes since the last one were this improbable in sum, or more with
-# many variables. Until then each only updates the belief. Fewer fits blur the boundary.
-_DOUBT_PER_FIT = float(__import__("os").environ.get("DPF", 0.8))
+# A full fit follows once the outcomes since the last one were this improbable in sum, at n = 10
+# and in proportion to the cost of a fit. Until then each only updates the belief. Fewer fits blur the boundary.
+_DOUBT_PER_FIT = 0.8
 # So does one outcome that was this unlikely, in standard deviations.
 _SURPRISE = -1.5
 # An outcome that was expected by so many standard deviations teaches nothing.
@@ -95,7 +95,7 @@ class ConstraintModel:
             due = not self.doubt < self.signs.size / 30
         else:
             due = not (
-                self.doubt < _DOUBT_PER_FIT * min(step.size / 10, 2) and agreement > _SURPRISE
+                self.doubt < _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2) and agreement > _SURPRISE
             )
         if not due:
             self._add_last_site(spread, mean, total)

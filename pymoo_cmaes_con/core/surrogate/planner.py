@@ -26,7 +26,7 @@ _DOUBT, _SCATTER = 0.5, 0.7
 # The margin, in standard deviations, from the walls of a shared flag that are not being tried.
 _SPARED = 4.0
 # Newton's method ends after so many steps, or when it expects to lower the cost by half of this.
-_NEWTON_STEPS, _NEAR_ENOUGH = 25, float(__import__("os").environ.get("NE", 0.1))
+_NEWTON_STEPS, _NEAR_ENOUGH = 25, 0.1
 _DECADES = np.logspace(0, -12, 13)[:, None]
 _SCATTERS = np.array([1, -1, 0.5, -0.5, 0.1, 0])[:, None]
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
