@@ -1,7 +1,8 @@
 """The paper's eight problems with noise that is not declared.
 
-With D = f(x0) − f*, the error is (true f at the result − f*) / D, and the bias is (reported f − true
-f) / D. The noise on a constraint is a share of its median change over a default initial step.
+With D = f(x0) − f*, the error is (true f at the result − f*) / D, and the bias is
+(reported f − true f) / D. The noise on a constraint is a share of its median change over a default
+initial step.
 """
 
 import multiprocessing

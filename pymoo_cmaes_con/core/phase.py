@@ -1,5 +1,6 @@
 """The protocol of a phase, and what all phases of a run share."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -37,8 +38,9 @@ class Context:
 
     @property
     def calls_left(self) -> float:
-        """How many more points the user's limits will probably allow."""
-        return self.settings.horizon - self.ledger.n_points
+        """How many more points the user's limits will probably allow, or the run's own end."""
+        horizon = self.settings.horizon
+        return (horizon if horizon < math.inf else self.ledger.noise.own_end) - self.ledger.n_points
 
     @property
     def width(self) -> int:

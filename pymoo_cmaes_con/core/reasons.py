@@ -21,6 +21,11 @@ _MEANINGS = {
 }
 
 
+def is_converged(reasons: Reasons) -> bool:
+    """Whether a search has ended at an optimum, with no diagnosis."""
+    return explain(reasons).startswith("converged")
+
+
 def explain(reasons: Reasons) -> str:
     """Put stop reasons in words. A diagnosis comes after its criterion and overrides it."""
     meanings = [_MEANINGS[reason] for reason in reasons if reason in _MEANINGS]

@@ -13,6 +13,7 @@ from .ledger.ledger import Ledger, Reading
 from .ledger.noise import resolution_of
 from .noise.watch import NoiseWatch
 from .phase import Context
+from .race.optima import Optimum
 from .race.race import Race
 from .race.recall import Recall
 from .reasons import Reasons, explain
@@ -77,7 +78,9 @@ class Search:
         noise = self.ledger.noise
         doubts = {"suspicious": self.ledger.best_f} if suspicious else {}
         doubts |= {"noisy": noise.std} if noise.found else {}
-        if (result := self.phase.result) is not None and result.is_unsafe(self.settings.pass_rate):
+        if (result := self.phase.measurement.result) is not None and result.is_unsafe(
+            self.settings.pass_rate
+        ):
             doubts["unreliable"] = noise.pass_rate
         elif result is not None and self.stop and not result.values:  # No repeat has had a value.
             doubts["stalled"] = self.ledger.best_f
@@ -227,37 +230,24 @@ class Search:
         self.phase.review()
 
     def optima(self) -> list[dict[str, Any]]:
-        """Return the distinct local optima, best first. The first is the result."""
-        found, best = self.race.all_optima(), self.ledger.best
-        optima = [
-            {
-                "X": self.space.embed(each.y).tolist(),
-                "F": each.f,
-                "converged": not each.potential,
-                "potential": each.potential,
-            }
-            for each in found
+        """Return the distinct local optima as plain data, best first. The first is the result."""
+        best, embed = self.ledger.best, self.space.embed
+        if best is None:
+            return []
+        first, *others = self.race.all_optima() or [Optimum(best.x, best.f, math.inf, False)]
+        rows = [(best.x, best.f, first.potential, first.converged and not self.doubts)]
+        rows += [(embed(each.y), each.f, each.potential, each.converged) for each in others]
+        return [
+            {"X": x.tolist(), "F": float(f), "potential": float(potential), "converged": converged}
+            for x, f, potential, converged in rows
         ]
-        if best is not None:
-            sure = bool(self.stop) and explain(self.stop | self.doubts).startswith("converged")
-            first = {"potential": math.inf} | (optima[0] if optima else {})
-            optima[:1] = [
-                first
-                | {
-                    "X": best.x.tolist(),
-                    "F": best.f,
-                    "converged": sure
-                    or (bool(optima) and first["converged"] and not self.stop and not self.doubts),
-                }
-            ]
-        return optima
 
     def message(self, reasons: Reasons) -> str:
         """Put the reasons of an end in words."""
         ledger, horizon = self.ledger, self.settings.horizon
         idle = self.stop and ledger.best is not None and ledger.n_points < horizon / 2 < math.inf
         useless = {"unbounded", "fixed"} & set(self.stop) or self.run < self.settings.restarts
-        hint = "; most of the budget is left, and restarts=math.inf would use it to look for better optima"
+        hint = "; most of the budget is left, and restarts=math.inf would use it"
         return explain(reasons) + (hint if idle and not useless else "")
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:

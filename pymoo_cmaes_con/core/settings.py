@@ -61,7 +61,8 @@ class Settings:
             or (isinstance(self.noise, Real | np.bool_) and 0 <= float(self.noise) < math.inf)
         ):
             raise ValueError(
-                f"noise must be None, True, False or the standard deviation of f, got {self.noise!r}."
+                "noise must be None, True, False or the standard deviation of f, "
+                f"got {self.noise!r}."
             )
         self.noise = bool(self.noise) if isinstance(self.noise, np.bool_) else self.noise
         if not (isinstance(self.pass_rate, Real) and 0 < float(self.pass_rate) < 1):

@@ -90,6 +90,7 @@ def take(search: Search) -> Snapshot:
         "noise": vars(ledger.noise),
         "optima": [
             {"x": space.embed(each.y), "f": each.f, "potential": each.potential}
+            | {"converged": each.converged}
             for each in search.race.optima.found
         ],
         "distribution": known
@@ -145,7 +146,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         search.race.resume(counts["restarts"], known, best, snapshot["stop"])
         search.phase.stop = snapshot["stop"]
     search.race.optima.found = [
-        Optimum(space.reduce(entry["x"]), entry["f"], entry["potential"])
+        Optimum(space.reduce(entry["x"]), entry["f"], entry["potential"], entry["converged"])
         for entry in snapshot.get("optima", [])
     ]
     return search

@@ -22,6 +22,7 @@ class Noise:
         rounded: Whether f stays the same over very short steps, as if it or x were rounded.
         resolution: The last digit of f near the best point, if f has only a few; else 0.
         doubted: Whether a flag has behaved as no single smooth wall would, and a probe is due.
+        own_end: The calls at which the run ends if it has no budget.
         f_error: The standard error of the best point's value.
         pass_rate: The estimated chance that the best point passes again.
     """
@@ -33,6 +34,7 @@ class Noise:
     rounded: bool = False
     resolution: float = 0.0
     doubted: bool = False
+    own_end: float = math.inf
     f_error: float = 0.0
     pass_rate: float = 1.0
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,16 +16,20 @@ from ..surrogate.walls import Walls
 from ..trial import Candidate
 from ..values import Array
 
-T = lambda k, v: float(os.environ.get(k, v))
 # The share of the plans that aim at the result, and not at knowledge. In this last share of the
 # budget, all of them do.
-_AIMED, _LAST = T("AIM", 0.25), T("LAST", 0.2)
+_AIMED, _LAST = 0.25, 0.2
 # The decades, in units of the noise, by which a plan may lead uphill: for each of the two kinds.
-_UPHILL_IF_AIMED, _UPHILL = (T("UA0", -3), T("UA1", 0.5)), (T("U0", -1), T("U1", 1.5))
+_UPHILL_IF_AIMED, _UPHILL = (-3, 0.5), (-1, 1.5)
 # The spread of the belief about f that a plan for knowledge follows.
-_DOUBTS = (0.5, T("DB", 1.5))
+_DOUBTS = (0.5, 1.5)
+# A plan may go as far as the quadratic holds to so many times the noise, and so many initial steps
+# per variable at most.
+_REACH, _LONGEST = 3, 2
 # The models must put the result's risk of failing at this share of what `pass_rate` allows.
-_MARGIN = T("MG", 0.6)
+_MARGIN = 0.6
+# The margins of the aimed plans vary by these factors, so that one of them is just safe enough.
+_MARGINS = 0.85, 1.15
 # The incumbent is chosen among so many of the last feasible points.
 _CANDIDATES = 80
 # After so many calls per variable, a plan serves two points, and so on. That bounds the overhead.
@@ -42,6 +45,7 @@ class NoisyDescent(Phase):
 
     Attributes:
         y: The incumbent: the evaluated point that the models favour.
+        scale: What the noise of f and the blur of the nearest walls amount to, in f.
         unfitted: The calls since the last fit.
         spares: How many more points the last plan serves.
     """
@@ -140,13 +144,12 @@ class NoisyDescent(Phase):
         mean, error = objective.differences(points)
         risk = self._risks(points)
         safe = risk <= max(self._allowed_risk, risk.min())
-        best = int(np.where(safe, mean + T("SD", 1) * error, math.inf).argmin())
+        best = int(np.where(safe, mean + error, math.inf).argmin())
         if best:
             self.y = candidates[best]
             self.walls.move(points[best])
             objective.fit(points[best])
         self.f, self.fitted = objective.level + float(objective.w[0]), True
-        # What the noise of f and the blur of the nearest walls amount to, in f.
         n, self.scale = self.y.size, objective.noise
         slope = float(np.linalg.norm(objective.w[1 : n + 1]))
         for wall in self.walls.models:
@@ -176,7 +179,7 @@ class NoisyDescent(Phase):
         aimed = rng.random() < _AIMED or context.calls_left < _LAST * context.ledger.n_points
         allowance = self.scale * 10 ** rng.uniform(*(_UPHILL_IF_AIMED if aimed else _UPHILL))
         self.radius = min(
-            self.objective.reach(T("RE", 3) * self.scale + allowance), T("RM", 2) * math.sqrt(n)
+            self.objective.reach(_REACH * self.scale + allowance), _LONGEST * math.sqrt(n)
         )
         model = self.objective.coefficients(rng, 0 if aimed else rng.choice(_DOUBTS))
         room, flat = exact_walls(context.box, self.y, self.unit)
@@ -185,7 +188,7 @@ class NoisyDescent(Phase):
         if aimed and context.ledger.noise.flags:
             centre, m = self._step(self.y), context.ledger.n_ieq or 0
             near = sum(wall.score(centre) > -4 for wall in self.walls.models)
-            margin = -ndtri(self._allowed_risk / max(near, 1)) * rng.uniform(T("M0", 0.85), 1.15)
+            margin = -ndtri(self._allowed_risk / max(near, 1)) * rng.uniform(*_MARGINS)
             planner.keep_clear(np.array([margin * (wall.bit < m) for wall in self.walls.models]))
         plan = planner.plan(self.plan)
         if plan is None or not np.isfinite(plan.factor).all():

@@ -13,6 +13,8 @@ HAIR = 1e-8
 # A smooth f changes over a hair by less than so many times its average on that way, and by less
 # than this share of its value if the change is only rounding.
 _STEEPEST, _ROUNDING = 1e3, 1e-8
+# Repeats count as equal up to this share of their value.
+_REPEATABLE = 1e-10
 # A suspicion is followed up with so many exact repeats, and then with so many more hairs.
 _REPEATS, _HAIRS = 4, 4
 
@@ -30,12 +32,17 @@ class Probe:
         self, best: Candidate, hair: Array, rise: float, hairs: int, suspicious: bool
     ) -> None:
         self.y, self.f, self.hair = best.y, best.f, hair
-        self.smooth = _STEEPEST * HAIR * rise + _ROUNDING * abs(best.f)
+        self.smooth = _STEEPEST * HAIR * abs(rise) + _ROUNDING * abs(best.f)
         self.visible = HAIR * rise > 1e-13 * abs(best.f) and bool((best.y + hair != best.y).any())
         self.due = [*range(1, hairs + 1), *[0] * _REPEATS * suspicious]
         self.raised: set[int] = set()
         self.seen: list[tuple[int, Candidate]] = []
         self.out = 0
+
+    @property
+    def repeats(self) -> list[Candidate]:
+        """The outcomes at the very point."""
+        return [seen for hairs, seen in self.seen if not hairs]
 
     def propose(self) -> tuple[Array, int]:
         """Return the next point, and its distance in hairs."""
@@ -60,38 +67,35 @@ class Probe:
         )
         if 0 not in tried and (self.raised or jumps):
             self.due = [0] * _REPEATS
-        elif 0 in tried and max(tried) <= _HAIRS and not np.ptp(self._values(0) or [0]):
+        elif 0 in tried and max(tried) <= _HAIRS and not np.ptp(self._repeated_values() or [0]):
             self.due = list(range(max(tried) + 1, _HAIRS + 2))
 
     def conclude(self, noise: Noise) -> float:
         """Enter the findings. Return by how much f has changed if it is exact but not as before."""
-        repeats = self._values(0)
+        repeats = self._repeated_values()
         near = [(hairs, seen.f) for hairs, seen in self.seen if hairs and seen.f < math.inf]
+        values = repeats + [f for _, f in near]
         # On a boundary, rounding alone can make a repeat fail, but not a hair further inside too.
         noise.flags |= 0 in self.raised and len(self.raised) > 1
-        values = repeats + [f for _, f in near]
-        if len(repeats) > 1 and np.ptp(repeats) > 1e-2 * _ROUNDING * abs(self.f):
+        if len(repeats) > 1 and np.ptp(repeats) > _REPEATABLE * abs(self.f):
             noise.std = spread_of(values)
-        elif (
-            len(repeats) < 2
-            and len(values) < 3
-            and values
-            and abs(values[0] - self.f) > self.smooth
-            and noise.flags
-        ):
-            noise.std = abs(values[0] - self.f)
-        elif len(near) > _HAIRS - 2:
-            hairs, F = np.array(near).T
-            residuals = np.abs(F - np.polyval(np.polyfit(hairs, F, 1), hairs))
-            if len(set(F)) == F.size and np.median(residuals) > 0.1 * self.smooth:
-                noise.std, noise.repeats = float(np.std(F, ddof=1)), True
+        elif len(near) >= _HAIRS - 1 and self._is_rough(*np.array(near).T):
+            noise.std, noise.repeats = spread_of([f for _, f in near]), len(repeats) > 1
+        elif noise.flags and len(repeats) < 2 and values:  # Too few have passed to tell more.
+            noise.std = jump if (jump := abs(values[0] - self.f)) > _HAIRS * self.smooth else 0.0
         noise.rounded |= self.visible and set(values) == {self.f} and not repeats
         noise.found |= noise.flags or noise.std > 0
         change = abs(repeats[0] - self.f) if repeats and not noise.found else 0.0
         return change if change > _ROUNDING * abs(self.f) else 0.0
 
-    def _values(self, distance: int) -> list[float]:
-        return [seen.f for hairs, seen in self.seen if hairs == distance and seen.f < math.inf]
+    def _repeated_values(self) -> list[float]:
+        return [seen.f for seen in self.repeats if seen.f < math.inf]
+
+    def _is_rough(self, hairs: Array, F: Array) -> bool:
+        """However steep f is, it is straight over a few hairs. One step is no roughness either."""
+        line = np.poly1d(np.polyfit(hairs, F - F[0], 1))
+        residuals = np.abs(F - F[0] - line(hairs))
+        return len(set(F)) == F.size and bool(np.median(residuals) > 0.1 * self.smooth)
 
 
 def _is_violation(seen: Candidate) -> bool:

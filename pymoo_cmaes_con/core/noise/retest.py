@@ -22,27 +22,31 @@ class Retest:
         last: The last outcome with a value.
     """
 
-    def __init__(self, y: Array, due: float) -> None:
-        self.y, self.due, self.out = y, due, 0
+    def __init__(self, y: Array) -> None:
+        self.y, self.due, self.out = y, 0.0, 0
         self.values: list[float] = []
         self.passes = self.violations = 0
         self.last: Candidate | None = None
 
     @property
+    def calls(self) -> int:
+        """The calls that have shown whether the constraints hold."""
+        return self.passes + self.violations
+
+    @property
     def pass_rate(self) -> float:
         """The share of the calls that passed, drawn a little towards one half."""
-        return (self.passes + 0.5) / (self.passes + self.violations + 1)
+        return (self.passes + 0.5) / (self.calls + 1)
 
     def is_unsafe(self, wanted: float) -> bool:
         """Whether it has failed clearly more often than the pass rate `wanted` allows."""
-        calls = self.passes + self.violations
+        calls = self.calls
         return self.violations > calls * (1 - wanted) + 1.5 * math.sqrt(
             calls * wanted * (1 - wanted)
         )
 
     def learn(self, seen: Candidate) -> None:
         """Take in an outcome. A failed evaluation says nothing about the constraints."""
-        self.out -= 1
         if seen.f < math.inf:
             self.values, self.passes = [*self.values[-_MOST:], seen.f], self.passes + 1
             self.last = Candidate(seen.y, f=seen.f, g=seen.g, h=seen.h)
@@ -56,11 +60,8 @@ class Retest:
         """
         values = without_outliers(self.values, std)
         squares = float(((values - values.mean()) ** 2).sum()) if np.ptp(values) else 0.0
-        spread = (
-            math.sqrt((squares + 2 * std**2) / (values.size + 1))
-            if std
-            else math.sqrt(squares / max(values.size - 1, 1))
-        )
+        weight = 2 if std else 0
+        spread = math.sqrt((squares + weight * std**2) / max(values.size - 1 + weight, 1))
         return (
             float(values.mean() if squares else values[0]),
             spread / math.sqrt(values.size),

@@ -51,7 +51,9 @@ class Archive:
         """Whether the nearest point, if there is one, had a value."""
         return bool((self.F[self.nearest(y, unit, 1)] < math.inf).all())
 
-    def evaluations(self, rows: Indices) -> Evaluations | None:
-        """Return some rows, for models to learn from."""
+    def near(self, y: Array, unit: Array, count: int, held: Indices) -> Evaluations | None:
+        """Return those of the nearest points that share the variables `held` with y."""
+        rows = self.nearest(y, unit, count)
+        rows = rows[(self.X[rows][:, held] == y[held]).all(axis=1)]
         flags = np.where(self.flags[rows] < 0, np.nan, self.flags[rows])
         return Evaluations(self.X[rows], self.F[rows], flags) if rows.size else None

@@ -10,10 +10,12 @@ from ..knowledge import Knowledge
 from ..local.search import LocalSearch
 from ..local.start.given_points import Given
 from ..phase import Context
+from ..reasons import is_converged
 from ..space.box import Box
 from ..space.lattice import Lattice
 from ..trial import Candidate
 from ..values import Array, Indices
+from .optima import Optimum
 
 # Rounded variables have settled when their best values have stood for so many answers per
 # variable: with steps too short to change them, or with any.
@@ -64,12 +66,13 @@ class Branch:
         self.rounds = np.intersect1d(free, lattice.indices)
         self.plain = free.size == y.size and not self.rounds.size
         self.f = start.f if isinstance(start, Knowledge) else math.inf
-        self.effort, self.optimism = effort, effort.optimism
+        self.effort = effort
         self.origin: Any = None
         self.recent: list[float] = []
+        self.window = max(free.size + 4, 2 * self._population)
         self.calls = self.unchanged = self.out = 0
-        x0 = outer.x0 if effort.patience is None or outer.x0 is None else y
-        x0 = y if x0 is None and effort.patience and not outer.run else x0
+        # A search for a feasible point falls back on x0, unless it is to stay near y.
+        x0 = outer.x0 if effort.patience is None or (outer.x0 is None and outer.run) else y
         context = replace(
             outer,
             box=self._box(steps),
@@ -95,16 +98,27 @@ class Branch:
         """An optimistic guess of what it can still gain; inf until its values show a spread."""
         if self.has_ended:
             return 0.0
-        if len(self.recent) < self._window:
+        if len(self.recent) < self.window:
             return math.inf
-        return self.optimism * (max(self.recent) - self.f)
+        return self.effort.optimism * (max(self.recent) - self._level)
 
     @property
     def hope(self) -> float:
         """The lowest value that it may reach; inf if it has ended."""
         if self.has_ended:
             return math.inf
-        return -math.inf if self.potential == math.inf else self.f - self.potential
+        return -math.inf if self.potential == math.inf else self._level - self.potential
+
+    @property
+    def optimum(self) -> Optimum:
+        """Its best point, and how far that is polished."""
+        converged = is_converged(self.phase.stop)
+        return Optimum(
+            self.y,
+            self.f,
+            self.potential if self.phase.stop or not self.has_ended else math.inf,
+            converged,
+        )
 
     @property
     def has_settled(self) -> bool:
@@ -150,7 +164,7 @@ class Branch:
         # Points that only measure slopes or correct H lie too close together to show a spread.
         if inner.f < math.inf and self.phase.is_sample(inner):
             self.recent.append(inner.f)
-            del self.recent[: -self._window]
+            del self.recent[: -self.window]
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         """Return what it has learned, in all variables."""
@@ -160,9 +174,13 @@ class Branch:
         return replace(known.mapped(self._embed, self._embed_steps), x=self._whole(known.x))
 
     @property
-    def _window(self) -> int:
-        population = self.outer.wide or self.outer.settings.population * self.outer.width
-        return max(self.free.size + 4, 2 * population)
+    def _population(self) -> int:
+        return self.outer.wide or self.outer.settings.population * self.outer.width
+
+    @property
+    def _level(self) -> float:
+        """Where it stands. A population may have left its best point behind."""
+        return min(self.recent) if self._population else self.f
 
     def _translate(self, seen: Candidate) -> Candidate:
         inner = seen.note if seen.owner is self else Candidate(seen.y[self.free])

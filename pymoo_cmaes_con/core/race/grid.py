@@ -24,7 +24,7 @@ class Grid:
             self.points.append(y)
 
     def lattice(self, box: Box) -> Lattice | None:
-        """Return the variables whose values all lie on an even grid in the box, if there are any."""
+        """Return the variables whose values all lie on an even grid, if there are any."""
         if len(self.points) < _POINTS // 4 or box.limits.size:
             return None
         indices, catalogues = [], []

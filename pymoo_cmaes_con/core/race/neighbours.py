@@ -62,8 +62,13 @@ class Neighbours:
         best: The leader.
         results: The best value and point of each choice of the discrete variables so far.
         steps: The first steps of a new branch: as far as the real variables have had to follow.
+        moves: The moves of this tier that are still due.
+        predictions: How many predicted ones are.
         gaps: By how much the last neighbours lost.
     """
+
+    moves: list[Indices]
+    predictions: int
 
     def __init__(self, context: Context, lattice: Lattice, leader: Branch) -> None:
         self.context, self.lattice, self.best = context, lattice, leader
@@ -184,7 +189,8 @@ class Neighbours:
             if tier.converged and not leader_known:
                 return False
             self.tier += 1
-            if tier.loose and not tier.converged and self.has_many_integers:
+            early = not tier.converged or self.context.settings.restarts
+            if tier.again and early and self.has_many_integers:
                 continue  # Predicted moves do its job in far fewer calls.
             if tier.moves == "predicted":
                 self.predictions = _PREDICTED * self.lattice.indices.size * self.can_predict

@@ -26,12 +26,14 @@ class Optimum:
 
     Attributes:
         potential: A guess of how much lower the basin goes; 0 if the search has ended by itself.
+        converged: Whether it has done so beyond doubt.
         resumed: How often that search has been taken up again.
     """
 
     y: Array
     f: float
     potential: float
+    converged: bool
     resumed: int = 0
 
 

@@ -1,4 +1,4 @@
-"""Among many integers, the best neighbour may differ in several. A model of the results finds it."""
+"""Among many integers, the best neighbour may differ in several. A model can find it."""
 
 from collections.abc import Callable
 

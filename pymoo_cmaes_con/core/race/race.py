@@ -1,7 +1,8 @@
 """The race: which local search gets the next call.
 
 The leader has the best point. A challenger runs for as long as it may catch up, and is then paused.
-New challengers are the leader's discrete neighbours first, and then new starts.
+New challengers are the leader's discrete neighbours first, and then new starts. The race stops
+when the leader has ended and no challenger is left.
 """
 
 import math
@@ -21,32 +22,40 @@ from .branch import Branch, Effort
 from .grid import Grid
 from .neighbours import Neighbours
 from .optima import Optima, Optimum
-from .starts import Scout, Starts, T
+from .scout import Scout
+from .starts import PATIENCE, Starts
 
-# So many starts in a row that find no feasible point end the search.
+# So many restarts in a row that find no feasible point end the search.
 _FAILED_STARTS = 10
-# The plot of a run shows so many searches.
-_PLOTTED = 200
-# The leader makes way for new starts once it can gain no more than this share of what the search
-# has gained so far.
-_ROUGHLY = T("RO", 3e-3)
+# The leader makes way for new starts once it can gain no more than this share of what the run has
+# gained so far. A leader in one or two variables makes way for one in all at this share.
+_ROUGHLY, _VERY_ROUGHLY = 0.01, 0.03
 # The share of a budget that is kept for polishing the leader, and the share up to which that is
 # cheap enough to be done at once.
-_POLISH, _CHEAP = T("PO", 0.1), 0.05
+_POLISH, _CHEAP = 0.1, 0.05
+# The first steps, in ranges, of a search that goes on where one in a few variables has led.
+_FOLLOWING_STEP = 0.02
+# The plot of a run shows so many searches.
+_PLOTTED = 200
+
+Entrant = Branch | Scout
 
 
 class Race(Phase):
     """Without restarts and discrete variables, the leader is the only entrant.
 
+    A branch is "usual" if it moves all real variables and holds all discrete ones.
+
     Attributes:
+        base: The context of the first search. `context` is that of the latest restart.
         open: The challengers and scouts that are running.
         active: The entrants that get the next calls.
         first_f: The first feasible value.
         ends: The calls so far and the value reached, where the last challengers were paused.
-        credit: The calls that challengers have had, less those that have polished the leader.
+        credit: The calls that challengers have had, less those that the leader has had since.
     """
 
-    active: list[Branch | Scout]
+    active: list[Entrant]
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
         super().__init__(context)
@@ -55,9 +64,9 @@ class Race(Phase):
         self.starts = Starts(context, lattice, self.archive, self.optima)
         self.grid = Grid()
         self.ends: list[tuple[int, float]] = []
-        self.neighbours: Neighbours | None = None
         self.first_f, self.failed_starts, self.credit = math.inf, 0, 0
         self.begin(context.x0)
+        self.review()
 
     @property
     def wanted(self) -> int:
@@ -70,9 +79,9 @@ class Race(Phase):
 
     @property
     def settled(self) -> bool:
-        return all(
-            isinstance(each, Scout) or each.phase.settled or each.phase.stop for each in self.active
-        )
+        if not self.context.settings.population:
+            return True
+        return all(isinstance(e, Scout) or e.phase.settled or e.phase.stop for e in self.active)
 
     @property
     def obstacles(self) -> list[int]:
@@ -85,35 +94,37 @@ class Race(Phase):
         return phase.due if isinstance(phase, GivenPoints) else []
 
     def begin(self, start: Knowledge | Given | Array | None) -> None:
-        """Begin anew with one search, from a point, from the user's points, or from anywhere."""
-        context, lattice, box = self.context, self.lattice, self.context.box
+        """Begin anew with one search in all variables, since an option may be infeasible."""
+        context, box = self.context, self.context.box
+        y = start.x if isinstance(start, Knowledge) else start
         y = (
-            start.x
-            if isinstance(start, Knowledge)
-            else start
-            if isinstance(start, np.ndarray)
+            y
+            if isinstance(y, np.ndarray)
+            else np.zeros(box.size)
+            if context.x0 is None
             else context.x0
         )
-        y = box.clip(lattice.round(np.zeros(box.size) if y is None else y))
-        free = np.arange(box.size)  # An option may have no feasible point at all.
-        self.leader = Branch(context, lattice, y, free, box.step, Effort(patience=None), start)
-        self.open: list[Branch | Scout] = []
-        self.neighbours, self.stop = None, {}
-        self.review()
+        y, effort = box.clip(self.lattice.round(y)), Effort(patience=None)
+        self.leader = Branch(context, self.lattice, y, self.starts.all, box.step, effort, start)
+        self.open: list[Entrant] = []
+        self.neighbours: Neighbours | None = None
+        self.active, self.stop = [self.leader], {}
+        self.first_f = self.leader.f
 
     def resume(
         self, restarts: int, known: Knowledge | None, best: Knowledge | None, stop: Reasons
     ) -> None:
         """Go on with the search that is `known`, beside the `best` point if that is another's."""
         self.starts.made, self.context = restarts, replace(self.base, run=restarts)
-        limit, self.context.settings.restarts = self.context.settings.restarts, 0
-        self.begin(known)
-        self.context.settings.restarts = limit
+        self.begin(known or best)
         if stop:
+            self.leader = (
+                self._usual(best.x, best.f) if best and self.lattice.indices.size else self.leader
+            )
             self.leader.phase.stop = self.stop = stop
-        elif best is not None and best.f < self.leader.f:
-            self.open, self.leader = [self.leader], self._held_at(best.x, best.f)
-            self.active = list(self.open)
+            self.active = [self.leader]
+        elif best is not None and best.f < self.leader.f and restarts:
+            self.open, self.leader = [self.leader], self._usual(best.x, best.f)
 
     def has_point(self) -> bool:
         return any(map(_has_point, self.active))
@@ -129,30 +140,29 @@ class Race(Phase):
             entrant.note_feasible(candidate)
 
     def learn(self, candidate: Candidate) -> None:
-        entrant, leader, ledger = candidate.branch, self.leader, self.context.ledger
+        leader, ledger, y = self.leader, self.context.ledger, candidate.y
         racing = self.open or self.lattice.indices.size or self.context.settings.restarts
         if racing or self.archive.count < self.archive.size or ledger.noise.found:
             self.archive.add(candidate, ledger.n_ieq or 0)
         if candidate.changed and not self.lattice.indices.size:
-            self.grid.note(candidate.y)
-        if entrant is None:
+            self.grid.note(y)
+        if (entrant := candidate.branch) is None:  # A point of the user's.
             current = self.active[0]
             entrant = current if isinstance(current, Branch) and current.plain else leader
-        if candidate.branch is not None or entrant.holds(candidate.y):
+        if candidate.branch is not None or entrant.holds(y):
             entrant.learn(candidate)
-        if self.first_f == math.inf and candidate.f < math.inf:
-            self.first_f = candidate.f
-            self.starts.patience = max(25, 2 * ledger.n_points // (candidate.y.size + 2))
-        if candidate.f < leader.f and not isinstance(entrant, Scout):
-            self._lead(
-                entrant if entrant.f <= candidate.f else self._held_at(candidate.y, candidate.f)
-            )
         if entrant is not leader and entrant.origin is not None:
-            entrant.origin.charge(candidate.y.size)
-        self.credit += 1 if entrant is not leader else -1 if self.credit > 0 else 0
-        if candidate.violated is None and candidate.f == math.inf:
-            self._leave_a_code()
-        if self.settled and (racing or self.leader.phase.stop or self.stop):
+            entrant.origin.charge(y.size)
+        self.credit = self.credit + 1 if entrant is not leader else max(self.credit - 1, 0)
+        if candidate.f < math.inf:
+            self._note_value(entrant, candidate)
+        elif (
+            candidate.violated is None
+            and ledger.best_f in ledger.codes.recognised
+            and leader.f < math.inf
+        ):
+            self.begin(leader.y)  # It stands on a failure code, and must find a working point.
+        if (racing or self.leader.phase.stop or self.stop) and self.settled:
             self.review()
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
@@ -168,26 +178,24 @@ class Race(Phase):
 
     def all_optima(self) -> list[Optimum]:
         """Return the distinct optima, the leader's included."""
-        leader = self.leader
-        if leader.f == math.inf:
+        if self.leader.f == math.inf:
             return []
-        return self.optima.including(Optimum(leader.y, leader.f, leader.potential))
+        optimum = self.leader.optimum
+        optimum.converged |= "neighbours" in self.stop
+        return self.optima.including(optimum)
 
     def review(self) -> None:
         """Pause those that cannot win, open new challengers, and choose who gets the calls."""
-        self._hold_the_leader()
+        self._make_the_leader_usual()
         for entrant in list(self.open):
             self._judge(entrant)
         lanes = self._lanes()
         while len(self.open) < lanes and not self._leader_is_due() and self._open_next():
-            self._judge(self.open[-1])
-        leader = self.leader
-        entrants = sorted(self.open, key=_hope)
-        if (
-            not entrants
-            or self._leader_is_due()
-            or (not leader.has_ended and leader.hope < _hope(entrants[0]) and self.starts.made == 0)
-        ):
+            self._make_the_leader_usual()
+        leader, entrants = self.leader, sorted(self.open, key=_hope)
+        # Among neighbours, the leader is one more entrant that may end lowest.
+        ahead = entrants and not self.starts.made and leader.hope < _hope(entrants[0])
+        if not entrants or ahead or self._leader_is_due():
             entrants.insert(0, leader)
         self.active = entrants[:lanes]
         self.stop = {} if self.open else leader.phase.stop
@@ -196,120 +204,95 @@ class Race(Phase):
 
     def _lanes(self) -> int:
         """How many searches share the workers. One can use about n + 2 of them."""
-        context = self.context
-        if context.settings.population or not (self.starts.made or self.neighbours):
+        if self.context.settings.population or not (self.starts.made or self.neighbours):
             return 1
-        return max(1, context.width // (self.starts.real.size + 2))
+        return max(1, self.context.width // (self.starts.real.size + 2))
+
+    # The leader
+
+    def _note_value(self, entrant: Entrant, seen: Candidate) -> None:
+        if self.first_f == math.inf:
+            self.first_f = seen.f
+            needed = self.context.ledger.n_points // (seen.y.size + 2)
+            self.starts.patience = max(PATIENCE, 2 * needed)
+        if seen.f < self.leader.f and isinstance(entrant, Branch):
+            self._lead(entrant if entrant.f <= seen.f else self._usual(seen.y, seen.f))
+
+    def _lead(self, branch: Branch) -> None:
+        earlier, self.leader = self.leader, branch
+        branch.effort = Effort()
+        self.open = [each for each in self.open if each is not branch]
+        if earlier.f < math.inf:
+            if branch.origin is not None and not self.optima.are_close(earlier.y, branch.y):
+                branch.origin.reward()
+            if self._is_usual(earlier):
+                self.open.append(earlier)
 
     def _leader_is_due(self) -> bool:
-        """Whether the leader must be known better first, or is to be polished now."""
-        leader, context = self.leader, self.context
+        """Whether the leader must be known better before others are tried, or is to be polished."""
+        leader, context, horizon = self.leader, self.context, self.context.settings.horizon
         if leader.has_ended:
             return False
-        if not self._is_held(leader) or leader.f == math.inf:
+        if leader.f == math.inf or not self._is_usual(leader):
             return True
         if self.neighbours and leader.potential > min(self.neighbours.gaps, default=1e300):
             return True
         if not context.settings.restarts:
             return False
-        horizon = context.settings.horizon
-        if context.settings.population or context.calls_left <= _POLISH * horizon < math.inf:
+        if context.settings.population or leader.potential > _ROUGHLY * (self.first_f - leader.f):
             return True
-        if leader.potential > _ROUGHLY * (self.first_f - leader.f):
-            return True
-        return leader.calls < _CHEAP * horizon if horizon < math.inf else self.credit > 0
+        if horizon == math.inf:
+            return self.credit > 0
+        return context.calls_left <= _POLISH * horizon or leader.calls < _CHEAP * horizon
 
-    def _is_held(self, branch: Branch) -> bool:
-        """Whether it moves all real variables, and no others."""
+    def _is_usual(self, branch: Branch) -> bool:
         return not branch.rounds.size and branch.free.size == self.starts.real.size
 
-    def _held_at(self, y: Array, f: float, factor: Array | None = None) -> Branch:
-        steps = self.neighbours.steps if self.neighbours else self.context.box.step
-        if self.starts.made and not self.neighbours:
-            steps = np.minimum(steps, T("HS", 0.02) * self.starts.range)
-        known = replace(
-            self.starts.inherit(y, f) if self.starts.made else Knowledge(y, f), factor=factor
-        )
-        return Branch(self.context, self.lattice, y, self.starts.real, steps, Effort(), known)
+    def _usual(self, y: Array, f: float, factor: Array | None = None) -> Branch:
+        """Return a usual branch from a feasible point."""
+        starts, steps, known = self.starts, self.context.box.step, Knowledge(y, f)
+        if starts.made:
+            steps, known = (
+                np.minimum(steps, _FOLLOWING_STEP * starts.range),
+                starts.inherit(y, f, starts.real),
+            )
+        steps, known.factor = self.neighbours.steps if self.neighbours else steps, factor
+        return Branch(self.context, self.lattice, y, starts.real, steps, Effort(), known)
 
-    def _hold_the_leader(self) -> None:
-        """A leader in a few variables, or with rounded ones, is followed by one in the real ones."""
-        leader = self.leader
-        ended = leader.phase.stop and leader.f < math.inf and not self.lattice.indices.size
-        if ended and (lattice := self.grid.lattice(self.context.box)):
-            self.lattice, made = lattice, self.starts.made
-            self.starts = Starts(self.base, lattice, self.archive, self.optima)
-            self.starts.made = made
-            self.leader = leader = self._held_at(lattice.round(leader.y), leader.f)
+    def _make_the_leader_usual(self) -> None:
+        """Replace a leader of another sort when it has done its part."""
+        leader, phase, box = self.leader, self.leader.phase, self.context.box
         if (
             leader.f == math.inf
-            or "unbounded" in leader.phase.stop
-            or isinstance(leader.phase.inner, GivenPoints)
+            or "unbounded" in phase.stop
+            or isinstance(phase.inner, GivenPoints)
         ):
             return
-        if np.intersect1d(leader.rounds, self.lattice.unordered).size:
-            start, box = leader.knowledge(True), self.context.box
-            movable = self.starts.movable
-            self.leader = leader = Branch(
-                leader.outer, self.lattice, leader.y, movable, box.step, Effort(), start
+        if phase.stop and not self.lattice.indices.size and (lattice := self.grid.lattice(box)):
+            self.lattice = lattice  # A repair has made some variables discrete.
+            self.starts.use(lattice)
+            self.leader = self._usual(lattice.round(leader.y), leader.f)
+        elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
+            free, known = self.starts.movable, leader.knowledge(True)
+            self.leader = Branch(
+                leader.outer, self.lattice, leader.y, free, box.step, Effort(), known
             )
-        if not self._is_held(leader) and self._has_done_its_part(leader):
+        elif not self._is_usual(leader) and self._has_done_its_part(leader):
             known = leader.knowledge() if leader.rounds.size and not leader.has_ended else None
-            self.leader = self._held_at(leader.y, leader.f, None if known is None else known.factor)
-        if self.lattice.indices.size and self._is_held(self.leader):
+            self.leader = self._usual(leader.y, leader.f, None if known is None else known.factor)
+        if self.lattice.indices.size and self._is_usual(self.leader):
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, self.leader)
             self.neighbours.follow(self.leader)
 
     def _has_done_its_part(self, branch: Branch) -> bool:
-        if branch.has_ended:
-            return True
-        if branch.rounds.size:
-            return branch.has_settled or (self.neighbours is not None and branch.origin is None)
-        return branch.potential <= T("PP", 10) * _ROUGHLY * (self.first_f - branch.f)
+        if (
+            branch.rounds.size
+        ):  # A neighbour that lets other integers follow has done so by leading.
+            neighbour = self.neighbours is not None and branch.origin is None
+            return branch.has_ended or branch.has_settled or neighbour
+        return branch.potential <= _VERY_ROUGHLY * (self.first_f - branch.f)
 
-    def _lead(self, branch: Branch) -> None:
-        earlier, self.leader = self.leader, branch
-        branch.optimism, branch.effort = Effort().optimism, Effort()
-        self.open = [each for each in self.open if each is not branch]
-        if earlier is not branch and earlier.f < math.inf:
-            if branch.origin is not None and not self.optima.are_close(earlier.y, branch.y):
-                branch.origin.reward()
-            if self._is_held(earlier):
-                self.open.append(earlier)
-
-    def _judge(self, entrant: Branch | Scout) -> None:
-        """Replace a scout by its search, and pause or drop a challenger that cannot win."""
-        leader = self.leader
-        if isinstance(entrant, Scout):
-            if entrant.out or (entrant.due and all(c.f >= leader.f for c in entrant.seen)):
-                return
-            self.open.remove(entrant)
-            self._enter(self.starts.after_scouting(entrant, leader))
-            return
-        settled = bool(entrant.rounds.size) and entrant.origin is not None and entrant.has_settled
-        if not (settled or entrant.hope >= leader.f or self._is_in_a_known_basin(entrant)):
-            return
-        self.open.remove(entrant)
-        y, f = entrant.y, entrant.f
-        if entrant.outer.run:
-            self.failed_starts = self.failed_starts + 1 if f == math.inf else 0
-        if self._is_held(entrant):
-            if self.neighbours:
-                self.neighbours.note_result(entrant)
-            if f < math.inf:
-                self.optima.found = self.optima.including(Optimum(y, f, entrant.potential))
-                self.ends = [*self.ends[-_PLOTTED:], (self.context.ledger.n_points, f)]
-        elif entrant.rounds.size and f < math.inf and self.neighbours and self.neighbours.is_new(y):
-            self.open.append(held := self._held_at(y, f))
-            held.origin = entrant.origin
-
-    def _is_in_a_known_basin(self, branch: Branch) -> bool:
-        if branch.origin is None or branch.f == math.inf or branch.outer.wide or branch.rounds.size:
-            return False
-        known = self.optima.at(branch.y)
-        return self.optima.are_close(branch.y, self.leader.y) or (
-            known is not None and known.f < branch.f
-        )
+    # The challengers
 
     def _open_next(self) -> bool:
         """Open a challenger, and return whether there was one."""
@@ -318,39 +301,62 @@ class Race(Phase):
             return False
         known = leader.has_ended or starts.may_restart
         if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
-            self.open.append(neighbour)
+            self._enter(neighbour)
         elif starts.may_restart and self.failed_starts + (leader.f == math.inf) < _FAILED_STARTS:
-            self.open.append(starts.next(leader, self.neighbours))
-            self._count_restarts()
-            if isinstance(entrant := self.open[-1], Branch) and entrant.f < leader.f:
-                self._lead(entrant)
+            self._enter(starts.next(leader, self.neighbours))
         else:
             return False
-        return bool(self.open)
+        return True
 
-    def _enter(self, branch: Branch | None) -> None:
-        if branch is not None:
-            self.open.append(branch)
-            self._count_restarts()
-            self._lead(branch) if branch.f < self.leader.f else self._judge(branch)
-
-    def _count_restarts(self) -> None:
+    def _enter(self, entrant: Entrant) -> None:
+        self.open.append(entrant)
         if self.context.run != self.starts.made:
             self.context = replace(self.base, run=self.starts.made)
+        if isinstance(entrant, Branch) and entrant.f < self.leader.f:
+            self._lead(entrant)
+        else:
+            self._judge(entrant)
 
-    def _leave_a_code(self) -> None:
-        """Search for a working point if the leader stands on what has turned out to be a code."""
-        ledger = self.context.ledger
-        if ledger.best_f in ledger.codes.recognised and self.leader.f < math.inf:
-            self.first_f = math.inf
-            self.begin(self.leader.y)
+    def _judge(self, entrant: Entrant) -> None:
+        """Replace a scout by its search, and pause a challenger that cannot win."""
+        if isinstance(entrant, Scout):
+            if entrant.is_done(self.leader.f):
+                self.open.remove(entrant)
+                if branch := self.starts.after_scouting(entrant, self.leader):
+                    self._enter(branch)
+            return
+        settled = entrant.rounds.size and entrant.origin is not None and entrant.has_settled
+        if settled or entrant.hope >= self.leader.f or self._is_in_a_known_basin(entrant):
+            self._pause(entrant)
+
+    def _is_in_a_known_basin(self, branch: Branch) -> bool:
+        if branch.origin is None or branch.f == math.inf or branch.outer.wide or branch.rounds.size:
+            return False
+        known = self.optima.at(branch.y)
+        better = known is not None and known.f < branch.f
+        return better or self.optima.are_close(branch.y, self.leader.y)
+
+    def _pause(self, branch: Branch) -> None:
+        self.open.remove(branch)
+        y, f, neighbours = branch.y, branch.f, self.neighbours
+        if branch.outer.run and (branch.origin is not None or branch.effort.patience is None):
+            self.failed_starts = self.failed_starts + 1 if f == math.inf else 0
+        if self._is_usual(branch):
+            if neighbours:
+                neighbours.note_result(branch)
+            if f < math.inf:
+                self.optima.found = self.optima.including(branch.optimum)
+                self.ends = [*self.ends[-_PLOTTED:], (self.context.ledger.n_points, f)]
+        elif branch.rounds.size and f < math.inf and neighbours and neighbours.is_new(y):
+            self.open.append(held := self._usual(y, f))
+            held.origin = branch.origin
 
 
-def _hope(entrant: Branch | Scout) -> float:
+def _hope(entrant: Entrant) -> float:
     return -math.inf if isinstance(entrant, Scout) else entrant.hope
 
 
-def _has_point(entrant: Branch | Scout) -> bool:
+def _has_point(entrant: Entrant) -> bool:
     if isinstance(entrant, Scout):
         return bool(entrant.due)
     return bool(entrant.free.size) or not entrant.out

@@ -1,8 +1,7 @@
-"""Where new searches begin. Each kind of start earns its share of the calls."""
+"""The entrants that begin somewhere new."""
 
 import math
-import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,82 +9,39 @@ from ..knowledge import Knowledge
 from ..phase import Context
 from ..space.lattice import Lattice
 from ..strategies.maes import default_pop_size
-from ..trial import Candidate
 from ..values import Array, Indices
+from .accounts import Account, Kind
 from .archive import Archive
 from .branch import Branch, Effort
 from .neighbours import Neighbours
 from .optima import Optima, ranges
+from .scout import Scout
 
-T = lambda k, v: float(os.environ.get(k, v))
-# The share of the calls that each kind has before it has won anything.
-_SHARES = {
-    "anywhere": T("SA", 2.0),  # All variables, anywhere in the box.
-    "near": T("SN", 0.7),  # All variables, at some distance from the leader.
-    "one": T("S1", 1.5),  # One variable of the leader, anywhere in its range.
-    "two": T("S2", 0.7),  # Two of them.
-    "wide": T("SW", 5.0),  # A large population with long steps, which smooths out small optima.
-    "predicted": 6.0,  # Discrete values that a model of the neighbours favours.
-    "paused": 0.2,  # A search that was paused, perhaps on a plateau.
-}
-# A win multiplies a kind's share by this, and so many calls per variable without one undo that.
-_REWARD, _FADING = T("RW", 2.0), 50
-# A wide search needs so many calls per variable for each doubling of its population.
-_WIDE_CALLS = 150
-# Its first steps, and the least and the longest of a start near the leader, in ranges.
-_WIDE_STEP, _NEAREST, _FARTHEST = 0.25, 0.03, 0.4
-# The first steps of a search from a scouted point, in ranges. Longer ones leave its basin.
-_SCOUTED_STEP = T("SS", 0.05)
-# The models of a new search learn from so many archived points per variable.
-_INHERITED = int(T("INH", 6))
+# A scout tries so many points along one variable, or so many beyond the number of variables.
+_ON_A_LINE, _SCOUTED = 5, 10
 # So many points are drawn for each that is scouted, to find one where no wall is known.
 _DRAWS = 6
-# The optimism of a search with equalities, whose first values say little about its end.
-_ON_A_SURFACE = 1000
-
-
-@dataclass(eq=False)
-class Account:
-    """What a kind of start has cost and won."""
-
-    name: str
-    debt: float = 0.0
-    bonus: float = 1.0
-
-    def charge(self, n: int) -> None:
-        """Count one call."""
-        self.debt += 1 / (_SHARES[self.name] * self.bonus)
-        self.bonus = 1 + (self.bonus - 1) * (1 - 1 / (_FADING * (n + 1)))
-
-    def reward(self) -> None:
-        """Count a new leader."""
-        self.bonus = min(self.bonus * _REWARD, _REWARD**3)
-
-
-class Scout:
-    """Tries a few points, of which a search may then begin at the most promising one."""
-
-    def __init__(self, origin: Account, base: Array, free: Indices, due: list[Array]) -> None:
-        self.origin, self.base, self.free, self.due = origin, base, free, due
-        self.seen: list[Candidate] = []
-        self.out = 0
-
-    def propose(self) -> Candidate:
-        """Return the next point."""
-        self.out += 1
-        return Candidate(self.due.pop(), owner=self, branch=self)
-
-    def learn(self, seen: Candidate) -> None:
-        """Take in its outcome."""
-        self.out -= 1
-        self.seen.append(replace(seen, owner=None, branch=None))
+# In ranges: the least and the longest distance of a start near the leader, and the first steps of
+# a scouted search and of a wide one.
+_NEAREST, _FARTHEST, _STEP, _WIDE_STEP = 0.03, 0.4, 0.1, 0.25
+# A wide search needs so many calls per variable for each doubling of its population.
+_WIDE_CALLS = 150
+# The models of a new search learn from so many archived points per variable.
+_INHERITED = 6
+# Scouted searches are paused early. Those with equalities are not, since their first values say
+# little about their end, and neither is one that gets a second chance.
+_HASTY, _ON_A_SURFACE, _SECOND_CHANCE = 1, 1000, 16
+# The calls per variable for a search in one or two variables, and for a second chance.
+_FEW_CALLS, _SECOND_CALLS = 12, 30
+# The least calls per variable that a restart gets to find a feasible point.
+PATIENCE = 25
 
 
 class Starts:
     """Makes the next entrant, of the kind that has had least for its share.
 
     Attributes:
-        made: The restarts so far. Searches in one or two variables do not count.
+        made: The restarts so far, which are the searches in all variables.
         patience: The calls per variable that a restart gets to find a feasible point.
         turns: The real variables that are next to be moved alone.
     """
@@ -94,13 +50,12 @@ class Starts:
         self, context: Context, lattice: Lattice, archive: Archive, optima: Optima
     ) -> None:
         self.context, self.lattice, self.archive, self.optima = context, lattice, archive, optima
-        self.accounts = [Account(name) for name in _SHARES]
-        self.range = ranges(context.box)
-        self.movable = np.setdiff1d(np.arange(context.box.size), lattice.unordered)
-        self.real = np.setdiff1d(self.movable, lattice.indices)
+        self.accounts = [Account(int(kind)) for kind in Kind]
+        self.range, self.all = ranges(context.box), np.arange(context.box.size)
         self.made = self.wide_runs = 0
-        self.patience = 25
+        self.patience = PATIENCE
         self.turns: list[int] = []
+        self.use(lattice)
 
     @property
     def may_restart(self) -> bool:
@@ -108,196 +63,158 @@ class Starts:
         settings, ledger = self.context.settings, self.context.ledger
         return self.made < settings.restarts and ledger.n_objective < settings.restart_budget
 
+    def use(self, lattice: Lattice) -> None:
+        """Take these variables for the discrete ones. A search can move all but the unordered."""
+        self.lattice, self.turns = lattice, []
+        self.movable = np.setdiff1d(self.all, lattice.unordered)
+        self.real = np.setdiff1d(self.all, lattice.indices)
+
     def next(self, leader: Branch, neighbours: Neighbours | None) -> Branch | Scout:
         """Return a branch, or a scout for `after_scouting`."""
         if leader.f == math.inf:
-            return self._restart(None, None, None, Effort(patience=None))
-        open_to = [account for account in self.accounts if self._suits(account.name, neighbours)]
-        account = min(open_to, key=lambda each: each.debt)
-        for each in self.accounts:  # A kind that was not possible has saved nothing meanwhile.
-            each.debt = max(each.debt, account.debt)
-        account.charge(leader.y.size)
-        if account.name == "wide":
-            return self._wide(account, leader)
-        if account.name == "predicted" and neighbours and (branch := neighbours.predicted_branch()):
+            return self._restart(None, None, Effort(patience=None))
+        account = self._next_account(neighbours)
+        if account.kind == Kind.WIDE:
+            self.wide_runs += 1
+            size = default_pop_size(leader.y.size) << min(self.wide_runs + 1, 8)
+            return self._restart(account, Knowledge(leader.y, leader.f), Effort(), size)
+        if account.kind == Kind.PAUSED:
+            paused = next(each for each in self.optima.found if each.potential and not each.resumed)
+            paused.resumed += 1
+            effort = Effort(_SECOND_CHANCE, calls=_SECOND_CALLS)
+            return self._in_some(account, paused.y, paused.f, self.real, effort)
+        if (
+            account.kind == Kind.PREDICTED
+            and neighbours
+            and (branch := neighbours.predicted_branch())
+        ):
             branch.origin = account
             return branch
-        if account.name == "paused":
-            return self._taken_up(account)
-        free = {"one": self._one, "two": self._two}.get(account.name, self._all)()
-        count = (
-            1
-            if self.context.ledger.n_curved
-            else int(T("K1", 5))
-            if free.size == 1
-            else int(T("KA", 3)) + free.size
-        )
+        free = self._variables(account.kind)
+        if self.context.ledger.n_curved:  # No scout would hit the surface H = 0.
+            y = self._draw(account.kind, leader.y, free, 0)
+            return self._restart(account, y, Effort(_ON_A_SURFACE, 6 * self.patience))
+        count = _ON_A_LINE if free.size == 1 else _SCOUTED + min(free.size, 5 * _SCOUTED)
         strata = (np.arange(count) + self.context.rng.random()) / count
-        due = [self._likely_point(account.name, leader.y, free, u) for u in strata.tolist()]
-        if self.context.ledger.n_curved:
-            return self._restart(account, due[0], due[0], Effort(_ON_A_SURFACE, 6 * self.patience))
-        return Scout(account, leader.y, free, due)
+        due = [self._likely_point(account.kind, leader.y, free, u) for u in strata.tolist()]
+        return Scout(account, leader.optimum, free, due)
 
     def after_scouting(self, scout: Scout, leader: Branch) -> Branch | None:
-        """Return a search from the best point that is not on a slope down to a known optimum."""
-        account, few = scout.origin, scout.origin.name in ("one", "two")
-        known = [(leader.y, leader.f), *((each.y, each.f) for each in self.optima.found)]
-        seen = sorted((c for c in scout.seen if c.f < math.inf), key=lambda c: c.f)
-        if not seen:
-            y = scout.seen[0].y
-            return (
-                None
-                if account.name == "one"
-                else self._restart(account, y, y, Effort(patience=self.patience))
+        """Return the search that follows from a scout's points, if any."""
+        account, best = scout.origin, scout.choice([leader.optimum, *self.optima.found], self.range)
+        few = account.kind in (Kind.ONE, Kind.TWO)
+        if best is not None and few:
+            return self._in_some(
+                account, best.y, best.f, scout.free, Effort(_HASTY, calls=_FEW_CALLS)
             )
-        if account.name == "one":
-            fresh = [c for c in seen if _is_a_dip(c, scout, leader)]
-        else:
-            scores = [self._promise(c, seen, known) for c in seen]
-            fresh = [seen[int(np.argmax(scores))]]
-        if not fresh:
+        if best is not None:
+            return self._restart(account, self.inherit(best.y, best.f, self.real), Effort(_HASTY))
+        if few or not scout.blocked:
             return None
-        best = seen[0] if seen[0].f < leader.f else fresh[0]
-        steps = np.minimum(self.context.box.step, _SCOUTED_STEP * self.range)
-        steps = np.maximum(steps, _SCOUTED_STEP * self.range * self.context.box.closed)
-        start = self.inherit(best.y, best.f, scout.free if few else None)
-        if not few:
-            return self._restart(account, best.y, start, Effort(T("OPT", 2)), steps)
-        branch = Branch(
-            self.context,
-            self.lattice,
-            best.y,
-            scout.free,
-            steps,
-            Effort(T("OP1", 2), calls=12),
-            start,
-        )
-        branch.origin = account
-        return branch
+        return self._restart(account, scout.blocked[0], Effort(patience=self.patience))
 
-    def inherit(self, y: Array, f: float, free: Indices | None = None) -> Knowledge:
+    def inherit(self, y: Array, f: float, free: Indices) -> Knowledge:
         """Return a start at y, with what other searches have seen of the walls near it."""
-        archive, known = self.archive, Knowledge(y, f)
+        known = Knowledge(y, f)
         if self.context.settings.surrogate:
-            rows = archive.nearest(y, self.range, _INHERITED * (y.size + 2))
-            held = np.setdiff1d(np.arange(y.size), self.real if free is None else free)
-            rows = rows[(archive.X[rows][:, held] == y[held]).all(axis=1)]
-            known.evaluations = earlier = archive.evaluations(rows)
+            count, held = _INHERITED * (y.size + 2), np.setdiff1d(self.all, free)
+            known.evaluations = earlier = self.archive.near(y, self.range, count, held)
             if earlier is not None:  # The values in another basin would mislead.
-                far = np.abs((earlier.X - y) / self.range).max(axis=1) > 2 * _SCOUTED_STEP
-                earlier.F[far] = math.inf
+                earlier.F[np.abs((earlier.X - y) / self.range).max(axis=1) > 2 * _STEP] = math.inf
         return known
 
-    def _suits(self, name: str, neighbours: Neighbours | None) -> bool:
-        context, n = self.context, self.context.box.size
-        if name == "predicted":
-            return neighbours is not None and neighbours.can_predict and self.made > 0
-        if name == "wide":
-            needed = _WIDE_CALLS * (n + 1) * 2**self.wide_runs
-            affordable = (
-                context.calls_left if context.calls_left < math.inf else context.ledger.n_points
-            )
+    def _next_account(self, neighbours: Neighbours | None) -> Account:
+        possible = (each for each in self.accounts if self._suits(each.kind, neighbours))
+        account = min(possible, key=lambda each: each.debt)
+        for each in self.accounts:  # A kind that was not possible has saved nothing meanwhile.
+            each.debt = max(each.debt, account.debt)
+        account.charge(self.all.size)
+        return account
+
+    def _suits(self, kind: int, neighbours: Neighbours | None) -> bool:
+        """The first restart is in all variables, and so are all of the user's population."""
+        context, settings = self.context, self.context.settings
+        if kind in (Kind.ANYWHERE, Kind.NEAR):
+            return True
+        if not self.made or settings.population or not self.real.size:
+            return False
+        if kind == Kind.PREDICTED:
+            return neighbours is not None and neighbours.can_predict
+        if kind == Kind.WIDE:
+            means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
             return (
-                needed <= affordable
-                and self.made > 0
-                and bool(self.real.size)
-                and not context.settings.published
-                and not context.settings.population
+                _WIDE_CALLS * (self.all.size + 1) << self.wide_runs <= means
+                and not settings.published
             )
-        if name == "paused":
-            return (
-                any(each.potential and not each.resumed for each in self.optima.found[:3])
-                and self.made > 2
-                and not context.settings.population
+        if kind == Kind.PAUSED:
+            return self.made > 2 and any(
+                o.potential and not o.resumed for o in self.optima.found[:3]
             )
-        if name in ("one", "two"):
-            alone = not (context.ledger.n_curved or context.settings.population)
-            return alone and self.made > 0 and self.real.size > (1 if name == "one" else 2)
-        return True
+        return not context.ledger.n_curved and self.real.size > (1 if kind == Kind.ONE else 2)
 
-    def _all(self) -> Indices:
-        return np.arange(self.context.box.size)
+    def _variables(self, kind: int) -> Indices:
+        rng = self.context.rng
+        if kind == Kind.ONE:
+            self.turns = self.turns or rng.permutation(self.real).tolist()
+            return np.array([self.turns.pop()])
+        return np.sort(rng.choice(self.real, 2, replace=False)) if kind == Kind.TWO else self.all
 
-    def _one(self) -> Indices:
-        self.turns = self.turns or self.context.rng.permutation(self.real).tolist()
-        return np.array([self.turns.pop()])
-
-    def _two(self) -> Indices:
-        return np.sort(self.context.rng.choice(self.real, 2, replace=False))
-
-    def _likely_point(self, name: str, base: Array, free: Indices, stratum: float) -> Array:
+    def _likely_point(self, kind: int, base: Array, free: Indices, stratum: float) -> Array:
         """Draw points until one lies nearer to a feasible one than to an infeasible one."""
-        box, rng, indices = self.context.box, self.context.rng, self.lattice.indices
-        lower = np.where(box.closed, box.lower, base - self.range)
-        upper = np.where(box.closed, box.upper, base + self.range)
-        margin = np.zeros(base.size)
-        margin[indices] = self.lattice.gaps(base[indices]) / 2
-        for _ in range(1 if name == "one" or self.context.settings.population else _DRAWS):
-            y = base.copy()
-            if name == "near":
-                length = _NEAREST * (_FARTHEST / _NEAREST) ** rng.random()
-                y += np.maximum(length * self.range, margin) * rng.standard_normal(y.size)
-            else:
-                shares = stratum if name == "one" else rng.random(y.size)
-                y[free] = (lower - margin + shares * (upper - lower + 2 * margin))[free]
-            y = (
-                box.clip(self.lattice.round(box.fold(y) if name == "near" else y))
-                if indices.size
-                else box.fold(y)
-            )
+        # A population's points must not depend on the order in which the archive was filled.
+        for _ in range(1 if free.size == 1 or self.context.settings.population else _DRAWS):
+            y = self._draw(kind, base, free, stratum)
             if self.archive.looks_feasible(y, self.range):
                 break
         return y
 
-    def _promise(
-        self, point: Candidate, seen: list[Candidate], known: list[tuple[Array, float]]
-    ) -> float:
-        """A point is promising if it is low among its fellows, and far from anything better."""
-        better = [y for y, f in known if f < point.f]
-        if not better:
-            return math.inf
-        distance = float(np.linalg.norm((np.array(better) - point.y) / self.range, axis=1).min())
-        return distance / (T("RK", 2) + seen.index(point))
+    def _draw(self, kind: int, base: Array, free: Indices, stratum: float) -> Array:
+        """On a line, `stratum` is the share of the range at which the point lies."""
+        box, rng, indices = self.context.box, self.context.rng, self.lattice.indices
+        y, margin = base.copy(), np.zeros(base.size)
+        margin[indices] = self.lattice.gaps(base[indices]) / 2
+        if kind == Kind.NEAR:
+            length = _NEAREST * (_FARTHEST / _NEAREST) ** rng.random()
+            y = box.fold(y + np.maximum(length * self.range, margin) * rng.standard_normal(y.size))
+        else:
+            lower = (
+                np.where(box.closed, box.lower, np.maximum(base - self.range, box.lower)) - margin
+            )
+            upper = (
+                np.where(box.closed, box.upper, np.minimum(base + self.range, box.upper)) + margin
+            )
+            shares = stratum if free.size == 1 and stratum else rng.random(y.size)
+            y[free] = (lower + shares * (upper - lower))[free]
+        return box.clip(self.lattice.round(y))
 
-    def _wide(self, account: Account, leader: Branch) -> Branch:
-        self.wide_runs += 1
-        size = default_pop_size(leader.y.size) << min(self.wide_runs + int(T("WP", 1)), 8)
-        start = Knowledge(leader.y, leader.f)
-        return self._restart(account, leader.y, start, Effort(), _WIDE_STEP * self.range, size)
+    def _steps(self, share: float) -> Array:
+        box = self.context.box
+        return box.step if self.context.settings.population else share * self.range
 
-    def _taken_up(self, account: Account) -> Branch:
-        optimum = next(each for each in self.optima.found if each.potential and not each.resumed)
-        optimum.resumed += 1
-        steps, effort = _SCOUTED_STEP * self.range, Effort(optimism=16, calls=30)
-        start = self.inherit(optimum.y, optimum.f)
-        branch = Branch(self.context, self.lattice, optimum.y, self.real, steps, effort, start)
+    def _in_some(
+        self, account: Account, y: Array, f: float, free: Indices, effort: Effort
+    ) -> Branch:
+        start = self.inherit(y, f, free)
+        branch = Branch(self.context, self.lattice, y, free, self._steps(_STEP), effort, start)
         branch.origin = account
         return branch
 
     def _restart(
         self,
         account: Account | None,
-        y: Array | None,
         start: Knowledge | Array | None,
         effort: Effort,
-        steps: Array | None = None,
         wide: int = 0,
     ) -> Branch:
+        """Without a `start`, it searches the whole box for a feasible point."""
         self.made += 1
-        box, lattice = self.context.box, self.lattice
-        free = self._all() if y is None else self.movable
-        y = box.clip(np.zeros(box.size)) if y is None else y
-        context = replace(self.context, run=self.made, wide=wide)
-        if steps is None or context.settings.population:
-            steps = box.step
-        branch = Branch(context, lattice, y, free, steps, effort, start)
+        box, context = self.context.box, replace(self.context, run=self.made, wide=wide)
+        if start is None:
+            y, free, steps = box.clip(np.zeros(box.size)), self.all, box.step
+        elif isinstance(start, Knowledge):
+            y, free, steps = start.x, self.movable, self._steps(_WIDE_STEP if wide else _STEP)
+        else:
+            y, free, steps = start, self.movable, box.step
+        branch = Branch(context, self.lattice, y, free, steps, effort, start)
         branch.origin = account
         return branch
-
-
-def _is_a_dip(point: Candidate, scout: Scout, leader: Branch) -> bool:
-    """Whether a point on a line is lower than the next ones on both sides, the leader included."""
-    (i,) = scout.free
-    line = sorted([(c.y[i], c.f) for c in scout.seen] + [(scout.base[i], leader.f)])
-    at = line.index((point.y[i], point.f))
-    return all(point.f <= f for _, f in line[max(at - 1, 0) : at + 2])

@@ -197,8 +197,8 @@ class Space:
                 raise NamedVariableError("log_scale needs an order, but variable {} has none.", i)
             if not self.lower[i] > 0:
                 raise NamedVariableError(
-                    f"log_scale needs a positive lower bound, but variable {{}} has {self.lower[i]:g}. "
-                    "Give the smallest value that matters, such as 1e-9.",
+                    "log_scale needs a positive lower bound, but variable {} has "
+                    f"{self.lower[i]:g}. Give the smallest value that matters, such as 1e-9.",
                     i,
                 )
 
@@ -206,7 +206,8 @@ class Space:
         for i in self.lattice.unordered.tolist():
             if not self.upper[i] - self.lower[i] < _MOST_OPTIONS:
                 raise NamedVariableError(
-                    f"Variable {{}} is categorical, so it needs bounds with at most {_MOST_OPTIONS:,} values between them.",
+                    "Variable {} is categorical, so it needs bounds with at most "
+                    f"{_MOST_OPTIONS:,} values between them.",
                     i,
                 )
         whole = self.lattice.indices[[values is None for values in self.lattice.catalogues]]

@@ -13,14 +13,15 @@ from .basis import basis
 
 # The outcomes per variable that a model keeps: more sharpen it, and slow each fit.
 _POINTS_PER_VARIABLE, _POINTS_IF_NOISY = 12, 50
-# The first guess of the noise, as a distance in units, and the factors that a fit tries on its square.
+# The first guess of the noise, as a distance in units, and the factors tried on its square.
 _BLUR, _BLUR_STEPS = 0.01, np.array([0.4, 0.8, 1, 1.25, 2.5])
 _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
 _MIN_BEND, _MAX_BEND = 1e-3, 1.5
 # A full fit follows once the outcomes since the last one were this improbable in sum, at n = 10
-# and in proportion to the cost of a fit. Until then each only updates the belief. Fewer fits blur the boundary.
+# and in proportion to the cost of a fit. Until then each only updates the belief. Fewer fits save
+# time, and blur the boundary.
 _DOUBT_PER_FIT = 0.8
 # So does one outcome that was this unlikely, in standard deviations.
 _SURPRISE = -1.5
@@ -95,7 +96,8 @@ class ConstraintModel:
             due = not self.doubt < self.signs.size / 30
         else:
             due = not (
-                self.doubt < _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2) and agreement > _SURPRISE
+                self.doubt < _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2)
+                and agreement > _SURPRISE
             )
         if not due:
             self._add_last_site(spread, mean, total)

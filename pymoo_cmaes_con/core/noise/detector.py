@@ -1,0 +1,82 @@
+"""When to probe for noise. Each probe costs an exact problem a call or two, so they are rare."""
+
+import math
+
+from ..phase import Context
+from ..reasons import Reasons
+from ..trial import Candidate
+from ..values import Indices
+from .probe import HAIR, Probe
+
+# The first probe follows so many values that gained nothing, and each next one so many times as
+# many. A point without a value counts as this share of one.
+_FIRST_PROBE, _NEXT_PROBE, _NO_VALUE = 8.0, 4, 0.1
+# Noisy flags pass a hair half the time. So a probe gets one more for so many such values, up to a
+# most.
+_IDLE_PER_HAIR, _MOST_HAIRS = 50, 8
+
+
+class Detector:
+    """Follows the outcomes of the search.
+
+    Attributes:
+        best: The outcome with the lowest value.
+        reference: An early feasible outcome, towards which a probe steps.
+        idle: The values that have gained nothing.
+        contradicted: Whether the best point has since violated a constraint.
+    """
+
+    def __init__(self, context: Context, all_discrete: bool) -> None:
+        self.context, self.all_discrete = context, all_discrete
+        self.best: Candidate | None = None
+        self.reference: Candidate | None = None
+        self.idle, self.next_probe = 0.0, _FIRST_PROBE
+        self.contradicted = self.end_probed = False
+
+    @property
+    def is_due(self) -> bool:
+        """Whether there is cause for a probe while the search goes on."""
+        return (
+            self.idle >= self.next_probe or self.contradicted or self.context.ledger.noise.doubted
+        )
+
+    def note(self, seen: Candidate) -> None:
+        """Take in an outcome."""
+        best = self.best
+        if best is None:
+            if seen.f < math.inf:
+                self.best = Candidate(seen.y, f=seen.f)
+                self.idle = self.next_probe if self.context.settings.noise else 0
+        elif seen.f < math.inf:
+            new = Candidate(seen.y, f=seen.f)
+            self.best, worse = (new, best) if seen.f < best.f else (best, new)
+            self.reference, self.idle = self.reference or worse, self.idle + (worse is new)
+        else:
+            self.idle += _NO_VALUE
+            if seen.y.size and seen.y[0] == best.y[0] and (seen.y == best.y).all():
+                self.contradicted |= seen.violated is not None and not seen.violated[-1]
+
+    def probe(self, stop: Reasons, at_a_wall: bool, discrete: Indices) -> Probe | None:
+        """Return a probe if one is due. `stop` has the search's reasons, if it would end."""
+        noise, declared, best = self.context.ledger.noise, self.context.settings.noise, self.best
+        ending = bool(stop) and not self.end_probed
+        changed, last_look = ending and "noisy" in stop, ending and at_a_wall
+        if best is None or not (changed or last_look or self.is_due):
+            return None
+        contradicted, thorough = self.contradicted, self.contradicted or noise.doubted
+        self.end_probed |= ending
+        self.contradicted = noise.doubted = False
+        self.next_probe = _NEXT_PROBE * max(self.next_probe, self.idle)
+        # If all variables are discrete, no point is paid for twice unless the user says so.
+        if not best.y.size or not (declared or (declared is None and not self.all_discrete)):
+            return None
+        reference = self.reference or best
+        hair = HAIR * (reference.y - best.y)
+        hair[discrete] = 0
+        more = int(self.idle // _IDLE_PER_HAIR) if self.context.ledger.violated[:-1].any() else 0
+        hairs = _MOST_HAIRS if thorough else min(1 + last_look + more, _MOST_HAIRS)
+        probe = Probe(
+            best, hair, reference.f - best.f, hairs, changed or contradicted or bool(declared)
+        )
+        probe.raised |= {0} if contradicted else set()
+        return probe
