@@ -25,7 +25,7 @@ def feed(
     data = None if data is None else _checked(search, data)
     points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
     if anew:
-        search.out.clear()
+        search.forget_what_is_out()
     elif search.ledger.n_points or search.out:
         search.injected += points
         best = search.ledger.best
@@ -41,7 +41,9 @@ def feed(
         search.recall.remember(known)  # type: ignore[union-attr]
     if due or search.fed:
         if search.recall is not None:
-            search.recall.ahead, search.recall.in_flight = None, {}
+            search.recall.ahead = None
+        if data is not None and search.settings.noise is not False:
+            search.phase.measurement.study(data)
         search.race.begin(Given(x0, due, list(search.fed)))
         search.review()
 

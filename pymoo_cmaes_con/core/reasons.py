@@ -23,7 +23,7 @@ _MEANINGS = {
 
 def is_converged(reasons: Reasons) -> bool:
     """Whether a search has ended at an optimum, with no diagnosis."""
-    return explain(reasons).startswith("converged")
+    return bool(reasons) and reasons.keys() <= {"tolfun", "tolx", "neighbours"}
 
 
 def explain(reasons: Reasons) -> str:

@@ -48,7 +48,6 @@ class Search:
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
         ledger.n_linear, ledger.solves_h = space.linear.b_eq.size, not space.all_discrete
-        ledger.n_linear = space.linear.b_eq.size
         self.space = space
         self.settings = settings
         self.ledger = ledger
@@ -221,6 +220,13 @@ class Search:
             self.race.reopen()
         self.settings.restarts, self.settings.tolerances = restarts, tolerances
         self.review()
+
+    def forget_what_is_out(self) -> None:
+        """Drop the trials that are out, and whatever waits for them."""
+        self.out.clear()
+        self.phase = NoiseWatch(self.recall or self.race, self.race, self.space)
+        if self.recall is not None:
+            self.recall.in_flight = {}
 
     def review(self) -> None:
         """Bring `stop` up to date after a change from outside."""

@@ -23,6 +23,7 @@ class AskTell:
     Attributes:
         inherited: The trials that an earlier process has left out.
         resampled: Whether points were asked by number, so that untold ones have been rejected.
+        told: The last of our own arrays that have been told, if a batch is told in parts.
         asks: The calls of `ask` since the last `tell`.
     """
 
@@ -31,6 +32,7 @@ class AskTell:
         self.inherited = set(self.search.out)
         self.resampled = False
         self.asks = 0
+        self.told: list[Array] = []
 
     @property
     def partial(self) -> bool:
@@ -74,6 +76,8 @@ class AskTell:
         own = [trial for trial in given if not trial.kept]
         if len(X) < len(own) and not (self.partial or self.resampled):
             raise wrong_count(len(own), len(X))
+        if any(x is earlier for x in X for earlier in self.told):
+            raise ValueError("A point is told twice. Call ask before each tell.")
         matches = match(search, X, arrays)
         answers = [row._replace(trial=m.trial, x=m.x) for row, m in zip(rows, matches, strict=True)]
         changed = [m.in_place for m in matches]
@@ -97,6 +101,8 @@ class AskTell:
         if not self.partial and (dropped := [trial for trial in own if trial in given]):
             search.discard(dropped)
             recorder.given = {t: x for t, x in given.items() if t not in dropped}
+        ours = [x for x in X if any(x is array for array in arrays.values())]
+        self.told = [*self.told[-len(arrays) :], *ours] if self.partial else []
         self.resampled, self.asks = False, 0
 
     def _reclaim(self) -> None:

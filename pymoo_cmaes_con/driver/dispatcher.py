@@ -39,7 +39,7 @@ class Dispatcher:
             self._take(caller, pool.outcomes())
 
     def round(self, caller: Caller, trials: list[Trial]) -> None:
-        """Evaluate a whole batch, and record it in its order, so that the run can be repeated."""
+        """Evaluate a whole batch, in its order unless files are waiting for each value."""
         pool, due = self.pool, list(trials)
         outcomes: dict[Trial, Any] = {}
         try:
@@ -50,6 +50,9 @@ class Dispatcher:
                 pool.wait()
                 with self.recorder.shield:
                     outcomes.update(pool.outcomes())
+                    for trial, outcome in list(outcomes.items()) if self.recorder.files else ():
+                        if not isinstance(outcome, Raised):
+                            self._take(caller, [(trial, outcomes.pop(trial))])
         finally:
             self._take(caller, [(trial, outcomes[trial]) for trial in trials if trial in outcomes])
 

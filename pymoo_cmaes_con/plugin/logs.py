@@ -67,7 +67,7 @@ def plot_run(run: Any, fig: Any = None) -> Any:
         )
     moments = [*algorithm._history.moments, Moment.of(algorithm._search)]
     return draw(
-        moments, algorithm.problem.n_ieq_constr, "axis lengths", fig, algorithm._search.race.ends
+        moments, algorithm.problem.n_ieq_constr, "axis lengths", fig, algorithm._search.race.pauses
     )
 
 

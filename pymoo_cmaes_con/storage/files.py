@@ -71,7 +71,7 @@ class Files:
         autosave = self.autosave
         if self.log is not None:
             self.log.update(search)
-            self.log.sync()
+            self.log.close()
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
             autosave.rescue(search)
         self.journal.close(search, alone=autosave is None and self.paths[0].exists())

@@ -50,6 +50,7 @@ def acquire(paths: list[Path], owner: Owner, again: bool) -> None:
         lock = FileLock(path.with_name(path.name + ".lock"), thread_local=False)
         try:
             if again and stamp(path) not in (None, _left.get(path, stamp(path))):
+                release(paths, owner)
                 raise RuntimeError(
                     f"Another process has written {path} since this run last did. Set the run up "
                     "anew, with resume=True. The file was left as it is."

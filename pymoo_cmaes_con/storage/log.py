@@ -5,7 +5,6 @@ import io
 import math
 import os
 import warnings
-import weakref
 import zlib
 from pathlib import Path
 from typing import Any
@@ -47,6 +46,11 @@ class Log:
                 "continue the run that wrote it, or choose another path. To begin a new run from "
                 "its points, pass read_log(path) as sampling."
             )
+        n, names = search.space.lower.size, search.space.names
+        if b"\n" not in content and self._header(n, 0, 0, names).startswith(
+            content.split(b",f")[0]
+        ):
+            content = b""  # A kill has cut the header off.
         size, checksum = search.logged or (0, 0)
         if size and not content:
             warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
@@ -74,6 +78,8 @@ class Log:
         try:
             if not self.final:
                 self._write_header(search)
+            if self.descriptor is not None and not os.fstat(self.descriptor).st_nlink:
+                self.close()  # An editor has replaced the file.
             if self.descriptor is None:
                 flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
                 self.descriptor = os.open(self.path, flags)
@@ -81,7 +87,6 @@ class Log:
                     # The run goes on from an older copy of itself. Every call made keeps its row.
                     content = self.path.read_bytes()
                     search.logged = len(content), zlib.crc32(content)
-                weakref.finalize(self, os.close, self.descriptor)
             while self.unwritten:
                 count = os.write(self.descriptor, self.unwritten)
                 size, checksum = search.logged
@@ -96,6 +101,13 @@ class Log:
         """Make sure that a checkpoint is never ahead of the log, even after a power cut."""
         if self.descriptor is not None:
             os.fsync(self.descriptor)
+
+    def close(self) -> None:
+        """Let go of the file until the next row."""
+        if self.descriptor is not None:
+            self.sync()
+            os.close(self.descriptor)
+            self.descriptor = None
 
     def _header(self, n: int, m: int, k: int, names: list[str] | None) -> bytes:
         cells = column_names(names, self.cells) if names else [f"x{i + 1}" for i in range(n)]
@@ -114,8 +126,9 @@ class Log:
         )
         draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
         draft.write_bytes(content)
+        self.close()
         os.replace(draft, self.path)
-        search.logged, self.descriptor = (len(content), zlib.crc32(content)), None
+        search.logged = len(content), zlib.crc32(content)
         self.final = ledger.n_ieq is not None
 
     def _replay(self, search: Search, whole: bytes, seen: int) -> None:

@@ -167,3 +167,11 @@ def test_kinks_and_steep_valleys_are_not_noise(strategy, f):
 def test_wrong_arguments(more):
     with pytest.raises(ValueError, match=f"{next(iter(more))} must"):
         minimize(problem_p(), algorithm("1+1", **more))
+
+
+def test_a_log_alone_keeps_the_estimate(strategy, tmp_path):
+    f, kept = noisy(bowl, 0.05), {"log": tmp_path / "run.csv", "resume": True}
+    first, again = (solve(strategy, f, seed=seed, **kept) for seed in (1, 2))
+    assert (again.X.tolist(), again.F[0]) == (first.X.tolist(), pytest.approx(first.F[0]))
+    assert "noisy" in again.data["stop"] and again.data["f_error"] > 0
+    assert bowl(solve(strategy, f, budget=600, seed=3, **kept).X) < 0.52

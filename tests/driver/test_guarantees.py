@@ -1,6 +1,7 @@
 """No evaluation is lost, repeated or misfiled."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -326,3 +327,40 @@ def test_maximize_says_to_negate():
 def test_a_row_of_units_is_skipped(tmp_path, units):
     (tmp_path / "t.csv").write_text(f"x1;x2;f\n{units}\n1;2;3\n")
     assert read_log(tmp_path / "t.csv").get("X").tolist() == [[1, 2]]
+
+
+def test_a_point_of_a_batch_cannot_be_told_twice():
+    es = cma.CMA([0, 0], 1, options("1+1", batch_size=4))
+    X = es.ask()
+    es.tell(X[:1], [1])
+    with pytest.raises(ValueError, match="twice"):
+        es.tell(X[:1], [1])
+    es.tell(X[1:], [2, 3, 4])
+    assert es.countevals == 4
+
+
+def test_a_log_survives_an_editor_and_an_older_object(files):
+    def go_on(es, calls):
+        for _ in range(calls):
+            es.tell(X := es.ask(), [bowl(x) for x in X])
+        return es
+
+    first = go_on(cma.CMA([0, 0], 1, options("1+1", **files)), 5)
+    Path(shutil.copy(files["log"], files["log"].with_name("saved"))).replace(files["log"])
+    go_on(first, 3)
+    go_on(cma.CMA([0, 0], 1, options("1+1", **files)), 2)
+    go_on(first, 5)
+    go_on(cma.CMA([0, 0], 1, options("1+1", **files)), 1)
+    assert len(read_log(files["log"])) == 16
+
+
+def test_a_header_that_a_kill_has_cut_off(files):
+    files["log"].write_text("x1,x")
+    cma.fmin2(bowl, [0, 0], 1, options("1+1", log=files["log"], resume=True, maxfevals=3))
+    assert len(read_log(files["log"])) == 3
+
+
+def test_a_replay_that_leaves_the_log_at_a_probe_still_ends(files):
+    opts = options("1+1", seed=1, log=files["log"], resume=True)
+    cma.fmin2(bowl, [0, 0], 1, opts | {"noise": False, "maxfevals": 40})
+    assert "tolfun" in cma.fmin2(bowl, [0, 0], 1, opts | {"maxfevals": 2000})[1].stop()

@@ -46,3 +46,14 @@ def test_it_goes_on(tmp_path, name):
     out = Solver(interface, strategy)(checkpoint=saved, log=log, resume=True, **case)
     assert out.f == pytest.approx(optimum, abs=2e-4 if "h" in case else 1e-9)
     assert len(read_log(log)) == before + len(out.checked)
+
+
+def test_a_run_in_the_middle_of_its_restarts_goes_on(tmp_path):
+    """It is in its third search, which is above the optimum that the first has found."""
+    saved = shutil.copy(FOLDER / "mid-restart.ckpt", tmp_path)
+    stored = checkpoint.read(FOLDER / "mid-restart.ckpt")
+    assert (stored.ledger.n_points, stored.stop) == (1200, {})
+    assert stored.knowledge().f > stored.ledger.best_f + 1e-9
+    out = Solver("split", "1+1")(checkpoint=saved, resume=True, restarts=5)
+    assert (out.runs, out.f <= stored.ledger.best_f) == (6, True)
+    assert set(out.stop) <= {"tolfun", "tolx"}

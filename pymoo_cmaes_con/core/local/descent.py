@@ -45,7 +45,7 @@ class Descent(Phase):
         ends: Why each earlier distribution was given up, unless that was only for being slow.
         inherited: Whether the first distribution comes from elsewhere, such as a checkpoint.
         reasons: The criteria that are met, while the checks of that end are being made.
-        findings: What those checks have found.
+        findings: What those checks have found, by the names of the policy's facts.
     """
 
     reasons: Reasons
@@ -95,9 +95,7 @@ class Descent(Phase):
             self._learn_from(experiment, candidate)
         elif sampling.absorb(candidate) and experiment is None and not self.stop:
             self.reasons, self.findings = sampling.reasons(), {}
-            if self.context.ledger.noise.found and sampling.is_down_to_the_noise():
-                self.stop = {"noisy": self.context.ledger.noise.std}
-            elif self.reasons or sampling.monitor.calls >= self.next_look:
+            if self.reasons or sampling.monitor.calls >= self.next_look:
                 self._consult()
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge:
@@ -107,7 +105,7 @@ class Descent(Phase):
         self.stop = {} if self.context.box.size else self.stop
 
     def _begin(self, known: Knowledge, successor: HandOver | None) -> None:
-        """Begin a distribution: of the user's strategy, or of the one that takes over."""
+        """Begin a distribution of the `successor` or, without one, of the user's strategy."""
         context = self.context
         if (
             context.settings.surrogate
@@ -131,7 +129,7 @@ class Descent(Phase):
             if isinstance(experiment, FloorCheck):  # The value was no floor after all.
                 self.experiment = None
         if finding is not None and self.experiment is not None:
-            self.experiment, self.findings[experiment.answers] = None, finding
+            self.experiment, self.findings[experiment.fact_name] = None, finding
             self._consult()
 
     def _consult(self) -> None:
@@ -148,9 +146,9 @@ class Descent(Phase):
             case End(reasons):
                 self.stop = reasons
             case Recover(ends):
-                self._renew(_RECOVERY_STEP, ends, HandOver())
-            case HandOver():
-                self._renew(_HAND_OVER_STEP, [], decision)
+                self._renew(_RECOVERY_STEP, ends, many_walls=False)
+            case HandOver(many_walls):
+                self._renew(_HAND_OVER_STEP, [], many_walls)
             case Check.REPEAT:
                 self.experiment = RepeatCheck(monitor, self.sampling.strategy.streak.lead is None)
             case Check.FLOOR:
@@ -161,13 +159,13 @@ class Descent(Phase):
                 self.next_flag_check = 2 * monitor.calls
                 self.experiment = SharedFlagCheck(self.context, monitor.best_y, lengths)
 
-    def _renew(self, step: float, ends: list[Reasons], successor: HandOver) -> None:
+    def _renew(self, step: float, ends: list[Reasons], many_walls: bool) -> None:
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         fresh = np.diag(step * thin_axes.units(strategy, monitor))
         factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
         self.ends, self.inherited = ends, False
         known = Knowledge(monitor.best_y, monitor.best_f, factor=factor)
-        self._begin(known, None if self.context.settings.published else successor)
+        self._begin(known, None if self.context.settings.published else HandOver(many_walls))
 
     def _progress(self) -> policy.Progress:
         sampling, monitor = self.sampling, self.sampling.monitor
@@ -183,11 +181,11 @@ class Descent(Phase):
     def _ending(self) -> policy.Ending:
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         facts = policy.Ending(self.reasons, monitor.best_f, self.ends, **self.findings)
-        if facts.change is not None:
-            facts.gained = monitor.gain > monitor.precision or monitor.is_behind
+        if "change" in self.findings:  # The rest matters only once the repeat is done.
+            facts.confirms = monitor.gain <= monitor.precision and not monitor.is_behind
             facts.doubtful = not self.sampling.resolved and (
                 monitor.is_behind
-                or ("tolflatfitness" not in self.reasons and monitor.was_given)
+                or ("tolflatfitness" not in self.reasons and monitor.shrank_without_gain)
                 or thin_axes.hides_a_way(strategy, monitor, self.seen)
             )
             facts.lacks_volume, facts.inherited = self.seen.lacks_volume, self.inherited

@@ -79,7 +79,7 @@ class Monitor:
         return 0 if travelling else self.calls - self.decade_began
 
     @property
-    def was_given(self) -> bool:
+    def shrank_without_gain(self) -> bool:
         """Whether the steps shrank round the best point without improving on it for decades.
 
         That is so at an optimum that was hit exactly, and in a corner with a narrow way out.

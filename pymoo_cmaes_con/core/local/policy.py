@@ -1,4 +1,4 @@
-"""When a descent ends, recovers or hands over. Nothing else decides that.
+"""When a descent ends, recovers or hands over.
 
 `on_the_way` is asked now and then, and `at_an_end` when the monitor has seen a reason to stop. Both
 take plain facts, and may ask for a check, after which they are asked again.
@@ -15,6 +15,7 @@ RECOVERIES = 3
 # The (1+1) strategy crawls if a decade of f takes this many times (n + 2)² calls per active flag.
 # Less helps at kinks, and hands over more smooth problems that are only hard.
 CRAWL = 12
+NO_VALUE = float("inf")
 
 
 class Check(enum.Enum):
@@ -86,19 +87,21 @@ class Ending:
         reasons: The criteria that are met.
         f: The best value.
         ends: The reasons for which earlier distributions were given up.
-        gained: Whether this distribution has improved on the best point, or has settled above it.
+        confirms: Whether this distribution has come back to the point that it began at.
         doubtful: Whether its shape or its history leaves room for a way down.
         lacks_volume: Whether no feasible points have spanned all directions.
         inherited: Whether the first steps came from elsewhere, and may be too short to show that.
         stands_apart: Whether there is a gap between the best value and the next higher one.
         may_check_flag: Whether a check for a shared flag is possible.
-        change: By how much a repeat differed beyond rounding; inf if it failed.
+        change: By how much a repeat differed beyond rounding; `NO_VALUE` if it had none.
+        is_code: Whether f keeps its distance from the flat best value.
+        shared_flag: Whether a flag is raised on both sides of the best point.
     """
 
     reasons: Reasons
     f: float = 0.0
     ends: list[Reasons] = field(default_factory=list)
-    gained: bool = True
+    confirms: bool = False
     doubtful: bool = False
     lacks_volume: bool = False
     inherited: bool = False
@@ -112,13 +115,13 @@ class Ending:
 def at_an_end(facts: Ending) -> Decision:
     """The steps are those under "How a run ends" in the manual."""
     reasons, f = facts.reasons, facts.f
-    if "unbounded" in reasons:
+    if "unbounded" in reasons or "noisy" in reasons:  # The second: its gains are down to the noise.
         return End(reasons)
 
     # 1. The best point must give its value again.
     if facts.change is None:
         return Check.REPEAT
-    if facts.change == float("inf"):
+    if facts.change == NO_VALUE:
         reasons = reasons | {"stalled": f}
     elif facts.change:
         return End({k: v for k, v in reasons.items() if k != "stalled"} | {"noisy": facts.change})
@@ -134,12 +137,13 @@ def at_an_end(facts: Ending) -> Decision:
             return Check.FLOOR
         return End(reasons | ({"suspicious": f} if facts.is_code else {}))
 
-    # 4. If a recovery has gained nothing, the earlier end stands. A stall is cleared by that,
-    # except for a crawl, which only an end beyond doubt can clear.
-    if facts.ends and not facts.gained:
+    # 4. If a recovery has gained nothing, the point is accepted. After stagnation, that takes a
+    # new end beyond doubt.
+    if facts.ends and facts.confirms:
         earlier = facts.ends[-1]
-        cleared = "stalled" in earlier and not ("tolstagnation" in earlier and doubtful)
-        return End(reasons if cleared else earlier)
+        if "stalled" not in earlier or ("tolstagnation" in earlier and doubtful):
+            return End(earlier)
+        return End(reasons)
 
     # 5. An end in doubt gets a new distribution, but not for ever.
     if doubtful:

@@ -90,7 +90,7 @@ class Sampling:
         factor = np.multiply(strategy.sigma, strategy.metric.A)
         return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor)
 
-    def is_down_to_the_noise(self) -> bool:
+    def _is_down_to_the_noise(self) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""
         monitor, noise = self.monitor, self.context.ledger.noise
         luck = _LUCK * noise.std + _LUCK_AT_WALLS * monitor.gain * noise.flags
@@ -104,6 +104,8 @@ class Sampling:
     def reasons(self) -> Reasons:
         """Return the criteria for an end that are met."""
         monitor, noise = self.monitor, self.context.ledger.noise
+        if noise.found and self._is_down_to_the_noise():
+            return {"noisy": noise.std}
         if noise.rounded and (not noise.resolution or noise.is_finely_rounded(monitor.gain)):
             if monitor.best_f < self.milestone[1]:
                 self.milestone = monitor.calls, monitor.best_f

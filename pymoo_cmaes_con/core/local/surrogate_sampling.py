@@ -102,7 +102,7 @@ class SurrogateSampling(Sampling):
         if (
             reasons
             and not self.resolved
-            and "unbounded" not in reasons
+            and not reasons.keys() & {"unbounded", "noisy"}
             and not strategy.confirms(monitor.block_size)
         ):
             return {}

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ..knowledge import Data
 from ..phase import Context
 from ..space.space import Space
 from ..trial import Candidate
 from ..values import Array
-from .probe import Probe
+from .probe import REPEATABLE, Probe
 from .retest import Retest
 
 # The favoured point is retested so often, whenever the calls have grown by this factor.
@@ -51,6 +52,27 @@ class Measurement:
         ledger.noise.pass_rate = result.pass_rate if ledger.noise.flags else 1.0
         if result.values:
             result.enter(ledger, self.space.embed(result.y))
+
+    def study(self, data: Data) -> None:
+        """If earlier data repeat a point with other outcomes, the last such point is the result."""
+        _, groups, counts = np.unique(data.Y, axis=0, return_inverse=True, return_counts=True)
+        ledger = self.context.ledger
+        retests: dict[bytes, Retest] = {}
+        for i in np.flatnonzero(counts[groups.ravel()] >= _RETESTS).tolist():
+            retest = retests.pop(key := data.Y[i].tobytes(), None) or Retest(data.Y[i])
+            retest.learn(Candidate(data.Y[i], f=float(data.F[i]), g=data.G[i], h=data.H[i]))
+            retests[key] = retest
+        measured = [retest for retest in retests.values() if retest.values]
+        flags = any(retest.violations for retest in measured)
+        if not (flags or any(np.ptp(r.values) > REPEATABLE * abs(r.values[0]) for r in measured)):
+            return
+        safe = [
+            retest for retest in measured if not retest.is_unsafe(self.context.settings.pass_rate)
+        ]
+        self.result = (safe or measured)[-1]
+        ledger.noise.found, ledger.noise.flags = True, flags
+        ledger.noise.std = self.result.estimate(0)[2] or ledger.noise.std
+        self.result.enter(ledger, self.space.embed(self.result.y))
 
     def schedule(self, favoured: Array, last: bool) -> None:
         """Begin a retest of the favoured point if one is due. The `last` one has no end."""

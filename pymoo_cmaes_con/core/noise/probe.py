@@ -14,7 +14,7 @@ HAIR = 1e-8
 # than this share of its value if the change is only rounding.
 _STEEPEST, _ROUNDING = 1e3, 1e-8
 # Repeats count as equal up to this share of their value.
-_REPEATABLE = 1e-10
+REPEATABLE = 1e-10
 # A suspicion is followed up with so many exact repeats, and then with so many more hairs.
 _REPEATS, _HAIRS = 4, 4
 
@@ -77,7 +77,7 @@ class Probe:
         values = repeats + [f for _, f in near]
         # On a boundary, rounding alone can make a repeat fail, but not a hair further inside too.
         noise.flags |= 0 in self.raised and len(self.raised) > 1
-        if len(repeats) > 1 and np.ptp(repeats) > _REPEATABLE * abs(self.f):
+        if len(repeats) > 1 and np.ptp(repeats) > REPEATABLE * abs(self.f):
             noise.std = spread_of(values)
         elif len(near) >= _HAIRS - 1 and self._is_rough(*np.array(near).T):
             noise.std, noise.repeats = spread_of([f for _, f in near]), len(repeats) > 1
@@ -93,8 +93,8 @@ class Probe:
 
     def _is_rough(self, hairs: Array, F: Array) -> bool:
         """However steep f is, it is straight over a few hairs. One step is no roughness either."""
-        line = np.poly1d(np.polyfit(hairs, F - F[0], 1))
-        residuals = np.abs(F - F[0] - line(hairs))
+        rises = F - F.mean()
+        residuals = np.abs(rises - np.asarray(np.polyval(np.polyfit(hairs, rises, 1), hairs)))
         return len(set(F)) == F.size and bool(np.median(residuals) > 0.1 * self.smooth)
 
 

@@ -71,10 +71,11 @@ class NoiseWatch(Wrapper):
             self._learn_own(candidate)
         elif refinement is None:
             self.detector.note(candidate)
-            # A probe waits for the end of a generation, and for the user's own points.
-            under_way = not (self.context.settings.population and inner.settled)
+            mid_generation = not inner.settled
             inner.learn(candidate)
-            due = self.detector.is_due and under_way and inner.settled and not self.race.due
+            # A probe waits for the end of a generation, and for the user's own points.
+            may_wait = self.context.settings.population and not (mid_generation and inner.settled)
+            due = self.detector.is_due and not may_wait and not self.race.due
             if not (due or inner.stop or self.stop or self.context.ledger.noise.found):
                 return
         elif candidate.branch in (refinement, None) and refinement.holds(candidate.y):

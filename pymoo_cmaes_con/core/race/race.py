@@ -51,7 +51,7 @@ class Race(Phase):
         open: The challengers and scouts that are running.
         active: The entrants that get the next calls.
         first_f: The first feasible value.
-        ends: The calls so far and the value reached, where the last challengers were paused.
+        pauses: The calls so far and the value reached, where the last challengers were paused.
         credit: The calls that challengers have had, less those that the leader has had since.
     """
 
@@ -63,7 +63,7 @@ class Race(Phase):
         self.archive, self.optima = Archive(context.box.size), Optima(context.box, lattice)
         self.starts = Starts(context, lattice, self.archive, self.optima)
         self.grid = Grid()
-        self.ends: list[tuple[int, float]] = []
+        self.pauses: list[tuple[int, float]] = []
         self.first_f, self.failed_starts, self.credit = math.inf, 0, 0
         self.begin(context.x0)
         self.review()
@@ -96,14 +96,9 @@ class Race(Phase):
     def begin(self, start: Knowledge | Given | Array | None) -> None:
         """Begin anew with one search in all variables, since an option may be infeasible."""
         context, box = self.context, self.context.box
-        y = start.x if isinstance(start, Knowledge) else start
-        y = (
-            y
-            if isinstance(y, np.ndarray)
-            else np.zeros(box.size)
-            if context.x0 is None
-            else context.x0
-        )
+        y = np.zeros(box.size) if context.x0 is None else context.x0
+        if isinstance(start, Knowledge | np.ndarray):
+            y = start.x if isinstance(start, Knowledge) else start
         y, effort = box.clip(self.lattice.round(y)), Effort(patience=None)
         self.leader = Branch(context, self.lattice, y, self.starts.all, box.step, effort, start)
         self.open: list[Entrant] = []
@@ -234,15 +229,15 @@ class Race(Phase):
         if leader.has_ended:
             return False
         if leader.f == math.inf or not self._is_usual(leader):
-            return True
+            return True  # It has not come to a point that others could be measured against.
         if self.neighbours and leader.potential > min(self.neighbours.gaps, default=1e300):
-            return True
+            return True  # It is known less well than its neighbours lose by.
         if not context.settings.restarts:
-            return False
+            return False  # It gets the calls anyway once no neighbour is left.
         if context.settings.population or leader.potential > _ROUGHLY * (self.first_f - leader.f):
-            return True
+            return True  # It is still gaining, or has a population that the next search outgrows.
         if horizon == math.inf:
-            return self.credit > 0
+            return self.credit > 0  # The run may end at any moment, so it gets half the calls.
         return context.calls_left <= _POLISH * horizon or leader.calls < _CHEAP * horizon
 
     def _is_usual(self, branch: Branch) -> bool:
@@ -346,7 +341,7 @@ class Race(Phase):
                 neighbours.note_result(branch)
             if f < math.inf:
                 self.optima.found = self.optima.including(branch.optimum)
-                self.ends = [*self.ends[-_PLOTTED:], (self.context.ledger.n_points, f)]
+                self.pauses = [*self.pauses[-_PLOTTED:], (self.context.ledger.n_points, f)]
         elif branch.rounds.size and f < math.inf and neighbours and neighbours.is_new(y):
             self.open.append(held := self._usual(y, f))
             held.origin = branch.origin

@@ -16,7 +16,7 @@ class Recall(Wrapper):
     Attributes:
         outcomes: The outcome of each point so far.
         ahead: The next new point, found in advance so that an end shows at once.
-        in_flight: The points that are out, each with the twins that wait for it.
+        in_flight: The points that are out, each followed by the twins that wait for it.
     """
 
     def __init__(self, inner: Phase) -> None:
@@ -41,14 +41,13 @@ class Recall(Wrapper):
         return candidate
 
     def note_out(self, candidate: Candidate) -> None:
-        self.in_flight.setdefault(key_of(candidate.y), [])
+        self.in_flight.setdefault(key_of(candidate.y), [candidate])
 
     def learn(self, candidate: Candidate) -> None:
         self.remember(candidate)
-        twins = self.in_flight.pop(key_of(candidate.y), [])
-        if candidate.changed:  # It is not known which point a repair has replaced.
-            twins += [twin for waiting in self.in_flight.values() for twin in waiting]
-            self.in_flight = {}
+        # A repair may have moved it since it went out.
+        key = next((k for k, waiting in self.in_flight.items() if waiting[0] is candidate), "")
+        twins = self.in_flight.pop(key, [])[1:]
         self.inner.learn(candidate)
         for twin in twins:
             self._answer(twin, candidate)
@@ -58,7 +57,7 @@ class Recall(Wrapper):
         """Answer known points until a new one comes up."""
         for _ in range(_MAX_KNOWN):
             self.stop = self.inner.stop
-            waiting = sum(map(len, self.in_flight.values()))
+            waiting = sum(map(len, self.in_flight.values())) - len(self.in_flight)
             if self.ahead is None and (
                 self.stop or waiting >= self.context.width or not self.inner.has_point()
             ):
@@ -76,6 +75,7 @@ class Recall(Wrapper):
             self.stop = self.inner.stop = {reason: len(self.outcomes)}
 
     def _answer(self, candidate: Candidate, seen: Candidate) -> None:
+        candidate.y, candidate.changed = seen.y, bool((candidate.y != seen.y).any())
         candidate.g, candidate.h, candidate.violated, candidate.f = (
             seen.g,
             seen.h,

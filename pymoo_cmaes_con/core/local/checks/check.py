@@ -11,11 +11,11 @@ class Experiment(ABC):
     """Asks its points one after another, until it has a finding.
 
     Attributes:
-        answers: The name of the policy's fact that the finding is.
+        fact_name: The name of the policy's fact that the finding is.
         sent: Whether a point is out.
     """
 
-    answers: str
+    fact_name: str
     sent = False
 
     @abstractmethod

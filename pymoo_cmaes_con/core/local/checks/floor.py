@@ -20,22 +20,22 @@ class FloorCheck(Experiment):
     failure code it goes on changing, but keeps its distance.
     """
 
-    answers = "is_code"
+    fact_name = "is_code"
 
     def __init__(self, monitor: Monitor) -> None:
         assert monitor.above is not None
-        self.floor, self.ends = monitor.best_f, [monitor.best_y, monitor.above]
+        self.floor, self.bracket = monitor.best_f, [monitor.best_y, monitor.above]
         self.gaps: list[float] = []
         self.halvings = 0
 
     def point(self) -> Array:
-        return (self.ends[0] + self.ends[1]) / 2
+        return (self.bracket[0] + self.bracket[1]) / 2
 
     def informs_the_strategy(self, candidate: Candidate) -> bool:
         return candidate.f < self.floor
 
     def judge(self, candidate: Candidate) -> bool | None:
-        self.ends[candidate.f > self.floor] = candidate.y
+        self.bracket[candidate.f > self.floor] = candidate.y
         if self.floor < candidate.f < math.inf:
             self.gaps.append(candidate.f - self.floor)
         self.halvings += 1

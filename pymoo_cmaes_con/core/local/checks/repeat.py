@@ -14,7 +14,7 @@ _RETESTS = 3
 class RepeatCheck(Experiment):
     """Finds by how much the value has changed: 0 if it has not, and inf if there is none."""
 
-    answers = "change"
+    fact_name = "change"
 
     def __init__(self, monitor: Monitor, others_work: bool) -> None:
         self.y, self.f, self.negligible = monitor.best_y, monitor.best_f, monitor.negligible

@@ -19,7 +19,7 @@ class SharedFlagCheck(Experiment):
     One smooth wall can be in the way on one side only. If a flag is raised on both, it is shared.
     """
 
-    answers = "shared_flag"
+    fact_name = "shared_flag"
 
     def __init__(self, context: Context, x: Array, lengths: Array) -> None:
         self.context, self.x, box = context, x, context.box
