@@ -78,7 +78,9 @@ class ObjectUnpacker(Unpacker):
 
 def _name(kind: type) -> str:
     # Users may subclass the parameters.
-    ours = next(k for k in kind.__mro__ if k.__module__.startswith(f"{_CORE}."))
+    ours = next((k for k in kind.__mro__ if k.__module__.startswith(f"{_CORE}.")), None)
+    if ours is None:
+        raise TypeError(f"The state of the core cannot hold a {kind.__name__}.")
     return f"{ours.__module__.removeprefix(_CORE)}:{ours.__name__}"
 
 

@@ -78,5 +78,5 @@ class Detector:
         probe = Probe(
             best, hair, reference.f - best.f, hairs, changed or contradicted or bool(declared)
         )
-        probe.raised |= {0} if contradicted else set()
+        probe.raised += [0] * contradicted
         return probe

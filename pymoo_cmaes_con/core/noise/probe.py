@@ -35,7 +35,7 @@ class Probe:
         self.smooth = _STEEPEST * HAIR * abs(rise) + _ROUNDING * abs(best.f)
         self.visible = HAIR * rise > 1e-13 * abs(best.f) and bool((best.y + hair != best.y).any())
         self.due = [*range(1, hairs + 1), *[0] * _REPEATS * suspicious]
-        self.raised: set[int] = set()
+        self.raised: list[int] = []
         self.seen: list[tuple[int, Candidate]] = []
         self.out = 0
 
@@ -58,7 +58,7 @@ class Probe:
             return
         self.seen.append((hairs, seen))
         if _is_violation(seen):
-            self.raised.add(hairs)
+            self.raised.append(hairs)
         if self.due or self.out:
             return
         tried = [hairs for hairs, _ in self.seen]
@@ -76,7 +76,7 @@ class Probe:
         near = [(hairs, seen.f) for hairs, seen in self.seen if hairs and seen.f < math.inf]
         values = repeats + [f for _, f in near]
         # On a boundary, rounding alone can make a repeat fail, but not a hair further inside too.
-        noise.flags |= 0 in self.raised and len(self.raised) > 1
+        noise.flags |= 0 in self.raised and any(self.raised)
         if len(repeats) > 1 and np.ptp(repeats) > REPEATABLE * abs(self.f):
             noise.std = spread_of(values)
         elif len(near) >= _HAIRS - 1 and self._is_rough(*np.array(near).T):
@@ -94,7 +94,7 @@ class Probe:
     def _is_rough(self, hairs: Array, F: Array) -> bool:
         """However steep f is, it is straight over a few hairs. One step is no roughness either."""
         rises = F - F.mean()
-        residuals = np.abs(rises - np.asarray(np.polyval(np.polyfit(hairs, rises, 1), hairs)))
+        residuals = np.abs(rises - np.polyval(np.polyfit(hairs, rises, 1), hairs))
         return len(set(F)) == F.size and bool(np.median(residuals) > 0.1 * self.smooth)
 
 
@@ -105,7 +105,7 @@ def _is_violation(seen: Candidate) -> bool:
 
 def without_outliers(values: list[float], std: float = 0.0) -> Array:
     """Return the values within five standard deviations of their median."""
-    distances = np.abs(values - np.median(values))
+    distances = np.abs(np.array(values) - np.median(values))
     typical = max(1.5 * float(np.median(distances)), std)
     return np.array(values)[distances <= 5 * typical] if typical else np.array(values)
 

@@ -41,7 +41,9 @@ class NoiseWatch(Wrapper):
         retest = self.measurement.retest
         if self.refinement is not None:
             return self.race.context.width if retest else self.refinement.phase.wanted
-        return max(self.inner.wanted, 1) if self.probe or retest else self.inner.wanted
+        if self.probe or retest:  # A search that has ended may never fill another batch.
+            return 1 if self.inner.stop else max(self.inner.wanted, 1)
+        return self.inner.wanted
 
     @property
     def settled(self) -> bool:

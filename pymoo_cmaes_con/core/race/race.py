@@ -327,6 +327,8 @@ class Race(Phase):
     def _is_in_a_known_basin(self, branch: Branch) -> bool:
         if branch.origin is None or branch.f == math.inf or branch.outer.wide or branch.rounds.size:
             return False
+        if self.context.ledger.n_curved:  # On a surface, a second search often gets further.
+            return False
         known = self.optima.at(branch.y)
         better = known is not None and known.f < branch.f
         return better or self.optima.are_close(branch.y, self.leader.y)

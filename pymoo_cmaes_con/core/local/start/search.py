@@ -15,6 +15,8 @@ from .walk import Walk
 _QUICK_ATTEMPTS = 8
 # The walk's longest turn, in calls per variable.
 _LONGEST_PAUSE = 300
+# The search gives up after so many calls per variable, unless it is told otherwise, and in all.
+_PATIENCE, _MOST_CALLS = 5000, 100_000
 # Larger values would overflow when they are squared.
 _READABLE = 1e150
 
@@ -121,7 +123,7 @@ class StartSearch(Phase):
         """End the search if it has had its calls, and return whether it has ended."""
         context, n = self.context, self.context.box.size
         calls = max(context.ledger.n_points - self.began, self.walk.calls)
-        limit = context.patience * (n + 2) if context.patience else min(10_000 + 5_000 * n, 100_000)
+        limit = min((context.patience or _PATIENCE) * (n + 2), _MOST_CALLS)
         if calls >= (limit if n else 0) and not self.stop:
             self.stop = {"infeasible" if context.ledger.best is None else "nostart": calls}
         return bool(self.stop)
