@@ -7,6 +7,7 @@ import harness as h  # isort: skip
 
 import contextlib
 import multiprocessing
+import warnings
 from functools import cache, partial
 from pathlib import Path
 
@@ -144,12 +145,13 @@ BUDGETS = (10, 25, 100, 300, 1000)
 
 
 def solve(solver, one_flag, seed, name):
-    """The calls to the solution and to a first feasible point, in units of n + 1, or inf."""
+    """The calls to the solution and to a feasible point, in units of n + 1; and if noise is seen."""
     method, budget = SOLVERS[solver]
     problem = Counted(name, one_flag, budget)
-    with contextlib.suppress(Over):
+    with contextlib.suppress(Over), warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
         method(problem, seed)
-    return problem.solved, problem.started
+    return problem.solved, problem.started, any("Noise has" in str(w.message) for w in said)
 
 
 def claim(solver, one_flag, seed, name):
@@ -168,7 +170,7 @@ def over_problems(function, names, *args):
 
 
 def profile(names, one_flag, solvers, seeds):
-    h.header(f"of {len(names)}, solved within", *BUDGETS, "start found", "not solved")
+    h.header(f"of {len(names)}, solved within", *BUDGETS, "start found", "noisy", "not solved")
     calls = {}
     for solver in solvers:
         found = np.array([over_problems(solve, names, solver, one_flag, seed) for seed in seeds])
@@ -178,7 +180,9 @@ def profile(names, one_flag, solvers, seeds):
             f"{c:.3g}" * (b <= SOLVERS[solver][1]) for b, c in zip(BUDGETS, within, strict=True)
         ]
         missed = " ".join(np.array(names)[np.isinf(found[..., 0]).any(axis=0)])
-        h.row(solver, *cells, f"{np.isfinite(found[..., 1]).sum(axis=1).mean():.3g}", missed)
+        noisy = " ".join(np.array(names)[found[..., 2].any(axis=0)]) or "none"
+        started = f"{np.isfinite(found[..., 1]).sum(axis=1).mean():.3g}"
+        h.row(solver, *cells, started, noisy, missed)
     return calls
 
 

@@ -90,6 +90,21 @@ def surrogate_time(name, seed):
     return (time.perf_counter() - began) / result.constraint_evaluations
 
 
+def under_noise(calls, seed):
+    """The surrogate's seconds per call over the second half of a noisy run at n = 10."""
+    rng, stamps = np.random.default_rng(seed), []
+
+    def g(x):
+        stamps.append(time.perf_counter())
+        return 1 - x[:5]
+
+    opts = {"surrogate": True, "seed": seed, "verbose": -9, "maxcevals": calls}
+    cma_adapter.fmin2(
+        lambda x: x @ x + 0.5 * rng.normal(), np.full(10, 3.0), 1, opts, constraints=g
+    )
+    return (stamps[-1] - stamps[calls // 2]) / (calls - calls // 2)
+
+
 def in_checkout(folder, name, seed):
     """The same with the library of another checkout."""
     script = f"import overhead; print(overhead.surrogate_time({name!r}, {seed}))"
@@ -142,6 +157,9 @@ if __name__ == "__main__":
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed),
             min(runs, 3),  # These runs are slow.
         )
+    for calls in (1000, 5000):
+        label = f"{calls:,} calls under noise over `surrogate=True` without, n = 10"
+        ratio(label, partial(under_noise, calls), partial(surrogate_time, "sphere"), min(runs, 3))
     print(
         f"\nState after 10⁴ and 10⁵ points: {state_size(10**4):,} and {state_size(10**5):,} bytes"
     )

@@ -10,6 +10,14 @@ from .options import Options
 
 Callbacks = Callable[[Any], Any] | Iterable[Callable[[Any], Any]] | None
 
+_MEASURES = {
+    "maxfevals": Measure.OBJECTIVE_CALLS,
+    "maxcevals": Measure.POINTS,
+    "maxiter": Measure.ITERATIONS,
+    "ftarget": Measure.TARGET,
+}
+_NONE = dict.fromkeys(_MEASURES, math.inf) | {"ftarget": -math.inf}
+
 
 def as_functions(given: Callbacks) -> list[Callable[[Any], Any]]:
     """Return a list for no callback, one or several."""
@@ -46,11 +54,11 @@ class OptionLimits:
 
     def apply(self, last_call: float = math.inf) -> None:
         """Give the driver the budgets that are in force."""
-        limits = self.limits
-        limits.objective_calls = min(self._limit("maxfevals"), last_call)
-        limits.points = self._limit("maxcevals") if self.constrained else math.inf
-        limits.seconds = self._limit("timeout")
-        limits.pace(limits.points, self._limit("maxfevals"), limits.seconds)
+        limits, calls = self.limits, self._limit("maxfevals")
+        points, limits.seconds = self._limit("maxcevals"), self._limit("timeout")
+        limits.objective_calls = min(calls, last_call)
+        limits.points = points if points == math.inf or self.constrained else math.inf
+        limits.pace(limits.points, calls, limits.seconds)
 
     def _limit(self, name: str) -> float:
         return math.inf if name in self.ignored else self.opts[name]  # type: ignore[no-any-return]
@@ -63,15 +71,13 @@ class OptionLimits:
 
     def reasons(self, ignored: Iterable[str]) -> dict[str, Any]:
         """Return all reasons to stop, the search's own included."""
-        search, opts, target = self.search, self.opts, self.opts["ftarget"]
-        limits = self.limits
-        reached = {
-            "maxfevals": limits.reached(Measure.OBJECTIVE_CALLS, opts["maxfevals"]),
-            "maxcevals": limits.reached(Measure.POINTS, opts["maxcevals"]) and self.constrained,
-            "maxiter": limits.reached(Measure.ITERATIONS, opts["maxiter"]),
-            "ftarget": target > -math.inf and limits.reached(Measure.TARGET, target),
-        }
-        reasons = {**search.stop, **{name: opts[name] for name, met in reached.items() if met}}
+        search, opts, limits = self.search, self.opts, self.limits
+        reasons = dict(search.stop)
+        for name, measure in _MEASURES.items():
+            if (limit := opts[name]) != _NONE[name] and limits.reached(measure, limit):
+                reasons[name] = limit
+        if "maxcevals" in reasons and not self.constrained:
+            del reasons["maxcevals"]
         if opts["termination_callback"] and any(self.answers):
             reasons["callback"] = self.answers
         for name in (ignored := list(ignored)):

@@ -48,7 +48,7 @@ class Loop:
         # In pycma, 0 is no process and None is one per core.
         workers = (-1 if n_jobs is None else n_jobs or None), executor, es.opts["eval_timeout"]
         count, batch_size = count_workers(*workers), settings.batch_size
-        if count and es.opts["batch_size"] is None and not settings.population:
+        if count and not es.opts.has_batch_size and not settings.population:
             settings.batch_size = count
         try:
             in_rounds = bool(count) and settings.population and es.opts["eval_timeout"] is None
@@ -98,7 +98,8 @@ class Loop:
                 if not trials:
                     break
                 es._end_iteration([trial.f for trial in trials if trial.f is not None])
-                self._watch_for_ranks(trials)
+                if self.lowest is not None:
+                    self._watch_for_ranks(trials)
                 for function in self.callbacks:
                     function(es)
                 if es.opts["verb_log"] and es.countiter % es.opts["verb_log"] == 0:

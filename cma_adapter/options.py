@@ -43,7 +43,7 @@ _DEFAULTS: dict[str, Any] = {
     "verb_log": 1,
     "verbose": 3,
     # Ours.
-    "batch_size": None,
+    "batch_size": 1,
     "categorical_variables": None,
     "checkpoint": None,
     "eval_timeout": None,
@@ -96,7 +96,7 @@ class CMAOptions(cma.CMAOptions):
 class Options(dict[str, Any]):
     """The options in force. Limits and tolerances may be changed during a run."""
 
-    running = False
+    running = has_batch_size = False
     restart_budget = math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -153,7 +153,7 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
     if seed is None:
         options["seed"] = int(np.random.default_rng().integers(1, 2**31))
     count_workers(None, None, options["eval_timeout"])
-    options.running = True
+    options.running, options.has_batch_size = True, chosen.get("batch_size") is not None
     return options
 
 
@@ -204,7 +204,7 @@ def make_settings(options: Options) -> Settings:
     tolerances = Tolerances(options["tolfun"], options["tolx"])
     return Settings(
         of_kind(parameters, kind), start, restarts, surrogate, size if many else None, tolerances,
-        1 if options["batch_size"] is None else options["batch_size"], options.restart_budget,
+        options["batch_size"], options.restart_budget,
         options["noise"], options["pass_rate"], min(options["maxcevals"], options["maxfevals"]),
     )  # fmt: skip
 

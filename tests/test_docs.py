@@ -1,5 +1,6 @@
 """Every example and every Python block of the manual runs."""
 
+import math
 import re
 import subprocess
 import sys
@@ -7,9 +8,12 @@ from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
+from pymoo.core.termination import TerminateIfAny
+from pymoo.termination import get_termination
 
 import cma_adapter
 import pymoo_cmaes_con
+from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -66,3 +70,45 @@ def test_every_public_name_exists_and_is_documented(package):
     for name in package.__all__:
         assert getattr(package, name) is not None
         assert name in manual
+
+
+def loops():
+    """Each block of the manual that is a loop of ask and tell."""
+    found = [(page.stem, block) for page in PAGES for block in blocks(page)]
+    return [pytest.param(b, id=name) for name, b in found if "while " in b and ".tell(" in b]
+
+
+@pytest.mark.parametrize("target", [-math.inf, -1.0])
+@pytest.mark.parametrize("block", loops())
+def test_each_loop_runs_for_5000_calls(block, target, tmp_path, monkeypatch):
+    """The loop stands as it is, on a run that only a budget can end."""
+    monkeypatch.chdir(tmp_path)
+    calls = []
+
+    def f(x):
+        return float((x - 1) @ (x - 1))
+
+    def g(x):
+        calls.append(x)
+        return [x.sum() - 1]
+
+    setup, loop = re.split(r"(?m)^(?=out = |while )", block, maxsplit=1)
+    loop = re.match(r"(?s).*?\n(?=[^ ow]|$)", loop)[0]
+    names = {"f": f, "objective": f, "g": g, "problem": SplitProblem(f, g, 2, 1, -2, 2)}
+    if "has_next" in loop:
+        end = TerminateIfAny(get_termination("n_eval", 5000), TargetTermination(target))
+        method = ConstrainedOnePlusOneCMAES(restarts=math.inf)
+        names["algorithm"] = method.setup(names["problem"], termination=end, seed=1)
+    else:
+        opts = {
+            "restarts": math.inf,
+            "maxcevals": 5000,
+            "ftarget": target,
+            "seed": 1,
+            "verbose": -9,
+        }
+        opts |= {"batch_size": 4} if "batch_size" in setup else {}
+        rule = g if "constraints=" in setup else None
+        names["es"] = cma_adapter.CMA([0, 0], 0.5, opts, constraints=rule)
+    exec(loop, names)
+    assert len(calls) == 5000

@@ -128,7 +128,7 @@ class Search:
 
         So the points depend on the order of the answers, but not on how many come at a time.
         """
-        trials = [trial for trial in self.out if not trial.number]
+        trials = [trial for trial in self.out if not trial.number] if self.out else []
         if not trials:
             trials = self.ask_new(max(self.phase.wanted, 1) - len(self.out)) or list(self.out)
         return trials[: int(limit)] if len(trials) > limit else trials
@@ -137,7 +137,8 @@ class Search:
         """Return `count` more trials, whatever is out; fewer only if discrete points run short."""
         self.busy, self.half_told, self.fed = True, False, []
         trials: list[Trial] = []
-        while len(trials) < count and (self.injected or self.phase.has_point()):
+        scarce = self.race.lattice.indices.size or self.settings.restarts  # Else none runs short.
+        while len(trials) < count and (not scarce or self.injected or self.phase.has_point()):
             trials.append(self._propose())
             self.out.append(trials[-1])
         self.busy = False

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -77,7 +78,7 @@ class Settings:
                 "surrogate=True works with the (1+1) strategy only: use popsize 1, and batch_size."
             )
 
-    @property
+    @cached_property
     def population(self) -> bool:
         """Whether the user has chosen the population strategy."""
         return isinstance(self.parameters, MAESParameters)

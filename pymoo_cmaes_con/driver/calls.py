@@ -75,6 +75,8 @@ class Calls:
     def call(self, caller: Caller, trials: list[Trial], stage: Stage) -> None:
         """Call user code. A point at which a process has died is tried alone."""
         recorder = self.recorder
+        if not trials:  # Every discrete point within reach is known.
+            return
         if recorder.deaths and any(map(recorder.deaths_at, trials)):
             if len(trials) > 1:
                 for trial in trials:

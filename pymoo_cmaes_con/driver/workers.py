@@ -5,6 +5,7 @@ import math
 import numbers
 import subprocess
 import sys
+import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -88,9 +89,12 @@ class Workers(Pool):
                 [sys.executable, "-P", reaper.__file__], stdin=subprocess.PIPE, bufsize=0,
                 start_new_session=True,
             )  # fmt: skip
-            _open.add(self)
         while len(self.slots) < min(self.size, width) + self.spares:
             self.slots.append(_Slot(self.job))
+            if self not in _open:
+                _open.add(self)
+                # At exit, loky waits for running tasks. This must come before it.
+                getattr(threading, "_register_atexit", atexit.register)(_close_all)
         idle = any(slot.future is None for slot in self.slots)
         return idle and len(self.running) < min(self.size, width)
 
@@ -165,7 +169,6 @@ class Workers(Pool):
 _open: "weakref.WeakSet[Workers]" = weakref.WeakSet()
 
 
-@atexit.register
 def _close_all() -> None:
     for workers in list(_open):
         workers.close()

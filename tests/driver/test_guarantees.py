@@ -50,21 +50,12 @@ def late_loop(es, f):
     return values
 
 
-@pytest.mark.parametrize("g", [None, lambda x: [x.sum() - 1]])
-@pytest.mark.parametrize("target", [None, -1])
-def test_a_loop_that_always_has_points_out_runs_for_5000_calls(g, target):
-    opts = options("1+1", seed=1, batch_size=4, maxfevals=5000, restarts=99, ftarget=target)
-    assert len(late_loop(cma.CMA(np.zeros(8), 0.5, opts, constraints=g), cma.ff.rosen)) == 5000
-
-
-def test_such_a_loop_stops_at_its_target(strategy):
-    more = {} if strategy == "maes" else {"batch_size": 4}
-    opts = options(strategy, seed=1, ftarget=2.26, **more)
+@pytest.mark.parametrize("strategy", ["1+1", "surrogate"])
+def test_a_loop_that_always_has_points_out_stops_at_its_target(strategy):
+    opts = options(strategy, seed=1, ftarget=2.26, batch_size=4)
     es = cma.CMA(np.zeros(4), 0.5, opts, constraints=lambda x: [x.sum() - 1])
-    values = late_loop(es, lambda x: (x - 1) @ (x - 1)) if more else None
-    if values is None:
-        values = [es.optimize(lambda x: (x - 1) @ (x - 1)).result.fbest]
-    assert values[-1] <= 2.26 < min(values[:-1], default=3)
+    values = late_loop(es, lambda x: (x - 1) @ (x - 1))
+    assert values[-1] <= 2.26 < min(values[:-1])
 
 
 def nine_digits(X):

@@ -290,7 +290,7 @@ def test_restarts_return_the_best_of_all_runs(solve_apart):
     assert out.runs == 4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_restarts_hop_between_islands(seed):
     out = Solver("inside", "1+1")(
         lambda x: (x - 13) @ (x - 13),

@@ -73,11 +73,12 @@ class NoiseWatch(Wrapper):
             self._learn_own(candidate)
         elif refinement is None:
             self.detector.note(candidate)
-            mid_generation = not inner.settled
+            population = self.context.settings.population
+            mid_generation = population and not inner.settled
             inner.learn(candidate)
             # A probe waits for the end of a generation, and for the user's own points.
-            may_wait = self.context.settings.population and not (mid_generation and inner.settled)
-            due = self.detector.is_due and not may_wait and not self.race.due
+            due = self.detector.is_due and not self.race.due
+            due = due and (not population or (mid_generation and inner.settled))
             if not (due or inner.stop or self.stop or self.context.ledger.noise.found):
                 return
         elif candidate.branch in (refinement, None) and refinement.holds(candidate.y):
