@@ -145,7 +145,7 @@ BUDGETS = (10, 25, 100, 300, 1000)
 
 
 def solve(solver, one_flag, seed, name):
-    """The calls to the solution and to a feasible point, in units of n + 1; and if noise is seen."""
+    """The calls / (n + 1) to the solution and to a feasible point, and whether noise was found."""
     method, budget = SOLVERS[solver]
     problem = Counted(name, one_flag, budget)
     with contextlib.suppress(Over), warnings.catch_warnings(record=True) as said:

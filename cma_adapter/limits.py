@@ -72,7 +72,7 @@ class OptionLimits:
     def reasons(self, ignored: Iterable[str]) -> dict[str, Any]:
         """Return all reasons to stop, the search's own included."""
         search, opts, limits = self.search, self.opts, self.limits
-        reasons = dict(search.stop)
+        reasons: dict[str, Any] = dict(search.stop)
         for name, measure in _MEASURES.items():
             if (limit := opts[name]) != _NONE[name] and limits.reached(measure, limit):
                 reasons[name] = limit

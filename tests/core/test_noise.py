@@ -50,9 +50,11 @@ def test_a_noisy_constraint_gets_a_design_that_passes_again(strategy, seed):
 
 
 def test_a_higher_pass_rate_backs_further_away():
-    g = noisy(lambda x: 1 - x[0] * x[1], 0.05)
-    res = solve("surrogate", sum, g, 900, 1, (3, 3), (0, 5), pass_rate=0.99)
-    assert res.X.prod() > 1.1
+    def margin(seed):
+        g = noisy(lambda x: 1 - x[0] * x[1], 0.05, seed)
+        return solve("surrogate", sum, g, 400, seed, (3, 3), (0, 5), pass_rate=0.99).X.prod() - 1
+
+    assert np.median([margin(seed) for seed in (1, 2, 3)]) > 2 * 0.05
 
 
 def test_a_pass_rate_that_no_design_has_is_reported():

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..phase import Context
 from ..reasons import Reasons
 from ..trial import Candidate
@@ -12,8 +14,8 @@ from .probe import HAIR, Probe
 # many. A point without a value counts as this share of one.
 _FIRST_PROBE, _NEXT_PROBE, _NO_VALUE = 8.0, 4, 0.1
 # Noisy flags pass a hair half the time. So a probe gets one more for so many such values, up to a
-# most.
-_IDLE_PER_HAIR, _MOST_HAIRS = 50, 8
+# most. The last one, at a wall, gets so many more: it stands between a lucky pass and "converged".
+_IDLE_PER_HAIR, _MOST_HAIRS, _LAST_HAIRS = 50, 8, 4
 
 
 class Detector:
@@ -56,12 +58,12 @@ class Detector:
             if seen.y.size and seen.y[0] == best.y[0] and (seen.y == best.y).all():
                 self.contradicted |= seen.violated is not None and not seen.violated[-1]
 
-    def probe(self, stop: Reasons, at_a_wall: bool, discrete: Indices) -> Probe | None:
-        """Return a probe if one is due. `stop` has the search's reasons, if it would end."""
+    def probe(self, due: bool, stop: Reasons, at_a_wall: bool, discrete: Indices) -> Probe | None:
+        """Return a probe if one is `due`, or if the reasons to `stop` call for one."""
         noise, declared, best = self.context.ledger.noise, self.context.settings.noise, self.best
         ending = bool(stop) and not self.end_probed
         changed, last_look = ending and "noisy" in stop, ending and at_a_wall
-        if best is None or not (changed or last_look or self.is_due):
+        if best is None or not (due or changed or last_look):
             return None
         contradicted, thorough = self.contradicted, self.contradicted or noise.doubted
         self.end_probed |= ending
@@ -74,9 +76,10 @@ class Detector:
         hair = HAIR * (reference.y - best.y)
         hair[discrete] = 0
         more = int(self.idle // _IDLE_PER_HAIR) if self.context.ledger.violated[:-1].any() else 0
-        hairs = _MOST_HAIRS if thorough else min(1 + last_look + more, _MOST_HAIRS)
-        probe = Probe(
-            best, hair, reference.f - best.f, hairs, changed or contradicted or bool(declared)
-        )
+        hairs = _MOST_HAIRS if thorough else min(1 + _LAST_HAIRS * last_look + more, _MOST_HAIRS)
+        suspicious = changed or contradicted or bool(declared)
+        probe = Probe(best, hair, reference.f - best.f, hairs, suspicious)
+        # The rise may all come from discrete variables, which a hair does not move.
+        probe.visible &= np.array_equal(reference.y[discrete], best.y[discrete])
         probe.raised += [0] * contradicted
         return probe

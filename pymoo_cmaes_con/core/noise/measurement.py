@@ -59,9 +59,10 @@ class Measurement:
         ledger = self.context.ledger
         retests: dict[bytes, Retest] = {}
         for i in np.flatnonzero(counts[groups.ravel()] >= _RETESTS).tolist():
-            retest = retests.pop(key := data.Y[i].tobytes(), None) or Retest(data.Y[i])
-            retest.learn(Candidate(data.Y[i], f=float(data.F[i]), g=data.G[i], h=data.H[i]))
-            retests[key] = retest
+            retest = retests.pop(key := data.Y[i].tobytes(), None)
+            if retest is not None:  # The first outcome may be the luck for which it was chosen.
+                retest.learn(Candidate(data.Y[i], f=float(data.F[i]), g=data.G[i], h=data.H[i]))
+            retests[key] = retest or Retest(data.Y[i])
         measured = [retest for retest in retests.values() if retest.values]
         flags = any(retest.violations for retest in measured)
         if not (flags or any(np.ptp(r.values) > REPEATABLE * abs(r.values[0]) for r in measured)):

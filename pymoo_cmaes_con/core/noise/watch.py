@@ -68,7 +68,7 @@ class NoiseWatch(Wrapper):
             self.inner.note_feasible(candidate)
 
     def learn(self, candidate: Candidate) -> None:
-        inner, refinement = self.inner, self.refinement
+        inner, refinement, due = self.inner, self.refinement, False
         if candidate.owner is self:
             self._learn_own(candidate)
         elif refinement is None:
@@ -78,23 +78,23 @@ class NoiseWatch(Wrapper):
             inner.learn(candidate)
             # A probe waits for the end of a generation, and for the user's own points.
             due = self.detector.is_due and not self.race.due
-            due = due and (not population or (mid_generation and inner.settled))
+            due = due and bool(not population or inner.stop or (mid_generation and inner.settled))
             if not (due or inner.stop or self.stop or self.context.ledger.noise.found):
                 return
         elif candidate.branch in (refinement, None) and refinement.holds(candidate.y):
             refinement.learn(candidate)
-        self.review()
+        self.review(due)
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
         known = self.refinement and self.refinement.knowledge(with_evaluations)
         return known or self.inner.knowledge(with_evaluations)
 
-    def review(self) -> None:
+    def review(self, probe_due: bool = False) -> None:
         """Begin a probe, a retest or the refinement if one is due, and decide whether to stop."""
         race, stop = self.race, self.inner.stop
         if not self.context.ledger.noise.found:
             self.probe = self.probe or self.detector.probe(
-                stop, bool(race.obstacles), race.lattice.indices
+                probe_due, stop, bool(race.obstacles), race.lattice.indices
             )
             self.stop = {} if self.probe else stop
         elif race.leader.f == math.inf or "unbounded" in stop:

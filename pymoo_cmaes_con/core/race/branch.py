@@ -31,11 +31,13 @@ class Effort(NamedTuple):
         optimism: It may still gain this many times the spread of its last values.
         patience: The calls per variable that it gets to find a feasible point; None for many.
         calls: The calls per variable that it gets in all.
+        memory: Its last values are this many times the usual number.
     """
 
     optimism: float = 2
     patience: int | None = 25
     calls: float = math.inf
+    memory: int = 1
 
 
 class Branch:
@@ -69,7 +71,7 @@ class Branch:
         self.effort = effort
         self.origin: Any = None
         self.recent: list[float] = []
-        self.window = max(free.size + 4, 2 * self._population)
+        self.window = max(effort.memory * (free.size + 4), 2 * self._population)
         self.calls = self.unchanged = self.out = 0
         # A search for a feasible point falls back on x0, unless it is to stay near y.
         x0 = outer.x0 if effort.patience is None or (outer.x0 is None and outer.run) else y

@@ -50,7 +50,7 @@ _TIERS = (
     Tier("pairs"),
     Tier("predicted"),
     Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
-    Tier("singles", Effort(optimism=16, patience=100), again=True),
+    Tier("singles", Effort(optimism=16, patience=100, memory=4), again=True),
     Tier("singles", Effort(optimism=16, calls=80), loose=True, again=True),
 )
 
