@@ -1,28 +1,28 @@
-"""Forward differences, for the phases that read the sizes of constraints."""
+"""Forward differences of the sizes of constraints, for a restoration."""
 
 import numpy as np
 
 from ...space.box import Box
-from ...values import Array, Indices
+from ...values import Array
 
 # The step, in units. A longer one stands more noise, and a shorter one more curvature.
 _STEP = 1e-3
 
 
 class Differences:
-    """Gathers columns of a Jacobian at y, in any order. Where one side fails, the other is tried.
+    """Gathers a Jacobian at y, its columns in any order. Where one side fails, the other is tried.
 
     Attributes:
-        jacobian: Shape (len(values), n). Columns that were not asked for or not answered are 0.
+        jacobian: Shape (len(values), n). Columns that were not answered are 0.
     """
 
-    def __init__(self, box: Box, y: Array, values: Array, columns: Indices) -> None:
+    def __init__(self, box: Box, y: Array, values: Array) -> None:
         self.box, self.y, self.values = box, y, values
         self.steps = _STEP * box.units(y)
         self.jacobian = np.zeros((values.size, y.size))
         self.due: list[int] = []
         self.out = 0
-        for column in columns.tolist():
+        for column in range(y.size):
             self._queue(column, 1)
 
     @property

@@ -14,7 +14,6 @@ from ..descent import descend
 from ..reports import Abandoned, ChartUnfit
 from ..start.search import StartSearch, first_knowledge
 from .correction import Correction
-from .differences import Differences
 from .tolerance import ToleranceUse
 
 # The chart is given up when it is so steep or, once corrections fail, so tilted. Less means more
@@ -33,7 +32,6 @@ class Reduction(Wrapper):
     Attributes:
         at: The best point on the surface or, while none is feasible, the last.
         queue: Corrections that need another call.
-        surplus: The calls beyond the usual that corrections took since the last differences.
         noise: The error at which corrections have stopped gaining, in units.
         unmet: How often a correction has ended at a point where H is not 0.
         bias: That point's own error, in units.
@@ -60,10 +58,9 @@ class Reduction(Wrapper):
         self.bias = chart.length(chart.inverse @ (h - self.edges.level))
         chart.shift(chart.inverse @ (self.edges.level - h))
         self.queue: list[Correction] = []
-        self.differences: Differences | None = None
         self.history: list[Candidate] = []
         self.visited: list[tuple[Candidate, Array]] = []
-        self.surplus = self.unmet = self.moves = self.failures = 0
+        self.unmet = self.moves = self.failures = 0
         self.noise = 0.0
         self.rough = False
         self.sound = math.inf
@@ -84,8 +81,6 @@ class Reduction(Wrapper):
 
     @property
     def wanted(self) -> int:
-        if self.differences is not None:
-            return min(self.context.width, self.differences.remaining)
         return max(self.inner.wanted, min(len(self.queue), self.context.width))
 
     @property
@@ -93,9 +88,6 @@ class Reduction(Wrapper):
         return not self.queue and self.inner.settled
 
     def propose(self) -> Candidate:
-        if self.differences is not None and self.differences.due:
-            y, ticket = self.differences.take()
-            return Candidate(y, owner=self, note=ticket)
         correction = self.queue.pop(0) if self.queue else self._new_correction()
         return Candidate(self.context.box.clip(correction.y), owner=self, note=correction)
 
@@ -117,13 +109,8 @@ class Reduction(Wrapper):
                 self._take_point(
                     candidate, root, self.chart.length((root - candidate.y)[self.chart.dependent])
                 )
-        elif isinstance(note, Correction):
+        else:
             self._correct(note, candidate, h)
-        elif self.differences is not None:
-            self.differences.learn(note, candidate.y, h)
-            if not self.differences.remaining:
-                self.chart.invert(self.differences.jacobian[:, self.chart.dependent])
-                self.differences = None
         self._review()
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
@@ -163,7 +150,6 @@ class Reduction(Wrapper):
             self._conclude(correction, seen, failed)
             return
         correction.learn(chart, seen.y, h)
-        self.surplus += correction.calls > 3
         if seen.violated is not None:
             flags[:m] = seen.violated[:m]
         met = np.abs(h).max() <= ledger.tolerance
@@ -183,8 +169,7 @@ class Reduction(Wrapper):
             self._conclude(correction, seen, flags)
         elif correction.hopeless:
             self.unmet += correction.error * np.linalg.norm(chart.sizes) < 0.1 * np.abs(h).max()
-            self.surplus, self.failures = self.surplus + 1, self.failures + 1
-            self.sound = 0
+            self.failures, self.sound = self.failures + 1, 0
             self._conclude(correction, seen, failed)
         else:
             self.queue.append(correction)
@@ -277,10 +262,6 @@ class Reduction(Wrapper):
             self.report = ChartUnfit(at, self.knowledge(True), rank + 1)
         elif self.moves > 1 and at.f < math.inf and self._is_unfit():
             self.report = ChartUnfit(at, self.knowledge(True))
-        elif self.surplus > 2 * rank + 2 and self.differences is None and at.h is not None:
-            h, self.surplus = at.h[: self.context.ledger.n_curved], 0
-            differences = Differences(self.context.box, at.y, h, chart.dependent)
-            self.differences = differences if differences.remaining == rank else None
 
     def _review_end(self) -> None:
         """Where corrections fail, the descent has met the end of the chart and not an optimum."""

@@ -88,7 +88,7 @@ class Restoration(Phase):
 
     def _differentiate(self) -> None:
         box = self.context.box
-        self.differences = Differences(box, self.at.y, self.values, np.arange(box.size))
+        self.differences = Differences(box, self.at.y, self.values)
         self.jacobian = np.zeros((self.values.size, box.size))
         self.unit = units_at(self.context, self.at.y, self.attempts)
         self.fresh = self.exact = True
