@@ -14,8 +14,9 @@ from ..values import Array
 from .feasible_set import FeasibleSet
 from .monitor import ROUNDING, Monitor
 
-# Between 1/2, the power of δ for an axis that is long, and 1 for one that is thin.
-_THIN = 0.75
+# Between 1/2, the power of δ for an axis that is long, and 1 for one that is thin. Less doubts
+# more true optima, at the cost of a recovery; more accepts a collapse in a steep valley.
+_THIN = 2 / 3
 # A wall counts as active if it was hit this near, in units of the variables' scale.
 _NEAR = 1e-4
 
