@@ -100,6 +100,9 @@ class Calls:
             raise errors[-1]
 
     def _due(self, caller: Caller, singly: bool) -> list[Trial]:
+        search = self.search
+        # After a resume, more than a batch may be out.
+        size = 1 if singly else min(self.limits.points_left, max(search.width, search.phase.wanted))
         with self.recorder.shield:
-            trials = self.search.ask(1 if singly else self.limits.points_left)
+            trials = search.ask(size)
         return caller.prepare(trials)
