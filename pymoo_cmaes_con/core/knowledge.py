@@ -48,6 +48,7 @@ class Knowledge:
         mean: The centre of the distribution; None for `x`.
         factor: Shape (n, r), with factor·factorᵀ the covariance matrix; None for the initial one.
         evaluations: What the models hold, if there are any.
+        widest: The largest spread of f that it has seen, to which its tolerances are relative.
     """
 
     x: Array
@@ -55,6 +56,7 @@ class Knowledge:
     mean: Array | None = None
     factor: Array | None = None
     evaluations: Evaluations | None = None
+    widest: float = 0.0
 
     def mapped(
         self, point: Callable[[Array], Array], steps: Callable[[Array], Array]
@@ -66,4 +68,5 @@ class Knowledge:
             None if self.mean is None else point(self.mean),
             None if self.factor is None else steps(self.factor),
             None if self.evaluations is None else self.evaluations.mapped(point),
+            self.widest,
         )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..knowledge import Knowledge
 from ..reasons import Reasons
 from ..settings import Tolerances
 from ..strategies.metric import MAX_CONDITION
@@ -26,8 +27,8 @@ class Monitor:
         above: The lowest point above the best one.
     """
 
-    def __init__(self, x: Array, f: float, batch: int) -> None:
-        n = x.size
+    def __init__(self, known: Knowledge, batch: int) -> None:
+        x, f, n = known.x, known.f, known.x.size
         self.origin = self.best_y = x
         self.first_f = self.best_f = f
         self.calls = 0
@@ -37,7 +38,7 @@ class Monitor:
         self.count, self.lowest, self.highest = 0, math.inf, -math.inf
         self.ties = 0
         self.spread, self.level = math.inf, f
-        self.widest = 0.0
+        self.widest = known.widest
         self.narrowest = math.inf
         self.decade, self.decade_began, self.decade_f = math.inf, 0, f
         self.last_gain = math.inf

@@ -34,7 +34,7 @@ class Sampling:
         self, context: Context, strategy: Strategy, known: Knowledge, seen: FeasibleSet
     ) -> None:
         self.context, self.strategy, self.seen = context, strategy, seen
-        self.monitor = Monitor(known.x, known.f, strategy.wanted)
+        self.monitor = Monitor(known, strategy.wanted)
         self.pool: list[Candidate] = []
         self.milestone = 0, known.f
         self.resolved = False
@@ -88,7 +88,7 @@ class Sampling:
         """Return the best point and the distribution."""
         strategy, monitor = self.strategy, self.monitor
         factor = np.multiply(strategy.sigma, strategy.metric.A)
-        return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor)
+        return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor, widest=monitor.widest)
 
     def _is_down_to_the_noise(self) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""

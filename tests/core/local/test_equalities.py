@@ -44,6 +44,11 @@ def test_a_curved_equality(solve):
     assert len(out.checked) < 3500
 
 
+@pytest.mark.parametrize("seed", [2, 3, 11])
+def test_a_descent_that_begins_anew_near_its_end_keeps_its_tolerance(seed):
+    assert len(on_the_sphere(Solver("inside", "maes"), seed=seed, budget=3500).checked) < 3500
+
+
 def test_with_an_inequality_and_a_bound(solve_apart):
     out = on_the_sphere(
         solve_apart, g=lambda x: [-x[0] - 0.3], m=1, xl=[-2, -0.4, -2], x0=(-1, 1, -1)

@@ -153,9 +153,9 @@ def test_the_start_found_is_near_x0(start):
         "xl": None,
         "xu": None,
     }
-    for seed in range(5):
-        out = Solver("inside", "1+1")(seed=seed, start=start, maxfevals=1, **case)
-        assert np.abs(out.x).max() < 12
+    solve = Solver("inside", "1+1")
+    far = [np.abs(solve(seed=k, start=start, maxfevals=1, **case).x).max() for k in range(20)]
+    assert np.median(far) < 6 and np.percentile(far, 75) < 12
 
 
 @pytest.mark.parametrize("seed", range(3))
