@@ -90,7 +90,8 @@ def test_results_that_are_told_a_second_time_are_refused(files):
 
 
 def test_rounded_points_still_meet_a_linear_equality():
-    es = cma.CMA([0, 0], 0.5, options("1+1", seed=1), constraints=LinearConstraint([1, 3], 1, 1))
+    opts = options("1+1", seed=1, maxfevals=300)
+    es = cma.CMA([0, 0], 0.5, opts, constraints=LinearConstraint([1, 3], 1, 1))
     while not es.stop():
         X = nine_digits(es.ask())
         es.tell(X, [bowl(x) for x in X])

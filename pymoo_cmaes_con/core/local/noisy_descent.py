@@ -36,6 +36,9 @@ _CANDIDATES = 80
 _CALLS_PER_REUSE, _MOST_REUSES = 100, 10
 # Failures are taken for a wall once they lead the successes by so many.
 _FAILURES = 4
+# The first guess of a wall's noise, in initial steps: if the flags are known to be noisy or rough,
+# and if not. Too large a guess takes a narrow feasible region for noise.
+_BLUR, _SLIGHT_BLUR = 1e-2, 1e-4
 
 
 class NoisyDescent(Phase):
@@ -54,8 +57,10 @@ class NoisyDescent(Phase):
         super().__init__(context)
         self.y = self.origin = known.x
         self.f, self.unit = known.f, context.box.step
-        self.objective = Regression(known.x.size, context.ledger.noise.std)
-        self.walls = Walls(np.zeros(known.x.size), noisy=True)
+        noise = context.ledger.noise
+        self.objective = Regression(known.x.size, noise.std)
+        blur = _BLUR if noise.flags or noise.repeats else _SLIGHT_BLUR
+        self.walls = Walls(np.zeros(known.x.size), blur**2 * known.x.size)
         self.evaluated: list[Array] = [known.x]
         self.failures: list[Array] = []
         self.plan: Plan | None = None

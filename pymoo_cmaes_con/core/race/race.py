@@ -30,6 +30,8 @@ _FAILED_STARTS = 10
 # The leader makes way for new starts once it can gain no more than this share of what the run has
 # gained so far. A leader in one or two variables makes way for one in all at this share.
 _ROUGHLY, _VERY_ROUGHLY = 0.01, 0.03
+# The same with equalities, where a search often goes on after a long lull.
+_ON_A_SURFACE = 1e-9
 # The share of a budget that is kept for polishing the leader, and the share up to which that is
 # cheap enough to be done at once.
 _POLISH, _CHEAP = 0.1, 0.05
@@ -234,7 +236,8 @@ class Race(Phase):
             return True  # It is known less well than its neighbours lose by.
         if not context.settings.restarts:
             return False  # It gets the calls anyway once no neighbour is left.
-        if context.settings.population or leader.potential > _ROUGHLY * (self.first_f - leader.f):
+        roughly = _ON_A_SURFACE if context.ledger.n_curved else _ROUGHLY
+        if context.settings.population or leader.potential > roughly * (self.first_f - leader.f):
             return True  # It is still gaining, or has a population that the next search outgrows.
         if horizon == math.inf:
             return self.credit > 0  # The run may end at any moment, so it gets half the calls.

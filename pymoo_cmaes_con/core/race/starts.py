@@ -142,10 +142,9 @@ class Starts:
             return neighbours is not None and neighbours.can_predict
         if kind == Kind.WIDE:
             means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
-            return (
-                _WIDE_CALLS * (self.all.size + 1) << self.wide_runs <= means
-                and not settings.published
-            )
+            affordable = _WIDE_CALLS * (self.all.size + 1) << self.wide_runs <= means
+            # Long steps leave the chart of the equalities.
+            return affordable and not (settings.published or context.ledger.n_curved)
         if kind == Kind.PAUSED:
             return self.made > 2 and any(
                 o.potential and not o.resumed for o in self.optima.found[:3]

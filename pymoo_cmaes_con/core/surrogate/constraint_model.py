@@ -13,8 +13,8 @@ from .basis import basis
 
 # The outcomes per variable that a model keeps: more sharpen it, and slow each fit.
 _POINTS_PER_VARIABLE, _POINTS_IF_NOISY = 12, 50
-# The first guess of the noise, as a distance in units, and the factors tried on its square.
-_BLUR, _BLUR_STEPS = 0.01, np.array([0.4, 0.8, 1, 1.25, 2.5])
+# The factors that each fit tries on the variance of the noise.
+_BLUR_STEPS = np.array([0.4, 0.8, 1, 1.25, 2.5])
 _OFFSET_PRIOR = 3.0
 # The prior size of the curvature against the slope: at first, and the range it is learned in.
 _BEND = 0.1
@@ -45,17 +45,17 @@ class ConstraintModel:
     Each point keeps its site, `precision` and `pull`, so a refit starts where the last ended.
 
     Attributes:
-        blur: The variance of the noise on the quadratic; 0 unless the model is `noisy`.
+        blur: The variance of the noise on the quadratic. If it begins at 0, it stays so.
     """
 
     w: Array
     R: Array
 
     def __init__(
-        self, bit: int, passed: list[Array], failed: Array, centre: Array, noisy: bool = False
+        self, bit: int, passed: list[Array], failed: Array, centre: Array, blur: float = 0.0
     ) -> None:
         self.bit = bit
-        self.blur = _BLUR**2 * centre.size if noisy else 0.0
+        self.blur = blur
         self.points = np.array([*passed, failed])
         self.signs = np.r_[-np.ones(len(passed)), 1.0]
         self.precision = np.zeros(self.signs.size)

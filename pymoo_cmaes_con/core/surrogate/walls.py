@@ -14,12 +14,13 @@ class Walls:
     """One model for each flag that has been raised, or several where one does not fit.
 
     Attributes:
+        blur: The variance of the noise with which a new model begins.
         passed: The last feasible points, for models that begin later.
         most: Of very many constraints, only so many, which mattered last, are modelled.
     """
 
-    def __init__(self, centre: Array, noisy: bool = False) -> None:
-        self.noisy = noisy
+    def __init__(self, centre: Array, blur: float = 0.0) -> None:
+        self.blur = blur
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
         self.most = 30 + 3 * centre.size
@@ -66,14 +67,14 @@ class Walls:
         for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
             inside = [x for wall in raised[bit][:1] for x in wall.points[wall.signs < 0]]
             passed = list(np.unique([*inside, *self.passed], axis=0)) if inside else self.passed
-            self.models.append(ConstraintModel(bit, passed, point, centre, self.noisy))
+            self.models.append(ConstraintModel(bit, passed, point, centre, self.blur))
         if len(self.models) > self.most:
             self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
 
     def study(self, bit: int, points: Array, flags: Array, centre: Array) -> None:
         """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""
         if (flags == 1).any() and len(self.models) < self.most:
-            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre, self.noisy)
+            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre, self.blur)
             for point, flag in zip(points, flags, strict=True):
                 if not np.isnan(flag):
                     model.learn(point, bool(flag))
