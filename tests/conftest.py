@@ -4,7 +4,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from drivers import INTERFACES, STRATEGIES, Solver
+from drivers import STRATEGIES, Solver
 
 
 @pytest.fixture(params=STRATEGIES)
@@ -12,13 +12,18 @@ def strategy(request):
     return request.param
 
 
-@pytest.fixture(params=INTERFACES)
-def solve(request, strategy):
-    """Every strategy through every way of calling it."""
-    return Solver(request.param, strategy)
+# The interfaces only translate, so not every strategy needs to go through each of them.
+APART = [("split", "1+1"), ("inside", "1+1"), ("split", "maes"), ("inside", "surrogate")]
+TOGETHER = [("plain", "surrogate"), ("outside", "maes"), ("outside", "1+1")]
 
 
-@pytest.fixture(params=["split", "inside"])
-def solve_apart(request, strategy):
-    """Every strategy through both interfaces, with the constraints given separately."""
-    return Solver(request.param, strategy)
+@pytest.fixture(params=APART + TOGETHER, ids="-".join)
+def solve(request):
+    """Every strategy through both interfaces, and every way of calling them."""
+    return Solver(*request.param)
+
+
+@pytest.fixture(params=APART, ids="-".join)
+def solve_apart(request):
+    """Every strategy and both interfaces, with the constraints given separately."""
+    return Solver(*request.param)

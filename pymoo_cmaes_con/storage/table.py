@@ -72,6 +72,9 @@ def read(path: Source) -> Table:
 
 def parse(text: str, source: Source) -> Table:
     """Return the table in a text. Errors name the line and the column."""
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise ValueError(f"{source}, line {line}: a zero byte shows that the file is damaged.")
     stream = io.StringIO(text, newline=None)
     header, separator, line = _find_header(stream, source)
     groups, others = _columns(header, f"{source}, line {line}")

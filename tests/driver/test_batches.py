@@ -19,21 +19,24 @@ from pymoo_cmaes_con import SplitProblem, TargetTermination, read_log
 from pymoo_cmaes_con.driver import advice
 from pymoo_cmaes_con.storage import checkpoint
 
+WAYS = pytest.mark.parametrize("interface", ["plain", "split", "inside", "outside"])
 ONE_PLUS_ONE = pytest.mark.parametrize("strategy", ["1+1", "surrogate"])
 
 
 @ONE_PLUS_ONE
 @pytest.mark.parametrize("size", [3, 16])
-def test_batches_converge(solve, size):
-    out = solve(batch_size=size, x0=(2, 2))
+@WAYS
+def test_batches_converge(interface, strategy, size):
+    out = Solver(interface, strategy)(batch_size=size, x0=(2, 2))
     assert out.f == pytest.approx(0.5, abs=1e-9)
     assert set(out.stop) <= {"tolfun", "tolx"}
 
 
 @ONE_PLUS_ONE
 @pytest.mark.parametrize("budget", [1, 13])
-def test_budgets_are_exact(solve, budget):
-    assert len(solve(batch_size=8, budget=budget).checked) == budget
+@WAYS
+def test_budgets_are_exact(interface, strategy, budget):
+    assert len(Solver(interface, strategy)(batch_size=8, budget=budget).checked) == budget
 
 
 def test_the_surrogate_needs_far_fewer_rounds():

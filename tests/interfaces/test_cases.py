@@ -46,7 +46,9 @@ def test_only_the_sign_of_g_matters(solve_apart, change):
 
 
 @pytest.mark.parametrize("strategy", ["1+1", "maes"])
-def test_only_the_order_of_f_matters(solve):
+@pytest.mark.parametrize("interface", INTERFACES)
+def test_only_the_order_of_f_matters(interface, strategy):
+    solve = Solver(interface, strategy)
     assert same(solve(budget=300), solve(lambda x: math.exp(bowl(x)), budget=300))
 
 
@@ -92,8 +94,9 @@ def test_an_exception_propagates_with_the_best_point(solve_apart, kind):
     assert repr(min(values)) in note
 
 
-@pytest.mark.parametrize("strategy", ["1+1"])
-def test_contradictory_constraints_end_by_themselves(solve_apart):
+@pytest.mark.parametrize("interface", ["split", "inside"])
+def test_contradictory_constraints_end_by_themselves(interface):
+    solve_apart = Solver(interface, "1+1")
     with pytest.warns(UserWarning, match=r"Never met: G\[1\]\..*feasible x0"):
         out = solve_apart(g=lambda x: [x[0] - 1, 5 - x[1]], m=2)
     assert out.x is None

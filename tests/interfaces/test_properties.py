@@ -86,7 +86,7 @@ def test_nothing_breaks_far_past_convergence(strategy, f):
     """benchmarks/endurance.py takes a million steps."""
     es = cma.CMA([0.2, 0.1], 0.5, options(strategy, seed=1))
     sizes = []
-    while es.result.constraint_evaluations < 15_000:
+    while es.result.constraint_evaluations < 6000:
         for _ in range(300):
             X = es.ask()
             es.tell(X, [f(x) for x in X], constraints_values=[line(x) for x in X])

@@ -157,7 +157,7 @@ def make_newer(file):
         members.writestr("state.json", json.dumps({"format": checkpoint.FORMAT, "version": 99}))
 
 
-@pytest.mark.parametrize("strategy", ["1+1"])
+@pytest.mark.parametrize("interface", ["split", "inside"])
 @pytest.mark.parametrize(
     ("spoil", "change", "message"),
     [
@@ -173,7 +173,8 @@ def make_newer(file):
         (id, {"g": lambda x: [-1, -1], "m": 2}, "number of constraints"),
     ],
 )
-def test_a_wrong_file_is_refused_and_kept(solve_apart, file, spoil, change, message):
+def test_a_wrong_file_is_refused_and_kept(interface, file, spoil, change, message):
+    solve_apart = Solver(interface, "1+1")
     solve_apart(budget=20, checkpoint=file)
     spoil(file)
     content = file.read_bytes()

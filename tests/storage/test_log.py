@@ -203,3 +203,9 @@ def test_a_log_alone_is_resumed_without_the_seed(solve_apart, file):
     rest = solve_apart(log=file, resume=True, seed=2)
     assert len(read_log(file)) == len(first.checked) + len(rest.checked) < 1500
     assert rest.f == pytest.approx(0.5, abs=1e-9)
+
+
+def test_a_zero_byte_is_named(tmp_path):
+    (file := tmp_path / "run.csv").write_text("kind,f\nsteel,1\nal\x00u,2\n")
+    with pytest.raises(ValueError, match="line 3: a zero byte"):
+        read_log(file)
