@@ -17,7 +17,7 @@ _HOPELESS_STREAK = 1000
 _LUCK, _LUCK_AT_WALLS = 3, 0.02
 _PATIENCE, _PATIENCE_OF_MODELS = 10, 3
 # If f or x is rounded, this many times (n + 2)² calls without a gain mean that the resolution is
-# reached. Models need only this many times n + 2.
+# reached. Models need only this many times n + 2, or twice that if it is f.
 _IF_ROUNDED = 5
 
 
@@ -110,10 +110,8 @@ class Sampling:
             if monitor.best_f < self.milestone[1]:
                 self.milestone = monitor.calls, monitor.best_f
             size, idle = self.strategy.x.size + 2, monitor.calls - self.milestone[0]
-            by_models = self.context.settings.surrogate and not noise.resolution
-            self.resolved |= idle > max(
-                _IF_ROUNDED * size * (1 if by_models else size), 10 * self.strategy.wanted
-            )
+            rounds = (2 if noise.resolution else 1) if self.context.settings.surrogate else size
+            self.resolved |= idle > max(_IF_ROUNDED * size * rounds, 10 * self.strategy.wanted)
         if self.resolved:
             return {"tolflatfitness": monitor.ties}
         return self.monitor.check(self.strategy, self.context.settings.tolerances)
