@@ -113,7 +113,7 @@ class TrustRegion:
         length = _PROBE * rng.uniform(1, 2) * tolerance / float(np.linalg.norm(slope))
         step = way * min(length, self.radius)
         y = self._point(step)
-        if y is None or self.probes > self.most_fruitless / 2:
+        if y is None or self.probes > self.most_fruitless:
             self.settled = False
             return None
         return y, Plan(step, 0.0, self.plan.factor)
