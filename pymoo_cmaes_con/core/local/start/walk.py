@@ -11,7 +11,7 @@ from .bisection import Bisection
 # The share of the walk's steps that should be accepted.
 _ACCEPTANCE = 0.25
 # The shares of the other moves. More of them help in the open, and cost time in a narrow place.
-_AXIS, _RAY, _PROBE = 0.3, 0.05, 0.07
+_AXIS, _BORROW, _RAY, _PROBE = 0.3, 0.25, 0.05, 0.07
 # The reach, in initial steps, at first, and the idle calls per variable in which it doubles.
 # A faster growth finds a distant region sooner, and overshoots a near one more often.
 _FIRST_REACH, _DOUBLING = 10.0, 2.0
@@ -25,6 +25,7 @@ class Walk:
 
     Attributes:
         met: For each flag, how many points have met it.
+        witnesses: For each flag, the point that met it and violated the fewest others.
         home: Where the walk began, or last gained.
     """
 
@@ -37,11 +38,13 @@ class Walk:
         self.span = float(((box.upper - box.lower) / box.step).max(initial=0))
         self.calls = self.walks = self.idle = 0
         self.met = np.zeros(0)
+        self.witnesses, self.witness_costs = np.zeros((0, box.size)), np.zeros(0)
         self.x: Array | None = None
         self.home = np.zeros(box.size)
         self.violated = np.zeros(0, dtype=bool)
         self.amount = self.fewest = math.inf
         self.scale, self.reach = 1.0, _FIRST_REACH
+        self.stride: Array | None = None
         self.axes: list[int] = []
         self.bisection: Bisection | None = None
 
@@ -59,12 +62,17 @@ class Walk:
             return self._anywhere(), "anywhere"
         if self.bisection is not None and not self.bisection.sent:
             return self.bisection.middle(), "halve"
+        if self.stride is not None:  # What has met one constraint often meets the next.
+            stride, self.stride = self.stride, None
+            return x + stride, "stride"
         if self.context.x0 is None and not self.met.any() and rng.random() < 0.5:
             return self._anywhere(), "anywhere"  # With no clue at all, any place is as good.
         lot = rng.random()
         if (lot := lot - _AXIS) < 0:
             return self._along_an_axis(self.home if rng.random() < 0.6 else x), "axis"
-        if lot < _RAY + _PROBE and self.calls >= self.probes_from:
+        if (lot := lot - _BORROW) < 0 and (borrowed := self._borrowed(x)) is not None:
+            return borrowed, "borrow"
+        if 0 <= lot < _RAY + _PROBE and self.calls >= self.probes_from:
             return (self._on_the_ray(x) if lot < _RAY else self._probe()), "probe"
         draws = rng.random(x.size)
         moved = draws <= max(rng.random() ** 3, draws[draws.argmin()])
@@ -80,6 +88,14 @@ class Walk:
         length = self.reach * self.box.step[i] * rng.uniform(0.5, 2)
         y[i] += (1 if up else -1) * (length if length < room else room * (1 - rng.random() ** 3))
         return y
+
+    def _borrowed(self, x: Array) -> Array | None:
+        """Some of the way to a point that has met a constraint which x violates."""
+        rng, known = self.context.rng, (self.violated & (self.met > 0)).nonzero()[0]
+        if not known.size:
+            return None
+        way = self.witnesses[known[rng.integers(known.size)]] - x
+        return x + way * (rng.random(x.size) < 0.5 if rng.random() < 0.5 else rng.random())
 
     def _on_the_ray(self, x: Array) -> Array:
         """The same design, smaller or larger."""
@@ -107,7 +123,7 @@ class Walk:
 
     def reject(self, y: Array, violated: Bits, amount: float, move: str) -> None:
         """Learn from an infeasible point. `amount`, its summed violation, needs the opt-in."""
-        weights, self.unanswered = self._count(violated), None
+        weights, self.unanswered = self._count(y, violated), None
         if self.x is None:
             self.begin(y, violated, amount)
             return
@@ -124,6 +140,7 @@ class Walk:
         near = np.abs((y - self.home) / self.box.step).max(initial=0) <= tether
         accepted = change < 0 or (change == 0 and move == "step" and near)
         if accepted:
+            self.stride = y - self.x if change < 0 else None
             self.x, self.violated, self.amount = y, violated, amount
         if change < 0:
             self.home = y
@@ -132,23 +149,27 @@ class Walk:
             self.scale = min(max(self.scale, 1e-12), self.span / 3, tether / 2)
         self._watch_progress()
 
-    def _count(self, violated: Bits) -> Array:
+    def _count(self, y: Array, violated: Bits) -> Array:
         """Note which flags a point met, and return the weight of each: high if it is rarely met."""
         self.calls += 1
         m = violated.size
         if self.met.size != m:
             # Only now is the number of constraints known. All earlier evaluations failed.
             self.met, self.violated = np.zeros(m), np.ones(m, dtype=bool)
+            self.witnesses, self.witness_costs = np.zeros((m, y.size)), np.full(m, math.inf)
             self.fewest = m if self.fewest < math.inf else math.inf
         self.met += ~violated
         weights: Array = -np.log((self.met + 0.5) / (self.calls + 1))
+        cost = np.count_nonzero(violated)
+        better = ~violated & (cost <= self.witness_costs)
+        self.witnesses[better], self.witness_costs[better] = y, cost
         return weights
 
     def begin(self, y: Array, violated: Bits, amount: float) -> None:
         """Begin a new walk at an infeasible point."""
         self.x, self.home, self.violated, self.amount = y, y, violated, amount
         self.scale, self.reach, self.fewest, self.idle = 1.0, _FIRST_REACH, math.inf, 0
-        self.bisection = None
+        self.bisection = self.stride = None
         self.walks += 1
 
     def _watch_progress(self) -> None:
