@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -5,6 +6,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from drivers import STRATEGIES, Solver
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise every collection of garbage walks through all the imported libraries.
 
 
 @pytest.fixture(params=STRATEGIES)

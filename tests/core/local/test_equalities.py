@@ -133,7 +133,7 @@ def test_a_checkpoint_in_every_phase(solve_apart, tmp_path, monkeypatch, budget,
         )
     else:
         monkeypatch.setattr(private_state, "tag", lambda: "another")
-        assert on_the_sphere(solve_apart, budget=700, **kept).f == pytest.approx(-ROOT_3, abs=1e-4)
+        assert on_the_sphere(solve_apart, **kept).f == pytest.approx(-ROOT_3, abs=1e-4)
 
 
 def portfolio():
