@@ -25,7 +25,7 @@ def busy():
     f, g, x0 = case.f, case.g, case.x0
 
     def slow(x):
-        hangs, kills = x[0] > x0[0] + 1, x[1] > x0[1] + 1
+        hangs, kills = x[0] > 1.2, x[1] > 0.4  # The optimum has 0.45 and 0.08.
         seconds = 0.03 * 100 ** np.random.default_rng().random()
         with spans.open("a") as file:
             print(time.time(), TIMEOUT if hangs else seconds, file=file)
@@ -33,11 +33,15 @@ def busy():
         return os._exit(1) if kills else g(x)
 
     problem = SplitProblem(f, slow, 5, 4, -5, 5)
-    algorithm = ConstrainedOnePlusOneCMAES(x0, surrogate=True, n_jobs=8, eval_timeout=TIMEOUT)
+    algorithm = ConstrainedOnePlusOneCMAES(
+        x0, surrogate=True, restarts=9, n_jobs=8, eval_timeout=TIMEOUT
+    )
     began = time.time()
-    res = minimize(problem, algorithm, ("n_eval", 800), seed=1)
-    share = np.loadtxt(spans)[:, 1].sum() / (8 * (time.time() - began))
-    print(f"Busy {share:.0%} of the whole run. f − f* = {res.F[0]:.1e}; {res.data['failures']}")
+    res = minimize(problem, algorithm, ("n_eval", 1200), seed=1)
+    ended, (starts, seconds) = time.time(), np.loadtxt(spans).T
+    whole, started = (seconds.sum() / (8 * (ended - since)) for since in (began, starts.min()))
+    print(f"Busy {whole:.0%} of the whole run, and {started:.0%} from the first call on.")
+    print(f"f − f* = {res.F[0]:.1e}; {res.data['failures']}")
 
 
 def round_trip():
