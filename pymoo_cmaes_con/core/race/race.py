@@ -32,6 +32,8 @@ _FAILED_STARTS = 10
 _ROUGHLY, _VERY_ROUGHLY = 0.01, 0.03
 # The same with equalities, where a search often goes on after a long lull.
 _ON_A_SURFACE = 1e-9
+# At this share, a leader is as good as polished.
+_POLISHED = 1e-7
 # The share of a budget that is kept for polishing the leader, and the share up to which that is
 # cheap enough to be done at once.
 _POLISH, _CHEAP = 0.1, 0.05
@@ -235,7 +237,9 @@ class Race(Phase):
         if self.neighbours and leader.potential > min(self.neighbours.gaps, default=1e300):
             return True  # It is known less well than its neighbours lose by.
         if not context.settings.restarts:
-            return False  # It gets the calls anyway once no neighbour is left.
+            # It gets the calls anyway once no neighbour is left. Models polish it cheaply before.
+            rough = leader.potential > _POLISHED * (self.first_f - leader.f)
+            return context.settings.surrogate and rough and self.credit > 0
         roughly = _ON_A_SURFACE if context.ledger.n_curved else _ROUGHLY
         if context.settings.population or leader.potential > roughly * (self.first_f - leader.f):
             return True  # It is still gaining, or has a population that the next search outgrows.
