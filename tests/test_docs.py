@@ -34,6 +34,7 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "example",
     sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/truss_solver.py"}),
@@ -78,6 +79,7 @@ def loops():
     return [pytest.param(b, id=name) for name, b in found if "while " in b and ".tell(" in b]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [-math.inf, -1.0])
 @pytest.mark.parametrize("block", loops())
 def test_each_loop_runs_for_5000_calls(block, target, tmp_path, monkeypatch):

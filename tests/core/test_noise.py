@@ -85,6 +85,7 @@ def test_rounded_values_end_no_later_than_exact_ones(strategy, f):
     assert all(res.F[0] < 0.5003 for res in runs[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["failures", "growing", "outliers"])
 def test_other_kinds_of_noise(strategy, kind):
     rng = np.random.default_rng(2)
@@ -99,6 +100,7 @@ def test_other_kinds_of_noise(strategy, kind):
     assert res.data["pass_rate"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [{"equalities": lambda x: x[0] - x[1] ** 2 - x[2]}, {"integers": [0]}],

@@ -23,6 +23,7 @@ WAYS = pytest.mark.parametrize("interface", ["plain", "split", "inside", "outsid
 ONE_PLUS_ONE = pytest.mark.parametrize("strategy", ["1+1", "surrogate"])
 
 
+@pytest.mark.slow
 @ONE_PLUS_ONE
 @pytest.mark.parametrize("size", [3, 16])
 @WAYS

@@ -62,6 +62,7 @@ def nine_digits(X):
     return np.array([[float(f"{value:.9g}") for value in x] for x in X])
 
 
+@pytest.mark.slow
 @FILES
 @pytest.mark.parametrize("inside", [False, True])
 def test_each_script_asks_or_tells_and_ends(strategy, files, kinds, inside):

@@ -87,6 +87,7 @@ cma.fmin2(f, [0, 0], 1, {"verbose": -9}, n_jobs=1)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 @pytest.mark.parametrize("ending", ["kill", "interrupt"])
 def test_no_process_outlives_the_main_one(ending):

@@ -25,6 +25,7 @@ def test_the_objective_sees_feasible_points_only(solve):
     assert len(out.checked) < 1500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"x0": (2, 2), "restarts": 2, "budget": 2000}])
 def test_all_interfaces_give_the_same_points(strategy, more):
     first, *others = (Solver(interface, strategy)(**more) for interface in INTERFACES)
@@ -94,6 +95,7 @@ def test_an_exception_propagates_with_the_best_point(solve_apart, kind):
     assert repr(min(values)) in note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["split", "inside"])
 def test_contradictory_constraints_end_by_themselves(interface):
     solve_apart = Solver(interface, "1+1")
@@ -143,6 +145,7 @@ def test_start_at_the_tip_of_a_narrow_cone(strategy):
     assert out.f <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "centre", "start"), [(20, 0.3, 0.0), (50, 0.3, 1.0), (50, -1, 0.5)])
 def test_corners(strategy, n, centre, start):
     target = n * min(centre, 0) ** 2 + 1e-6
@@ -175,6 +178,7 @@ def test_tiny_and_huge_objectives(solve_apart, size):
     assert solve_apart(lambda x: size * bowl(x)).x == pytest.approx([0.5, 0.5], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [(0, 0), (3, 3), (5e8, 1e8)])
 def test_a_huge_box_round_a_small_solution(solve_apart, x0):
     disc = max(x0) < 10
@@ -264,6 +268,7 @@ def test_a_simulator_that_dies_is_not_taken_for_convergence(solve_apart):
     assert "stalled" in out.stop or out.f == pytest.approx(0.5, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_crawl_ends_as_stalled():
     def thin_circle(x):
         return [x @ x - 1 - 1e-10, 1 - 1e-10 - x @ x]
@@ -293,6 +298,7 @@ def test_restarts_return_the_best_of_all_runs(solve_apart):
     assert out.runs == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_restarts_hop_between_islands(seed):
     out = Solver("inside", "1+1")(

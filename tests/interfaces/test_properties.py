@@ -16,6 +16,7 @@ from pymoo_cmaes_con.storage import checkpoint
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.sampled_from(STRATEGIES), st.integers(1, 5), st.integers(0, 4), st.integers(0, 10**6))
 def test_random_convex_problems_are_solved(strategy, n, m, seed):
@@ -78,6 +79,7 @@ def test_the_file_format_holds_the_whole_state_at_any_moment(strategy, n, tmp_pa
             search.tell([Answer(search.ask(1)[0], [1 - x[0], x[1] ** 2 - x[2]], f=x @ x)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f", [bowl, lambda x: x @ x, lambda x: x[0] ** 2, lambda x: 0.0, lambda x: x[0] - x[1]]
 )

@@ -184,6 +184,7 @@ def test_log_scale_is_as_good_as_logarithms_by_hand(seed):
     assert res.data["n_constr_eval"] <= 1.1 * by_hand.data["n_constr_eval"]
 
 
+@pytest.mark.slow
 def test_log_scale_with_a_linear_constraint_and_an_integer(strategy, tmp_path):
     seen = []
 
@@ -218,6 +219,7 @@ def test_log_scale_needs_positive_bounds():
         cma.CMA([1, 1], 1, {"bounds": [0, 2], "log_scale": [1]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(
     "rule",
@@ -239,6 +241,7 @@ def test_the_surrogates_limit_counts_what_equalities_leave_free():
     assert res.F[0] == pytest.approx(112 / 897, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_repair_that_rounds_one_variable(strategy, seed):
     class Whole(Repair):

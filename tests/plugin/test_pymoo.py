@@ -30,6 +30,7 @@ from pymoo_cmaes_con import OnePlusOneParameters, SplitProblem, TargetTerminatio
 from pymoo_cmaes_con.problems import PAPER_PROBLEMS, ConstrainedSphere, paper_problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["g4", "g6", "g7", "g9"])
 @pytest.mark.parametrize(("termination", "tolerance"), [(None, 1e-6), ("soo", 1e-4)])
 def test_finds_the_optimum_with_no_other_argument(name, termination, tolerance):

@@ -36,6 +36,7 @@ def failing_at(count, kind=RuntimeError):
     return f
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 12, 150])
 def test_resuming_after_an_exception_repeats_the_unbroken_run(solve_apart, file, count):
     case = {"x0": (2, 2), "restarts": 5, "budget": 600}
@@ -49,6 +50,7 @@ def test_resuming_after_an_exception_repeats_the_unbroken_run(solve_apart, file,
     assert (rest.f, rest.stop) == (whole.f, whole.stop)
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_returned_or_extended(solve, file):
     kept = {"checkpoint": file, "resume": True}
     first = solve(budget=33, **kept)
@@ -118,6 +120,7 @@ Solver("split", sys.argv[1])(f, checkpoint=sys.argv[2])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_sigkill(strategy, file):
     done = subprocess.run([sys.executable, "-c", KILLED, strategy, file], cwd=HERE)

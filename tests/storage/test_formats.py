@@ -105,6 +105,7 @@ def test_files_of_version_1_still_open(strategy, file):
     assert solve(checkpoint=file, resume=True).f == pytest.approx(0.5, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [1, 3, 40, 150])
 def test_a_later_release_rebuilds_the_run(solve_apart, file, budget, monkeypatch):
     case = {"x0": (2, 2, 1), "xl": [-2, -2, 1], "xu": [2, 2, 1], "checkpoint": file, "resume": True}

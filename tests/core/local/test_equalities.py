@@ -81,6 +81,7 @@ def test_awkward_equalities(strategy, case, optimum):
     assert on_the_sphere(Solver("split", strategy), **case).f == pytest.approx(optimum, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_noise_in_h(solve_apart):
     noise = random.Random(1)
     out = on_the_sphere(solve_apart, h=lambda x: [x @ x - 1 + noise.gauss(0, 1e-6)], budget=3000)
@@ -109,6 +110,7 @@ def test_contradictory_equalities_are_named(strategy, h, names):
     assert list(out.stop) == ["infeasible"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["g3", "g5", "g13", "g14", "g15", "g17", "g21", "g23"])
 def test_pymoos_problems_with_equalities(name):
     problem = get_problem(name)
@@ -118,6 +120,7 @@ def test_pymoos_problems_with_equalities(name):
     assert np.abs(res.H).max() <= 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [4, 12, 60])
 @pytest.mark.parametrize("exact", [True, False])
 def test_a_checkpoint_in_every_phase(solve_apart, tmp_path, monkeypatch, budget, exact):

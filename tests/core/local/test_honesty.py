@@ -37,6 +37,7 @@ def small(code):
     return lambda x: code if x.sum() > 1 else bowl(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "seed"), [("1+1", 1), ("1+1", 2), ("1+1", 3), ("maes", 1), ("surrogate", 1)]
 )
@@ -47,6 +48,7 @@ def test_a_minimax_fit_is_solved(strategy, seed):
     assert explain(out.stop).startswith("converged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("code", [None, 1e20])
 def test_several_walls_behind_one_crash(code, seed):
@@ -55,6 +57,7 @@ def test_several_walls_behind_one_crash(code, seed):
     assert len(out.evaluated) < 8000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1])
 def test_a_large_code_needs_no_declaration(strategy, start):
     case = {**CASE_C, "x0": np.full(8, start), "ftarget": 2.3 + 1e-6}
@@ -87,6 +90,7 @@ def test_a_low_code_does_not_pass_for_a_target_reached():
     assert list(out.stop) == ["ftarget", "suspicious"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", [-999, [1e20, -999], {-999}])
 def test_a_declared_code_is_a_failed_evaluation(solve, declared):
     coded = solve(small(-999), failure_values=declared, budget=150, **FREE)
@@ -119,6 +123,7 @@ def test_a_true_floor_is_not_suspicious(solve_apart, f):
         assert list(solve_apart(f, x0=(1.5, 1.5), **FREE).stop) == ["tolflatfitness"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_an_equality_written_as_two_inequalities(solve_apart, seed):
     aim = np.array([0.5, 0.3, 0.2, 0.1, 0.1])
@@ -136,6 +141,7 @@ def test_a_constraint_that_is_to_make_variables_binary(solve_apart, x0):
         assert "nointerior" in solve_apart(g=lambda x: x * (1 - x), x0=x0, xl=0, xu=1, m=3).stop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_corner_with_one_narrow_way_out(strategy, seed):
     slopes = np.r_[-0.01, np.full(6, 10.0)]

@@ -54,6 +54,7 @@ def test_user_code_and_the_result_get_dicts(strategy, by_hand):
         assert (type(x["teeth"]), type(x["on"]), x["wire"] in (0.5, 1, 2.5, 8)) == (int, bool, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_designs(name):
     assert sum(solves(DESIGNS[name], seed) for seed in (1, 2, 3)) >= 2
@@ -88,6 +89,7 @@ class Knapsack(Problem):
         out["F"], out["G"] = -(X @ WORTH), X @ WEIGHTS - self.limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "more"),
     [("1+1", {}), ("1+1", {"batch_size": 4}), ("maes", {}), ("1+1", {"restarts": 10**6})],
@@ -179,6 +181,7 @@ def test_logs_have_the_names(tmp_path, names):
     assert fed.opt[0].X == res.X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [20, 400])
 @pytest.mark.parametrize("exact", [True, False])
 def test_checkpoints(strategy, tmp_path, monkeypatch, budget, exact):

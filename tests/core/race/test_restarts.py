@@ -23,6 +23,7 @@ def wells(x):
 WELLS = SplitProblem(wells, lambda x: x.sum() < -0.5, 2, 1, -2, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_best_basin_is_found_and_polished_within_the_budget(strategy, seed):
     budget = 300 if strategy == "surrogate" else 3000
@@ -87,6 +88,7 @@ def test_several_searches_share_many_workers():
     assert es.result.xbest.round().tolist() == [-1, -1]
 
 
+@pytest.mark.slow
 def test_the_state_stays_bounded_over_1000_restarts():
     sizes = {}
 

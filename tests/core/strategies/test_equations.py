@@ -95,6 +95,7 @@ def figure_3(p, rng):
         yield x, sigma * A, branch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "transcribed"),
     [

@@ -37,6 +37,7 @@ def test_it_saves_most_calls_on_a_smooth_problem():
     assert (guided < plain / 5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "target"),
     [
