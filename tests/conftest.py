@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +10,7 @@ from drivers import STRATEGIES, Solver
 
 
 def pytest_collection_finish():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
     gc.freeze()  # Otherwise every collection of garbage walks through all the imported libraries.
 
 

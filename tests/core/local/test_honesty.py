@@ -217,3 +217,9 @@ def test_a_crawl_among_many_walls_ends_at_full_precision():
     case = PAPER["g10"]
     opts = {"seed": 12, "bounds": [case.lower, case.upper], "ftarget": case.target, "verbose": -9}
     assert "ftarget" in cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1].stop()
+
+
+def test_the_search_for_a_start_does_not_repeat_the_origin():
+    with pytest.warns(UserWarning, match="No feasible point"):
+        out = Solver("inside", "1+1")(g=lambda x: [True], budget=300)
+    assert len(np.unique(out.checked, axis=0)) == 300

@@ -101,6 +101,8 @@ class Walk:
         """The same design, smaller or larger."""
         rng, x0 = self.context.rng, self.context.x0
         x = x if x0 is None or rng.random() < 0.5 else x0
+        if not x.any():  # That would be the same point again.
+            return self._probe()
         return x * (
             rng.random() ** 2 if rng.random() < 0.6 else 1 + 0.1 * self.reach * rng.random()
         )
