@@ -189,6 +189,8 @@ class Race(Phase):
         for entrant in list(self.open):
             self._judge(entrant)
         lanes = self._lanes()
+        if not self.context.settings.population:  # A scout that only waits needs no more workers.
+            lanes += sum(isinstance(each, Scout) and not each.due for each in self.open)
         while len(self.open) < lanes and not self._leader_is_due() and self._open_next():
             self._make_the_leader_usual()
         leader, entrants = self.leader, sorted(self.open, key=_hope)
@@ -243,9 +245,11 @@ class Race(Phase):
         roughly = _ON_A_SURFACE if context.ledger.n_curved else _ROUGHLY
         if context.settings.population or leader.potential > roughly * (self.first_f - leader.f):
             return True  # It is still gaining, or has a population that the next search outgrows.
-        if horizon == math.inf:
-            return self.credit > 0  # The run may end at any moment, so it gets half the calls.
-        return context.calls_left <= _POLISH * horizon or leader.calls < _CHEAP * horizon
+        if self.credit > 0 and leader.calls < _POLISH * horizon:
+            return True  # It gets half the calls, since the run may end at a target or any moment.
+        return horizon < math.inf and (
+            context.calls_left <= _POLISH * horizon or leader.calls < _CHEAP * horizon
+        )
 
     def _is_usual(self, branch: Branch) -> bool:
         return not branch.rounds.size and branch.free.size == self.starts.real.size

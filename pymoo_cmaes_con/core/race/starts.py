@@ -24,8 +24,9 @@ _DRAWS = 6
 # In ranges: the least and the longest distance of a start near the leader, and the first steps of
 # a scouted search and of a wide one.
 _NEAREST, _FARTHEST, _STEP, _WIDE_STEP = 0.03, 0.4, 0.1, 0.25
-# A wide search needs so many calls per variable for each doubling of its population.
-_WIDE_CALLS = 150
+# A wide search needs so many calls per variable for each doubling of its population. In a budget
+# below the second number, it would take more from the other kinds than it brings.
+_WIDE_CALLS, _WIDE_BUDGET = 150, 500
 # The models of a new search learn from so many archived points per variable.
 _INHERITED = 6
 # Scouted searches are paused early. Those with equalities are not, since their first values say
@@ -107,6 +108,8 @@ class Starts:
             return self._in_some(
                 account, best.y, best.f, scout.free, Effort(_HASTY, calls=_FEW_CALLS)
             )
+        if not self.may_restart:  # Another scout has taken the last one.
+            return None
         if best is not None:
             return self._restart(account, self.inherit(best.y, best.f, self.real), Effort(_HASTY))
         if few or not scout.blocked:
@@ -143,6 +146,7 @@ class Starts:
         if kind == Kind.WIDE:
             means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
             affordable = _WIDE_CALLS * (self.all.size + 1) << self.wide_runs <= means
+            affordable &= _WIDE_BUDGET * (self.all.size + 1) <= settings.horizon
             # Long steps leave the chart of the equalities.
             return affordable and not (settings.published or context.ledger.n_curved)
         if kind == Kind.PAUSED:
