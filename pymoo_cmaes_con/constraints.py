@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
-from scipy.sparse import issparse
+import scipy  # Its modules load on first use, which spares a new worker most of its start.
 
 from .core.ledger.failure_codes import FailureCodes
 from .core.space.linear import Linear
 from .core.values import Array, as_constraints, as_floats
-
-_KINDS = (LinearConstraint, NonlinearConstraint, Mapping)
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,14 @@ class Constraints:
         self.function, self.equalities = constraints if callable(constraints) else None, equalities
         parts = [] if constraints is None or callable(constraints) else constraints
         parts = list(parts) if isinstance(parts, list | tuple) else [parts]
-        if not all(isinstance(part, _KINDS) for part in parts):
+        linear = [part for part in parts if isinstance(part, scipy.optimize.LinearConstraint)]
+        others = [part for part in parts if not isinstance(part, scipy.optimize.LinearConstraint)]
+        if not all(isinstance(p, scipy.optimize.NonlinearConstraint | Mapping) for p in others):
             raise TypeError(
                 "constraints must be one function of x that returns all the values, or SciPy's "
                 "LinearConstraint, NonlinearConstraint or constraint dicts, alone or in a list."
             )
-        self.ranges = [_range(part) for part in parts if not isinstance(part, LinearConstraint)]
-        self.linear = _linear([part for part in parts if isinstance(part, LinearConstraint)], n)
+        self.ranges, self.linear = [_range(part) for part in others], _linear(linear, n)
         self.calls_user_code = bool(self.function or self.equalities or self.ranges)
         self.given = constraints is not None or equalities is not None
         self.plain = not parts and equalities is None
@@ -105,7 +103,7 @@ def _bounds(lower: Any, upper: Any) -> list[Array]:
 
 
 def _range(part: Any) -> _Range:
-    if isinstance(part, NonlinearConstraint):
+    if isinstance(part, scipy.optimize.NonlinearConstraint):
         lower, upper = _bounds(part.lb, part.ub)
         return _Range(part.fun, lower, upper)
     kind = str(part.get("type")).lower()
@@ -120,7 +118,8 @@ def _range(part: Any) -> _Range:
 def _linear(parts: list[Any], n: int) -> Linear:
     A_ub, b_ub, A_eq, b_eq = ([rows] for rows in vars(Linear.none(n)).values())
     for part in parts:
-        A = np.atleast_2d(as_floats(part.A.toarray() if issparse(part.A) else part.A, "A"))
+        dense = part.A.toarray() if scipy.sparse.issparse(part.A) else part.A
+        A = np.atleast_2d(as_floats(dense, "A"))
         if A.shape[1] != n or not np.isfinite(A).all():
             raise ValueError(
                 f"A LinearConstraint needs finite numbers in {n} columns, one for each variable; "

@@ -61,7 +61,11 @@ class _Slot:
 
 
 class Workers(Pool):
-    """`size` workers and, once one has been lost, a spare that is ready to take its place."""
+    """`size` workers, and spares that are ready to take the place of a lost one.
+
+    A new process takes seconds to load the problem. So a loss that finds no spare ready adds one,
+    up to half of `size`.
+    """
 
     size: int
 
@@ -155,7 +159,8 @@ class Workers(Pool):
     def _discard(self, slot: _Slot) -> None:
         """End a worker and whatever it has started."""
         self.slots.remove(slot)
-        self.spares = 1
+        if sum(each.pid > 0 for each in self.slots) < self.size:
+            self.spares = min(self.spares + 1, (self.size + 1) // 2)
         if slot.pid:
             reaper.kill(slot.pid)
             self._tell_reaper(-slot.pid)

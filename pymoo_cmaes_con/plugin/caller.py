@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,6 +18,7 @@ from ..core.trial import Answer, Stage, Trial
 from ..driver.caller import Caller
 from .individuals import Row, population, stamp
 from .internals import Output, evaluate_directly, is_stock, output_of
+from .on_worker import AlgorithmOnWorker, evaluate_task
 from .partial_batch import PartialBatch
 from .split_problem import SplitProblem
 from .variables import Variables
@@ -87,13 +87,13 @@ class ProblemCaller(Caller):
                 problem.do = self.problem.do
         ledger = self.search.ledger
         rules = Ledger(None, None, ledger.codes.declared, ledger.tolerance)
-        return partial(_job, problem, {"ledger": rules} if self.separate else {})
+        return partial(evaluate_task, problem, {"ledger": rules} if self.separate else {})
 
     def task(self, trial: Trial, stage: Stage, shares_memory: bool) -> Any:
         more: dict[str, Any] = {"checked": stage is Stage.OBJECTIVE} if self.separate else {}
         if self.problem.requires_kwargs and not self.separate:
             algorithm = self.algorithm
-            seen = _AlgorithmOnWorker(algorithm.n_iter, algorithm.n_iter, dict(algorithm.data))
+            seen = AlgorithmOnWorker(algorithm.n_iter, algorithm.n_iter, dict(algorithm.data))
             more["algorithm"] = algorithm if shares_memory else seen
         return self.variables.decode_all([trial.x]), self._names(stage), more
 
@@ -139,25 +139,3 @@ class ProblemCaller(Caller):
             note = Row(out, i, n_gen) if pop is None else pop[i]
             answers.append(Answer(trial, g, h, F[i], x, paid, stage, "", note))
         return answers
-
-
-@dataclass(frozen=True)
-class _AlgorithmOnWorker:
-    """What a problem with `requires_kwargs` gets as `algorithm` in another process."""
-
-    n_gen: int
-    n_iter: int
-    data: dict[str, Any]
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(
-            f"In a worker process, the algorithm that requires_kwargs brings has n_gen, n_iter and "
-            f"data, but no {name}. Use executor= with threads."
-        )
-
-
-def _job(
-    problem: Any, fixed: dict[str, Any], task: tuple[Any, list[str], dict[str, Any]]
-) -> Output:
-    X, names, more = task
-    return evaluate_directly(problem, X, names, **fixed, **more)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr, svdvals
-from scipy.optimize import linprog
+import scipy  # Its modules load on first use, which spares a new worker most of its start.
 
 from ..values import Array, Indices
 from .box import Box
@@ -35,7 +34,9 @@ def unit_rows(A: Array) -> Array:
 
 def pivots(A: Array, rank: int) -> tuple[Indices, Indices]:
     """Return the `rank` columns of A that are best to solve for, and the others."""
-    order = qr(unit_rows(A), mode="r", pivoting=True)[1] if rank else np.arange(A.shape[1])
+    if not rank:
+        return np.arange(0), np.arange(A.shape[1])
+    order = scipy.linalg.qr(unit_rows(A), mode="r", pivoting=True)[1]
     return np.sort(order[:rank]), np.sort(order[rank:])
 
 
@@ -49,7 +50,8 @@ class Elimination:
     def __init__(self, outer: Box, linear: Linear) -> None:
         self.outer = outer
         A, b = linear.A_eq, linear.b_eq
-        rank = int((svdvals(unit_rows(A * outer.step)) > _ROUNDING).sum()) if A.size else 0
+        sizes = scipy.linalg.svdvals(unit_rows(A * outer.step)) if A.size else np.zeros(0)
+        rank = int((sizes > _ROUNDING).sum())
         # A variable without bounds is the best to solve for, as it brings no wall.
         self.dependent, self.independent = pivots(
             A * outer.step * np.where(outer.closed, 1, 3), rank
@@ -116,7 +118,7 @@ def _deepest(box: Box, normals: Array, limits: Array) -> Array:
     rows = np.vstack([normals * box.step, picks, -picks])
     room = np.r_[limits, box.upper / box.step, -box.lower / box.step]
     real = np.isfinite(room)
-    found = linprog(
+    found = scipy.optimize.linprog(
         np.r_[np.zeros(box.size), -1],
         np.c_[rows[real], np.ones(real.sum())],
         room[real],
