@@ -78,8 +78,8 @@ class ConstraintModel:
             mean, variance = _without_site(mean, variance, self.precision[own], self.pull[own])
         return mean / np.sqrt(variance + terms.error(squares(steps), self.bend)[0] + self.blur)
 
-    def learn(self, point: Array, violated: bool) -> None:
-        """Take in one outcome, unless it was as good as certain."""
+    def learn(self, point: Array, violated: bool, refit: bool = False) -> None:
+        """Take in one outcome, unless it was as good as certain. `refit` asks for a full fit."""
         self.idle += 1
         step = point - self.centre
         terms = basis(step.size)
@@ -95,14 +95,12 @@ class ConstraintModel:
         if self.blur:  # Surprises are usual, and each fit has many points.
             due = not self.doubt < self.signs.size / 30
         else:
-            due = not (
-                self.doubt < _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2)
-                and agreement > _SURPRISE
-            )
-        if not due:
-            self._add_last_site(spread, mean, total)
-        else:
+            enough = _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2)
+            due = not (self.doubt < enough and agreement > _SURPRISE)
+        if refit or due:
             self.fit()
+        else:
+            self._add_last_site(spread, mean, total)
 
     def add(self, points: Array, violated: bool) -> None:
         """Take in outcomes, which count from the next fit on."""

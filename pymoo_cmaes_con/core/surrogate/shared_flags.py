@@ -32,10 +32,9 @@ def blame(walls: list[ConstraintModel], point: Array, stuck: bool) -> Constraint
     return None if unforeseen else walls[int(chances.argmax())]
 
 
-def reconsider(walls: list[ConstraintModel], rng: Generator) -> None:
-    """Draw the blame anew for the violations of one wall, which may be left with none."""
-    i = int(rng.integers(len(walls)))
-    wall, own = walls[i], np.flatnonzero(walls[i].signs > 0)
+def reconsider(wall: ConstraintModel, walls: list[ConstraintModel], rng: Generator) -> None:
+    """Draw the blame anew for the violations of one of the `walls`, which may be left with none."""
+    i, own = walls.index(wall), np.flatnonzero(wall.signs > 0)
     points = wall.points[own]
     chances = ndtr([other.scores(points, own if other is wall else None) for other in walls])
     if own.size == 1:

@@ -21,6 +21,8 @@ _PROBE = 1e3
 # After this share of the fruitless calls that end the search, a flag may stand for several walls.
 # Less slows the search at single walls that are strongly curved.
 _STUCK = 0.8
+# So many fruitless calls in a row, per variable, show that the walls are hard to model.
+_HARD = 2
 # With several walls behind a flag, a call tells less, and this many times as many may be fruitless.
 _PATIENCE_IF_SHARED = 3
 
@@ -126,6 +128,7 @@ class TrustRegion:
         """Take in a point that was infeasible or whose evaluation failed."""
         self.calls += self.worth
         self.fruitless += self.worth
+        self.walls.careful |= self.fruitless > _HARD * y.size
         point = (y - self.origin) / self.unit
         centre, stuck = self.objective.centre, self.fruitless > _STUCK * self.most_fruitless
         if not violated[-1]:

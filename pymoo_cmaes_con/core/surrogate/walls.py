@@ -15,12 +15,13 @@ class Walls:
 
     Attributes:
         blur: The variance of the noise with which a new model begins.
+        careful: Whether the walls have proved hard, so that no fit is skipped to save time.
         passed: The last feasible points, for models that begin later.
         most: Of very many constraints, only so many, which mattered last, are modelled.
     """
 
     def __init__(self, centre: Array, blur: float = 0.0) -> None:
-        self.blur = blur
+        self.blur, self.careful = blur, False
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
         self.most = 30 + 3 * centre.size
@@ -45,7 +46,7 @@ class Walls:
     def learn_feasible(self, point: Array) -> None:
         """Take in a point that has met all constraints."""
         for model in self.models:
-            model.learn(point, False)
+            model.learn(point, False, self.careful)
         self.passed = [*self.passed, point][-3 * point.size - 5 :]
 
     def learn_violation(
@@ -57,11 +58,11 @@ class Walls:
             if model.bit in raised:
                 raised[model.bit].append(model)
             elif model.bit < known:
-                model.learn(point, False)
+                model.learn(point, False, self.careful)
         new = []
         for bit, group in raised.items():
             if group and (wall := shared_flags.blame(group, point, stuck)):
-                wall.learn(point, True)
+                wall.learn(point, True, self.careful)
             else:
                 new.append(bit)
         for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
@@ -84,6 +85,7 @@ class Walls:
         """Let the models of a shared flag trade violations, and drop those that are left none."""
         groups = [[self.models[i] for i in places] for places in self.shared]
         for group in groups:
-            shared_flags.reconsider(group, rng)
+            for wall in group:
+                shared_flags.reconsider(wall, group, rng)
         if groups:
             self.models = [model for model in self.models if (model.signs > 0).any()]
