@@ -247,6 +247,8 @@ def _refuse_or_warn(key: str, value: Any) -> None:
     known = cma.CMAOptions.defaults()
     if str(key).lower() in ("maximize", "maximise", "maximum"):
         raise ValueError(f"There is no option {key!r}. To maximise f, negate it: minimise -f(x).")
+    if key in ("n_jobs", "executor"):
+        raise ValueError(f"{key} is no option, but an argument of fmin2 and optimize.")
     if key not in known:
         raise ValueError(
             f"Unknown option {key!r}.{suggestion(str(key), [*known, *_DEFAULTS], 0.4)}"

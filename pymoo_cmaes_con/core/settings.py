@@ -67,7 +67,7 @@ class Settings:
             )
         self.noise = bool(self.noise) if isinstance(self.noise, np.bool_) else self.noise
         if not (isinstance(self.pass_rate, Real) and 0 < float(self.pass_rate) < 1):
-            raise ValueError(f"pass_rate must lie between 0 and 1, got {self.pass_rate!r}.")
+            raise ValueError(f"pass_rate must be above 0 and below 1, got {self.pass_rate!r}.")
         if self.pop_size is not None:
             self.pop_size = as_count(self.pop_size, "The population size (pop_size)", 2)
         self.batch_size = as_count(self.batch_size, "batch_size", 1)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..core.search import Search
 from ..core.space.space import Space
 from ..core.trial import Trial
-from ..core.values import Array, as_floats, is_rounded
+from ..core.values import Array, as_floats
 
 # A point may lie beyond a bound by this share, as it does after single precision or a text file.
 _ROUNDING = 1e-6
@@ -48,7 +48,7 @@ def match(search: Search, X: Sequence[Any], arrays: dict[Trial, Array]) -> list[
         costs = cdist(list(new.values()) / unit, [t.x for t in trials] / unit)
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
             trial, x = trials[column], new[places[row]]
-            if trial.kept and search.has_finished(x) and not is_rounded(x, trial.x):
+            if trial.kept and search.has_finished(x) and not _is_short_for(x, trial.x):
                 raise ValueError(f"The point {x.tolist()} has been told before. Tell each once.")
             found[places[row]] = Match(trial, x)
     return [found[i] for i in range(len(X))]
@@ -68,6 +68,12 @@ def _new_point(space: Space, value: Any) -> Array:
         inside = np.clip(x.ravel(), space.lower, space.upper)
         x = inside if np.allclose(x.ravel(), inside, _ROUNDING, 0) else x
     return space.told(x, "A told point that was not asked for")
+
+
+def _is_short_for(x: Array, exact: Array) -> bool:
+    """Whether x is `exact` with fewer digits, at which several points can look the same."""
+    shortened = ([float(f"{v:.{digits}g}") for v in exact] for digits in range(3, 8))
+    return any(np.allclose(x, short, 2 * _ROUNDING, 0) for short in shortened)
 
 
 def _same(x: Array, y: Array) -> bool:

@@ -150,7 +150,7 @@ class Log:
         space, size, untried = search.space, table.F.size, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
             if not space.contains(x):
-                raise self._foreign("it has points outside the bounds")
+                raise self._foreign("it has points outside the bounds, or between allowed values")
             if (g <= 0).all() and (space.linear.A_ub @ x - space.linear.b_ub > 1e-9).any():
                 raise self._foreign("its linear constraints were others")
             trial = search.find(x)  # With the same seed, it is the next one.

@@ -7,6 +7,7 @@ import zlib
 import numpy as np
 import pytest
 from drivers import Solver, algorithm, bowl, line, options, problem_p
+from pymoo.core.population import Population
 from pymoo.optimize import minimize
 
 import cma_adapter as cma
@@ -179,3 +180,37 @@ def test_a_log_alone_keeps_the_estimate(strategy, tmp_path):
     assert (again.X.tolist(), again.F[0]) == (first.X.tolist(), pytest.approx(first.F[0]))
     assert "noisy" in again.data["stop"] and again.data["f_error"] > 0
     assert bowl(solve(strategy, f, budget=600, seed=3, **kept).X) < 0.52
+
+
+@pytest.mark.parametrize("seed", [4, 25, 81])
+def test_a_noisy_flag_is_found_although_one_probe_passes(seed):
+    rng = np.random.default_rng(seed)
+    problem = SplitProblem(sum, lambda x: x[0] * x[1] < 1 + 0.05 * rng.normal(), 2, xl=0.01, xu=5)
+    res = minimize(problem, algorithm("surrogate", None), ("n_eval", 300), seed=seed)
+    assert "noisy" in res.data["stop"]
+    assert res.X.prod() > 1
+
+
+def fed_repeats(*groups):
+    """Return the result of a search that is fed (x, values) groups, with None for a violation."""
+    rows = [(x, f) for x, values in groups for f in values]
+    pop = Population.new(
+        X=np.array([[x, x] for x, _ in rows]),
+        F=np.array([[math.inf if f is None else f] for _, f in rows]),
+        G=np.array([[float(f is None)] for _, f in rows]),
+    )
+    problem = SplitProblem(bowl, line, 2, 1, xl=-2, xu=2)
+    return minimize(problem, algorithm("surrogate", None, sampling=pop), ("n_eval", 1), seed=1)
+
+
+def test_of_earlier_repeats_a_clearly_worse_one_is_not_the_result():
+    res = fed_repeats((0.5, [0.48, 0.49, 0.51, 0.5]), (0.1, [1.61, 1.62, 1.63, 1.61]))
+    assert res.X.tolist() == [0.5, 0.5] and res.F[0] == pytest.approx(0.5)
+
+
+def test_earlier_repeats_that_all_failed_show_noisy_flags():
+    lucky, safe = (0.5, [0.5, None, None, None, None]), (0.4, [0.72] * 5)
+    res = fed_repeats(lucky, safe)
+    assert res.X.tolist() == [0.4, 0.4] and "noisy" in res.data["stop"]
+    res = fed_repeats(lucky)
+    assert res.data["pass_rate"] < 0.3 and "unreliable" in res.data["stop"]

@@ -82,6 +82,17 @@ def test_each_script_asks_or_tells_and_ends(strategy, files, kinds, inside):
     assert result.fbest == min(bowl(x) for x in told if line(x)[0] <= 0) < 2
 
 
+def test_points_that_look_the_same_with_few_digits_can_each_be_told(files):
+    def script():
+        return cma.CMA([1 / 3, 2 / 3], 1e-6, options("1+1", **files))
+
+    X = [[float(f"{v:.4g}") for v in x] for x in script().ask(4)]
+    assert len(np.unique(X, axis=0)) == 1
+    script().tell(X[:2], [1, 1])
+    script().tell(X[2:], [1, 1])
+    assert script().result.evaluations == 4
+
+
 def test_results_that_are_told_a_second_time_are_refused(files):
     opts = options("1+1", **files)
     X = nine_digits(cma.CMA([1 / 3, 1 / 3], 0.5, opts).ask(4))

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.repair import Repair
-from pymoo.core.variable import Choice, Real
+from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from scipy.optimize import LinearConstraint
@@ -254,3 +254,17 @@ def test_a_repair_that_rounds_one_variable(strategy, seed):
         minimize(get_problem("g4"), algorithm(strategy, repair=Whole()), target, seed=seed).X[2]
         == 30
     )
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_options_do_not_wait_for_an_integer_with_many_values(seed):
+    class Part(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            price = {"steel": 10, "oak": 0, "alu": 20}[x["m"]]
+            out["F"] = price + (x["a"] - 1) ** 2 + (x["b"] - 1) ** 2 + (x["n"] / 10 - 3) ** 2
+            out["G"] = x["b"] > 0.5
+
+    kinds = {"m": Choice(options=["steel", "oak", "alu"]), "n": Integer(bounds=(1, 100))}
+    problem = Part(vars=kinds | {name: Real(bounds=(-2, 2)) for name in "ab"}, n_ieq_constr=1)
+    res = minimize(problem, algorithm("1+1", None), ("n_eval", 400), seed=seed)
+    assert res.X["m"] == "oak"

@@ -31,6 +31,8 @@ class SurrogateSampling(Sampling):
 
     Attributes:
         trial_until: The call up to which those few samples are awaited; 0 if none are.
+        has_doubted: Whether a probe for noise has been called for, because a flag seemed to stand
+            for several walls. A noisy flag looks the same. Restarts leave that to the first search.
     """
 
     strategy: SurrogateOnePlusOne
@@ -40,7 +42,7 @@ class SurrogateSampling(Sampling):
         assert isinstance(p, OnePlusOneParameters)
         strategy = SurrogateOnePlusOne(context.box, known, context.ledger.n_bits, p, context.width)
         super().__init__(context, strategy, known, seen)
-        self.trial_until = 0
+        self.trial_until, self.has_doubted = 0, context.run > 0
 
     def propose(self) -> Candidate:
         strategy = self.strategy
@@ -64,6 +66,9 @@ class SurrogateSampling(Sampling):
         if on_trial and candidate.violated is not None and not candidate.note.mirrored:
             assert candidate.z is not None
             self.strategy.mirror.offer(candidate.z)  # The other side of a wall is feasible.
+        region = self.strategy.region
+        if region is not None and not self.has_doubted and region.walls.shared:
+            self.context.ledger.noise.doubted = self.has_doubted = True
         return super().absorb(candidate)
 
     def knowledge(self, with_evaluations: bool = False) -> Knowledge:

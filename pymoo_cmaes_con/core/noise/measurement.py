@@ -39,7 +39,8 @@ class Measurement:
         """Whether the rest of the budget is for measuring. A rough f needs one call only."""
         context, left = self.context, self.context.calls_left
         calls = min(max(_LAST_RETEST * (context.ledger.n_points + left), LEAST_CALLS), _MOST_CALLS)
-        return left <= (1 if context.ledger.noise.repeats else calls)
+        # A batch that begins now would leave too few.
+        return left - (context.width - 1) <= (1 if context.ledger.noise.repeats else calls)
 
     def begin(self, probe: Probe) -> None:
         """Take the repeats of the probe that has found the noise for the first result."""
@@ -54,26 +55,29 @@ class Measurement:
             result.enter(ledger, self.space.embed(result.y))
 
     def study(self, data: Data) -> None:
-        """If earlier data repeat a point with other outcomes, the last such point is the result."""
+        """If earlier data repeat points with other outcomes, judge them as a run would have."""
         _, groups, counts = np.unique(data.Y, axis=0, return_inverse=True, return_counts=True)
-        ledger = self.context.ledger
+        noise, passed = self.context.ledger.noise, set()
         retests: dict[bytes, Retest] = {}
         for i in np.flatnonzero(counts[groups.ravel()] >= _RETESTS).tolist():
             retest = retests.pop(key := data.Y[i].tobytes(), None)
             if retest is not None:  # The first outcome may be the luck for which it was chosen.
                 retest.learn(Candidate(data.Y[i], f=float(data.F[i]), g=data.G[i], h=data.H[i]))
             retests[key] = retest or Retest(data.Y[i])
+            if data.F[i] < math.inf:
+                passed.add(key)
         measured = [retest for retest in retests.values() if retest.values]
-        flags = any(retest.violations for retest in measured)
+        flags = any(retests[key].violations for key in passed)
         if not (flags or any(np.ptp(r.values) > REPEATABLE * abs(r.values[0]) for r in measured)):
             return
-        safe = [
-            retest for retest in measured if not retest.is_unsafe(self.context.settings.pass_rate)
-        ]
-        self.result = (safe or measured)[-1]
-        ledger.noise.found, ledger.noise.flags = True, flags
-        ledger.noise.std = self.result.estimate(0)[2] or ledger.noise.std
-        self.result.enter(ledger, self.space.embed(self.result.y))
+        noise.found, noise.flags = True, flags
+        for retest in measured:
+            noise.std = retest.estimate(noise.std)[2]
+        for retest in measured:
+            self._adopt(retest)
+        if not measured:  # No point has passed again, so the earlier best stays, with a warning.
+            self.result = next(retests[key] for key in retests if key in passed)
+            noise.pass_rate = self.result.pass_rate
 
     def schedule(self, favoured: Array, last: bool) -> None:
         """Begin a retest of the favoured point if one is due. The `last` one has no end."""
@@ -90,7 +94,7 @@ class Measurement:
 
     def learn(self, retest: Retest, seen: Candidate) -> None:
         """Take in an outcome of a retest."""
-        ledger, noise = self.context.ledger, self.context.ledger.noise
+        noise = self.context.ledger.noise
         retest.out -= 1
         retest.learn(seen)
         noise.flags |= retest.violations > 0
@@ -100,16 +104,19 @@ class Measurement:
         enough = done or noise.repeats or retest.calls >= LEAST_CALLS or retest is self.result
         if not (retest.values and enough):
             return
-        f, error, spread = retest.estimate(noise.std)
         if done and len(retest.values) > 2 and not noise.repeats:
-            noise.std = spread
-        if not self._is_worse(retest, f, noise.std if noise.repeats else error):
-            self.result = retest
-            retest.enter(ledger, self.space.embed(retest.y))
-        elif retest.due == math.inf and retest is self.retest and self.result is not None:
+            noise.std = retest.estimate(noise.std)[2]
+        self._adopt(retest)
+        if retest.due == math.inf and retest is self.retest and self.result is not None:
             retest.due, self.retest, self.result.due = 0, self.result, math.inf
 
-    def _is_worse(self, retest: Retest, f: float, error: float) -> bool:
+    def _adopt(self, retest: Retest) -> None:
+        """Make a measured point the result, unless it is worse than the present one."""
+        if not self._is_worse(retest):
+            self.result = retest
+            retest.enter(self.context.ledger, self.space.embed(retest.y))
+
+    def _is_worse(self, retest: Retest) -> bool:
         """With noisy flags, a higher value may be the price of safety."""
         ledger, result = self.context.ledger, self.result
         if result is None or result is retest or not result.values:
@@ -117,4 +124,6 @@ class Measurement:
         if ledger.noise.flags:
             unsafe = retest.is_unsafe(self.context.settings.pass_rate)
             return unsafe and retest.pass_rate < result.pass_rate - 1 / result.calls
+        f, error, _ = retest.estimate(ledger.noise.std)
+        error = ledger.noise.std if ledger.noise.repeats else error
         return f - ledger.best_f > _WORSE * math.hypot(error, ledger.noise.f_error)

@@ -291,12 +291,13 @@ class Race(Phase):
             self.neighbours.follow(self.leader)
 
     def _has_done_its_part(self, branch: Branch) -> bool:
-        if (
-            branch.rounds.size
-        ):  # A neighbour that lets other integers follow has done so by leading.
-            neighbour = self.neighbours is not None and branch.origin is None
-            return branch.has_ended or branch.has_settled or neighbour
-        return branch.potential <= _VERY_ROUGHLY * (self.first_f - branch.f)
+        roughly_known = branch.potential <= _VERY_ROUGHLY * (self.first_f - branch.f)
+        if not branch.rounds.size:
+            return roughly_known
+        # A neighbour that lets other integers follow has done its part by leading.
+        neighbour = self.neighbours is not None and branch.origin is None
+        options_wait = roughly_known and bool(self.lattice.unordered.size)
+        return branch.has_ended or branch.has_settled or neighbour or options_wait
 
     # The challengers
 
