@@ -178,10 +178,15 @@ class Neighbours:
             )
             self.singles += [count * unit for count in counts if count]
         # What has gained once is tried again, also twice as far: a long way takes few branches.
-        again = last is not None and not last[np.isin(lattice.indices, lattice.unordered)].any()
-        self.moves = (
-            [2 * last, last, *self.singles] if again and last is not None else self.singles.copy()
-        )
+        self.moves = self.singles.copy()
+        if last is not None and not last[np.isin(lattice.indices, lattice.unordered)].any():
+            self.moves[:0] = 2 * last, last
+        # An option that has never been tried may gain far more than such a step.
+        if (at := lattice.unordered).size:
+            seen = np.array([y[at], *(known[at] for _, known in self.results.values())])
+            self.moves.sort(
+                key=lambda move: bool((seen == self._moved(move)[at]).any(axis=0).all())
+            )
 
     def _next_tier(self, leader_known: bool) -> bool:
         while not self.moves and self.tier + 1 < len(_TIERS):
