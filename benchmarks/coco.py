@@ -20,10 +20,7 @@ OBJECTIVES = (
     "rotated Rastrigin",
 )
 CONSTRAINTS = ("1", "3", "9", "9 + 3n/4", "9 + 3n/2", "9 + 9n/2")
-PARTS = {
-    "all": ("(1+1)", "(1+1), surrogate", "MAES", "pycma fmin2", "pycma fmin_con2"),
-    "default": ("(1+1)", "pycma fmin2"),
-}
+SOLVERS = ("(1+1)", "pycma fmin2", "pycma fmin_con2", "(1+1), surrogate", "MAES")
 
 
 def run(solver, n, instance, function):
@@ -50,10 +47,8 @@ def hits(solver, instances):
 
 
 if __name__ == "__main__":
-    given = h.arguments(__doc__, 1, *PARTS)
-    found = {solver: hits(solver, given.runs) for solver in PARTS[given.part]}
-    peers = np.any([hit for solver, hit in found.items() if solver.startswith("pycma")], axis=0)
-    found["pycma but not (1+1)"] = peers & ~found["(1+1)"]
+    given = h.arguments(__doc__, 1, solvers=SOLVERS)
+    found = {solver: hits(solver, given.runs) for solver in given.solvers or SOLVERS[:3]}
     h.header("problems", "of", *found)
     groups = (
         [f"n = {n}" for n in DIMENSIONS],

@@ -37,10 +37,11 @@ def failing_at(count, kind=RuntimeError):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [1, 12, 150])
-def test_resuming_after_an_exception_repeats_the_unbroken_run(solve_apart, file, count):
+@pytest.mark.parametrize("share", [0, 0.05, 0.9])
+def test_resuming_after_an_exception_repeats_the_unbroken_run(solve_apart, file, share):
     case = {"x0": (2, 2), "restarts": 5, "budget": 600}
     whole = solve_apart(**case)
+    count = 1 + int(share * len(whole.evaluated))
     with pytest.raises(RuntimeError) as caught:
         solve_apart(failing_at(count), checkpoint=file, **case)
     assert str(file) in caught.value.__notes__[0]
