@@ -32,14 +32,13 @@ class Basis:
         P = np.empty((len(X), self.size))
         P[:, 0] = 1
         P[:, 1 : self.n + 1] = X
-        P[:, self.n + 1 : -1] = X[:, self.i] * X[:, self.j] * self.weights
+        P[:, self.n + 1 : -1] = X.take(self.i, 1) * X.take(self.j, 1) * self.weights
         P[:, -1] = _COMMON * (X * X).sum(axis=1)
         return P
 
     def jacobian(self, x: Array) -> Array:
         """Return ∂φ/∂ξ, shape (size, n)."""
-        J = np.zeros((self.size, self.n))
-        np.fill_diagonal(J[1:], 1)
+        J = self.identity[:, 1 : self.n + 1].copy()
         J[self.rows, self.i] = x[self.j] * self.weights
         J[self.rows, self.j] += x[self.i] * self.weights
         J[-1] = 2 * _COMMON * x
