@@ -173,7 +173,8 @@ def profile(names, one_flag, solvers, seeds):
     h.header(f"of {len(names)}, solved within", *BUDGETS, "start found", "noisy", "not solved")
     calls = {}
     for solver in solvers:
-        found = np.array([over_problems(solve, names, solver, one_flag, seed) for seed in seeds])
+        own = seeds[:1] if solver.startswith("COBY") else seeds  # These draw no random numbers.
+        found = np.array([over_problems(solve, names, solver, one_flag, seed) for seed in own])
         calls[solver] = found[..., 0].ravel()
         within = [(found[..., 0] <= b).sum(axis=1).mean() for b in BUDGETS]
         cells = [
