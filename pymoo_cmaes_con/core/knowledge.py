@@ -49,6 +49,7 @@ class Knowledge:
         factor: Shape (n, r), with factor·factorᵀ the covariance matrix; None for the initial one.
         evaluations: What the models hold, if there are any.
         widest: The largest spread of f that it has seen, to which its tolerances are relative.
+        has_volume: Whether earlier feasible points have spanned all directions.
     """
 
     x: Array
@@ -57,6 +58,7 @@ class Knowledge:
     factor: Array | None = None
     evaluations: Evaluations | None = None
     widest: float = 0.0
+    has_volume: bool = False
 
     def mapped(
         self, point: Callable[[Array], Array], steps: Callable[[Array], Array]
@@ -69,4 +71,5 @@ class Knowledge:
             None if self.factor is None else steps(self.factor),
             None if self.evaluations is None else self.evaluations.mapped(point),
             self.widest,
+            self.has_volume,
         )

@@ -46,6 +46,7 @@ class Adviser:
         self.verbose, self.lost, self.told_of_noise = False, 0, False
         self.running: int | None = None
         self.best, self.first_point = search.ledger.best, search.ledger.n_points
+        self.first_call = search.ledger.n_objective
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "began": None}
@@ -94,9 +95,11 @@ class Adviser:
             f"{_LOST[kind]} at x = {x.tolist()}. It counts as failed, as will others like it, "
             "and the search learns to avoid them."
         )
-        nothing_else = self.lost >= max(_ONLY_LOST, ledger.n_points - self.first_point)
+        # Where the constraints are called apart, points that violate them say nothing about f.
+        points, calls = ledger.n_points - self.first_point, ledger.n_objective - self.first_call
+        nothing_else = self.lost >= max(_ONLY_LOST, calls, points / 2)
         if ledger.best is None and (nothing_else or self.lost >= _MOSTLY_LOST):
-            self.lost, self.first_point = 0, ledger.n_points
+            self.lost, self.first_point, self.first_call = 0, ledger.n_points, ledger.n_objective
             raise RuntimeError(
                 f"No evaluation has given a value: {ledger.failures['timeout']} took longer than "
                 f"eval_timeout, and the process died in {ledger.failures['death']}. Call your "

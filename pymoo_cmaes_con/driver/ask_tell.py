@@ -13,6 +13,9 @@ from .recorder import Recorder
 
 # So many calls of ask without one of tell are an endless loop.
 _MAX_UNTOLD = 1000
+# A process that has told so many batches of its own, or has asked so often in vain, runs a loop and
+# is no lab's script. The points that earlier ones have left out would otherwise never come back.
+_LOOP = 20
 # A population is filled up with so many checks of the constraints per member, at most.
 _CHECKS_PER_MEMBER = 20
 
@@ -22,16 +25,18 @@ class AskTell:
 
     Attributes:
         inherited: The trials that an earlier process has left out.
+        resumed: Whether an earlier process has told any.
         resampled: Whether points were asked by number, so that untold ones have been rejected.
         told: The last of our own arrays that have been told, if a batch is told in parts.
         asks: The calls of `ask` since the last `tell`.
+        rounds: The calls of `tell` with points that this process has asked for.
     """
 
     def __init__(self, recorder: Recorder, calls: Calls) -> None:
         self.recorder, self.search, self.calls = recorder, recorder.search, calls
         self.inherited = set(self.search.out)
-        self.resampled = False
-        self.asks = 0
+        self.resumed, self.resampled = self.search.ledger.answers > 0, False
+        self.asks = self.rounds = 0
         self.told: list[Array] = []
 
     @property
@@ -54,7 +59,7 @@ class AskTell:
         trials = self._probe(number, caller) or (
             self._feasible(number, caller) if caller.checks else self._unchecked(number, least)
         )
-        if not trials and self.asks:  # A loop that asks in vain is not waiting for a lab.
+        if not trials and self.asks >= _LOOP:
             self._reclaim()
         self.asks += 1
         self.resampled |= number is not None
@@ -68,7 +73,8 @@ class AskTell:
         recorder, search, given = self.recorder, self.search, self.recorder.given
         # What an earlier process has put out may be told without being asked again.
         arrays = {t: t.x for t in search.out if t in self.inherited} | given
-        if not arrays:
+        # Where points are told in parts, an extra one may have taken the place of the last.
+        if not (arrays or (search.ledger.answers and (self.partial or self.resumed))):
             raise ValueError(
                 "tell was called with no points outstanding. Call ask before each tell, or set "
                 "batch_size to tell the points of one ask in parts."
@@ -96,7 +102,8 @@ class AskTell:
             given.pop(trial, None)  # type: ignore[arg-type]
         recorder.record(answers)
         recorder.in_place.ask_probe()
-        if any(trial in own for trial in told):
+        self.rounds += any(trial in own for trial in told)
+        if self.rounds >= _LOOP:
             self._reclaim()
         if not self.partial and (dropped := [trial for trial in own if trial in given]):
             search.discard(dropped)
@@ -106,7 +113,7 @@ class AskTell:
         self.resampled, self.asks = False, 0
 
     def _reclaim(self) -> None:
-        """This process asks and tells itself, so the points of earlier ones may go out again."""
+        """Let the points that earlier processes have left out go out again."""
         for trial in self.search.out:
             trial.kept = trial.kept and trial in self.recorder.given
 

@@ -43,15 +43,26 @@ def match(search: Search, X: Sequence[Any], arrays: dict[Trial, Array]) -> list[
             raise wrong_count(len(arrays), len(X))
     new = {i: _new_point(search.space, X[i]) for i in range(len(X)) if i not in found}
     found |= {i: Match(None, x) for i, x in new.items()}
+    if new and (not free or any(trial.kept for trial in free)):
+        _refuse_repeats(search, list(new.values()), list(free))
     if new and free:
         trials, places, unit = list(free), list(new), search.space.sigma
         costs = cdist(list(new.values()) / unit, [t.x for t in trials] / unit)
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
-            trial, x = trials[column], new[places[row]]
-            if trial.kept and search.has_finished(x) and not _is_short_for(x, trial.x):
-                raise ValueError(f"The point {x.tolist()} has been told before. Tell each once.")
-            found[places[row]] = Match(trial, x)
+            found[places[row]] = Match(trials[column], new[places[row]])
     return [found[i] for i in range(len(X))]
+
+
+def _refuse_repeats(search: Search, X: list[Array], free: list[Trial]) -> None:
+    """A point that is told again would take the place of one that is still in a lab."""
+    for x in X:
+        copies = sum(_same(x, other) for other in X)
+        repeated = copies > 1 or search.has_finished(x)
+        if repeated and copies > sum(_is_short_for(x, trial.x) for trial in free):
+            raise ValueError(
+                f"The point {x.tolist()} has been told before. Call ask before each tell, and "
+                "tell each point once."
+            )
 
 
 def wrong_count(asked: int, told: int) -> ValueError:

@@ -14,16 +14,19 @@ import psutil
 
 
 def kill(pid: int) -> None:
-    """Kill the descendants of a process, its group where there are groups, and itself."""
-    children = []
+    """Kill a process, its descendants and, where there are sessions, all in the one it leads."""
+    doomed = [pid]
     with contextlib.suppress(psutil.Error):
-        children = psutil.Process(pid).children(recursive=True)
-    for child in children:
+        doomed += [child.pid for child in psutil.Process(pid).children(recursive=True)]
+    # The children of a process that has died are known only by their session.
+    for other in psutil.pids() if hasattr(os, "getsid") else ():
+        with contextlib.suppress(OSError):
+            doomed += [other] * (other > 0 and os.getsid(other) == pid)
+    for other in sorted(set(doomed), key=lambda each: each == pid):  # It may be this very process.
         with contextlib.suppress(psutil.Error):
-            child.kill()
-    # The children of a process that has died are known only by their group.
-    with contextlib.suppress(OSError, psutil.Error):
-        os.killpg(pid, signal.SIGKILL) if hasattr(os, "killpg") else psutil.Process(pid).kill()
+            psutil.Process(other).kill()
+    with contextlib.suppress(AttributeError, OSError):  # Those that were started meanwhile.
+        os.killpg(pid, signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """What runs in one of our worker processes."""
 
+import contextlib
 import multiprocessing
 import os
 import pickle
+import sys
 import threading
 import time
 from typing import Any
@@ -16,7 +18,7 @@ _job: list[Any] = []
 
 
 def receive(job: bytes) -> None:
-    """Keep the job. The worker leads a process group, which Ctrl-C does not reach."""
+    """Keep the job. The worker leads a session, which Ctrl-C does not reach."""
     _job[:] = [job]
     if hasattr(os, "setsid"):
         os.setsid()
@@ -41,6 +43,10 @@ def apply(task: Any) -> tuple[int, Any]:
         except Exception:  # On its way back, it would look like a dead worker.
             raise RuntimeError(f"{type(error).__name__}: {error}") from error
         raise
+    finally:  # A worker is ended by a kill, which would lose what user code has printed.
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                stream.flush()
 
 
 def _follow_parent() -> None:

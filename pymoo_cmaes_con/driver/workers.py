@@ -59,6 +59,12 @@ class _Slot:
         self.future: Future[Any] | None = self.executor.submit(worker.prepare)
         self.pid = 0
 
+    @property
+    def has_died(self) -> bool:
+        """loky notices a death by a pipe, which a program that the worker started may keep open."""
+        processes = getattr(self.executor, "_processes", None) or {}
+        return not all(process.is_alive() for process in list(processes.values()))
+
 
 class Workers(Pool):
     """`size` workers, and spares that are ready to take the place of a lost one.
@@ -121,9 +127,9 @@ class Workers(Pool):
             trial, deadline = self.running.get(future, (None, math.inf))
             if future.done():
                 outcome = self._outcome(slot, outcome_of(future), trial is None)
-            elif time.monotonic() >= deadline:
+            elif (late := time.monotonic() >= deadline) or (trial and slot.has_died):
                 self._discard(slot)
-                outcome = Lost("timeout")
+                outcome = Lost("timeout" if late else "death")
             else:
                 continue
             if trial is not None:

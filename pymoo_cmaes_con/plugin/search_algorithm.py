@@ -173,7 +173,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
         done = search.ledger.n_points
         if self._budget_left() + done + self.evaluator.n_eval < 1:
             raise ValueError("The budget n_eval must allow at least 1 evaluation.")
-        if search.iterations > done // self._generation_size:  # The adapter counts batches.
+        # The adapter counts batches, and a log nothing.
+        if search.iterations > done // self._generation_size or not search.iteration_points:
             search.iterations, search.iteration_points = done // self._generation_size, done
         self.evaluator.n_eval += done
         self._begin()

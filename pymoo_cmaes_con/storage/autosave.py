@@ -78,7 +78,8 @@ class Autosave:
 
     def rescue(self, search: Search) -> None:
         """Save what is new, at a moment that the run has not chosen."""
-        if not self.is_behind(search) or not (search.out or search.ledger.answers):
+        begun = search.out or search.injected or search.ledger.answers
+        if not (begun and self.is_behind(search)):
             return
         if not search.busy:
             self.save(search)

@@ -74,7 +74,7 @@ class Files:
             self.log.close()
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
             autosave.rescue(search)
-        self.journal.close(search, alone=autosave is None and self.paths[0].exists())
+        self.journal.close(search, autosave is None and self.paths[0].exists(), self.resume)
 
 
 def _writable(value: Any, name: str) -> Path | None:

@@ -1,4 +1,4 @@
-"""The journal: what a run had begun when its process ended, which the log cannot show.
+"""The journal: how a run stood when its process ended, as far as the log cannot show it.
 
 It is one line of JSON beside the checkpoint or the log. It only adds to them, so one that is
 missing, torn or out of date is passed over.
@@ -7,12 +7,15 @@ missing, torn or out of date is passed over.
 import contextlib
 import json
 import os
+import zlib
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core.knowledge import Knowledge
 from ..core.ledger.ledger import Ledger
 from ..core.search import Search
 from ..core.space.lattice import key_of
@@ -43,6 +46,9 @@ class Journal:
             out = [[_array(text) for text in row[:3]] + row[3:] for row in entry["out"]]
             _add_counts(search.ledger, entry["rechecks"], entry["failures"])
             current = entry["finished"] == _finished(search)
+            search.iterations = max(search.iterations, entry["iterations"])
+            if current and entry["end"]:
+                _restore_end(search, *entry["end"])
         except (OSError, ValueError, KeyError, TypeError):
             return
         restored: list[Trial] = []
@@ -63,21 +69,21 @@ class Journal:
         }
         out = [[*map(_text, (t.x, t.candidate.g, t.candidate.h)), t.kept] for t in search.out]
         ledger = search.ledger
-        entry = {"finished": _finished(search), "out": out, "deaths": deaths}
-        line = (
-            json.dumps(entry | {"rechecks": ledger.n_rechecks, "failures": ledger.failures}) + "\n"
-        )
+        end = search.stop and [_setup(search), search.run, search.stop]
+        entry = {"finished": _finished(search), "out": out, "deaths": deaths, "end": end}
+        entry |= {"iterations": search.iterations, "rechecks": ledger.n_rechecks}
+        line = json.dumps(entry | {"failures": ledger.failures}, default=float) + "\n"
         with contextlib.suppress(OSError):  # The log and the checkpoint warn of a full disk.
             if self.descriptor is None:
                 self.descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
             os.lseek(self.descriptor, 0, os.SEEK_SET)
             os.write(self.descriptor, line.encode())
 
-    def close(self, search: Search, alone: bool) -> None:
+    def close(self, search: Search, alone: bool, resume: bool) -> None:
         """Leave the file behind only if it has something to tell, as beside a log `alone`."""
         ledger = search.ledger
         lost = ledger.failures["timeout"] + ledger.failures["death"]
-        needed = bool(self.deaths or (alone and (search.out or ledger.n_rechecks or lost)))
+        needed = self.deaths or (alone and (resume or search.out or ledger.n_rechecks or lost))
         if needed:
             self.write(search)
         if self.descriptor is not None:
@@ -89,6 +95,21 @@ class Journal:
 
 def _finished(search: Search) -> int:
     return search.ledger.n_points - search.ledger.n_rechecks - len(search.waiting)
+
+
+def _setup(search: Search) -> int:
+    """Return a digest of what decides where a search ends. A log alone lets the user change it."""
+    settings = replace(search.settings, batch_size=1, horizon=0)
+    return zlib.crc32(
+        repr((settings, *map(key_of, (search.space.lower, search.space.upper)))).encode()
+    )
+
+
+def _restore_end(search: Search, setup: int, restarts: int, stop: dict[str, float]) -> None:
+    best = search.ledger.best
+    if best is not None and not search.stop and setup == _setup(search):
+        search.race.resume(restarts, None, Knowledge(search.space.reduce(best.x), best.f), stop)
+        search.phase.stop = stop
 
 
 def _add_counts(ledger: Ledger, rechecks: int, failures: dict[str, int]) -> None:

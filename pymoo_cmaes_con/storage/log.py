@@ -1,9 +1,11 @@
 """The evaluation log: one CSV row per point, written as soon as its outcome is known."""
 
+import codecs
 import csv
 import io
 import math
 import os
+import re
 import warnings
 import zlib
 from pathlib import Path
@@ -39,7 +41,8 @@ class Log:
         self.cells = {
             i: [_line([as_text(label)])[:-1] for label in each] for i, each in labels if each
         }
-        content = self.path.read_bytes() if self.path.exists() else b""
+        saved = self.path.read_bytes() if self.path.exists() else b""
+        content = _as_written(saved)
         if content and (not resume or (search.logged is None and search.ledger.n_points)):
             raise FileExistsError(
                 f"The log {self.path} exists, and is never overwritten. Set resume=True to "
@@ -60,8 +63,14 @@ class Log:
         self.final = bool(whole) and search.ledger.n_ieq is not None
         if content:
             self._replay(search, whole, size)
-        if whole != content:  # A kill has cut the last row off. It will be evaluated again.
-            os.truncate(self.path, len(whole))
+        if whole != content:
+            warnings.warn(
+                f"The last row of the log {self.path} has no line end, as if a kill had cut it "
+                "off. It is removed, and its point may be evaluated again.",
+                stacklevel=2,
+            )
+        if whole != saved:
+            self._replace(whole)
         search.logged, search.finished = (len(whole), zlib.crc32(whole)), []
 
     def update(self, search: Search) -> None:
@@ -76,10 +85,13 @@ class Log:
         ).encode()
         search.finished = []
         try:
+            if self.descriptor is not None and not self._is_still_ours(search):
+                self.close()
+            if self.final and self.descriptor is None and not self.path.exists():
+                warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
+                self.final = False
             if not self.final:
                 self._write_header(search)
-            if self.descriptor is not None and not os.fstat(self.descriptor).st_nlink:
-                self.close()  # An editor has replaced the file.
             if self.descriptor is None:
                 flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
                 self.descriptor = os.open(self.path, flags)
@@ -109,6 +121,24 @@ class Log:
             os.close(self.descriptor)
             self.descriptor = None
 
+    def _is_still_ours(self, search: Search) -> bool:
+        """Whether the open file is the one at `path`, and no editor has saved it anew."""
+        assert self.descriptor is not None and search.logged is not None
+        own = os.fstat(self.descriptor)
+        try:
+            return os.path.samestat(own, self.path.stat()) and own.st_size == search.logged[0]
+        except FileNotFoundError:
+            return False
+
+    def _replace(self, content: bytes) -> None:
+        self.close()
+        draft = self.path.with_name(self.path.name + ".tmp") if self.path.exists() else self.path
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, self.path)
+
     def _header(self, n: int, m: int, k: int, names: list[str] | None) -> bytes:
         cells = column_names(names, self.cells) if names else [f"x{i + 1}" for i in range(n)]
         cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
@@ -124,16 +154,18 @@ class Log:
         content = self._header(n, m, k, search.space.names) + b"".join(
             row + b",nan" * (m + k) + b"\n" for row in old
         )
-        draft = self.path.with_name(self.path.name + ".tmp") if old else self.path
-        draft.write_bytes(content)
-        self.close()
-        os.replace(draft, self.path)
+        self._replace(content)
         search.logged = len(content), zlib.crc32(content)
         self.final = ledger.n_ieq is not None
 
     def _replay(self, search: Search, whole: bytes, seen: int) -> None:
         ledger, n = search.ledger, search.space.lower.size
         header = whole[: whole.find(b"\n") + 1]
+        if b",f," not in header and not header.endswith(b",f\n"):
+            raise self._foreign(
+                "it is not in UTF-8 with commas and a header, as when a spreadsheet has saved it",
+                "To go on from its points, pass read_log(path) as sampling, and give a new log.",
+            )
         rows = whole[max(seen, len(header)) :]
         table = parse((header + rows).decode(errors="replace"), self.path)
         m, k = table.G.shape[1], table.H.shape[1]
@@ -185,11 +217,19 @@ class Log:
         except KeyError as error:
             raise self._foreign(f"{error} is not among the options") from None
 
-    def _foreign(self, cause: str) -> ValueError:
+    def _foreign(self, cause: str, remedy: str = "Choose another path.") -> ValueError:
         return ValueError(
-            f"The log {self.path} cannot be continued: {cause}. Choose another path. "
+            f"The log {self.path} cannot be continued: {cause}. {remedy} "
             "The file was left as it is."
         )
+
+
+def _as_written(content: bytes) -> bytes:
+    """Undo the byte order mark and the line ends that an editor or a spreadsheet has added."""
+    plain = content.removeprefix(codecs.BOM_UTF8)
+    if re.match(rb'("[^"]*"|[^"\r\n])*\r', plain):  # Between quotes, a line end is part of a label.
+        plain = re.sub(rb'("[^"]*")|\r\n?', lambda found: found[1] or b"\n", plain)
+    return plain if plain == content else plain.removesuffix(b"\n") + b"\n"
 
 
 def _still_untried(points: list[Array], logged: Array) -> Array:

@@ -94,7 +94,8 @@ def take(search: Search) -> Snapshot:
             for each in search.race.optima.found
         ],
         "distribution": known
-        and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor},
+        and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
+        | {"widest": known.widest, "has_volume": known.has_volume},
         "evaluations": evaluations and vars(evaluations),
         "generator": dict(search.rng.bit_generator.state),
         "stop": search.stop,

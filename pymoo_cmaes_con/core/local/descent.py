@@ -54,7 +54,7 @@ class Descent(Phase):
 
     def __init__(self, context: Context, known: Knowledge) -> None:
         super().__init__(context)
-        self.seen = FeasibleSet(context.box, context.ledger.n_bits)
+        self.seen = FeasibleSet(context.box, context.ledger.n_bits, known.has_volume)
         self.ends: list[Reasons] = []
         self.inherited = known.factor is not None
         self._begin(known, None)

@@ -13,6 +13,14 @@ from ..values import Array, Bits
 _FLAT = 2e-13
 
 
+def spans_a_volume(Y: Array, box: Box) -> bool:
+    """Whether the points in the rows of Y lie in no plane."""
+    if not 0 < box.size < len(Y):
+        return False
+    size = np.maximum(np.abs(Y).max(axis=0), 1e-3 * np.minimum(box.step, 1))
+    return bool(svdvals((Y[1:] - Y[0]) / size)[-1] > _FLAT)
+
+
 class FeasibleSet:
     """Outlasts the distributions of a run.
 
@@ -21,9 +29,9 @@ class FeasibleSet:
         blocked_at: For each flag, the last point that violated it.
     """
 
-    def __init__(self, box: Box, n_bits: int) -> None:
+    def __init__(self, box: Box, n_bits: int, has_volume: bool = False) -> None:
         self.box = box
-        self.has_volume = False
+        self.has_volume = has_volume
         self.feasible: list[Array] = []
         self.calls = 0
         self.blocked_at = np.full((n_bits, box.size), math.inf)
@@ -49,9 +57,8 @@ class FeasibleSet:
         elif not self.has_volume:
             self.feasible.append(candidate.y)
             if len(self.feasible) == self.box.size + 5:
-                Y, self.feasible = np.array(self.feasible), []
-                size = np.maximum(np.abs(Y).max(axis=0), 1e-3 * np.minimum(self.box.step, 1))
-                self.has_volume = bool(svdvals((Y[1:] - Y[0]) / size)[-1] > _FLAT)
+                self.has_volume = spans_a_volume(np.array(self.feasible), self.box)
+                self.feasible = []
         # A repair that keeps the points in a plane or on a grid is the user's own doing.
         self.has_volume |= candidate.changed
 

@@ -88,7 +88,9 @@ class Sampling:
         """Return the best point and the distribution."""
         strategy, monitor = self.strategy, self.monitor
         factor = np.multiply(strategy.sigma, strategy.metric.A)
-        return Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor, widest=monitor.widest)
+        known = Knowledge(monitor.best_y, monitor.best_f, strategy.x, factor)
+        known.widest, known.has_volume = monitor.widest, self.seen.has_volume
+        return known
 
     def _is_down_to_the_noise(self) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""

@@ -52,6 +52,11 @@ class ObjectiveModel:
         guess -= inverse @ (steps @ guess)
         return known + (np.linalg.norm(known) or 1) * guess, self.curvatures[best]
 
+    def rise(self, point: Array) -> float:
+        """Return how much higher than at the centre f is expected to be."""
+        best, step = self.regret.argmin(), point - self.centre
+        return float((self.gradients[best] + self.curvatures[best] @ step) @ step)
+
     def learn(self, point: Array, f: float) -> None:
         """Take in one value. The best point becomes the centre."""
         n = point.size

@@ -14,7 +14,8 @@ from .walls import Walls
 # Failures are taken for a boundary, and not for bad luck, once they lead the successes by so many.
 # After that, one counts at once unless the model is so many standard deviations from expecting it.
 _FAILURES, _UNEXPECTED = 3, -2
-_ACCURATE = 3
+# The models are proven by so many changes of f in a row that they predict to within this share.
+_ACCURATE, _CLOSE = 3, 0.3
 # A probe is as long as a step downhill that gains this many tolerances: far for the walls' offsets,
 # and near for their curvature.
 _PROBE = 1e3
@@ -91,13 +92,13 @@ class TrustRegion:
         planner = Planner(model, self.walls.models, room, self.radius, rng, flat, self.width)
         planner.spare_all_but_one(self.walls.shared)
         plan = planner.plan(self.plan)
-        self.settled = self.objective.determined and self.plan is not None
+        self.settled = self.objective.determined and (self.plan or plan) is not None
         if plan is not None and np.isfinite(plan.factor).all():
             self.plan, plan.base = plan, f
             useful = plan.gain > tolerance or not self.objective.determined
             if useful and (y := self._point(plan.step)) is not None:
                 return y, plan
-        if not (self.settled and self.proven):
+        if not (self.settled and self.proven and self.plan):
             return None
         axes = np.eye(self.x.size)
         exact = np.vstack([-axes, axes, flat[0]]), np.r_[-room[0], room[1], flat[1]]
@@ -178,6 +179,9 @@ class TrustRegion:
         order = np.argsort(-distances)
         usable = (known.F < np.inf) & (known.F >= self.first_f) & (distances > 0)
         for i in order[usable[order]]:
+            # They may end at the optimum, where no step is left for the model to prove itself by.
+            if rise := known.F[i] - self.first_f:
+                self._note_accuracy(self.objective.rise(points[i]) / rise)
             self.take_value(known.X[i], float(known.F[i]))
         bits = [*range(known.flags.shape[1] - 1), self.n_bits - 1]
         for bit, flags in zip(bits, known.flags[order].T, strict=True):
@@ -193,10 +197,13 @@ class TrustRegion:
         self.walls.learn_feasible(point)
         del self.failures[:1]
 
+    def _note_accuracy(self, ratio: float) -> None:
+        self.accurate = self.accurate + 1 if abs(ratio - 1) < _CLOSE else 0
+
     def _judge(self, gain: float, plan: Plan) -> None:
         """Compare the real `gain` with the predicted one, and adapt the radius."""
         ratio, length = gain / plan.gain, float(np.linalg.norm(plan.step))
-        self.accurate = self.accurate + 1 if abs(ratio - 1) < 0.3 else 0
+        self._note_accuracy(ratio)
         # Near a smooth minimum, gains are hard to predict but f levels off. At a kink it does not.
         self.slope = (self.slope + abs(gain) / length) / 2
         self.steepest = max(self.steepest, self.slope)

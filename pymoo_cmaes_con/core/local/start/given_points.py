@@ -9,6 +9,7 @@ from ...knowledge import Data, Evaluations, Knowledge
 from ...phase import Phase
 from ...trial import Candidate
 from ...values import Array, Indices
+from ..feasible_set import spans_a_volume
 from ..reports import Found, NoneFeasible
 from .search import StartSearch
 
@@ -90,6 +91,9 @@ class GivenPoints(Phase):
         distances = np.linalg.norm((data.Y - y) / box.step, axis=1)
         usable = (np.abs(data.H) < 1e-3 * self.context.ledger.tolerance).all(axis=1)
         valued = np.flatnonzero((data.F < math.inf) & (distances > 0))
+        # The data may end at an optimum, where the new run would see neither a scale nor a volume.
+        known.widest = float(data.F[valued].max(initial=known.f) - known.f)
+        known.has_volume = spans_a_volume(data.Y[valued[: n + 5]], box)
         if valued.size > n + 1 and data.F[best] == data.F.min():
             runners_up = _least(data.F, valued, n + 2)
             known.factor = np.diag(box.step * min(1, np.median(distances[runners_up]) / n**0.5))
