@@ -160,6 +160,7 @@ def _labelled(given: Any, kind: type) -> dict[str, Any]:
 def _algorithm_named(name: str) -> Any:
     ours = (ConstrainedOnePlusOneCMAES, ConstrainedMAES)
     known = {kind.__name__: partial(kind, restarts=math.inf) for kind in ours} | _RIVALS
+    known["MixedVariableGA"] = MixedVariableGA
     known |= {label: partial(BASELINES.__getitem__, label) for label in BASELINES}
     if name not in known:
         raise ValueError(

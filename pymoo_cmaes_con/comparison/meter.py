@@ -124,4 +124,6 @@ def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) 
         pass
     except (Exception, SystemExit) as error:
         run.error = f"{type(error).__name__}: {error}"
+        if isinstance(error, TypeError) and getattr(problem, "vars", None) and "dict" in run.error:
+            run.error += ". Of pymoo's algorithms, only MixedVariableGA takes named variables."
     return run

@@ -74,16 +74,8 @@ class Search:
         """What casts doubt on the best point, however the search ends."""
         best = self.ledger.best
         suspicious = best is not None and self.ledger.codes.is_suspicious(best.f)
-        noise = self.ledger.noise
         doubts = {"suspicious": self.ledger.best_f} if suspicious else {}
-        doubts |= {"noisy": noise.std} if noise.found else {}
-        if (result := self.phase.measurement.result) is not None and result.is_unsafe(
-            self.settings.pass_rate
-        ):
-            doubts["unreliable"] = noise.pass_rate
-        elif result is not None and self.stop and not result.values:  # No repeat has had a value.
-            doubts["stalled"] = self.ledger.best_f
-        return doubts | self.ledger.doubts
+        return doubts | self.phase.doubts | self.ledger.doubts
 
     @property
     def run(self) -> int:
@@ -243,6 +235,7 @@ class Search:
             return []
         first, *others = self.race.all_optima() or [Optimum(best.x, best.f, math.inf, False)]
         rows = [(best.x, best.f, first.potential, first.converged and not self.doubts)]
+        others = [each for each in others if each.f >= best.f]  # A lower one was a lucky draw.
         rows += [(embed(each.y), each.f, each.potential, each.converged) for each in others]
         return [
             {"X": x.tolist(), "F": float(f), "potential": float(potential), "converged": converged}

@@ -8,8 +8,6 @@ from typing import Any
 from ..core.search import Search
 from .in_place import InPlace
 
-# Under noise, a value meets a target if it does so by so many standard errors.
-SURE = 2
 # After so many points, their pace tells how many a time limit will allow.
 _TIMED = 5
 
@@ -98,7 +96,5 @@ class Limits:
         if measure is Measure.SECONDS:
             return self.elapsed >= limit
         if measure is Measure.TARGET:
-            best = self.search.ledger.best
-            doubt = SURE * self.search.ledger.noise.f_error
-            return best is not None and best.f + doubt <= limit
+            return self.search.phase.meets(limit)
         return self.left(measure, limit) < 1

@@ -16,7 +16,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 from pymoo.termination.robust import RobustTermination
 from pymoo.util.misc import termination_from_tuple
 
-from ..driver.limits import SURE, Limits, Measure
+from ..driver.limits import Limits, Measure
 from .internals import has_fired
 
 
@@ -33,8 +33,9 @@ class TargetTermination(Termination):
         self.target: float = float(target)
 
     def _update(self, algorithm: Any) -> float:
-        doubt = SURE * getattr(algorithm, "data", {}).get("f_error", 0)
-        return float(any(point.feas and point.f + doubt <= self.target for point in algorithm.opt))
+        if isinstance(limits := getattr(algorithm, "_limits", None), Limits):  # Ours know of noise.
+            return float(limits.reached(Measure.TARGET, self.target))
+        return float(any(point.feas and point.f <= self.target for point in algorithm.opt))
 
 
 def with_exact_targets(termination: Any) -> Termination:

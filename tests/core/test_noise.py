@@ -9,9 +9,12 @@ import pytest
 from drivers import Solver, algorithm, bowl, line, options, problem_p
 from pymoo.core.population import Population
 from pymoo.optimize import minimize
+from pymoo.termination import get_termination
+from pymoo.termination.collection import TerminationCollection
 
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, TargetTermination
+from pymoo_cmaes_con.core.surrogate.regression import Regression
 from pymoo_cmaes_con.storage import private_state
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -140,6 +143,79 @@ def test_a_lucky_draw_does_not_meet_a_target(strategy):
     assert list(res.data["stop"]) == ["noisy"]
 
 
+@pytest.mark.parametrize("noise", [True, 0.3])
+def test_with_declared_noise_not_even_the_first_draws_meet_a_target(strategy, noise):
+    for seed in range(4):
+        problem = SplitProblem(noisy(bowl, 0.3, seed), line, 2, 1, -2, 2)
+        limits = TerminationCollection(TargetTermination(0.3), get_termination("n_eval", 25))
+        res = minimize(problem, algorithm(strategy, [0.5, 0.5], noise=noise), limits, seed=seed)
+        assert list(res.data["stop"]) == ["maxfevals", "noisy"]
+
+
+def test_a_target_is_met_under_noise_once_that_is_sure(strategy):
+    problem = SplitProblem(noisy(bowl), line, 2, 1, -2, 2)
+    res = minimize(problem, algorithm(strategy, [0, 0], noise=True), TargetTermination(0.6), seed=1)
+    assert "ftarget" in res.data["stop"] and bowl(res.X) < 0.6
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_outlier_of_an_exact_f_is_not_the_result(strategy, seed):
+    rng = np.random.default_rng(seed)
+    res = solve(strategy, lambda x: bowl(x) - 5 * (rng.random() < 0.05), seed=seed)
+    assert res.F[0] == pytest.approx(bowl(res.X), abs=1e-9) and bowl(res.X) < 0.501
+
+
+def test_an_outlier_during_a_probe_is_not_the_result():
+    values = []
+
+    def f(x):
+        values.append(bowl(x))
+        is_first_hair = len(values) > 1 and 0 < abs(values[-1] - min(values[:-1])) < 1e-6
+        drops.append(is_first_hair and not any(drops))
+        return values[-1] - 5 * drops[-1]
+
+    drops = []
+    res = solve("1+1", f, budget=60)
+    assert any(drops) and res.F[0] == bowl(res.X) and "noisy" in res.data["stop"]
+
+
+def test_the_reported_noise_is_that_at_the_result(strategy):
+    rng = np.random.default_rng(1)
+    res = solve(strategy, lambda x: bowl(x) * (1 + 0.1 * rng.normal()), x0=(-20, -20), box=(-30, 2))
+    assert res.data["noise"] == pytest.approx(0.1 * bowl(res.X), rel=0.5)
+
+
+def test_noise_below_the_last_digit(strategy):
+    f = noisy(bowl, 0.03)
+    res = solve(strategy, lambda x: round(f(x), 1), budget=400)
+    assert "noisy" in res.data["stop"]
+    assert abs(res.F[0] - bowl(res.X)) < 2 * res.data["f_error"] < 0.1
+
+
+def test_a_rough_wall_is_said_and_the_run_ends():
+    def g(x):
+        return line(x)[0] + 0.01 * np.random.default_rng(zlib.crc32(x.tobytes())).normal()
+
+    with pytest.warns(UserWarning, match="a constraint is rough"):
+        res = solve("surrogate", bowl, g, None)
+    assert res.data["n_constr_eval"] < 1500 and g(res.X) <= 0 and res.F[0] == bowl(res.X) < 0.5
+
+
+def test_the_regression_of_an_exact_quadratic_stays_sane():
+    rng, model = np.random.default_rng(1), Regression(2, 0.0)
+    for point in rng.normal(size=(150, 2)) * 10 ** rng.uniform(-3, 0, (150, 1)):
+        model.add(point, bowl(point))
+        model.fit(np.zeros(2))
+    assert model.w[1:3] == pytest.approx([-2, -2]) and model.curvature < 10
+
+
+def test_no_lucky_optimum_is_listed_below_the_result():
+    for seed in range(3):
+        res = solve("surrogate", bowl, noisy(lambda x: line(x)[0], 0.2), 200, seed, restarts=9)
+        values = [each["F"] for each in res.data["optima"]]
+        assert values == sorted(values)
+
+
 @pytest.mark.parametrize("noise", [True, 0.01])
 def test_declared_noise_is_not_announced(noise):
     with warnings.catch_warnings():
@@ -166,6 +242,13 @@ def test_the_adapter_has_the_estimates_outside_its_tuple():
 def test_kinks_and_steep_valleys_are_not_noise(strategy, f):
     data = solve(strategy, f, budget=1500).data
     assert (data["noise"], data["f_error"], data["pass_rate"]) == (0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    "f", [lambda x: math.log(bowl(x) + 1e-300), lambda x: np.sqrt(np.abs(x - 1)).sum()]
+)
+def test_poles_and_cusps_are_not_roughness(strategy, f):
+    assert solve(strategy, f, None, 1000).data["noise"] == 0
 
 
 @pytest.mark.parametrize("more", [{"noise": -1}, {"noise": "yes"}, {"pass_rate": 1}])

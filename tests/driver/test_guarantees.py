@@ -70,15 +70,16 @@ def test_each_script_asks_or_tells_and_ends(strategy, files, kinds, inside):
         opts = options(strategy, bounds=[-2, 2], resume=True, **{k: files[k] for k in kinds})
         return cma.CMA([0, 0], 0.5, opts, constraints=line if inside else None)
 
-    at_the_lab, told = [], []
+    at_the_lab, asked, told = [], [], []
     for turn in range(12):
-        at_the_lab += list(nine_digits(script().ask(4)))
+        at_the_lab += script().ask(4)
         es = script()
         for _ in range(len(at_the_lab) - turn % 2):  # Every other time, one is late.
-            told.append(x := at_the_lab.pop())
+            asked.append(at_the_lab.pop())
+            told.append(x := nine_digits(asked[-1:])[0])
             es.tell([x], [bowl(x)], constraints_values=None if inside else [line(x)])
     result = script().result
-    assert result.evaluations == len(told) == len(np.unique(told, axis=0)) == 47
+    assert result.evaluations == len(told) == len(np.unique(asked, axis=0)) == 47
     assert result.fbest == min(bowl(x) for x in told if line(x)[0] <= 0) < 2
 
 

@@ -1,6 +1,7 @@
 """What is known about the noise of a problem, and so about its best point."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -17,7 +18,7 @@ class Noise:
         found: Whether values cannot be taken at face value. The best point is then chosen and
             measured by `core.noise`, and not the one with the lowest value.
         std: The standard deviation of f.
-        repeats: Whether f is only rough, and gives the same value at the very same point.
+        repeats: Whether f or a wall is only rough, and the very same point gives the same outcome.
         flags: Whether a point that has passed the constraints may fail them the next time.
         rounded: Whether f stays the same over very short steps, as if it or x were rounded.
         resolution: The last digit of f near the best point, if f has only a few; else 0.
@@ -45,9 +46,11 @@ class Noise:
 
 def resolution_of(lowest: list[float]) -> float:
     """Return the place value of the last digit of some distinct values, if all are short."""
-    if len(lowest) < _EVIDENCE or float(f"{lowest[0]:.{_DIGITS}g}") != lowest[0]:
-        return 0.0
-    numbers = [Decimal(repr(value)).normalize().as_tuple() for value in lowest if value]
-    if not math.isfinite(sum(lowest)) or any(len(number.digits) > _DIGITS for number in numbers):
-        return 0.0
-    return 10.0 ** min(int(number.exponent) for number in numbers)
+    short = (math.isfinite(value) and float(f"{value:.{_DIGITS}g}") == value for value in lowest)
+    return last_digit(lowest) if len(lowest) >= _EVIDENCE and all(short) else 0.0
+
+
+def last_digit(values: Iterable[float]) -> float:
+    """Return the smallest place value that is needed to write these finite values."""
+    places = (Decimal(repr(value)).normalize().as_tuple().exponent for value in values if value)
+    return 10.0 ** min(map(int, places), default=0)

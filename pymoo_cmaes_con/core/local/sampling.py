@@ -95,7 +95,7 @@ class Sampling:
     def _is_down_to_the_noise(self) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""
         monitor, noise = self.monitor, self.context.ledger.noise
-        luck = _LUCK * noise.std + _LUCK_AT_WALLS * monitor.gain * noise.flags
+        luck = _LUCK * noise.std + _LUCK_AT_WALLS * monitor.gain * (noise.flags or noise.repeats)
         if monitor.best_f < self.milestone[1] - luck:
             self.milestone = monitor.calls, monitor.best_f
         patience = (_PATIENCE_OF_MODELS if self.uses_models else _PATIENCE) * (

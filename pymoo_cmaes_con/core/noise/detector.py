@@ -10,12 +10,15 @@ from ..trial import Candidate
 from ..values import Indices
 from .probe import HAIR, Probe
 
-# The first probe follows so many values that gained nothing, and each next one so many times as
-# many. A point without a value counts as this share of one.
-_FIRST_PROBE, _NEXT_PROBE, _NO_VALUE = 8.0, 4, 0.1
+# The first probe follows so many values: noise in f shows at any point, and should before a lucky
+# draw meets a target.
+_FIRST_PROBE = 8
+# Noise in the flags shows only at a wall, where few values gain anything. The next probe follows
+# when those that did not have grown by this factor and number. No value counts as this share.
+_GROWTH, _PAUSE, _NO_VALUE = 1.5, 24, 0.1
 # Noisy flags pass a hair half the time. So a probe gets one more for so many such values, up to a
 # most. The last one, at a wall, gets so many more: it stands between a lucky pass and "converged".
-_IDLE_PER_HAIR, _MOST_HAIRS, _LAST_HAIRS = 50, 8, 4
+_IDLE_PER_HAIR, _MOST_HAIRS, _LAST_HAIRS = 80, 8, 4
 
 
 class Detector:
@@ -24,7 +27,7 @@ class Detector:
     Attributes:
         best: The outcome with the lowest value.
         reference: An early feasible outcome, towards which a probe steps.
-        idle: The values that have gained nothing.
+        idle: The values that have gained nothing, and all before the first probe.
         contradicted: Whether the best point has since violated a constraint.
     """
 
@@ -32,7 +35,7 @@ class Detector:
         self.context, self.all_discrete = context, all_discrete
         self.best: Candidate | None = None
         self.reference: Candidate | None = None
-        self.idle, self.next_probe = 0.0, _FIRST_PROBE
+        self.idle, self.next_probe = 0.0, float(_FIRST_PROBE)
         self.contradicted = self.end_probed = False
 
     @property
@@ -52,7 +55,8 @@ class Detector:
         elif seen.f < math.inf:
             new = Candidate(seen.y, f=seen.f)
             self.best, worse = (new, best) if seen.f < best.f else (best, new)
-            self.reference, self.idle = self.reference or worse, self.idle + (worse is new)
+            self.reference = self.reference or worse
+            self.idle += worse is new or self.next_probe == _FIRST_PROBE
         else:
             self.idle += _NO_VALUE
             if seen.y.size and seen.y[0] == best.y[0] and (seen.y == best.y).all():
@@ -68,7 +72,7 @@ class Detector:
         contradicted, thorough = self.contradicted, self.contradicted or noise.doubted
         self.end_probed |= ending
         self.contradicted = noise.doubted = False
-        self.next_probe = _NEXT_PROBE * max(self.next_probe, self.idle)
+        self.next_probe = _GROWTH * self.idle + _PAUSE
         # If all variables are discrete, no point is paid for twice unless the user says so.
         if not best.y.size or not (declared or (declared is None and not self.all_discrete)):
             return None

@@ -10,12 +10,12 @@ from ..space.space import Space
 from ..trial import Candidate
 from ..values import Array
 from .probe import REPEATABLE, Probe
-from .retest import Retest
+from .retest import LEAST_CALLS, Retest
 
 # The favoured point is retested so often, whenever the calls have grown by this factor.
 _RETESTS, _GROWTH = 4, 1.5
-# The share of the budget for the last retest, with a least and a most number of calls.
-_LAST_RETEST, LEAST_CALLS, _MOST_CALLS = 0.06, 6, 200
+# The share of the budget for the last retest, and its most calls.
+_LAST_RETEST, _MOST_CALLS = 0.06, 200
 # A retested point is passed over if it is higher than the result by so many standard errors.
 _WORSE = 4
 
@@ -104,7 +104,7 @@ class Measurement:
         enough = done or noise.repeats or retest.calls >= LEAST_CALLS or retest is self.result
         if not (retest.values and enough):
             return
-        if done and len(retest.values) > 2 and not noise.repeats:
+        if len(retest.values) > (2 if done else LEAST_CALLS) and not noise.repeats:
             noise.std = retest.estimate(noise.std)[2]
         self._adopt(retest)
         if retest.due == math.inf and retest is self.retest and self.result is not None:

@@ -7,10 +7,12 @@ import numpy as np
 from ..ledger.ledger import Ledger, Record
 from ..trial import Candidate
 from ..values import Array
-from .probe import without_outliers
+from .probe import spread_of, without_outliers
 
 # Only the last so many values are kept.
 _MOST = 1000
+# So many values tell their own spread, which is then seldom too small by this factor.
+LEAST_CALLS, _BELIEVED = 6, 3
 
 
 class Retest:
@@ -56,8 +58,11 @@ class Retest:
     def estimate(self, std: float) -> tuple[float, float, float]:
         """Return the mean, its standard error, and the standard deviation of one value.
 
-        `std` is the estimate of that so far, which counts as two values.
+        `std` is the estimate of that so far, which counts as two values. It may come from a
+        region with far more noise, so it is believed only within reach of the spread here.
         """
+        if len(self.values) >= LEAST_CALLS:
+            std = min(std, _BELIEVED * spread_of(self.values))
         values = without_outliers(self.values, std)
         squares = float(((values - values.mean()) ** 2).sum()) if np.ptp(values) else 0.0
         weight = 2 if std else 0
@@ -73,6 +78,7 @@ class Retest:
         noise, last = ledger.noise, self.last
         assert last is not None and last.g is not None and last.h is not None
         f, error, _ = self.estimate(noise.std)
-        noise.f_error = noise.std if noise.repeats else error
+        rounding = noise.resolution / math.sqrt(12)  # No mean of rounded values is surer.
+        noise.f_error = max(noise.std if noise.repeats else error, rounding)
         noise.pass_rate = self.pass_rate if noise.flags else 1.0
         ledger.best = Record(x, f, last.g, last.h, ledger.n_points, ledger.n_objective)

@@ -3,22 +3,28 @@
 import math
 from dataclasses import replace
 
+from scipy.special import stdtrit
+
 from ..knowledge import Knowledge
 from ..phase import Phase, Wrapper
 from ..race.branch import Branch, Effort
 from ..race.race import Race
+from ..reasons import Reasons
 from ..space.space import Space
 from ..trial import Candidate
 from .detector import Detector
-from .measurement import LEAST_CALLS, Measurement
+from .measurement import Measurement
 from .probe import Probe
-from .retest import Retest
+from .retest import LEAST_CALLS, Retest
 
 # The share of a budget at which the race makes way for the refinement, at the latest: if it has
 # one entrant, and if it has several.
 _SHARE_ALONE, _SHARE_RACING = 0.3, 0.6
 # The calls per variable for the refinement if there is no budget.
 _DEFAULT_CALLS = 150
+# Under noise, a value meets a target if it does so with this confidence: by two standard errors,
+# and by more while few values have shown how large one is.
+_SURE = 0.977
 
 
 class NoiseWatch(Wrapper):
@@ -48,6 +54,40 @@ class NoiseWatch(Wrapper):
     @property
     def settled(self) -> bool:
         return self.refinement is not None or self.inner.settled
+
+    @property
+    def doubts(self) -> Reasons:
+        """What noise means for the best point, however the search ends."""
+        ledger, result = self.context.ledger, self.measurement.result
+        if result is None:
+            return {"noisy": self._known_std} if ledger.noise.found or self._is_unmeasured else {}
+        doubts = {"noisy": ledger.noise.std}
+        if result.is_unsafe(self.context.settings.pass_rate):
+            doubts["unreliable"] = ledger.noise.pass_rate
+        elif self.stop and not result.values:  # No repeat has had a value.
+            doubts["stalled"] = ledger.best_f
+        return doubts
+
+    @property
+    def _is_unmeasured(self) -> bool:
+        """Whether noise is declared or has shown, while the best value is still a single draw."""
+        context, probe = self.context, self.probe
+        expected = context.settings.noise or (probe and probe.scatter)
+        return bool(expected and context.ledger.best and not context.ledger.noise.found)
+
+    @property
+    def _known_std(self) -> float:
+        return self.context.ledger.noise.std or (self.probe.scatter if self.probe else 0.0)
+
+    def meets(self, target: float) -> bool:
+        """Whether the best value is at or below the target, and not by luck."""
+        ledger, result = self.context.ledger, self.measurement.result
+        if ledger.best is None or ledger.best.f > target:
+            return False
+        if self._is_unmeasured or (self.probe and self.probe.jumps):
+            return False
+        freedom = max(len(result.values) - 1, 1) if result and not ledger.noise.repeats else 1e9
+        return bool(ledger.best.f + stdtrit(freedom, _SURE) * ledger.noise.f_error <= target)
 
     def has_point(self) -> bool:
         own = self.probe or self.measurement.retest
@@ -93,14 +133,16 @@ class NoiseWatch(Wrapper):
         """Begin a probe, a retest or the refinement if one is due, and decide whether to stop."""
         race, stop = self.race, self.inner.stop
         if not self.context.ledger.noise.found:
-            self.probe = self.probe or self.detector.probe(
-                probe_due, stop, bool(race.obstacles), race.lattice.indices
-            )
+            self.probe = self.probe or self._new_probe(probe_due)
             self.stop = {} if self.probe else stop
         elif race.leader.f == math.inf or "unbounded" in stop:
             self.stop = stop
         else:
             self._review_under_noise()
+
+    def _new_probe(self, due: bool) -> Probe | None:
+        race = self.race
+        return self.detector.probe(due, self.inner.stop, bool(race.obstacles), race.lattice.indices)
 
     def _review_under_noise(self) -> None:
         context, race, noise = self.context, self.race, self.context.ledger.noise
@@ -148,10 +190,13 @@ class NoiseWatch(Wrapper):
 
     def _conclude(self, probe: Probe) -> None:
         ledger, declared, self.probe = self.context.ledger, self.context.settings.noise, None
-        if change := probe.conclude(ledger.noise):
-            ledger.doubts["noisy"] = change
+        known = self.race.knowledge()
+        probe.conclude(ledger.noise, has_volume=bool(known and known.has_volume))
         if declared:
             ledger.noise.found = True
             ledger.noise.std = ledger.noise.std if declared is True else float(declared)
         if ledger.noise.found:
             self.measurement.begin(probe)
+        elif (drop := probe.drop) is not None:  # It is the best point now, and may be an outlier.
+            self.detector.note(drop)
+            self.probe = self._new_probe(due=True)

@@ -13,6 +13,8 @@ from .constraint_model import inverse_factor
 _PER_VARIABLE, _MOST = 150, 1500
 # A residual beyond so many standard deviations counts as an outlier, the less the larger it is.
 _OUTLIER = 3.0
+# In units of the slope. With less, as for an exact quadratic f, rounding errors take over the fit.
+_LEAST_NOISE = 1e-6
 
 
 class Regression:
@@ -45,7 +47,7 @@ class Regression:
         self.level = float(np.median(self.values[np.argsort(squares)[:5]]))
         values = self.values - self.level
         slope = float(np.median(np.abs(values) / np.sqrt(squares + 1e-4))) + self.noise + 1e-200
-        self.noise = max(self.noise, 1e-9 * slope)
+        self.noise = max(self.noise, _LEAST_NOISE * slope)
         self.misfit, self.curvature = self.misfit or 0.01 * slope, self.curvature or 0.1 * slope
         far = self.misfit**2 * squares**3 + (terms.missing * self.curvature * squares) ** 2 / n
         errors = np.sqrt(self.noise**2 + far)

@@ -123,7 +123,7 @@ class SurrogateOnePlusOne(OnePlusOne):
     def _begin_models(self) -> None:
         # The models cope better with a unit that is too large than with one that is too small.
         scale = float((self.stds / self.box.step).max())
-        unit = max(scale, min(1.0, 100 * scale) if self.earlier is None else 1.0)
+        unit = max(scale, min(1.0, 100 * scale))
         radius = math.sqrt(self.x.size) * scale / unit
         self.region = TrustRegion(
             self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width
