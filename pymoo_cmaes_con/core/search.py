@@ -160,7 +160,7 @@ class Search:
         """Put a trial at the point that is evaluated in its place."""
         if not is_rounded(x, trial.x):
             trial.candidate.y, trial.candidate.changed = self.space.reduce(x), True
-        trial.x = x
+        trial.x = trial.candidate.told = x
 
     def has_finished(self, x: Array) -> bool:
         """Whether x is one of the last points that were finished."""

@@ -21,6 +21,7 @@ class Candidate:
         branch: The branch of the race that it belongs to.
         epoch: The strategy's epoch when it was drawn.
         changed: Whether another point was evaluated than the one proposed. y is the former.
+        told: All variables as they were told, if they were.
         violated: A bit per constraint and a last one for "failed"; None if all are met.
         f: The objective value; inf where it is unknown or the evaluation failed.
         g: The values of G. Strategies do not read them.
@@ -36,6 +37,7 @@ class Candidate:
     branch: Any = None
     epoch: int = 0
     changed: bool = False
+    told: Array | None = None
     violated: Bits | None = None
     f: float = math.inf
     g: Array | None = None

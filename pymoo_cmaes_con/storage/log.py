@@ -163,7 +163,7 @@ class Log:
         header = whole[: whole.find(b"\n") + 1]
         if b",f," not in header and not header.endswith(b",f\n"):
             raise self._foreign(
-                "it is not in UTF-8 with commas and a header, as when a spreadsheet has saved it",
+                "it has no header in UTF-8 with commas, as when a spreadsheet has saved it",
                 "To go on from its points, pass read_log(path) as sampling, and give a new log.",
             )
         rows = whole[max(seen, len(header)) :]

@@ -8,6 +8,8 @@ import pytest
 from drivers import Together, bowl, line, problem_p
 from matplotlib import pyplot
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.variable import Real
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
@@ -172,3 +174,13 @@ def test_the_default_algorithms_repeat_with_their_seed():
     first, second = (compare("g24", None, 1, 1200, -9, progress=False).runs for _ in range(2))
     assert first == second
     assert not any(run.error for run in first)
+
+
+def test_an_algorithm_that_takes_no_named_variables_is_told_apart():
+    class Named(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out["F"] = x["a"]
+
+    problem = Named(vars={"a": Real(bounds=(0, 1))})
+    text = str(compare(problem, ["DE", "MixedVariableGA"], 1, 200, progress=False))
+    assert text.count("failed in") == 1 and "only MixedVariableGA takes named" in text

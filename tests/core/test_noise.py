@@ -203,6 +203,7 @@ def test_a_rough_wall_is_said_and_the_run_ends():
 
 def test_the_regression_of_an_exact_quadratic_stays_sane():
     rng, model = np.random.default_rng(1), Regression(2, 0.0)
+    model.add(np.ones(2), 0.0)
     for point in rng.normal(size=(150, 2)) * 10 ** rng.uniform(-3, 0, (150, 1)):
         model.add(point, bowl(point))
         model.fit(np.zeros(2))
@@ -227,6 +228,14 @@ def test_declared_noise_is_not_announced(noise):
 def test_noise_can_be_ignored():
     res = solve("1+1", noisy(bowl), budget=None, noise=False)
     assert "noisy" in res.data["stop"] and res.data["f_error"] == 0
+
+
+def test_the_result_is_the_point_as_it_was_told():
+    es, f, told = cma.CMA([0, 0], 0.5, options("1+1", seed=1, maxfevals=100)), noisy(bowl), []
+    while not es.stop():
+        told.append([float(f"{value:.9g}") for value in es.ask()[0]])
+        es.tell(told[-1:], [f(told[-1])])
+    assert es.result.f_error > 0 and es.result.xbest.tolist() in told
 
 
 def test_the_adapter_has_the_estimates_outside_its_tuple():

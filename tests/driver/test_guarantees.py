@@ -369,3 +369,29 @@ def test_a_replay_that_leaves_the_log_at_a_probe_still_ends(files):
     opts = options("1+1", seed=1, log=files["log"], resume=True)
     cma.fmin2(bowl, [0, 0], 1, opts | {"noise": False, "maxfevals": 40})
     assert "tolfun" in cma.fmin2(bowl, [0, 0], 1, opts | {"maxfevals": 2000})[1].stop()
+
+
+def test_a_script_that_tells_its_own_points_leaves_the_others_in_the_lab(files):
+    def script():
+        return cma.CMA([0, 0], 0.5, options("1+1", **files))
+
+    at_the_lab, es = script().ask(3), script()
+    for _ in range(3):
+        X = es.ask(2)
+        assert not any(np.array_equal(x, other) for x in X for other in at_the_lab)
+        es.tell(X, [bowl(x) for x in X])
+    del es
+    script().tell(at_the_lab, [bowl(x) for x in at_the_lab])
+    assert script().result.evaluations == 9
+
+
+def test_a_script_may_only_inject_or_only_tell_a_point_of_its_own(files):
+    def script():
+        return cma.CMA([0, 0], 0.5, options("1+1", **files))
+
+    script().inject([[0.25, 0.75]])
+    X = script().ask(2)
+    assert X[1].tolist() == [0.25, 0.75]
+    script().tell(X, [bowl(x) for x in X])
+    script().tell([[1, 1]], [0])
+    assert (script().result.evaluations, script().result.fbest) == (3, 0)

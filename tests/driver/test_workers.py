@@ -244,3 +244,28 @@ def test_a_worker_loads_no_strategy_and_no_solver_of_scipy():
     problem = SplitProblem(lambda x: len(heavy & sys.modules.keys()), None, 1, xl=0, xu=1)
     res = minimize(problem, ConstrainedOnePlusOneCMAES(n_jobs=1), ("n_eval", 2), seed=1)
     assert res.F[0] == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="inherits file descriptors")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_death_is_noticed_although_a_child_keeps_the_pipes_open(tmp_path):
+    def f(x):
+        if not (note := tmp_path / "child").exists():
+            if (child := os.fork()) == 0:
+                os.setpgid(0, 0)
+                time.sleep(99)
+            note.write_text(str(child))
+            os._exit(1)
+        return float(x @ x)
+
+    assert solve("pymoo", f, 10, 1, eval_timeout=30)[2] == {"timeout": 0, "death": 1, "no value": 0}
+    assert gone({int((tmp_path / "child").read_text())})
+
+
+@pytest.mark.slow
+def test_what_a_worker_prints_is_not_lost():
+    script = """
+import cma_adapter as cma
+cma.fmin2(lambda x: print("called") or 1, [0, 0], 1, {"verbose": -9, "maxfevals": 5}, n_jobs=1)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).count(b"called") == 5

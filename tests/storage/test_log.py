@@ -209,3 +209,66 @@ def test_a_zero_byte_is_named(tmp_path):
     (file := tmp_path / "run.csv").write_text("kind,f\nsteel,1\nal\x00u,2\n")
     with pytest.raises(ValueError, match="line 3: a zero byte"):
         read_log(file)
+
+
+@pytest.mark.parametrize(("mark", "end"), [("\ufeff", "\r\n"), ("", "\r"), ("", "\r\n")])
+@pytest.mark.parametrize("checkpoint", [False, True])
+def test_a_log_that_an_editor_has_saved_goes_on(tmp_path, file, mark, end, checkpoint):
+    solve = Solver("split", "1+1")
+    kept = {"log": file, "resume": True, "checkpoint": tmp_path / "c" if checkpoint else None}
+    solve(budget=60, log=tmp_path / "whole.csv")
+    solve(budget=30, **kept)
+    file.write_bytes((mark + end.join(file.read_text().splitlines())).encode())
+    assert len(solve(budget=60, **kept).checked) == 30
+    assert file.read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+def test_a_log_with_semicolons_is_left_alone_and_the_cause_is_named(file):
+    solve = Solver("split", "1+1")
+    solve(budget=30, log=file)
+    file.write_text(text := file.read_text().replace(",", ";"))
+    with pytest.raises(ValueError, match="spreadsheet"):
+        solve(budget=60, log=file, resume=True)
+    assert file.read_text() == text
+
+
+def test_a_row_that_was_cut_off_is_removed_with_a_warning(file):
+    solve = Solver("split", "1+1")
+    solve(budget=30, log=file)
+    file.write_text(file.read_text()[:-5])
+    with pytest.warns(UserWarning, match="no line end"):
+        assert len(solve(budget=30, log=file, resume=True).checked) == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="an open file cannot be renamed")
+def test_a_log_that_is_moved_away_during_the_run_begins_anew(file):
+    def f(x):
+        if len(solve.out.evaluated) == 5:
+            file.rename(file.with_name("moved.csv"))
+        return bowl(x)
+
+    solve = Solver("split", "1+1")
+    with pytest.warns(UserWarning, match="is gone"):
+        solve(f, budget=40, log=file)
+    assert len(read_log(file)) + len(read_log(file.with_name("moved.csv"))) == 40
+
+
+@pytest.mark.parametrize("limit", [None, ("n_gen", 3)])
+def test_a_run_that_is_over_stays_so_with_a_log_alone(strategy, file, limit):
+    first, again = (
+        minimize(problem_p(), algorithm(strategy, log=file, resume=True), limit, seed=seed)
+        for seed in (1, 2)
+    )
+    assert len(read_log(file)) == first.data["n_constr_eval"] == again.data["n_constr_eval"]
+    assert again.data["stop"] == first.data["stop"]
+
+
+@pytest.mark.parametrize("name", ["TR2", "2.41"])
+def test_a_log_that_ends_at_the_optimum_raises_no_doubt(file, name):
+    kept = {"log": file, "resume": True}
+    problem = paper_problem(name)
+    first = minimize(problem, algorithm("surrogate", problem.x0, **kept), seed=1)
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:-8]))
+    res = minimize(problem, algorithm("surrogate", problem.x0, **kept), seed=2)
+    assert res.F[0] <= first.F[0] + 1e-9 * abs(first.F[0])
+    assert not {"nointerior", "stalled"} & set(res.data["stop"])

@@ -106,9 +106,9 @@ class Probe:
         noise.found |= noise.flags or noise.repeats or noise.std > 0 or self.scatter > 0
 
     def _flags_flicker(self) -> bool:
-        """Whether a hair has passed beyond one that failed, which no smooth wall allows."""
+        """Whether a hair has passed between two that failed, which no smooth walls allow."""
         passed = [hairs for hairs, seen in self.seen if seen.f < math.inf]
-        return min(self.raised, default=math.inf) < max(passed)
+        return bool(self.raised) and any(min(self.raised) < k < max(self.raised) for k in passed)
 
     def _repeated_values(self) -> list[float]:
         return [seen.f for seen in self.repeats if seen.f < math.inf]

@@ -51,7 +51,7 @@ class Retest:
         """Take in an outcome. A failed evaluation says nothing about the constraints."""
         if seen.f < math.inf:
             self.values, self.passes = [*self.values[-_MOST:], seen.f], self.passes + 1
-            self.last = Candidate(seen.y, f=seen.f, g=seen.g, h=seen.h)
+            self.last = Candidate(seen.y, told=seen.told, f=seen.f, g=seen.g, h=seen.h)
         elif seen.g is not None:
             self.violations += bool((seen.g > 0).any())
 
@@ -74,11 +74,12 @@ class Retest:
         )
 
     def enter(self, ledger: Ledger, x: Array) -> None:
-        """Make this point the result."""
+        """Make this point the result. `x` has all its variables, as they were asked."""
         noise, last = ledger.noise, self.last
         assert last is not None and last.g is not None and last.h is not None
         f, error, _ = self.estimate(noise.std)
         rounding = noise.resolution / math.sqrt(12)  # No mean of rounded values is surer.
         noise.f_error = max(noise.std if noise.repeats else error, rounding)
         noise.pass_rate = self.pass_rate if noise.flags else 1.0
+        x = x if last.told is None else last.told
         ledger.best = Record(x, f, last.g, last.h, ledger.n_points, ledger.n_objective)

@@ -37,6 +37,8 @@ _POLISHED = 1e-7
 # The share of a budget that is kept for polishing the leader, and the share up to which that is
 # cheap enough to be done at once.
 _POLISH, _CHEAP = 0.1, 0.05
+# Without models, some five digits take so many times (n + 2)² calls, however small the budget is.
+_UNMODELLED = 20
 # The first steps, in ranges, of a search that goes on where one in a few variables has led.
 _FOLLOWING_STEP = 0.02
 # The plot of a run shows so many searches.
@@ -245,7 +247,8 @@ class Race(Phase):
         roughly = _ON_A_SURFACE if context.ledger.n_curved else _ROUGHLY
         if context.settings.population or leader.potential > roughly * (self.first_f - leader.f):
             return True  # It is still gaining, or has a population that the next search outgrows.
-        if self.credit > 0 and leader.calls < _POLISH * horizon:
+        needed = 0 if context.settings.surrogate else _UNMODELLED * (leader.free.size + 2) ** 2
+        if self.credit > 0 and leader.calls < max(_POLISH * horizon, needed):
             return True  # It gets half the calls, since the run may end at a target or any moment.
         return horizon < math.inf and (
             context.calls_left <= _POLISH * horizon or leader.calls < _CHEAP * horizon
