@@ -37,8 +37,8 @@ _POLISHED = 1e-7
 # The share of a budget that is kept for polishing the leader, and the share up to which that is
 # cheap enough to be done at once.
 _POLISH, _CHEAP = 0.1, 0.05
-# Without models, some five digits take so many times (n + 2)² calls, however small the budget is.
-_UNMODELLED = 20
+# Without models, a polish takes so many times (n + 2)² calls, however small the budget is.
+_UNMODELLED = 30
 # The first steps, in ranges, of a search that goes on where one in a few variables has led.
 _FOLLOWING_STEP = 0.02
 # The plot of a run shows so many searches.
