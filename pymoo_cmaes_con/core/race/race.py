@@ -247,7 +247,9 @@ class Race(Phase):
         roughly = _ON_A_SURFACE if context.ledger.n_curved else _ROUGHLY
         if context.settings.population or leader.potential > roughly * (self.first_f - leader.f):
             return True  # It is still gaining, or has a population that the next search outgrows.
-        needed = 0 if context.settings.surrogate else _UNMODELLED * (leader.free.size + 2) ** 2
+        unbeaten = not (leader.outer.run or self.neighbours)  # Its basin may well be the only one.
+        slow = unbeaten and not context.settings.surrogate
+        needed = _UNMODELLED * (leader.free.size + 2) ** 2 if slow else 0
         if self.credit > 0 and leader.calls < max(_POLISH * horizon, needed):
             return True  # It gets half the calls, since the run may end at a target or any moment.
         return horizon < math.inf and (
