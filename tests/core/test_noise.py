@@ -53,6 +53,14 @@ def test_a_noisy_constraint_gets_a_design_that_passes_again(strategy, seed):
     assert np.mean([g(res.X) <= 0 for _ in range(1000)]) > 0.83
 
 
+def test_an_optimum_hundreds_of_initial_steps_away_is_reached():
+    def gain(seed):
+        f, g = noisy(lambda x: -x.sum(), 10, seed), lambda x: x @ [1, 1.2, 1.4] - 1000
+        return solve("surrogate", f, g, 400, seed, (10, 10, 10), (0, np.inf)).X.sum()
+
+    assert np.median([gain(seed) for seed in (1, 2, 3)]) > 980
+
+
 def test_a_higher_pass_rate_backs_further_away():
     def margin(seed):
         g = noisy(lambda x: 1 - x[0] * x[1], 0.05, seed)

@@ -24,7 +24,7 @@ _UPHILL_IF_AIMED, _UPHILL = (-3, 0.5), (-1, 1.5)
 # The spread of the belief about f that a plan for knowledge follows.
 _DOUBTS = (0.5, 1.5)
 # A plan may go as far as the quadratic holds to so many times the noise, and so many initial steps
-# per variable at most.
+# per variable at most. Once the descent has come further than that, it may go as far again.
 _REACH, _LONGEST = 3, 2
 # The models must put the result's risk of failing at this share of what `pass_rate` allows.
 _MARGIN = 0.6
@@ -183,9 +183,8 @@ class NoisyDescent(Phase):
             return self.plan.step + self.plan.factor @ rng.standard_normal(n) / math.sqrt(n)
         aimed = rng.random() < _AIMED or context.calls_left < _LAST * context.ledger.n_points
         allowance = self.scale * 10 ** rng.uniform(*(_UPHILL_IF_AIMED if aimed else _UPHILL))
-        self.radius = min(
-            self.objective.reach(_REACH * self.scale + allowance), _LONGEST * math.sqrt(n)
-        )
+        longest = max(_LONGEST * math.sqrt(n), float(np.linalg.norm(self._step(self.y))))
+        self.radius = min(self.objective.reach(_REACH * self.scale + allowance), longest)
         model = self.objective.coefficients(rng, 0 if aimed else rng.choice(_DOUBTS))
         room, flat = exact_walls(context.box, self.y, self.unit)
         planner = Planner(model, self.walls.models, room, self.radius, rng, flat)

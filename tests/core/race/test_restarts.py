@@ -68,6 +68,12 @@ def test_without_a_budget_the_leader_is_polished_on_the_way(strategy):
     assert calls(math.inf) < 2 * calls(0)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_small_budget_still_polishes_an_only_optimum(seed):
+    method = algorithm("1+1", [0, 0], restarts=math.inf)
+    assert minimize(problem_p(), method, ("n_eval", 1000), seed=seed).F[0] < 0.5 + 1e-7
+
+
 def test_a_time_limit_leaves_time_to_polish():
     method = algorithm("1+1", [0, 0], restarts=math.inf)
     res = minimize(problem_p(), method, ("time", 1.5), seed=1)
