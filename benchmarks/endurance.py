@@ -20,7 +20,7 @@ def run(name, seed):
         X = es.ask()
         es.tell(X, [case.f(x) for x in X], constraints_values=[case.g(x) for x in X])
         steps += len(X)
-    metric = es._search.race.leader.phase.inner.sampling.strategy.metric
+    metric = es._search.run.race.leader.search.inner.sampling.strategy.metric
     finite = all(np.isfinite(a).all() for a in (X, metric.A, metric.A_inv, es.stds))
     return finite and es.stds.min() > 0 and es.best.f <= case.target
 

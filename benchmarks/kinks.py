@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import cma_adapter
-from pymoo_cmaes_con.core.reasons import explain
+from pymoo_cmaes_con.core.reasons import in_words
 
 SIZES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20)
 
@@ -40,7 +40,7 @@ def run(strategy, number):
     opts = h.options(strategy, x0.size, bounds=[-5, 5], seed=number, verb_log=0)
     result = cma_adapter.fmin2(f, x0, None, opts, constraints=g)[1].result
     error = (result.fbest - optimum) / max(1, abs(optimum))
-    return result.constraint_evaluations, explain(result.stop).startswith("converged"), error
+    return result.constraint_evaluations, in_words(result.stop).startswith("converged"), error
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ class Attributes:
             # This is the only sign that a loop tells the values of a ConstrainedFitnessAL.
             writer = sys._getframe(1).f_locals.get("self")
             if isinstance(writer, ConstrainedFitnessAL) and not self._rules.given:
-                self._search.ledger.doubts["penalised"] = writer.count_calls
+                self._search.diagnoses["penalised"] = writer.count_calls
             return
         if isinstance(vars(Attributes).get(name), property):
             raise AttributeError(
@@ -148,7 +148,7 @@ class Attributes:
     @property
     def best_feasible(self) -> Best:
         """The best feasible point evaluated: x, f, g, h and evals."""
-        best = self._search.ledger.best
+        best = self._search.best
         if best is None:
             return Best(self.countevals, x=None, f=math.inf, g=None, h=None, evals=None)
         x, g, h = best.x.copy(), best.g.copy(), best.h.copy()

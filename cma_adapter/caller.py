@@ -8,7 +8,7 @@ import numpy as np
 
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.ledger.failure_codes import FailureCodes
-from pymoo_cmaes_con.core.ledger.ledger import EQUALITY_TOLERANCE
+from pymoo_cmaes_con.core.ledger.feasibility import EQUALITY_TOLERANCE, holds
 from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
 from pymoo_cmaes_con.core.values import Array, as_constraints, listed
 from pymoo_cmaes_con.driver.caller import Caller
@@ -51,8 +51,7 @@ class FunctionCaller(Caller):
         (x, stage), g, h = task, np.zeros(0), np.zeros(0)
         if stage is Stage.BOTH:
             g, h = (as_constraints(values, None) for values in self.rules(x, self.codes))
-        holds = (g <= 0).all() and (np.abs(h) <= EQUALITY_TOLERANCE).all()
-        return g, h, self.objective(x, *self.args) if holds else None
+        return g, h, self.objective(x, *self.args) if holds(g, h, EQUALITY_TOLERANCE) else None
 
     def task(self, trial: Trial, stage: Stage, shares_memory: bool) -> Any:
         return trial.x.copy(), stage

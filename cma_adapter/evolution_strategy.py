@@ -11,8 +11,7 @@ from cma.interfaces import OOOptimizer
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
-from pymoo_cmaes_con.core.earlier_data import feed
-from pymoo_cmaes_con.core.knowledge import Data
+from pymoo_cmaes_con.core.earlier_data import Data, feed
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
@@ -108,7 +107,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     @property
     def result(self) -> Result:
         """The result so far."""
-        best, noise = self.best, self._search.ledger.noise
+        best, noise = self.best, self._search.noise
         return Result(
             xbest=best.x,
             fbest=best.f,
@@ -119,7 +118,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             xfavorite=self.best.x,
             stds=self.stds,
             stop=self._reasons(True, ()),
-            runs=self._search.run + 1,
+            runs=self._search.restarts + 1,
             constraint_evaluations=self._limits.constraint_calls,
             failures=dict(self._search.ledger.failures),
             noise=noise.std,
@@ -279,7 +278,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         if F.shape[1] != 1:
             raise ValueError(f"function_values must have one number per point, got {F.shape[1]}.")
         feed(self._search, Data(table, F[:, 0], *tables), None, from_x0=False)
-        self._search.ledger.n_points += calls
+        self._search.ledger.count_unseen(calls)
         self._driver.recorder.hold_files()
         self._driver.recorder.record([])
 

@@ -12,7 +12,7 @@ from pymoo_cmaes_con.driver.workers import count_workers, make_pool
 from .caller import FunctionCaller
 from .limits import Callbacks, as_functions
 
-# So many batches with one and the same lowest value show that the values are relative to them.
+# This many batches with one and the same lowest value show that the values are relative to them.
 _RELATIVE = 5
 
 
@@ -130,11 +130,11 @@ class Loop:
 
     def _watch_for_ranks(self, trials: list[Trial]) -> None:
         values = sorted(trial.f for trial in trials if trial.f is not None)
-        repeats = any(trial.candidate.owner is self.search.phase for trial in trials)
+        repeats = any(self.search.run.noise.has_proposed(trial.proposal) for trial in trials)
         if self.lowest is None or len(values) < 2 or repeats:
             return
         self.lowest.append(values[0])
         if values[0] != self.lowest[0] or values[0] == values[1]:
             self.lowest = None
         elif len(self.lowest) >= _RELATIVE:
-            self.search.ledger.doubts["relative"], self.lowest = values[0], None
+            self.search.diagnoses["relative"], self.lowest = values[0], None

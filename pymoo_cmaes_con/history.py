@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
+from .core.ledger.feasibility import holds
 from .core.search import Search
 from .core.strategies.metric import squares
 from .core.values import Array
@@ -35,7 +36,7 @@ class Moment(NamedTuple):
         axes[: lengths.size] = lengths
         sigma = float((stds / np.maximum(multipliers, 1e-300)).max())
         counts = ledger.violation_counts()
-        return cls(ledger.n_points, ledger.n_objective, ledger.best_f, sigma, axes, mean, counts)
+        return cls(ledger.n_points, ledger.n_objective, search.best_f, sigma, axes, mean, counts)
 
 
 class History:
@@ -59,7 +60,7 @@ def moments_of(table: Table, tolerance: float) -> list[Moment]:
     """Return moments of a log. The step sizes are the spread of the points just before each."""
     X, size = table.X if table.X.size else table.named, len(table.F)
     violated = np.c_[table.G > 0, np.abs(table.H) > tolerance]
-    feasible = ~violated.any(axis=1) & ~np.isnan(np.c_[table.F, table.G, table.H]).any(axis=1)
+    feasible = holds(table.G, table.H, tolerance) & ~np.isnan(table.F)
     counts = np.c_[violated, ~feasible & ~violated.any(axis=1)].cumsum(axis=0)
     best = np.minimum.accumulate(np.where(feasible, table.F, np.inf))
     paid, moments = table.has_f.cumsum(), []

@@ -2,15 +2,24 @@
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from .knowledge import Data
+from .ledger.feasibility import holds
 from .ledger.ledger import Record
-from .local.start.given_points import Given
+from .ledger.table import Rows, joined, least
 from .search import Search
-from .trial import Candidate
 from .values import Array
+
+
+class Data(NamedTuple):
+    """k points as the user has given them: X (k, n), F (k,), G (k, m) and H (k, p)."""
+
+    X: Array
+    F: Array
+    G: Array
+    H: Array
 
 
 def feed(
@@ -21,37 +30,24 @@ def feed(
     A search that has not begun starts at the best of them, or at x0 if `from_x0` says so. One that
     is under way goes on from the best if it is better than its own, unless it is to begin `anew`.
     """
-    space = search.space
-    data = None if data is None else _checked(search, data)
-    points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
-    if anew:
-        search.forget_what_is_out()
-    elif search.ledger.n_points or search.out:
-        search.injected += points
-        best = search.ledger.best
-        if best is not None and not best.point_number:
-            search.phase.learn(Candidate(space.reduce(best.x), f=best.f, g=best.g, h=best.h))
-        return
-    search.fed = [*search.fed, *([data] if data else [])]
-    x0, due = space.x0 if from_x0 else None, [space.nearest(x) for x in points]
-    if x0 is not None and not any((part.Y == x0).all(axis=1).any() for part in search.fed):
-        due = [x0, *(y for y in due if (y != x0).any())]
-    for y, f, g, h in zip(*data, strict=True) if data and space.all_discrete else ():
-        known = Candidate(y, violated=search.ledger.violations(g, h), f=float(f), g=g, h=h)
-        search.recall.remember(known)  # type: ignore[union-attr]
-    if due or search.fed:
-        if search.recall is not None:
-            search.recall.ahead = None
-        if data is not None and search.settings.noise is not False:
-            search.phase.measurement.study(data)
-        search.race.begin(Given(x0, due, list(search.fed)))
-        search.review()
-
-
-def _checked(search: Search, data: Data) -> Data | None:
-    """Return the usable points in the search's coordinates, and enter the best in the ledger."""
     space, ledger = search.space, search.ledger
-    X, F, G, H = data
+    points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
+    begun, earlier = bool(ledger.n_points or search.out) and not anew, ledger.best
+    if data is not None and (usable := _usable(search, data)).F.size:
+        _enter(search, usable, study=not begun)
+    if not begun:
+        search.begin_with(points, from_x0)
+        return
+    search.injected += points
+    if ledger.best is not None and ledger.best is not earlier:
+        search.hear_of(ledger.best)
+    search.review()
+
+
+def _usable(search: Search, data: Data) -> Data:
+    """Return the points that the problem allows, after checking the shape of the data."""
+    space, ledger = search.space, search.ledger
+    X, _, G, H = data
     shape = {
         "variables": (X, space.lower.size),
         "inequalities": (G, ledger.n_ieq),
@@ -72,18 +68,47 @@ def _checked(search: Search, data: Data) -> Data | None:
             "outside the bounds, between allowed values or off the linear equalities.",
             stacklevel=4,
         )
-    if not inside.any():
-        return None
-    X, F, G, H = (part[inside] for part in data)
-    for values in (G, H):
-        failed = (np.isin(values, ledger.codes.accepted) & (values != 0)).all(axis=1) & bool(
-            values.shape[1]
-        )
-        G[failed], H[failed] = np.nan, np.nan
-    feasible = (G <= 0).all(axis=1) & (np.abs(H) <= ledger.tolerance).all(axis=1)
-    F = np.where(feasible & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
-    i = int(F.argmin())
-    if F[i] < ledger.best_f and not ledger.noise.found:
+    return Data(*(part[inside] for part in data))
+
+
+def _enter(search: Search, data: Data, study: bool) -> None:
+    """Put the best point into the ledger, and the most useful ones into its table."""
+    ledger, (X, F, G, H) = search.ledger, data
+    for values in (part for part in (G, H) if part.shape[1]):
+        coded = (np.isin(values, ledger.codes.accepted) & (values != 0)).all(axis=1)
+        G[coded], H[coded] = np.nan, np.nan
+    meets = holds(G, H, ledger.tolerance)
+    F = np.where(meets & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
+    if F[i := int(F.argmin())] < ledger.best_f:
         ledger.best = Record(X[i].copy(), float(F[i]), G[i].copy(), H[i].copy(), 0, 0)
     F[np.isin(F, ledger.codes.study(F[F < math.inf]))] = math.inf
-    return Data(space.reduce(X.T).T, F, G, H)
+    crashed = ~meets & np.isnan(np.c_[G, H]).all(axis=1)
+    G = np.where(crashed[:, None], G, np.fmin(G, math.inf))
+    failed = np.where(meets | crashed, F == math.inf, np.nan)
+    rows = Rows(search.space.reduce(X.T).T, F, G, H, failed)
+    if study and search.settings.noise is not False:
+        search.run.noise.study(rows, X)
+    own = ledger.table.rows
+    if (own.G.shape[1], own.H.shape[1]) == (G.shape[1], H.shape[1]):
+        rows = joined(own, rows)
+    ledger.table.replace(_most_useful(search, rows))
+
+
+def _most_useful(search: Search, rows: Rows) -> Rows:
+    """Return what the table has room for, each point once, and the most useful last."""
+    space, every = search.space, np.arange(rows.F.size)
+    room = search.ledger.table.capacity(rows.G.shape[1], rows.H.shape[1])
+    if rows.F.size > room:
+        ranks = rows.F if rows.F.min() < math.inf else rows.violations
+        best = ranks.argmin()
+        picks = [
+            every[:: 4 * rows.F.size // room],
+            least(ranks, every, room // 8),
+            rows.around(rows.Y[best], space.box.step, room // 12, room // 5),
+            every[:0] if space.x0 is None else every[(rows.Y == space.x0).all(axis=1)][-1:],
+            [best],
+        ]
+        rows = rows.take(np.concatenate(picks))
+    # Of equal points, the lowest value stays.
+    order = np.argsort(rows.F, kind="stable")
+    return rows.take(np.sort(order[np.unique(rows.Y[order], axis=0, return_index=True)[1]]))

@@ -3,49 +3,62 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.random import Generator
 
-from .knowledge import Knowledge
 from .ledger.ledger import Ledger
+from .ledger.table import View
+from .noise_estimate import NoiseSource
 from .reasons import Reasons
 from .settings import Settings
 from .space.box import Box
-from .trial import Candidate
+from .trial import Outcome, Proposal
 from .values import Array
+from .warm_start import WarmStart
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Context:
-    """One run in one set of coordinates. Phases can use each other's points if they share it.
+    """What a phase works with. A phase that changes the coordinates makes a new one.
 
-    `reduced` says that the coordinates lie on the surface H = 0. `patience` is the calls per
-    variable that the search for a start gets, where it has others to fall back on. `wide` asks
-    for the population strategy with so many points, and `refining` for the descent under noise.
+    Attributes:
+        box: The bounds and the initial steps of the variables that the phase moves.
+        x0: The point near which a feasible one is to be looked for, if there is one.
+        evaluations: The table of evaluations, in these coordinates.
+        restart: How many restarts had been made when this search began.
+        patience: The calls per variable that the search for a feasible point gets; None for many.
+        wide: If above 0, the population strategy is to run, with this many points.
+        refines_until: Under noise, the number of points at which the refinement ends if the user
+            has set no budget; inf for any other search.
     """
 
     box: Box
     x0: Array | None
     settings: Settings
     ledger: Ledger
+    evaluations: View
+    noise: NoiseSource
     rng: Generator
-    run: int = 0
-    reduced: bool = False
+    restart: int = 0
     patience: int | None = None
     wide: int = 0
-    refining: bool = False
+    refines_until: float = math.inf
+
+    @property
+    def refining(self) -> bool:
+        """Whether this is the refinement under noise."""
+        return self.refines_until < math.inf
 
     @property
     def calls_left(self) -> float:
         """How many more points the user's limits will probably allow, or the run's own end."""
         horizon = self.settings.horizon
-        return (horizon if horizon < math.inf else self.ledger.noise.own_end) - self.ledger.n_points
+        return (horizon if horizon < math.inf else self.refines_until) - self.ledger.n_points
 
     @property
     def width(self) -> int:
         """How many points make a batch."""
-        return self.settings.width(self.box.size, self.run)
+        return self.settings.width(self.box.size, self.restart)
 
 
 class Phase(ABC):
@@ -62,7 +75,7 @@ class Phase(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.stop: Reasons = {}
-        self.report: Any = None
+        self.report: object = None
 
     @property
     def wanted(self) -> int:
@@ -79,38 +92,27 @@ class Phase(ABC):
         """The constraints that were violated of late."""
         return []
 
-    def has_point(self) -> bool:
-        """Whether a point is worth proposing before those that are out have come back."""
-        return True
-
-    def is_sample(self, candidate: Candidate) -> bool:
-        """Whether the candidate just learned stands for a step of its own."""
+    def is_sample(self, proposal: Proposal) -> bool:
+        """Whether the point just learned stands for a step of a strategy."""
         return True
 
     @abstractmethod
-    def propose(self) -> Candidate:
-        """Return the next point to try, with this phase as its owner."""
+    def propose(self) -> Proposal:
+        """Return the next point to try."""
 
-    def note_feasible(self, candidate: Candidate) -> None:  # noqa: B027
-        """Hear that a candidate met the constraints, before its objective value is known."""
+    def note_feasible(self) -> None:  # noqa: B027
+        """Hear that a point has met the constraints, before its objective value is known."""
 
     @abstractmethod
-    def learn(self, candidate: Candidate) -> None:
+    def learn(self, seen: Outcome) -> None:
         """Take in an outcome."""
 
-    def note_out(self, candidate: Candidate) -> None:  # noqa: B027
-        """Hear that a point which this phase has not proposed is being evaluated."""
-
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
-        """Return what the run has learned; None while it has no feasible point."""
+    def warm_start(self) -> WarmStart | None:
+        """Return what the search has learned; None while it has no feasible point."""
         return None
 
     def reopen(self) -> None:  # noqa: B027
-        """Take back a `stop` that rests on the tolerances, which have changed."""
-
-    def concerns(self, candidate: Candidate) -> bool:
-        """Whether a candidate is the user's or from this run, and not left from an earlier one."""
-        return candidate.owner is None or candidate.owner.context is self.context
+        """Take back a `stop` that rests on tolerances or on an estimate, which have changed."""
 
 
 class Wrapper(Phase):
@@ -129,24 +131,6 @@ class Wrapper(Phase):
     @property
     def obstacles(self) -> list[int]:
         return self.inner.obstacles
-
-    def has_point(self) -> bool:
-        return self.inner.has_point()
-
-    def is_sample(self, candidate: Candidate) -> bool:
-        return self.inner.is_sample(candidate)
-
-    def propose(self) -> Candidate:
-        return self.inner.propose()
-
-    def note_feasible(self, candidate: Candidate) -> None:
-        self.inner.note_feasible(candidate)
-
-    def note_out(self, candidate: Candidate) -> None:
-        self.inner.note_out(candidate)
-
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
-        return self.inner.knowledge(with_evaluations)
 
     def reopen(self) -> None:
         self.inner.reopen()

@@ -26,7 +26,7 @@ def is_converged(reasons: Reasons) -> bool:
     return bool(reasons) and reasons.keys() <= {"tolfun", "tolx", "neighbours"}
 
 
-def explain(reasons: Reasons) -> str:
+def in_words(reasons: Reasons) -> str:
     """Put stop reasons in words. A diagnosis comes after its criterion and overrides it."""
     meanings = [_MEANINGS[reason] for reason in reasons if reason in _MEANINGS]
     if meanings:

@@ -3,31 +3,53 @@
 import math
 import zlib
 from collections.abc import Collection, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from .knowledge import Data, Knowledge
-from .ledger.ledger import Ledger, Reading
-from .ledger.noise import resolution_of
-from .noise.watch import NoiseWatch
-from .phase import Context
+from .ledger.feasibility import failure
+from .ledger.ledger import Ledger, Reading, Record
+from .ledger.table import Rows, Table
+from .local.start.given_points import Given
+from .noise_estimate import Noise
 from .race.optima import Optimum
-from .race.race import Race
-from .race.recall import Recall
-from .reasons import Reasons, explain
+from .reasons import Reasons, in_words
+from .run import Run
 from .settings import Settings, Tolerances
 from .space.space import Space
-from .trial import Answer, Candidate, Stage, Trial
+from .trial import Answer, Outcome, Proposal, Stage, Trial
 from .values import Array, as_objective, is_rounded
+from .warm_start import WarmStart
 
-# So many finished points are remembered, to notice one that is told a second time.
+# This many finished points are remembered, to notice one that is told a second time.
 _LATELY = 200
 
 
+class State(NamedTuple):
+    """What a search needs besides its ledger in order to go on, in the user's variables.
+
+    Attributes:
+        restarts: How many have been made.
+        stop: Why it has ended by itself; empty if it has not.
+        distribution: That of the current local search; None while no point is feasible.
+        evaluations: The rows of the table, the oldest first.
+        optima: Where other local searches were paused.
+        own_end: Under noise, the number of points at which it ends if it has no budget.
+    """
+
+    restarts: int
+    stop: Reasons
+    distribution: WarmStart | None
+    evaluations: Rows | None
+    optima: list[Optimum]
+    noise: Noise
+    own_end: float
+
+
 class Search:
-    """Passes points from the current phase to the driver, and their outcomes back.
+    """Passes the points of the `run` to the driver as trials, and their outcomes back.
 
     An answer has the constraints and the objective together, or one of the two stages. `tell`
     checks all its input before it changes anything, and a search goes on past `stop` if it is
@@ -35,52 +57,67 @@ class Search:
 
     Attributes:
         out: The trials that have been proposed and are not yet fully answered, oldest first.
-        injected: Points of the user's that go out before the next ones of the phase.
+        injected: Points of the user's that go out before the next ones of the run.
+        diagnoses: Doubts about the result that an interface has come to.
         iterations: An interface's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
         half_told: Whether only some of the waiting trials have got their objective value.
         busy: True only if an update was interrupted.
         lately: Digests of the last points that were finished.
-        fed: The earlier data, until the first point goes out.
         finished: The trials that the log has yet to write; None without a log.
         logged: The size and the checksum of the log.
     """
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
         ledger.n_linear, ledger.solves_h = space.linear.b_eq.size, not space.all_discrete
-        self.space = space
-        self.settings = settings
-        self.ledger = ledger
-        self.rng = rng
-        self.race = Race(Context(space.box, space.x0, settings, ledger, rng), space.moving_lattice)
-        self.recall = Recall(self.race) if space.all_discrete else None
-        self.phase = NoiseWatch(self.recall or self.race, self.race, space)
+        ledger.table = Table(space.box.size, indexed=space.all_discrete)
+        self.space, self.settings, self.ledger, self.rng = space, settings, ledger, rng
+        self.run = Run(space, settings, ledger, rng)
         self.out: list[Trial] = []
         self.injected: list[Array] = []
+        self.diagnoses: Reasons = {}
         self.iterations = self.iteration_points = 0
         self.half_told = self.busy = False
         self.lately: list[int] = []
-        self.fed: list[Data] = []
         self.finished: list[Trial] | None = None
         self.logged: tuple[int, int] | None = None
 
     @property
     def stop(self) -> Reasons:
         """Why the search has ended by itself; empty until then."""
-        return self.phase.stop
+        return self.run.stop
+
+    @property
+    def best(self) -> Record | None:
+        """The result so far: the lowest feasible point or, under noise, a measured one."""
+        return self.run.noise.best
+
+    @property
+    def best_f(self) -> float:
+        """Its value; inf if no point is feasible."""
+        return math.inf if (best := self.best) is None else best.f
+
+    @property
+    def noise(self) -> Noise:
+        """What is known about the noise."""
+        return self.run.noise.estimate
 
     @property
     def doubts(self) -> Reasons:
-        """What casts doubt on the best point, however the search ends."""
-        best = self.ledger.best
-        suspicious = best is not None and self.ledger.codes.is_suspicious(best.f)
-        doubts = {"suspicious": self.ledger.best_f} if suspicious else {}
-        return doubts | self.phase.doubts | self.ledger.doubts
+        """What casts doubt on the result, however the search ends."""
+        suspicious = self.best is not None and self.ledger.codes.is_suspicious(self.best_f)
+        doubts = {"suspicious": self.best_f} if suspicious else {}
+        return doubts | self.run.noise.doubts(bool(self.stop)) | self.diagnoses
 
     @property
-    def run(self) -> int:
+    def obstacles(self) -> list[int]:
+        """The flags that have been in the leader's way of late."""
+        return self.run.race.leader.search.obstacles
+
+    @property
+    def restarts(self) -> int:
         """The restarts made."""
-        return self.race.starts.made
+        return self.run.race.context.restart
 
     @property
     def waiting(self) -> list[Trial]:
@@ -93,7 +130,7 @@ class Search:
         out = self.out
         if not (out and out[-1].number and all(trial.number for trial in out)):
             return False
-        return len(out) >= self.phase.wanted or not self.phase.has_point()
+        return len(out) >= self.run.wanted or not self.run.has_point
 
     @property
     def cut_short(self) -> bool:
@@ -103,17 +140,17 @@ class Search:
     @property
     def width(self) -> int:
         """How many points make a batch."""
-        return self.race.context.width
+        return self.run.race.context.width
 
     @property
     def untried(self) -> list[Array]:
         """The points of the user's that have not gone out yet."""
-        return self.injected + [self.space.embed(y) for y in self.race.due]
+        return self.injected + [self.space.embed(y) for y in self.run.race.due]
 
     @property
     def between_batches(self) -> bool:
         """Whether no batch has been begun."""
-        return not self.out and self.phase.settled
+        return not self.out and self.run.settled
 
     def ask(self, limit: float = math.inf) -> list[Trial]:
         """Return up to `limit` trials of the current round; a new round begins once all are told.
@@ -122,24 +159,23 @@ class Search:
         """
         trials = [trial for trial in self.out if not trial.number] if self.out else []
         if not trials:
-            trials = self.ask_new(max(self.phase.wanted, 1) - len(self.out)) or list(self.out)
+            trials = self.ask_new(max(self.run.wanted, 1) - len(self.out)) or list(self.out)
         return trials[: int(limit)] if len(trials) > limit else trials
 
     def ask_new(self, count: int) -> list[Trial]:
         """Return `count` more trials, whatever is out; fewer only if discrete points run short."""
-        self.busy, self.half_told, self.fed = True, False, []
+        self.busy, self.half_told = True, False
         trials: list[Trial] = []
-        scarce = self.race.lattice.indices.size or self.settings.restarts  # Else none runs short.
-        while len(trials) < count and (not scarce or self.injected or self.phase.has_point()):
+        scarce = self.run.race.is_contested  # Else points never run short.
+        while len(trials) < count and (not scarce or self.injected or self.run.has_point):
             trials.append(self._propose())
-            self.out.append(trials[-1])
         self.busy = False
         return trials
 
     def ask_at(self, x: Array) -> Trial:
         """Return a trial at a point of the driver's choice."""
-        self.out.append(Trial(x, Candidate(self.space.reduce(x))))
-        self.phase.note_out(self.out[-1].candidate)
+        self.out.append(Trial(x, Proposal(self.space.reduce(x))))
+        self.run.note_out(self.out[-1].proposal)
         return self.out[-1]
 
     def find(self, x: Array, besides: Collection[Trial] = ()) -> Trial | None:
@@ -158,9 +194,7 @@ class Search:
 
     def move(self, trial: Trial, x: Array) -> None:
         """Put a trial at the point that is evaluated in its place."""
-        if not is_rounded(x, trial.x):
-            trial.candidate.y, trial.candidate.changed = self.space.reduce(x), True
-        trial.x = trial.candidate.told = x
+        trial.x, trial.moved = x, trial.moved or not is_rounded(x, trial.x)
 
     def has_finished(self, x: Array) -> bool:
         """Whether x is one of the last points that were finished."""
@@ -183,11 +217,11 @@ class Search:
                 if answer.paid and answer.stage is Stage.BOTH:
                     self.ledger.n_objective += 1
                     trial.f = None if self.finished is None else _for_the_log(answer.f)
-                self._finish(trial, answer.failure)
+                self._finish(trial, reading, answer.failure)
             elif answer.stage is not Stage.CONSTRAINTS:
                 self.ledger.n_objective += 1
-                trial.f = trial.candidate.f = reading.f
-                self._finish(trial, answer.failure)
+                trial.f = reading.f
+                self._finish(trial, reading, answer.failure)
             if answer.stage is Stage.OBJECTIVE:
                 self.half_told = bool(self.waiting)
         self.busy = False
@@ -195,11 +229,10 @@ class Search:
 
     def give_up(self, trial: Trial) -> None:
         """Let the search take a trial for failed. It stays out, in case its answer still comes."""
-        candidate, ledger = trial.candidate, self.ledger
-        trial.candidate = Candidate(candidate.y, g=candidate.g, h=candidate.h)
-        candidate.g, candidate.h = (np.full(k or 0, np.nan) for k in (ledger.n_ieq, ledger.n_eq))
-        candidate.violated = np.arange(ledger.n_bits) == ledger.n_bits - 1
-        self.phase.learn(candidate)
+        ledger, proposal, trial.proposal = self.ledger, trial.proposal, Proposal(trial.proposal.y)
+        g, h = (np.full(count or 0, np.nan) for count in (ledger.n_ieq, ledger.n_eq))
+        flags = failure(ledger.n_flags)
+        self.run.learn(Outcome(proposal, proposal.y, math.inf, g, h, flags, trial.x))
 
     def discard(self, trials: Sequence[Trial]) -> None:
         """Take back trials that the user has thrown away, as failed. They count as no call."""
@@ -210,31 +243,61 @@ class Search:
     def adjust(self, restarts: float, tolerances: Tolerances) -> None:
         """Change when to stop. A search that has stopped goes on if the change allows it."""
         if tolerances != self.settings.tolerances:
-            self.race.reopen()
+            self.run.race.leader.search.reopen()
         self.settings.restarts, self.settings.tolerances = restarts, tolerances
         self.review()
 
-    def forget_what_is_out(self) -> None:
-        """Drop the trials that are out, and whatever waits for them."""
-        self.out.clear()
-        self.phase = NoiseWatch(self.recall or self.race, self.race, self.space)
-        if self.recall is not None:
-            self.recall.in_flight = {}
-
     def review(self) -> None:
         """Bring `stop` up to date after a change from outside."""
-        self.race.review()
-        if self.recall is not None:
-            self.recall.look_ahead()
-        self.phase.review()
+        self.run.race.review()
+        if self.run.recall is not None:
+            self.run.recall.look_ahead()
+        self.run.review()
+
+    def begin_with(self, untried: list[Array], from_x0: bool) -> None:
+        """Begin anew from the table and these points, at the best of them unless `from_x0`."""
+        x0, due = self.space.x0 if from_x0 else None, list(map(self.space.nearest, untried))
+        if x0 is not None and not (self.ledger.table.rows.Y == x0).all(axis=1).any():
+            due = [x0, *(y for y in due if (y != x0).any())]
+        if due or self.ledger.table.count:
+            self.out.clear()
+            self.run.begin(Given(x0, due))
+            self.review()
+
+    def hear_of(self, point: Record) -> None:
+        """Let the run go on from a feasible point that was evaluated elsewhere."""
+        y = self.space.reduce(point.x)
+        self.run.learn(Outcome(Proposal(y), y, point.f, point.g, point.h, None, point.x))
+
+    def state(self) -> State:
+        """Return what the search has found out."""
+        run, embed, rows = self.run, self.space.embed, self.ledger.table.oldest_first()
+        X = np.array([embed(y) for y in rows.Y]).reshape(-1, self.space.lower.size)
+        optima = [replace(each, y=embed(each.y)) for each in run.race.optima.found]
+        found = self.warm_start(), rows._replace(Y=X), optima, self.noise, run.own_end
+        return State(self.restarts, self.stop, *found)
+
+    def restore(self, state: State) -> None:
+        """Go on from a state, though not with the very points that would have followed."""
+        run, space, record, known = self.run, self.space, self.best, state.distribution
+        if (rows := state.evaluations) is not None:
+            self.ledger.table.replace(rows._replace(Y=space.reduce(rows.Y.T).T))
+        run.noise.restore(state.noise, record)
+        if self.ledger.n_points or self.out or known:
+            best = None if record is None else WarmStart(space.reduce(record.x), record.f)
+            known = known and known.mapped(space.reduce, space.reduce_steps)
+            run.resume(state.restarts, known, best, state.stop)
+        run.race.optima.found = [replace(each, y=space.reduce(each.y)) for each in state.optima]
+        run.own_end = state.own_end
 
     def optima(self) -> list[dict[str, Any]]:
         """Return the distinct local optima as plain data, best first. The first is the result."""
-        best, embed = self.ledger.best, self.space.embed
+        best, embed = self.best, self.space.embed
         if best is None:
             return []
-        first, *others = self.race.all_optima() or [Optimum(best.x, best.f, math.inf, False)]
-        rows = [(best.x, best.f, first.potential, first.converged and not self.doubts)]
+        first, *others = self.run.race.all_optima() or [Optimum(best.x, best.f, math.inf, False)]
+        converged = (first.converged or "neighbours" in self.stop) and not self.doubts
+        rows = [(best.x, best.f, first.potential, converged)]
         others = [each for each in others if each.f >= best.f]  # A lower one was a lucky draw.
         rows += [(embed(each.y), each.f, each.potential, each.converged) for each in others]
         return [
@@ -246,18 +309,18 @@ class Search:
         """Put the reasons of an end in words."""
         ledger, horizon = self.ledger, self.settings.horizon
         idle = self.stop and ledger.best is not None and ledger.n_points < horizon / 2 < math.inf
-        useless = {"unbounded", "fixed"} & set(self.stop) or self.run < self.settings.restarts
+        useless = {"unbounded", "fixed"} & set(self.stop) or self.restarts < self.settings.restarts
         hint = "; most of the budget is left, and restarts=math.inf would use it"
-        return explain(reasons) + (hint if idle and not useless else "")
+        return in_words(reasons) + (hint if idle and not useless else "")
 
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
-        """Return the state of the current run in the user's variables; None before its start."""
-        known = self.phase.knowledge(with_evaluations)
+    def warm_start(self) -> WarmStart | None:
+        """Return the current local search in the user's variables; None before its start."""
+        known = self.run.warm_start()
         return known and known.mapped(self.space.embed, self.space.embed_steps)
 
     def distribution(self) -> tuple[Array, Array]:
         """Return the mean and a factor of the covariance matrix, in the user's variables."""
-        known, space = self.knowledge(), self.space
+        known, space = self.warm_start(), self.space
         if known is None or known.mean is None or known.factor is None:
             mean, factor = space.embed(space.centre), space.embed_steps(np.diag(space.box.step))
         else:
@@ -274,11 +337,10 @@ class Search:
 
     def _propose(self) -> Trial:
         if self.injected and (self.out or self.ledger.n_points or self.space.x0 is None):
-            x = self.injected.pop(0)
-            self.phase.note_out(candidate := Candidate(self.space.reduce(x)))
-            return Trial(x, candidate)
-        candidate = self.phase.propose()
-        return Trial(self.space.embed(candidate.y), candidate)
+            return self.ask_at(self.injected.pop(0))
+        proposal = self.run.propose()
+        self.out.append(Trial(self.space.embed(proposal.y), proposal))
+        return self.out[-1]
 
     def _read(self, answers: Sequence[Answer], commit: bool = True) -> list[Reading]:
         trials, X = [], []
@@ -297,35 +359,33 @@ class Search:
             trial = self.ask_at(x)
         elif x is not None:
             self.move(trial, x)
-        candidate = trial.candidate
-        candidate.g, candidate.h, candidate.violated = reading.g, reading.h, reading.violated
+        trial.g, trial.h, trial.violated = reading.g, reading.h, reading.violated
         self.ledger.n_points += 1
         self.ledger.n_rechecks += trial.number > 0
         trial.number = self.ledger.n_points
         if reading.violated is None:
-            self.phase.note_feasible(candidate)
+            self.run.note_feasible(trial.proposal)
         return trial
 
-    def _note_resolution(self) -> None:
-        if not self.space.moving_lattice.indices.size and self.settings.noise in (None, True):
-            self.ledger.noise.resolution = resolution_of(self.ledger.codes.lowest)
-
-    def _finish(self, trial: Trial, failure: str) -> None:
+    def _finish(self, trial: Trial, reading: Reading, failure: str) -> None:
+        ledger, x, proposal, moved = self.ledger, trial.x, trial.proposal, trial.moved
         self.out.remove(trial)
-        candidate = trial.candidate
-        candidate.last = not self.out
-        self.ledger.enter(trial, failure)
-        self.lately.append(zlib.crc32(trial.x.tobytes()))
+        y = self.space.reduce(x) if moved else proposal.y
+        seen = Outcome(
+            proposal, y, reading.f, trial.g, trial.h, trial.violated, x, moved, not self.out
+        )
+        ledger.enter(seen, trial.number, failure)
+        self.lately.append(zlib.crc32(x.tobytes()))
         del self.lately[:-_LATELY]
         if self.finished is not None:
             self.finished.append(trial)
-        if candidate.changed and not self.space.is_reachable(trial.x):
-            candidate.f = math.inf  # Its value is not that of its coordinates.
-        if candidate.f < math.inf:
-            candidate.f = self.ledger.codes.screen(trial.x, candidate.f)
-            if self.ledger.best_f == candidate.f or self.ledger.noise.resolution:
-                self._note_resolution()
-        self.phase.learn(candidate)
+        # The search must not take a failure code for a value, nor one that belongs to another
+        # point.
+        astray = moved and not self.space.is_reachable(x)
+        if seen.f < math.inf and (astray or ledger.codes.screen(x, seen.f) == math.inf):
+            seen = seen._replace(f=math.inf)
+        ledger.tabulate(seen)
+        self.run.learn(seen)
 
 
 def _for_the_log(f: Any) -> float:

@@ -1,4 +1,4 @@
-"""The choices a user makes about a search, checked once for both walls."""
+"""The choices a user makes about a search, checked once for both interfaces."""
 
 import math
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Settings:
     pop_size: int | None = None
     tolerances: Tolerances = Tolerances()
     batch_size: int = 1
-    restart_budget: float = math.inf  # No restart begins after so many objective calls.
+    restart_budget: float = math.inf  # No restart begins after this many objective calls.
     noise: bool | float | None = None
     pass_rate: float = 0.9
     horizon: float = math.inf  # The points that the user's limits will probably allow in all.
@@ -96,10 +96,10 @@ class Settings:
                 f"equalities fix, not {n}. Leave it off."
             )
 
-    def width(self, n: int, run: int) -> int:
+    def width(self, n: int, restart: int) -> int:
         """Return how many points make a batch. Each restart doubles a population."""
         if not n:
             return 1
         if not self.population:
             return self.batch_size
-        return (self.pop_size or default_pop_size(n)) << min(run, _MAX_DOUBLINGS)
+        return (self.pop_size or default_pop_size(n)) << min(restart, _MAX_DOUBLINGS)

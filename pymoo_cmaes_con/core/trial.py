@@ -1,63 +1,87 @@
 """The forms that a point takes on its way from a phase to the user and back."""
 
 import enum
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .values import Array, Bits
+from .values import NO_VALUES, Array, Bits
 
 
 @dataclass(eq=False)
-class Candidate:
-    """A point y in the coordinates of a phase, and later its outcome.
+class Proposal:
+    """A point y that is to be evaluated, in the coordinates of the phase that asks for it.
 
-    Attributes:
-        y: The point.
-        z: For a sample y = x + σAz of a strategy, the draw.
-        d: For such a sample, Az.
-        owner: The phase that proposed it; None for a point that the user brought.
-        note: What the proposer needs to know when the point comes back.
-        branch: The branch of the race that it belongs to.
-        epoch: The strategy's epoch when it was drawn.
-        changed: Whether another point was evaluated than the one proposed. y is the former.
-        told: All variables as they were told, if they were.
-        violated: A bit per constraint and a last one for "failed"; None if all are met.
-        f: The objective value; inf where it is unknown or the evaluation failed.
-        g: The values of G. Strategies do not read them.
-        h: The values of H, likewise.
-        last: Whether it came back with no other point out.
+    `source` is what has proposed it, and None for a point that the user has brought. A source that
+    needs to remember more until the outcome arrives does so in a subclass.
     """
 
     y: Array
-    z: Array | None = None
-    d: Array | None = None
-    owner: Any = None
-    note: Any = None
-    branch: Any = None
-    epoch: int = 0
-    changed: bool = False
-    told: Array | None = None
-    violated: Bits | None = None
-    f: float = math.inf
-    g: Array | None = None
-    h: Array | None = None
+    source: object = None
+
+
+class Outcome(NamedTuple):
+    """What the evaluation of a proposal has shown.
+
+    Attributes:
+        proposal: What was asked for.
+        y: The point that was evaluated, in the coordinates of the proposal.
+        f: The objective value; inf unless the point is feasible and its evaluation has worked.
+        g: The values of the inequalities. Strategies do not read them.
+        h: The values of the equalities, likewise.
+        violated: A flag per constraint, and a last one for a failed evaluation of the constraints;
+            None if all constraints are met.
+        x: The point in the user's variables, exactly as it was evaluated.
+        moved: Whether the user, or a repair, has evaluated another point than the one proposed.
+        last: Whether no other point was out when it came back.
+    """
+
+    proposal: Proposal
+    y: Array
+    f: float
+    g: Array
+    h: Array
+    violated: Bits | None
+    x: Array
+    moved: bool = False
     last: bool = True
+
+    def to(self, proposal: Proposal, y: Array) -> "Outcome":
+        """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""
+        return Outcome(proposal, y, *self[2:])
+
+    @property
+    def fails_an_inequality(self) -> bool:
+        """Whether one is violated. Equalities do not count: their tolerance covers their noise."""
+        return bool((self.g > 0).any())
+
+    @property
+    def unasked(self) -> "Outcome":
+        """The same as if the user had brought the point."""
+        return self.to(Proposal(self.y), self.y)
 
 
 @dataclass(eq=False)
 class Trial:
-    """A point x in the user's variables that is out for evaluation.
+    """A point x in the user's variables that is out for evaluation, and its answers so far.
 
-    `number` is its place among the points evaluated, and 0 until its constraints are known.
-    `f` is the objective value as it was told, if one was computed. `kept` says that the user still
-    had the point when their script ended, and may tell it in a later one.
+    Attributes:
+        number: Its place among the points evaluated; 0 until its constraints are known.
+        g: The values of the inequalities; empty until then.
+        h: The values of the equalities, likewise.
+        violated: The flags of `Outcome`, likewise.
+        f: The objective value as it was told, if one was computed.
+        moved: Whether x is no longer the point that was proposed.
+        kept: Whether the user had the point when their script ended, and may tell it in the next.
     """
 
     x: Array
-    candidate: Candidate
+    proposal: Proposal
     number: int = 0
+    g: Array = field(default_factory=lambda: NO_VALUES)
+    h: Array = field(default_factory=lambda: NO_VALUES)
+    violated: Bits | None = None
     f: float | None = None
+    moved: bool = False
     kept: bool = False
 
 

@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 Bits = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+NO_VALUES = np.zeros(0)
+
 
 def as_floats(value: Any, name: str) -> Array:
     """Return a new float array. None and masked entries become NaN, and True becomes 1."""

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..core.ledger.ledger import Ledger
-from ..core.ledger.noise import Noise
+from ..core.noise_estimate import Noise
 from ..core.search import Search
 from ..core.settings import MAX_MODELLED
 from ..core.values import Array
 
 # Calls per variable after which a search for a start from signs counts as long.
 _LONG_START = 300
-# From so many seconds per point, over the first points, the surrogate pays for certain.
+# From this many seconds per point, over the first points, the surrogate pays for certain.
 _SLOW, _TIMED = 0.04, 200
-# Without a feasible point, a run is given up after so many timeouts and deaths if nothing else has
-# come back, and after so many in any case.
+# Without a feasible point, a run is given up after this many timeouts and deaths if nothing else
+# has come back, and after this many in any case.
 _ONLY_LOST, _MOSTLY_LOST = 20, 200
 _LOST = {
     "timeout": "An evaluation took longer than eval_timeout",
@@ -43,9 +43,10 @@ class Adviser:
         self.search = search
         self.given: set[str] = set()
         self.began: tuple[float, int] | None = None
-        self.verbose, self.lost, self.told_of_noise = False, 0, False
+        self.verbose = self.told_of_noise = self.took_long = False
+        self.lost = 0
         self.running: int | None = None
-        self.best, self.first_point = search.ledger.best, search.ledger.n_points
+        self.best, self.first_point = search.best, search.ledger.n_points
         self.first_call = search.ledger.n_objective
 
     def __getstate__(self) -> dict[str, Any]:
@@ -61,26 +62,28 @@ class Adviser:
         """Warn of what the user could mend while the search goes on."""
         search, ledger = self.search, self.search.ledger
         if not self.told_of_noise and (
-            ledger.noise.found
-            or ledger.noise.is_finely_rounded(search.race.first_f - ledger.best_f)
+            search.noise.found
+            or search.noise.is_finely_rounded(search.run.race.first_f - ledger.best_f)
         ):
             self.told_of_noise = True
             if search.settings.noise is None:
-                self.say(_on_noise(ledger.noise))
+                self.say(_on_noise(search.noise))
         if ledger.n_points > self.first_point + _TIMED and ledger.best and not self.verbose:
             return
         long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
-        if long and _ignores_values(search):
-            self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")
+        if long and not self.took_long:
+            self.took_long = True
+            if _ignores_values(search):
+                self.say(f"The search for a feasible point is taking long. {_USE_VALUES}")
         if self.began is None:
             self.began = time.monotonic(), ledger.n_points
         points = ledger.n_points - self.began[1]
-        if self.verbose and ledger.best is not self.best:
-            self.best, seconds = ledger.best, time.monotonic() - self.began[0]
+        if self.verbose and search.best is not self.best:
+            self.best, seconds = search.best, time.monotonic() - self.began[0]
             if self.running is not None or seconds > max(1, _SLOW * points):
                 self._report()
         if 5 <= points <= _TIMED and not search.settings.surrogate:
-            seconds, context = time.monotonic() - self.began[0], search.race.context
+            seconds, context = time.monotonic() - self.began[0], search.run.race.context
             slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
             if slow and context.box.size <= MAX_MODELLED and not search.settings.published:
                 self.say(
@@ -108,7 +111,7 @@ class Adviser:
 
     def note(self, path: Path | None, suspects: list[Array]) -> str:
         """Return the note for an exception that ends the run."""
-        ledger, best = self.search.ledger, self.search.ledger.best
+        ledger, best = self.search.ledger, self.search.best
         lines = [
             f"No feasible point was found in {ledger.n_points} evaluations."
             if best is None
@@ -127,7 +130,7 @@ class Adviser:
     def _report(self) -> None:
         ledger = self.search.ledger
         print(
-            f"new best f = {ledger.best_f:.10g} | calls: {ledger.n_points} done, "
+            f"new best f = {self.search.best_f:.10g} | calls: {ledger.n_points} done, "
             f"{sum(ledger.failures.values())} failed, {self.running or 0} running",
             flush=True,
         )
@@ -152,7 +155,10 @@ def _on_noise(noise: Noise) -> str:
 
 
 def _ignores_values(search: Search) -> bool:
-    return search.settings.start == "sign" and len(search.ledger.sizes_seen) > 2
+    """Whether G has sizes that the search for a start is not allowed to read."""
+    worst = search.ledger.table.rows.G.max(axis=1, initial=0)
+    sizes = worst[np.isfinite(worst) & (worst != np.round(worst))]
+    return search.settings.start == "sign" and np.unique(sizes).size > 2
 
 
 def _on_ending(search: Search) -> list[str]:
@@ -163,12 +169,12 @@ def _on_ending(search: Search) -> list[str]:
     messages, reasons = [], search.stop | search.doubts
     if "suspicious" in reasons:
         messages.append(
-            f"The best value, {ledger.best.f:g}, looks like a failure code and not like a result. "
-            f"If the evaluation has failed there, set failure_values={ledger.best.f:g}."
+            f"The best value, {search.best_f:g}, looks like a failure code and not like a result. "
+            f"If the evaluation has failed there, set failure_values={search.best_f:g}."
         )
     if "unreliable" in reasons:
         messages.append(
-            f"The best point passed only about {ledger.noise.pass_rate:.0%} of its re-tests, less "
+            f"The best point passed only about {search.noise.pass_rate:.0%} of its re-tests, less "
             "than pass_rate asks for. Allow more calls, or check that any design can be that safe."
         )
     if "penalised" in reasons:
@@ -186,7 +192,7 @@ def _on_ending(search: Search) -> list[str]:
         messages.append(
             "The feasible set has no volume near the best point, so the search could not move "
             f"freely and the result may be far from an optimum. In the way: "
-            f"{ledger.names(search.race.obstacles) or 'failed evaluations'}. If two inequalities "
+            f"{ledger.names(search.obstacles) or 'failed evaluations'}. If two inequalities "
             "stand for an equality, state it as one, in H. If a constraint is to make a variable "
             "binary or whole, declare an integer variable instead."
         )
@@ -196,7 +202,7 @@ def _on_ending(search: Search) -> list[str]:
 def _on_no_feasible_point(ledger: Ledger) -> str:
     met, closest = ledger.met, ledger.closest
     unanswered = closest is not None and np.isnan(np.r_[closest.g, closest.h]).all()
-    if ledger.closest_amount == 0 or (unanswered and not met.any()):
+    if (closest and ledger.amount(closest.g, closest.h) == 0) or (unanswered and not met.any()):
         cause = "The evaluation failed (NaN, None or inf) wherever no constraint was violated."
     elif (met == 0).any():
         cause = f"Never met: {ledger.names(np.flatnonzero(met == 0))}."

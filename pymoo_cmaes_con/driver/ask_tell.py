@@ -4,19 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..core.trial import Answer, Candidate, Stage, Trial
+from ..core.trial import Answer, Proposal, Stage, Trial
 from ..core.values import Array, is_rounded
 from .caller import Caller
 from .calls import Calls
 from .matching import match, wrong_count
 from .recorder import Recorder
 
-# So many calls of ask without one of tell are an endless loop.
+# This many calls of ask without one of tell are an endless loop.
 _MAX_UNTOLD = 1000
-# A process that has told so many batches of its own, or has asked so often in vain, runs a loop and
-# is no lab's script. The points that earlier ones have left out would otherwise never come back.
+# A process that has told this many batches of its own, or has asked so often in vain, runs a loop
+# and is no lab's script. The points that earlier ones have left out would otherwise never come
+# back.
 _LOOP = 20
-# A population is filled up with so many checks of the constraints per member, at most.
+# A population is filled up with this many checks of the constraints per member, at most.
 _CHECKS_PER_MEMBER = 20
 
 
@@ -56,7 +57,7 @@ class AskTell:
                 "Instead of resampling, tell NaN for a point that cannot be evaluated."
             )
         recorder.hold_files()
-        trials = self._probe(number, caller) or (
+        trials = self._repeat(number, caller) or (
             self._feasible(number, caller) if caller.checks else self._unchecked(number, least)
         )
         if not trials and self.asks >= _LOOP:
@@ -91,7 +92,7 @@ class AskTell:
             [a._replace(x=None) if c else a for a, c in zip(answers, changed, strict=True)]
         )
         recorder.hold_files()
-        if any(changed) or recorder.in_place.probe is not None:
+        if any(changed) or recorder.in_place.repeat is not None:
             answers = recorder.in_place.sift(answers, changed)
         order: dict[Trial | None, int] = {trial: i for i, trial in enumerate(arrays)}
         answers.sort(key=lambda answer: order.get(answer.trial, len(order)))
@@ -101,7 +102,7 @@ class AskTell:
         for trial in told:
             given.pop(trial, None)  # type: ignore[arg-type]
         recorder.record(answers)
-        recorder.in_place.ask_probe()
+        recorder.in_place.ask_repeat()
         self.rounds += any(trial in own for trial in told)
         if self.rounds >= _LOOP:
             self._reclaim()
@@ -127,19 +128,23 @@ class AskTell:
             if trial in held or (trial.kept and number is not None) or trial in recorder.given
         ]
 
-    def _probe(self, number: int | None, caller: Caller) -> list[Trial]:
+    def _repeat(self, number: int | None, caller: Caller) -> list[Trial]:
         """Return the point that tells a repair from a scribble, if it is due and affordable."""
-        recorder, limits, probe = self.recorder, self.recorder.limits, self.recorder.in_place.probe
-        if probe is None or (number is not None and probe in recorder.given):
+        recorder, limits, repeat = (
+            self.recorder,
+            self.recorder.limits,
+            self.recorder.in_place.repeat,
+        )
+        if repeat is None or (number is not None and repeat in recorder.given):
             return []
-        if limits.objective_calls_left < 1 or (limits.points_left < 1 and not probe.number):
+        if limits.objective_calls_left < 1 or (limits.points_left < 1 and not repeat.number):
             return []
-        if caller.checks and not probe.number:
-            self.calls.call(caller, [probe], Stage.CONSTRAINTS)
-            if probe not in self.search.out:  # No repair violates the constraints.
+        if caller.checks and not repeat.number:
+            self.calls.call(caller, [repeat], Stage.CONSTRAINTS)
+            if repeat not in self.search.out:  # No repair violates the constraints.
                 recorder.record(recorder.in_place.release())
                 return []
-        return [probe]
+        return [repeat]
 
     def _unchecked(self, number: int | None, least: int) -> list[Trial]:
         search, limits, given = self.search, self.recorder.limits, list(self.recorder.given)
@@ -178,7 +183,7 @@ class AskTell:
                 complete.append(answer)
             elif left >= 1:
                 left -= 1
-                (new,) = caller.call([Trial(x, Candidate(x))], Stage.CONSTRAINTS)
+                (new,) = caller.call([Trial(x, Proposal(x))], Stage.CONSTRAINTS)
                 complete.append(answer._replace(g=new.g, h=new.h, stage=Stage.BOTH))
             elif trial is not None and checked:  # No call is left to check it.
                 f = answer.f if is_rounded(x, trial.x) else None

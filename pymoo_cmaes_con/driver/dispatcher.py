@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from ..core.space.lattice import key_of
+from ..core.ledger.table import key_of
 from ..core.trial import Stage, Trial
 from .caller import Caller
 from .pool import Lost, Pool, Raised

@@ -9,26 +9,26 @@ from ..core.search import Search
 from ..core.trial import Answer, Trial
 from ..core.values import as_constraints, as_objective
 
-# Values agree if their relative gap is below this, or below so many times their noise.
+# Values agree if their relative gap is below this, or below this many times their noise.
 _SAME, _NOISE = 1e-12, 100
 
 
 class InPlace:
-    """Holds such answers back, and has the first changed point asked for: the probe.
+    """Holds such answers back, and has the first changed point asked for again.
 
     A repair leaves that point as it is, and it gives the same values again.
 
     Attributes:
         repairs: Whether changes in place are repairs; None until that has shown.
-        held: The answers that wait for the probe.
-        earlier: The answer to a first probe that did not agree, which may be due to noise.
+        held: The answers that wait for the repeat.
+        earlier: The answer to a first repeat that did not agree, which may be due to noise.
     """
 
     def __init__(self, search: Search) -> None:
         self.search = search
         self.repairs: bool | None = None
         self.held: list[Answer] = []
-        self.probe: Trial | None = None
+        self.repeat: Trial | None = None
         self.earlier: Answer | None = None
 
     @property
@@ -43,37 +43,37 @@ class InPlace:
         """Return the answers that can be recorded now, and hold back the rest."""
         due: list[Answer] = []
         doubtful: list[Answer] = []
-        probed = None
+        repeated = None
         for answer, in_place in zip(answers, changed, strict=True):
-            if self.probe is not None and answer.trial is self.probe:
-                moved = answer.x is not None and not np.allclose(answer.x, self.probe.x, _SAME, 0)
-                self.repairs, probed = False if moved else self._agrees(answer), answer
+            if self.repeat is not None and answer.trial is self.repeat:
+                moved = answer.x is not None and not np.allclose(answer.x, self.repeat.x, _SAME, 0)
+                self.repairs, repeated = False if moved else self._agrees(answer), answer
                 due.append(_at_its_trial(answer) if in_place else answer)
             elif in_place and (self.repairs or self.search.space.contains(answer.x)):
                 doubtful.append(answer)
             else:  # No repair leaves the box.
                 due.append(_at_its_trial(answer) if in_place else answer)
         self.held += doubtful
-        if probed is not None:
-            self.probe, self.earlier = None, probed
+        if repeated is not None:
+            self.repeat, self.earlier = None, repeated
         if self.repairs is not None:
             due += self.release(self.repairs)
-            if self.repairs and probed is not None and as_objective(probed.f) == math.inf:
+            if self.repairs and repeated is not None and as_objective(repeated.f) == math.inf:
                 self.repairs = None  # Two failures that agree prove nothing for the future.
         return due
 
-    def ask_probe(self) -> None:
-        """Put out the probe, if one is due."""
-        if self.held and self.probe is None:
-            self.probe = self.search.ask_at(self.held[0].x)
+    def ask_repeat(self) -> None:
+        """Put out the repeat, if one is due."""
+        if self.held and self.repeat is None:
+            self.repeat = self.search.ask_at(self.held[0].x)
 
     def release(self, as_repairs: bool = False) -> list[Answer]:
         """Return all answers that are held back, at their changed points or at those asked."""
-        held, self.held, self.probe, self.earlier = self.held, [], None, None
+        held, self.held, self.repeat, self.earlier = self.held, [], None, None
         return held if as_repairs else list(map(_at_its_trial, held))
 
     def give_up(self) -> list[Answer]:
-        """Return them if the run ends before the probe has come, and warn."""
+        """Return them if the run ends before the repeat has come, and warn."""
         if self.held:
             warnings.warn(
                 "Points were changed in place, and the run ended before it could tell a repair "
@@ -84,7 +84,7 @@ class InPlace:
         return self.release()
 
     def _agrees(self, answer: Answer) -> bool | None:
-        """Return whether the probe has the values that were held back; None to ask once more."""
+        """Return whether the repeat has the values that were held back; None to ask once more."""
         gap = _gap(answer, self.held[0])
         if gap <= _SAME:
             return True

@@ -8,7 +8,7 @@ from typing import Any
 from ..core.search import Search
 from .in_place import InPlace
 
-# After so many points, their pace tells how many a time limit will allow.
+# After this many points, their pace tells how many a time limit will allow.
 _TIMED = 5
 
 
@@ -96,5 +96,5 @@ class Limits:
         if measure is Measure.SECONDS:
             return self.elapsed >= limit
         if measure is Measure.TARGET:
-            return self.search.phase.meets(limit)
+            return self.search.run.noise.meets(limit)
         return self.left(measure, limit) < 1

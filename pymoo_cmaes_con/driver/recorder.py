@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from ..core.ledger.table import key_of
 from ..core.search import Search
-from ..core.space.lattice import key_of
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from ..storage import lock

@@ -37,7 +37,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         repair: One of pymoo's `Repair` objects, applied to each point before it is evaluated.
         log: A CSV file that gets a row for each point evaluated.
         executor: A `concurrent.futures.Executor`; a new point goes out whenever one comes back.
-        n_jobs: So many worker processes of our own, kept busy in the same way; -1 is one per core.
+        n_jobs: This many worker processes of our own, kept busy in the same way; -1 is one per
+            core.
         eval_timeout: The seconds after which an evaluation counts as failed.
         noise: None finds out. True, or the standard deviation of f, handles noise from the start,
             and False ignores it.

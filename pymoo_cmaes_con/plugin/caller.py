@@ -49,9 +49,7 @@ class ProblemCaller(Caller):
     def prepare(self, trials: list[Trial]) -> list[Trial]:
         """Apply the user's `Repair`."""
         repair, search, variables = self.algorithm.repair, self.search, self.variables
-        if repair is not None and (
-            fresh := [t for t in trials if not (t.candidate.changed or t.number)]
-        ):
+        if repair is not None and (fresh := [t for t in trials if not (t.moved or t.number)]):
             pop = Population.new(X=variables.decode_all([t.x for t in fresh]))
             pop = repair(self.problem, pop, random_state=search.rng)
             for trial, x in zip(fresh, map(variables.encode, pop.get("X")), strict=True):

@@ -52,14 +52,14 @@ class Generation:
 
     def add(self, trial: Trial, answer: Answer) -> None:
         """Add a point as the problem returned it, or complete one that had no objective value."""
-        source, usable = answer.note, trial.candidate.violated is None and trial.f != math.inf
+        source, usable = answer.note, trial.violated is None and trial.f != math.inf
         if answer.stage is Stage.OBJECTIVE and trial.number in self.points:
             source = self.individual(trial.number)
             source.F = np.array([trial.f])
             source.evaluated |= {"F"}
         elif source is None or answer.stage is Stage.OBJECTIVE:
-            c = trial.candidate
-            source = Row({"F": np.array([[c.f]]), "G": [c.g], "H": [c.h]}, 0, 0)
+            F = np.array([[trial.f if usable and trial.f is not None else math.inf]])
+            source = Row({"F": F, "G": [trial.g], "H": [trial.h]}, 0, 0)
         lazy = isinstance(source, Row)
         self.points[trial.number] = (
             (trial.x, usable, source) if lazy else _finished(source, self.decode(trial.x), usable)

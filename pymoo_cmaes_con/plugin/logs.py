@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.knowledge import Data
+from ..core.earlier_data import Data
 from ..core.values import Array, as_floats
 from ..history import Moment, moments_of
 from ..plotting import draw
@@ -67,7 +67,11 @@ def plot_run(run: Any, fig: Any = None) -> Any:
         )
     moments = [*algorithm._history.moments, Moment.of(algorithm._search)]
     return draw(
-        moments, algorithm.problem.n_ieq_constr, "axis lengths", fig, algorithm._search.race.pauses
+        moments,
+        algorithm.problem.n_ieq_constr,
+        "axis lengths",
+        fig,
+        algorithm._search.run.race.pauses,
     )
 
 

@@ -290,9 +290,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _set_optimum(self) -> None:
         ledger = self._search.ledger
-        record = ledger.best or ledger.closest
+        record = self._search.best or ledger.closest
         if record is not None and record is not self._optimum:
-            seen = None if ledger.noise.found else self._generation.individual(record.point_number)
+            seen = (
+                None
+                if self._search.noise.found
+                else self._generation.individual(record.point_number)
+            )
             x, data = self._variables.decode(record.x), seen.data if seen else {}
             self.opt = population([from_record(record, x, data, ledger.tolerance)])
             self._optimum = record
@@ -310,8 +314,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
         unchecked = is_split(problem) and not problem.rules.calls_user_code
         data["n_obj_eval"] = self._limits.objective_calls_used
         data["n_constr_eval"] = 0 if unchecked else self._limits.points_used
-        data["n_restarts"], data["failures"] = search.run, search.ledger.failures
-        noise = search.ledger.noise
+        data["n_restarts"], data["failures"] = search.restarts, search.ledger.failures
+        noise = search.noise
         data["noise"], data["f_error"], data["pass_rate"] = (
             noise.std,
             noise.f_error,

@@ -6,8 +6,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.earlier_data import feed
-from ..core.knowledge import Data
+from ..core.earlier_data import Data, feed
 from ..core.ledger.ledger import Ledger
 from ..core.search import Search
 from ..core.settings import Settings
@@ -72,5 +71,5 @@ def _guess(data: Data | None, untried: Array | None) -> Array | None:
     """Where a bound is missing, the steps need a point to take their scale from."""
     if data is not None:
         usable = (data.G <= 0).all(axis=1) & ~np.isnan(data.F)
-        return data.Y[np.where(usable, data.F, np.inf).argmin()]
+        return data.X[np.where(usable, data.F, np.inf).argmin()]
     return untried[0] if untried is not None and len(untried) else None

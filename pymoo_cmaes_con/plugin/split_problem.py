@@ -10,6 +10,7 @@ import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from ..constraints import Constraints
+from ..core.ledger.feasibility import holds
 from ..core.ledger.ledger import Ledger
 from ..core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
 from .internals import equality_tolerance
@@ -135,11 +136,8 @@ class SplitProblem(Problem):
         if self.n_constr and not checked:
             pairs = self.constraints_runner(partial(self._check, ledger=ledger), X)
             G, H = (np.array(values) for values in zip(*pairs, strict=True))
-            if self.n_ieq_constr:
-                out["G"], feasible = G, (G <= 0).all(axis=1)
-            if self.n_eq_constr:
-                tolerance = equality_tolerance() if ledger is None else ledger.tolerance
-                out["H"], feasible = H, feasible & (np.abs(H) <= tolerance).all(axis=1)
+            out |= {name: values for name, values in (("G", G), ("H", H)) if values.size}
+            feasible = holds(G, H, equality_tolerance() if ledger is None else ledger.tolerance)
         if "F" in out:
             out["F"] = np.full(len(X), math.inf)
             if feasible.any():

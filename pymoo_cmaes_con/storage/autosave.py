@@ -62,7 +62,7 @@ class Autosave:
     def is_due(self, search: Search, guarded: bool) -> bool:
         """Whether it is time to save."""
         # An exception in the user's own loop is out of our sight, so a new best cannot wait.
-        urgent = not guarded and search.ledger.best_f < self.saved_f and self.cost < _QUICK_SAVE
+        urgent = not guarded and search.best_f < self.saved_f and self.cost < _QUICK_SAVE
         return urgent or time.monotonic() - self.saved_at >= max(_INTERVAL, 4 * self.cost)
 
     def save(self, search: Search) -> None:
@@ -73,7 +73,7 @@ class Autosave:
             self.saved_state = _state(search)
         except OSError as error:
             warnings.warn(f"The checkpoint {self.path} was not updated: {error}", stacklevel=2)
-        self.saved_at, self.saved_f = time.monotonic(), search.ledger.best_f
+        self.saved_at, self.saved_f = time.monotonic(), search.best_f
         self.cost, self.stamp = self.saved_at - began, lock.stamp(self.path)
 
     def rescue(self, search: Search) -> None:
@@ -86,7 +86,7 @@ class Autosave:
         elif self.path.exists():
             # Ctrl-C tore an update apart. Keep the last whole state, with the newest best point.
             whole = checkpoint.read(self.path)
-            whole.ledger.best = search.ledger.best
+            whole.ledger.best = search.ledger.best  # Under noise, it keeps its measured result.
             self.save(whole)
 
 

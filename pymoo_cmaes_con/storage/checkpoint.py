@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.search import Search
-from . import archive, private_state, snapshot, version_1
+from . import archive, private_state, snapshot, version_1, version_3
 
 FORMAT = "pymoo-cmaes-con checkpoint"
-VERSION = 3
+VERSION = 4
 
 
 def write(path: Path, search: Search) -> None:
@@ -46,12 +46,14 @@ def read(path: Path) -> Search:
 
 def _search(state: dict[str, Any], members: zipfile.ZipFile) -> Search:
     if state["version"] == 1:
-        return snapshot.rebuild(version_1.migrate(state, members.read("arrays.bin")))
+        return snapshot.rebuild(
+            version_3.migrate(version_1.migrate(state, members.read("arrays.bin")))
+        )
     if "private.json" in members.namelist():
         exact = json.loads(members.read("private.json"))
         if exact["tag"] == private_state.tag():
             unpacker = private_state.ObjectUnpacker(members.read("private.bin"))
             search: Search = unpacker.unpack(exact["search"])
             return search
-    # Version 3 has only added entries to version 2, and `rebuild` has a default for each.
-    return snapshot.rebuild(archive.Unpacker(members.read("arrays.bin")).unpack(state))
+    stored = archive.Unpacker(members.read("arrays.bin")).unpack(state)
+    return snapshot.rebuild(stored if state["version"] == VERSION else version_3.migrate(stored))

@@ -15,12 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.knowledge import Knowledge
-from ..core.ledger.ledger import Ledger
+from ..core.ledger.table import key_of
 from ..core.search import Search
-from ..core.space.lattice import key_of
 from ..core.trial import Answer, Stage, Trial
-from ..core.values import Array
 
 
 class Journal:
@@ -44,7 +41,7 @@ class Journal:
             entry = json.loads(self.path.read_bytes().partition(b"\n")[0])
             self.deaths = dict(entry["deaths"])
             out = [[_array(text) for text in row[:3]] + row[3:] for row in entry["out"]]
-            _add_counts(search.ledger, entry["rechecks"], entry["failures"])
+            search.ledger.refine_counts(entry["rechecks"], entry["failures"])
             current = entry["finished"] == _finished(search)
             search.iterations = max(search.iterations, entry["iterations"])
             if current and entry["end"]:
@@ -67,9 +64,12 @@ class Journal:
         deaths = self.deaths | {
             (key := key_of(trial.x)): self.deaths.get(key, 0) + 1 for trial in risked
         }
-        out = [[*map(_text, (t.x, t.candidate.g, t.candidate.h)), t.kept] for t in search.out]
+        out = [
+            [key_of(t.x), *(key_of(v) if t.number else None for v in (t.g, t.h)), t.kept]
+            for t in search.out
+        ]
         ledger = search.ledger
-        end = search.stop and [_setup(search), search.run, search.stop]
+        end = search.stop and [_setup(search), search.restarts, search.stop]
         entry = {"finished": _finished(search), "out": out, "deaths": deaths, "end": end}
         entry |= {"iterations": search.iterations, "rechecks": ledger.n_rechecks}
         line = json.dumps(entry | {"failures": ledger.failures}, default=float) + "\n"
@@ -106,24 +106,8 @@ def _setup(search: Search) -> int:
 
 
 def _restore_end(search: Search, setup: int, restarts: int, stop: dict[str, float]) -> None:
-    best = search.ledger.best
-    if best is not None and not search.stop and setup == _setup(search):
-        search.race.resume(restarts, None, Knowledge(search.space.reduce(best.x), best.f), stop)
-        search.phase.stop = stop
-
-
-def _add_counts(ledger: Ledger, rechecks: int, failures: dict[str, int]) -> None:
-    """A row of the log shows neither a second check of its point nor the kind of a failure."""
-    missing = max(rechecks - ledger.n_rechecks, 0)
-    ledger.n_points, ledger.n_rechecks = ledger.n_points + missing, ledger.n_rechecks + missing
-    for kind in ("timeout", "death"):
-        missing = min(max(failures[kind] - ledger.failures[kind], 0), ledger.failures["no value"])
-        ledger.failures[kind] += missing
-        ledger.failures["no value"] -= missing
-
-
-def _text(values: Array | None) -> str | None:
-    return None if values is None else key_of(values)
+    if search.best is not None and not search.stop and setup == _setup(search):
+        search.restore(search.state()._replace(restarts=restarts, stop=stop, distribution=None))
 
 
 def _array(text: str | None) -> Any:

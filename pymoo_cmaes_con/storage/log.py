@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.earlier_data import feed
-from ..core.knowledge import Data
+from ..core.earlier_data import Data, feed
 from ..core.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
@@ -179,7 +178,7 @@ class Log:
             text = self._without_labels(rows.decode(errors="replace"), search.space.labels)
             table = parse(self._header(n, m, k, None).decode() + text, self.path)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
-        space, size, untried = search.space, table.F.size, search.untried
+        space, untried = search.space, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
             if not space.contains(x):
                 raise self._foreign("it has points outside the bounds, or between allowed values")
@@ -190,9 +189,10 @@ class Log:
                 # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
                 data = Data(table.X, table.F, table.G, table.H)
                 feed(search, data, _still_untried(untried, table.X), False, anew=True)
-                ledger.n_points += size - i
-                ledger.n_objective += int(table.has_f[i:].sum())
-                ledger.failures["no value"] += int((table.has_f & np.isnan(table.F))[i:].sum())
+                paid = table.has_f[i:]
+                ledger.count_unseen(
+                    paid.size, int(paid.sum()), int(np.isnan(table.F[i:][paid]).sum())
+                )
                 return
             if trial is None and search.width == 1 and search.out and not search.out[0].kept:
                 trial = search.out[0]  # A repair has moved it.
@@ -246,8 +246,7 @@ def _line(cells: list[Any]) -> str:
 
 
 def _row(trial: Trial, m: int, k: int, labels: dict[int, list[str]]) -> str:
-    g, h, f = trial.candidate.g, trial.candidate.h, trial.f
-    assert g is not None and h is not None
+    g, h, f = trial.g, trial.h, trial.f
     values = g.tolist() + h.tolist() if (g.size, h.size) == (m, k) else [math.nan] * (m + k)
     text = "" if f is None else repr(math.nan if f == math.inf else f)
     cells = list(map(repr, trial.x.tolist()))

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.knowledge import Evaluations, Knowledge
-from ..core.ledger.ledger import EQUALITY_TOLERANCE, Ledger, Record
-from ..core.ledger.noise import Noise
+from ..core.ledger.feasibility import EQUALITY_TOLERANCE
+from ..core.ledger.ledger import Ledger, Record
+from ..core.ledger.table import Rows
+from ..core.noise_estimate import Noise
 from ..core.race.optima import Optimum
-from ..core.search import Search
+from ..core.search import Search, State
 from ..core.settings import Settings, Tolerances
 from ..core.space.lattice import Lattice
 from ..core.space.linear import Linear
 from ..core.space.space import Space
 from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters
-from ..core.trial import Candidate, Trial
+from ..core.warm_start import WarmStart
 from .archive import generator
 
 Snapshot = dict[str, Any]
@@ -31,8 +32,8 @@ def take(search: Search) -> Snapshot:
     """Return the state of a search as plain data, in the user's variables."""
     space, settings, ledger = search.space, search.settings, search.ledger
     strategy = "maes" if settings.population else "one_plus_one"
-    known = search.knowledge(with_evaluations=True)
-    evaluations = known and known.evaluations
+    state = search.state()
+    known, rows = state.distribution, state.evaluations
     return {
         "problem": {
             "lower": space.lower,
@@ -70,35 +71,31 @@ def take(search: Search) -> Snapshot:
             "objective_calls": ledger.n_objective,
             "iterations": search.iterations,
             "iteration_points": search.iteration_points,
-            "restarts": search.run,
+            "restarts": state.restarts,
             "met": ledger.met,
             "rechecks": ledger.n_rechecks,
             "failures": ledger.failures,
         },
-        "best": ledger.best and vars(ledger.best),
+        "best": search.best and vars(search.best),
         "closest": ledger.closest and vars(ledger.closest),
         "out": [
-            {"x": t.x, "g": t.candidate.g, "h": t.candidate.h, "point_number": t.number}
-            | {"kept": t.kept}
+            {"x": t.x, "g": t.g, "h": t.h, "point_number": t.number} | {"kept": t.kept}
             for t in search.out
         ],
         "injected": search.untried,
-        "visited": [
-            {"x": space.embed(c.y), "f": c.f, "g": c.g, "h": c.h}
-            for c in (search.recall.outcomes.values() if search.recall else ())
-        ],
-        "noise": vars(ledger.noise),
+        "noise": vars(state.noise) | {"own_end": state.own_end},
+        "diagnoses": search.diagnoses,
         "optima": [
-            {"x": space.embed(each.y), "f": each.f, "potential": each.potential}
-            | {"converged": each.converged}
-            for each in search.race.optima.found
+            {"x": each.y, "f": each.f, "potential": each.potential} | {"converged": each.converged}
+            for each in state.optima
         ],
         "distribution": known
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
         | {"widest": known.widest, "has_volume": known.has_volume},
-        "evaluations": evaluations and vars(evaluations),
+        "evaluations": rows
+        and {"X": rows.Y, "F": rows.F, "G": rows.G, "H": rows.H, "failed": rows.failed},
         "generator": dict(search.rng.bit_generator.state),
-        "stop": search.stop,
+        "stop": state.stop,
         "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
     }
 
@@ -126,31 +123,27 @@ def rebuild(snapshot: Snapshot) -> Search:
     search.injected = snapshot["injected"]
     if log := snapshot.get("log"):
         search.logged = log["size"], log["crc32"]
+    search.diagnoses = snapshot.get("diagnoses", {})
     for entry in snapshot["out"]:
-        candidate = Candidate(space.reduce(entry["x"]), g=entry["g"], h=entry["h"])
-        search.out.append(Trial(entry["x"], candidate, entry["point_number"]))
-        search.phase.note_out(candidate)
-        search.out[-1].kept = entry.get("kept", False)
-    for entry in snapshot.get("visited", []):
-        y, g, h = space.reduce(entry["x"]), entry["g"], entry["h"]
-        violated = search.ledger.violations(g, h)
-        assert search.recall is not None
-        search.recall.remember(Candidate(y, violated=violated, f=entry["f"], g=g, h=h))
-    known = None
-    if snapshot["distribution"]:
-        evaluations = snapshot["evaluations"] and Evaluations(**snapshot["evaluations"])
-        known = Knowledge(**snapshot["distribution"], evaluations=evaluations)
-        known = known.mapped(space.reduce, space.reduce_steps)
-    if counts["points"] or search.out or known:
-        record = search.ledger.best
-        best = None if record is None else Knowledge(space.reduce(record.x), record.f)
-        search.race.resume(counts["restarts"], known, best, snapshot["stop"])
-        search.phase.stop = snapshot["stop"]
-    search.race.optima.found = [
-        Optimum(space.reduce(entry["x"]), entry["f"], entry["potential"], entry["converged"])
-        for entry in snapshot.get("optima", [])
-    ]
+        trial = search.ask_at(entry["x"])
+        trial.number, trial.kept = entry["point_number"], entry.get("kept", False)
+        if trial.number:
+            trial.g, trial.h = entry["g"], entry["h"]
+    search.restore(_state(snapshot))
     return search
+
+
+def _state(snapshot: Snapshot) -> State:
+    known, rows, noise = snapshot["distribution"], snapshot["evaluations"], snapshot["noise"]
+    return State(
+        snapshot["counts"]["restarts"],
+        snapshot["stop"],
+        known and WarmStart(**known),
+        rows and Rows(*(rows[name] for name in ("X", "F", "G", "H", "failed"))),
+        [Optimum(each.pop("x"), **each) for each in snapshot.get("optima", [])],
+        Noise(**{name: value for name, value in noise.items() if name != "own_end"}),
+        noise.get("own_end", np.inf),
+    )
 
 
 def _settings(entries: dict[str, Any]) -> Settings:
@@ -170,11 +163,8 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     )
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
-    ledger.noise = Noise(**snapshot.get("noise", {}))
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
     ledger.best = snapshot["best"] and Record(**snapshot["best"])
-    if snapshot["closest"]:
-        ledger.closest = closest = Record(**snapshot["closest"])
-        ledger.closest_amount = ledger.amount(closest.g, closest.h)
+    ledger.closest = snapshot["closest"] and Record(**snapshot["closest"])
     return ledger

@@ -29,7 +29,7 @@ _NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
 ESCAPE = "var:"
 _WORDY = re.compile(r"[^-+\d\s.,eE\x00]|(^|\x00)\s*[eE]")
 _TITLE_LINES = 100
-# Rows are split into cells so many at a time, which bounds the memory for them.
+# Rows are split into cells this many at a time, which bounds the memory for them.
 _CHUNK = 500
 # Stands for an empty cell where NaN would be taken for a failure.
 _EMPTY = -1.23456789e-307

@@ -24,7 +24,7 @@ class _Unpacker(Unpacker):
 
 
 def migrate(header: Node, blob: bytes) -> Snapshot:
-    """Return the snapshot for the members of a file."""
+    """Return the snapshot, as version 2 has it, for the members of a file."""
     old = _Migration(_Unpacker(blob).unpack(header["search"]))
     search, space, ledger = old.search, old.space, old.ledger
     sigma = np.ones(space["lower"].size)

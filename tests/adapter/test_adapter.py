@@ -265,7 +265,7 @@ def test_inject_during_the_search_for_a_start(seed):
 
 
 def test_endless_restarts_without_a_feasible_point_end(monkeypatch):
-    monkeypatch.setattr("pymoo_cmaes_con.core.local.start.search._PATIENCE", 100)
+    monkeypatch.setattr("pymoo_cmaes_con.core.local.start.constants.PATIENCE", 100)
     with pytest.warns(UserWarning, match="No feasible point"):
         _, es = cma.fmin2(shifted, [0], 1, QUIET, restarts=10**6, constraints=lambda x: 1)
     assert ("infeasible" in es.stop(), es.result.runs) == (True, 10)

@@ -200,7 +200,7 @@ def test_noise_below_the_last_digit(strategy):
     assert abs(res.F[0] - bowl(res.X)) < 2 * res.data["f_error"] < 0.1
 
 
-def test_a_rough_wall_is_said_and_the_run_ends():
+def test_a_rough_boundary_is_said_and_the_run_ends():
     def g(x):
         return line(x)[0] + 0.01 * np.random.default_rng(zlib.crc32(x.tobytes())).normal()
 

@@ -23,21 +23,21 @@ def test_trials_come_back_in_any_order(search):
     while not search.stop:
         search.ask_new(4 - len(search.out))
         search.tell([answer(search.out[rng.integers(4)])])
-    assert search.ledger.best.f == pytest.approx(0.5, abs=1e-8)
+    assert search.best.f == pytest.approx(0.5, abs=1e-8)
     assert search.ledger.n_points < 3000
 
 
 def test_the_point_told_is_the_point_recorded(search):
     while not search.stop:
         search.tell([answer(trial, np.minimum(trial.x, [0.25, 2])) for trial in search.ask()])
-    best = search.ledger.best
+    best = search.best
     assert best.x == pytest.approx([0.25, 0.75], abs=1e-6)
     assert best.f == bowl(best.x)
 
 
 def test_a_point_that_was_never_asked_is_used(search):
     search.tell([answer(None, np.array([0.4, 0.5]))])
-    assert search.distribution()[0].tolist() == search.ledger.best.x.tolist() == [0.4, 0.5]
+    assert search.distribution()[0].tolist() == search.best.x.tolist() == [0.4, 0.5]
 
 
 def test_a_wrong_answer_changes_nothing(search):

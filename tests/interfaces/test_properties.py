@@ -94,7 +94,9 @@ def test_nothing_breaks_far_past_convergence(strategy, f):
             es.tell(X, [f(x) for x in X], constraints_values=[line(x) for x in X])
         assert np.isfinite(X).all()
         assert np.isfinite(es._search.distribution()[1]).all()
-        assert np.isfinite(es._search.race.leader.phase.inner.sampling.strategy.metric.A_inv).all()
+        assert np.isfinite(
+            es._search.run.race.leader.search.inner.sampling.strategy.metric.A_inv
+        ).all()
         sizes.append(len(es.pickle_dumps()))
     assert es.stop()
     assert max(sizes) < 1.5 * sizes[0]

@@ -32,9 +32,9 @@ def contents(search):
     return {
         "points": ledger.n_points,
         "objective_calls": ledger.n_objective,
-        "run": search.run,
+        "run": search.restarts,
         "stop": search.stop,
-        "best": ledger.best and [*ledger.best.x.tolist(), ledger.best.f],
+        "best": search.best and [*search.best.x.tolist(), search.best.f],
         "mean": mean.tolist(),
         "covariance": pytest.approx(factor @ factor.T, rel=1e-9),
         "unchecked": [trial.x.tolist() for trial in search.out if not trial.number],
@@ -88,11 +88,11 @@ def test_a_finished_run_of_version_1_stays_finished(file):
 
 
 def test_the_models_of_version_1_are_kept():
-    known = checkpoint.read(DATA / "version-1" / "guided.ckpt").knowledge(True).evaluations
+    known = checkpoint.read(DATA / "version-1" / "guided.ckpt").state().evaluations
     valued, flagged = np.inf > known.F, ~np.isnan(known.flags[:, 0])
     assert valued.sum() > 10
-    assert known.F[valued] == pytest.approx([bowl(x) for x in known.X[valued]])
-    assert (known.flags[flagged, 0] == (known.X[flagged].sum(axis=1) > 1)).all()
+    assert known.F[valued] == pytest.approx([bowl(x) for x in known.Y[valued]])
+    assert (known.flags[flagged, 0] == (known.Y[flagged].sum(axis=1) > 1)).all()
 
 
 def test_files_of_version_1_still_open(strategy, file):

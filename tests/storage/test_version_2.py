@@ -53,7 +53,7 @@ def test_a_run_in_the_middle_of_its_restarts_goes_on(tmp_path):
     saved = shutil.copy(FOLDER / "mid-restart.ckpt", tmp_path)
     stored = checkpoint.read(FOLDER / "mid-restart.ckpt")
     assert (stored.ledger.n_points, stored.stop) == (1200, {})
-    assert stored.knowledge().f > stored.ledger.best_f + 1e-9
+    assert stored.warm_start().f > stored.ledger.best_f + 1e-9
     out = Solver("split", "1+1")(checkpoint=saved, resume=True, restarts=5)
     assert (out.runs, out.f <= stored.ledger.best_f) == (6, True)
     assert set(out.stop) <= {"tolfun", "tolx"}

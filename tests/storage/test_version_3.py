@@ -53,10 +53,12 @@ def run(name, folder, budget):
 
 
 def whole(search):
-    noise, visited = search.ledger.noise, search.recall.outcomes if search.recall else ()
+    noise, visited = search.noise, search.ledger.table.index or ()
     more = {"noise": noise.std, "f_error": noise.f_error, "labels": search.space.labels}
     return (
-        contents(search) | more | {"visited": len(visited), "optima": len(search.race.optima.found)}
+        contents(search)
+        | more
+        | {"visited": len(visited), "optima": len(search.run.race.optima.found)}
     )
 
 

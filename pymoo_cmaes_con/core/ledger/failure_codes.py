@@ -7,13 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..values import Array, as_floats
-
-# A code is compared with this many recent values, and a suspiciously low one with the lowest.
-_RECENT, _LOWEST = 30, 8
-# A value stands apart if its distance to the others is so many times their spread.
-_APART = 10
-# With nothing to compare it with, a value that recurs is taken for a code from this size on.
-_LARGE = 999
+from . import constants as tuned
 
 
 class FailureCodes:
@@ -48,28 +42,28 @@ class FailureCodes:
         if f in self.recognised:
             return math.inf
         if f in self.recent and self._stands_out(f) and not np.array_equal(x, self.last_x):
-            self.recognised = [*self.recognised[-_RECENT:], f]
+            self.recognised = [*self.recognised[-tuned.RECENT :], f]
             self.recent = [value for value in self.recent if value != f]
             return math.inf
         if self.recognised and not self.recent and f > self.recognised[-1]:
             self.recognised.pop()  # It was the only value seen, and is not the worst after all.
         self.recent.append(f)
-        del self.recent[:-_RECENT]
+        del self.recent[: -tuned.RECENT]
         self.last_x = x
-        if (len(self.lowest) < _LOWEST or f < self.lowest[-1]) and f not in self.lowest:
+        if (len(self.lowest) < tuned.LOWEST or f < self.lowest[-1]) and f not in self.lowest:
             bisect.insort(self.lowest, f)
-            del self.lowest[_LOWEST:]
+            del self.lowest[tuned.LOWEST :]
         return f
 
     def study(self, F: Array) -> list[float]:
         """Take in many values at once, and return the codes that are recognised so far."""
         high = F.max(initial=-math.inf)
-        self.lowest = np.unique(np.r_[self.lowest, F])[:_LOWEST].tolist()
+        self.lowest = np.unique(np.r_[self.lowest, F])[: tuned.LOWEST].tolist()
         others = F[F < high]
         if (
             F.size - others.size > 1
-            and high >= _LARGE
-            and high > _APART * np.abs(others).max(initial=0)
+            and high >= tuned.LARGE
+            and high > tuned.APART * np.abs(others).max(initial=0)
         ):
             self.recognised.append(float(high))
         return self.recognised
@@ -80,16 +74,20 @@ class FailureCodes:
         if best in self.recognised:
             return True
         if not others:
-            return best <= -_LARGE and self.recent.count(best) > 2 and math.isfinite(best)
-        apart = others[0] - best > _APART * (others[-1] - others[0])
-        return apart and best <= -99 and _is_round(best) and (len(others) > 2 or best <= -_LARGE)
+            return best <= -tuned.LARGE and self.recent.count(best) > 2 and math.isfinite(best)
+        apart = others[0] - best > tuned.APART * (others[-1] - others[0])
+        return (
+            apart and best <= -99 and _is_round(best) and (len(others) > 2 or best <= -tuned.LARGE)
+        )
 
     def _stands_out(self, f: float) -> bool:
         others = [value for value in self.recent if value != f]
         if not others:
-            return f >= _LARGE and self.lowest == [f]
+            return f >= tuned.LARGE and self.lowest == [f]
         low, high = min(others), max(others)
-        return f - high > max(_APART * (high - low), 1e-3 * abs(f)) and (high > low or f >= _LARGE)
+        return f - high > max(tuned.APART * (high - low), 1e-3 * abs(f)) and (
+            high > low or f >= tuned.LARGE
+        )
 
 
 def _is_round(value: float) -> bool:

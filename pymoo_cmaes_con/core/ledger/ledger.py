@@ -1,4 +1,4 @@
-"""What has been evaluated: the counts, the best point, and the verdict on each answer."""
+"""What has been evaluated: the counts, the lowest value, and the table of evaluations."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..trial import Answer, Stage, Trial
-from ..values import Array, Bits, as_constraints, as_objective
+from ..trial import Answer, Outcome, Proposal, Stage
+from ..values import NO_VALUES, Array, Bits, as_constraints, as_objective
 from .failure_codes import FailureCodes
-from .noise import Noise
-
-# pymoo counts an equality as met within this, unless it is told otherwise.
-EQUALITY_TOLERANCE = 1e-4
-_EMPTY = np.zeros(0)
+from .feasibility import EQUALITY_TOLERANCE, excess, violations
+from .table import Rows, Table
 
 
 @dataclass(eq=False)
@@ -40,20 +37,23 @@ class Reading(NamedTuple):
 
 
 class Ledger:
-    """Turns the values of G into bits, which are all that the strategies read.
+    """Reads the answers of user code, counts them, and keeps them in the table.
 
     Attributes:
+        table: The latest evaluations.
+        best: The feasible point with the lowest value. Under noise, that is not the result.
         n_ieq: The number of inequalities; None until an answer has shown it.
         n_eq: The number of equalities, likewise.
         n_linear: How many of them, the last ones, the space has eliminated.
         solves_h: Whether there is a real variable to solve the others for. If not, they are flags.
-        sizes_seen: A few of the largest values of G, which tell sizes from flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
         n_rechecks: How many of the points had their constraints called for a second time.
         failures: How many evaluations have failed, by kind.
-        doubts: Diagnoses that an interface has made.
-        met: For each bit, how many points met it while none was feasible.
+        violated: For each flag, how many points have raised it.
+        met: For each flag, how many points met it while none was feasible.
     """
+
+    table: Table
 
     def __init__(
         self,
@@ -67,19 +67,15 @@ class Ledger:
         self.n_eq = n_eq
         self.n_linear = 0
         self.solves_h = True
-        self.noise = Noise()
         self.tolerance = tolerance
         self.n_points = 0
         self.n_objective = 0
         self.n_rechecks = 0
         self.best: Record | None = None
         self.closest: Record | None = None
-        self.closest_amount = math.inf
         self.met = np.zeros(0)
-        self.sizes_seen: list[float] = []
         self.violated = np.zeros(1)
         self.failures = {"timeout": 0, "death": 0, "no value": 0}
-        self.doubts: dict[str, float] = {}
 
     @property
     def answers(self) -> int:
@@ -92,8 +88,8 @@ class Ledger:
         return math.inf if self.best is None else self.best.f
 
     @property
-    def n_bits(self) -> int:
-        """One bit per inequality, two per equality, and a last one for a failed evaluation."""
+    def n_flags(self) -> int:
+        """One flag per inequality, two per equality, and a last one for a failed evaluation."""
         return (self.n_ieq or 0) + 2 * (self.n_eq or 0) + 1
 
     @property
@@ -108,18 +104,21 @@ class Ledger:
         m, k, readings = self.n_ieq, self.n_eq, []
         for answer, x in zip(answers, X, strict=True):
             if answer.stage is Stage.OBJECTIVE:
-                readings.append(Reading(x, _EMPTY, _EMPTY, None, self.read_objective(answer.f)))
+                readings.append(
+                    Reading(x, NO_VALUES, NO_VALUES, None, self.read_objective(answer.f))
+                )
                 continue
             g = as_constraints(answer.g, m)
             unstated = k == 0 and (answer.h is None or (type(answer.h) is tuple and not answer.h))
-            h = _EMPTY if unstated else as_constraints(answer.h, k)
+            h = NO_VALUES if unstated else as_constraints(answer.h, k)
             if self.codes.declared and any(v.size and self.codes.cover(v) for v in (g, h)):
                 g, h = as_constraints(None, m), as_constraints(None, k)
             if (m is None or k is None) and not any(
                 v.size == 1 and math.isnan(v[0]) for v in (g, h)
             ):
                 m, k = g.size, h.size
-            violated = np.array([True]) if m is None or k is None else self.violations(g, h)
+            unknown = m is None or k is None
+            violated = np.array([True]) if unknown else violations(g, h, self.tolerance)
             known = violated is None and answer.stage is Stage.BOTH
             f = self.read_objective(answer.f) if known else math.inf
             readings.append(Reading(x, g, h, violated, f))
@@ -132,74 +131,72 @@ class Ledger:
         f = as_objective(value)
         return math.inf if f in self.codes.accepted else f
 
-    def enter(self, trial: Trial, failure: str = "") -> None:
-        """Keep a trial whose outcome is complete, if it is the best or the least infeasible."""
-        c = trial.candidate
-        assert c.g is not None and c.h is not None
-        if c.f == math.inf:
-            self._count(c.violated)
-            if c.violated is None or c.violated[-1]:
-                self.failures[failure or "no value"] += 1
-            if self.best is not None:
-                return
-        if self.noise.found and self.best is not None:
-            return
-        if c.f < self.best_f:
-            self.best = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
+    def enter(self, seen: Outcome, number: int, failure: str = "") -> None:
+        """Count the outcome of the `number`-th point, and keep it if it is the best so far."""
+        violated = seen.violated
+        if seen.f == math.inf:
+            self._count(violated, failure or "no value")
+        if seen.f < self.best_f:
+            self.best = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
         elif self.best is None:
-            amount = self.amount(c.g, c.h)
-            if self.closest is None or amount < self.closest_amount:
-                self.closest = Record(trial.x, c.f, c.g, c.h, trial.number, self.n_objective)
-                self.closest_amount = amount
-            worst = float(c.g.max(initial=0))
-            if len(self.sizes_seen) < 3 and not (worst.is_integer() or math.isnan(worst)):
-                self.sizes_seen = sorted({*self.sizes_seen, worst})
-            if self.met.size != self.n_bits - 1:
-                self.met = np.zeros(self.n_bits - 1)
-            if c.violated is None or not c.violated[-1]:
-                self.met += 1 if c.violated is None else ~c.violated[:-1]
+            closest = self.closest
+            if closest is None or self.amount(seen.g, seen.h) < self.amount(closest.g, closest.h):
+                self.closest = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
+            if self.met.size != self.n_flags - 1:
+                self.met = np.zeros(self.n_flags - 1)
+            if violated is None or not violated[-1]:
+                self.met += 1 if violated is None else ~violated[:-1]
+
+    def count_unseen(self, points: int, objective_calls: int = 0, failed: int = 0) -> None:
+        """Count calls of this run whose outcomes have come as earlier data."""
+        self.n_points += points
+        self.n_objective += objective_calls
+        self.failures["no value"] += failed
+
+    def refine_counts(self, rechecks: int, failures: dict[str, int]) -> None:
+        """Take what a log does not show: second checks of points, and the kinds of failure."""
+        self.n_points += max(rechecks - self.n_rechecks, 0)
+        self.n_rechecks = max(rechecks, self.n_rechecks)
+        for kind in ("timeout", "death"):
+            missing = min(max(failures[kind] - self.failures[kind], 0), self.failures["no value"])
+            self.failures[kind] += missing
+            self.failures["no value"] -= missing
+
+    def tabulate(self, seen: Outcome) -> None:
+        """Add an outcome to the table."""
+        if seen.violated is None or seen.violated[-1]:
+            self.table.add(seen.y, seen.f, seen.g, seen.h, seen.f == math.inf)
+        else:
+            self.table.add(seen.y, seen.f, np.fmin(seen.g, math.inf), seen.h, math.nan)
+
+    def recall(self, rows: Rows, i: int) -> Outcome:
+        """Return a row as the outcome of a point that nobody has proposed."""
+        y, f, g, h, _ = (column[i].copy() for column in rows)
+        return Outcome(Proposal(y), y, float(f), g, h, violations(g, h, self.tolerance), NO_VALUES)
 
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""
         m, k = self.n_ieq or 0, self.n_eq or 0
-        counts = np.zeros(self.n_bits)
+        counts = np.zeros(self.n_flags)
         counts[-self.violated.size :] = self.violated
         return np.concatenate([counts[:m], counts[m : m + k] + counts[m + k : -1], counts[-1:]])
 
     def amount(self, g: Array, h: Array) -> float:
         """Return the summed violation."""
-        total = sum(np.maximum(self._inequalities(g, h), 0).tolist())
+        total = sum(np.maximum(excess(g, h, self.tolerance), 0).tolist())
         return math.inf if math.isnan(total) else total
 
     def names(self, bits: Iterable[int]) -> str:
-        """Return the user's names for the first few constraint bits."""
+        """Return the user's names for the first few flags."""
         m = self.n_ieq or 0
         names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % (self.n_eq or 1)}]" for bit in bits]
         names = list(dict.fromkeys(names))
         return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
-    def violations(self, g: Array, h: Array) -> Bits | None:
-        """NaN is a violation. Nothing but NaN is a failed evaluation, which sets the last bit."""
-        values = self._inequalities(g, h).tolist()
-        bits = [not value <= 0 for value in values]
-        if True not in bits:
-            return None
-        if math.isnan(values[0]) and np.isnan(values).all():
-            return np.array([False] * len(bits) + [True])
-        bits.append(False)
-        return np.array(bits)
-
-    def _count(self, violated: Bits | None) -> None:
-        counts = self.violated
-        if violated is None:
-            counts[-1] += 1
-            return
-        if counts.size != violated.size:  # This answer has shown the number of constraints.
-            counts = self.violated = np.r_[np.zeros(violated.size - 1), counts[-1]]
-        for bit in violated.nonzero()[0].tolist():
-            counts[bit] += 1
-
-    def _inequalities(self, g: Array, h: Array) -> Array:
-        if not h.size:
-            return g
-        return np.concatenate([g, h - self.tolerance, -h - self.tolerance])
+    def _count(self, violated: Bits | None, kind: str) -> None:
+        if violated is not None and self.violated.size != violated.size:
+            # This answer has shown the number of constraints.
+            self.violated = np.r_[np.zeros(violated.size - 1), self.violated[-1]]
+        for flag in [-1] if violated is None else violated.nonzero()[0].tolist():
+            self.violated[flag] += 1
+        self.failures[kind] += bool(violated is None or violated[-1])

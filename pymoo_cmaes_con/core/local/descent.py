@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..knowledge import Knowledge
 from ..phase import Context, Phase
 from ..reasons import Reasons
 from ..settings import MAX_MODELLED
@@ -12,8 +11,10 @@ from ..strategies.maes import MAES, RankingMAES, default_pop_size
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import MAESParameters, OnePlusOneParameters
 from ..strategies.strategy import Strategy
-from ..trial import Candidate
+from ..trial import Outcome, Proposal
 from ..values import Array
+from ..warm_start import WarmStart
+from . import constants as tuned
 from . import policy, thin_axes
 from .checks.check import Experiment
 from .checks.floor import FloorCheck
@@ -25,23 +26,12 @@ from .policy import Check, Decision, End, HandOver, Recover
 from .sampling import Sampling
 from .surrogate_sampling import SurrogateSampling
 
-# The first step of a new distribution, in units of the variables' scale. After a hand-over it must
-# get clear of the walls; to recover from an end it must stay by the point.
-_HAND_OVER_STEP, _RECOVERY_STEP = 0.1, 1e-3
-# The steps that check for a shared flag: so many times the thinnest axis, at least so long at an
-# end, where rounding matters, and at most so long in all, or a wall's curvature would.
-_FLAG_AXES, _LEAST_FLAG_STEP, _LONGEST_FLAG_STEP = 30, 1e-6, 0.03
-# The calls between two looks at the pace.
-_LOOK = 20
-# A flat best value may be a failure code if the next one is this share of the gain above it.
-_APART = 1e-3
-
 
 class Descent(Phase):
     """A strategy samples, and now and then a check interrupts it.
 
     Attributes:
-        seen: What all its distributions have seen of the feasible set.
+        feasible_set: What all its distributions have seen of the feasible set.
         ends: Why each earlier distribution was given up, unless that was only for being slow.
         inherited: Whether the first distribution comes from elsewhere, such as a checkpoint.
         reasons: The criteria that are met, while the checks of that end are being made.
@@ -52,9 +42,9 @@ class Descent(Phase):
     findings: dict[str, Any]
     experiment: Experiment | None
 
-    def __init__(self, context: Context, known: Knowledge) -> None:
+    def __init__(self, context: Context, known: WarmStart) -> None:
         super().__init__(context)
-        self.seen = FeasibleSet(context.box, context.ledger.n_bits, known.has_volume)
+        self.feasible_set = FeasibleSet(context.box, context.ledger.n_flags, known.has_volume)
         self.ends: list[Reasons] = []
         self.inherited = known.factor is not None
         self._begin(known, None)
@@ -72,39 +62,44 @@ class Descent(Phase):
 
     @property
     def obstacles(self) -> list[int]:
-        return np.flatnonzero(self.seen.recent[:-1]).tolist()
+        return np.flatnonzero(self.feasible_set.recent[:-1]).tolist()
 
-    def propose(self) -> Candidate:
+    def propose(self) -> Proposal:
         experiment = self.experiment
         if not self.context.box.size:
-            return Candidate(self.sampling.monitor.best_y, owner=self)
+            return Proposal(self.sampling.monitor.best_y, self)
         if experiment is None or experiment.sent:  # Workers that would be idle get samples.
             return self.sampling.propose()
         experiment.sent = True
-        return Candidate(experiment.point(), owner=self, note=experiment)
+        return Proposal(experiment.point(), experiment)
 
-    def note_feasible(self, candidate: Candidate) -> None:
+    def note_feasible(self) -> None:
         self.sampling.strategy.note_feasible()
 
-    def learn(self, candidate: Candidate) -> None:
+    def learn(self, seen: Outcome) -> None:
         experiment, sampling = self.experiment, self.sampling
         if not self.context.box.size:
             return
-        if experiment is not None and candidate.note is experiment:
+        if experiment is not None and seen.proposal.source is experiment:
             experiment.sent = False
-            self._learn_from(experiment, candidate)
-        elif sampling.absorb(candidate) and experiment is None and not self.stop:
-            self.reasons, self.findings = sampling.reasons(), {}
-            if self.reasons or sampling.monitor.calls >= self.next_look:
+            self._learn_from(experiment, seen)
+        elif sampling.absorb(seen) and experiment is None and not self.stop:
+            context, monitor = self.context, sampling.monitor
+            self.reasons = monitor.check(
+                sampling.strategy, context.settings, context.noise.estimate, sampling.uses_models
+            )
+            if self.reasons or monitor.calls >= self.next_look:
+                self.findings = {}
                 self._consult()
 
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge:
-        return self.sampling.knowledge(with_evaluations)
+    def warm_start(self) -> WarmStart:
+        return self.sampling.warm_start()
 
     def reopen(self) -> None:
+        self.sampling.monitor.at_resolution = False
         self.stop = {} if self.context.box.size else self.stop
 
-    def _begin(self, known: Knowledge, successor: HandOver | None) -> None:
+    def _begin(self, known: WarmStart, successor: HandOver | None) -> None:
         """Begin a distribution of the `successor` or, without one, of the user's strategy."""
         context = self.context
         if (
@@ -113,27 +108,27 @@ class Descent(Phase):
             and 0 < context.box.size <= MAX_MODELLED
             and not context.wide
         ):
-            self.sampling: Sampling = SurrogateSampling(context, known, self.seen)
+            self.sampling: Sampling = SurrogateSampling(context, known, self.feasible_set)
         else:
             self.sampling = Sampling(
-                context, _strategy(context, known, successor), known, self.seen
+                context, _strategy(context, known, successor), known, self.feasible_set
             )
         self.experiment = None
         self.reasons, self.findings = {}, {}
         self.next_look = self.next_flag_check = 0
 
-    def _learn_from(self, experiment: Experiment, candidate: Candidate) -> None:
-        finding = experiment.judge(candidate)
-        if experiment.informs_the_strategy(candidate):
-            self.sampling.absorb(candidate)
-            if isinstance(experiment, FloorCheck):  # The value was no floor after all.
-                self.experiment = None
-        if finding is not None and self.experiment is not None:
+    def _learn_from(self, experiment: Experiment, seen: Outcome) -> None:
+        finding = experiment.judge(seen)
+        if not isinstance(experiment, RepeatCheck):
+            self.sampling.absorb(seen)
+        if isinstance(experiment, FloorCheck) and seen.f < experiment.floor:
+            self.experiment = None  # The value was no floor after all.
+        elif finding is not None:
             self.experiment, self.findings[experiment.fact_name] = None, finding
             self._consult()
 
     def _consult(self) -> None:
-        self.next_look = self.sampling.monitor.calls + _LOOK
+        self.next_look = self.sampling.monitor.calls + tuned.CALLS_PER_LOOK
         if self.reasons:
             self.sampling.pool = []
             self._carry_out(policy.at_an_end(self._ending()))
@@ -146,9 +141,11 @@ class Descent(Phase):
             case End(reasons):
                 self.stop = reasons
             case Recover(ends):
-                self._renew(_RECOVERY_STEP, ends, many_walls=False)
-            case HandOver(many_walls):
-                self._renew(_HAND_OVER_STEP, [], many_walls)
+                self._renew(tuned.RECOVERY_STEP, ends, many_boundaries=False)
+            case HandOver(many_boundaries):
+                self._renew(tuned.HAND_OVER_STEP, [], many_boundaries)
+            case Check.PLAIN_SAMPLES:
+                self.sampling.confirm()
             case Check.REPEAT:
                 self.experiment = RepeatCheck(monitor, self.sampling.strategy.streak.lead is None)
             case Check.FLOOR:
@@ -159,20 +156,23 @@ class Descent(Phase):
                 self.next_flag_check = 2 * monitor.calls
                 self.experiment = SharedFlagCheck(self.context, monitor.best_y, lengths)
 
-    def _renew(self, step: float, ends: list[Reasons], many_walls: bool) -> None:
+    def _renew(self, step: float, ends: list[Reasons], many_boundaries: bool) -> None:
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         fresh = np.diag(step * thin_axes.units(strategy, monitor))
         factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
         self.ends, self.inherited = ends, False
-        known = Knowledge(monitor.best_y, monitor.best_f, factor=factor)
-        self._begin(known, None if self.context.settings.published else HandOver(many_walls))
+        known = WarmStart(monitor.best_y, monitor.best_f, factor=factor)
+        self._begin(known, None if self.context.settings.published else HandOver(many_boundaries))
 
     def _progress(self) -> policy.Progress:
         sampling, monitor = self.sampling, self.sampling.monitor
         pace = (monitor.idle - 2 * monitor.block_size) / (self.context.box.size + 2) ** 2
         facts = policy.Progress(pace, models_defeated=sampling.defeated, **self.findings)
         if pace > 0:
-            facts.flags, facts.may_hand_over = int(self.seen.recent.sum()), self._may_hand_over()
+            facts.flags, facts.may_hand_over = (
+                int(self.feasible_set.recent.sum()),
+                self._may_hand_over(),
+            )
             if facts.flags and not sampling.uses_models and monitor.calls >= self.next_flag_check:
                 self.next_flag_check = monitor.calls + monitor.block_size
                 facts.may_check_flag = self._flag_steps() is not None
@@ -181,46 +181,50 @@ class Descent(Phase):
     def _ending(self) -> policy.Ending:
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         facts = policy.Ending(self.reasons, monitor.best_f, self.ends, **self.findings)
-        if "change" in self.findings:  # The rest matters only once the repeat is done.
+        if "change" not in self.findings:
+            facts.unconfirmed = self.sampling.unconfirmed
+        else:  # The rest matters only once the repeat is done.
             facts.confirms = monitor.gain <= monitor.precision and not monitor.is_behind
-            facts.doubtful = not self.sampling.resolved and (
+            facts.doubtful = not monitor.at_resolution and (
                 monitor.is_behind
                 or ("tolflatfitness" not in self.reasons and monitor.shrank_without_gain)
-                or thin_axes.hides_a_way(strategy, monitor, self.seen)
+                or thin_axes.hides_a_way(strategy, monitor, self.feasible_set)
             )
-            facts.lacks_volume, facts.inherited = self.seen.lacks_volume, self.inherited
-            facts.stands_apart = _APART * monitor.gain < monitor.above_f - monitor.best_f < np.inf
+            facts.lacks_volume, facts.inherited = self.feasible_set.lacks_volume, self.inherited
+            facts.stands_apart = (
+                tuned.CODE_GAP * monitor.gain < monitor.above_f - monitor.best_f < np.inf
+            )
             facts.may_check_flag = self._flag_steps() is not None
         return facts
 
     def _may_hand_over(self) -> bool:
         single = self.sampling.strategy.wanted == 1
-        return single and self.seen.has_volume and not self.context.settings.published
+        return single and self.feasible_set.has_volume and not self.context.settings.published
 
     def _flag_steps(self) -> Array | None:
         """Return the steps of a check for a shared flag; None if none is possible."""
-        if not (self._may_hand_over() and self.seen.recent.any()):
+        if not (self._may_hand_over() and self.feasible_set.recent.any()):
             return None
         strategy = self.sampling.strategy
         unit = thin_axes.units(strategy, self.sampling.monitor)
         thinnest = strategy.sigma / float(np.linalg.norm(strategy.metric.A_inv * unit))
-        length = max(_FLAG_AXES * thinnest, _LEAST_FLAG_STEP if self.reasons else 0)
-        return length * unit if length * unit.size**0.5 < _LONGEST_FLAG_STEP else None
+        length = max(tuned.FLAG_AXES * thinnest, tuned.LEAST_FLAG_STEP if self.reasons else 0)
+        return length * unit if length * unit.size**0.5 < tuned.LONGEST_FLAG_STEP else None
 
 
-def descend(context: Context, known: Knowledge) -> Phase:
+def descend(context: Context, known: WarmStart) -> Phase:
     """Return the phase that goes downhill from a feasible point."""
     modelled = context.refining and 0 < context.box.size <= MAX_MODELLED
     return NoisyDescent(context, known) if modelled else Descent(context, known)
 
 
-def _strategy(context: Context, known: Knowledge, successor: HandOver | None) -> Strategy:
-    box, p, bits = context.box, context.settings.parameters, context.ledger.n_bits
+def _strategy(context: Context, known: WarmStart, successor: HandOver | None) -> Strategy:
+    box, p, bits = context.box, context.settings.parameters, context.ledger.n_flags
     if context.wide and successor is None:
         return MAES(box, known, bits, MAESParameters(), context.wide)
     if successor is not None:
         size = max(default_pop_size(box.size), context.width)
-        if successor.many_walls:
+        if successor.many_boundaries:
             return MAES(box, known, bits, MAESParameters(), size)
         return RankingMAES(box, known, bits, size)
     if isinstance(p, OnePlusOneParameters):

@@ -1,4 +1,4 @@
-"""What a run has seen of the feasible set: whether it has a volume, and which walls are near."""
+"""What a descent has seen of the feasible set: its volume, and the boundaries nearby."""
 
 import math
 
@@ -6,11 +6,9 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..space.box import Box
-from ..trial import Candidate
+from ..trial import Outcome
 from ..values import Array, Bits
-
-# Feasible points that lie this close to a plane, relative to their size, do so by rounding.
-_FLAT = 2e-13
+from . import constants as tuned
 
 
 def spans_a_volume(Y: Array, box: Box) -> bool:
@@ -18,7 +16,7 @@ def spans_a_volume(Y: Array, box: Box) -> bool:
     if not 0 < box.size < len(Y):
         return False
     size = np.maximum(np.abs(Y).max(axis=0), 1e-3 * np.minimum(box.step, 1))
-    return bool(svdvals((Y[1:] - Y[0]) / size)[-1] > _FLAT)
+    return bool(svdvals((Y[1:] - Y[0]) / size)[-1] > tuned.IN_A_PLANE)
 
 
 class FeasibleSet:
@@ -29,13 +27,13 @@ class FeasibleSet:
         blocked_at: For each flag, the last point that violated it.
     """
 
-    def __init__(self, box: Box, n_bits: int, has_volume: bool = False) -> None:
+    def __init__(self, box: Box, n_flags: int, has_volume: bool = False) -> None:
         self.box = box
         self.has_volume = has_volume
         self.feasible: list[Array] = []
         self.calls = 0
-        self.blocked_at = np.full((n_bits, box.size), math.inf)
-        self.blocked_when = np.full(n_bits, -math.inf)
+        self.blocked_at = np.full((n_flags, box.size), math.inf)
+        self.blocked_when = np.full(n_flags, -math.inf)
 
     @property
     def recent(self) -> Bits:
@@ -47,24 +45,24 @@ class FeasibleSet:
         """Whether no volume has shown, although the run has had the calls for it."""
         return not self.has_volume and self.calls > 3 * (self.box.size + 5)
 
-    def record(self, candidate: Candidate) -> None:
+    def record(self, seen: Outcome) -> None:
         """Take in an outcome."""
         self.calls += 1
-        if candidate.f == math.inf:
-            violated = candidate.violated
+        if seen.f == math.inf:
+            violated = seen.violated
             for flag in (-1,) if violated is None else violated.nonzero()[0].tolist():
-                self.blocked_at[flag], self.blocked_when[flag] = candidate.y, self.calls
+                self.blocked_at[flag], self.blocked_when[flag] = seen.y, self.calls
         elif not self.has_volume:
-            self.feasible.append(candidate.y)
+            self.feasible.append(seen.y)
             if len(self.feasible) == self.box.size + 5:
                 self.has_volume = spans_a_volume(np.array(self.feasible), self.box)
                 self.feasible = []
         # A repair that keeps the points in a plane or on a grid is the user's own doing.
-        self.has_volume |= candidate.changed
+        self.has_volume |= seen.moved
 
     def count_near(self, x: Array, radius: Array) -> int:
-        """Return how many walls and bounds lie within `radius` of x in every variable."""
-        walls = (np.abs(self.blocked_at - x) <= radius).all(axis=1)
+        """Return how many boundaries and bounds lie within `radius` of x in every variable."""
+        hit = (np.abs(self.blocked_at - x) <= radius).all(axis=1)
         bounds = np.minimum(x - self.box.lower, self.box.upper - x) <= 1e-2 * radius
         flat = self.box.slack(x) <= 1e-2 * np.abs(self.box.normals) @ radius
-        return int(walls.sum() + bounds.sum() + flat.sum())
+        return int(hit.sum() + bounds.sum() + flat.sum())

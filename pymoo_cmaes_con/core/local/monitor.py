@@ -1,16 +1,18 @@
-"""When a run is over, and why. It sees real evaluations only, never a model's prediction."""
+"""The criteria for ending a descent. They see real evaluations only, never a prediction."""
 
 import math
 
 import numpy as np
 
-from ..knowledge import Knowledge
+from ..noise_estimate import Noise
 from ..reasons import Reasons
-from ..settings import Tolerances
+from ..settings import Settings
 from ..strategies.metric import MAX_CONDITION
 from ..strategies.strategy import Strategy
-from ..trial import Candidate
+from ..trial import Outcome
 from ..values import Array
+from ..warm_start import WarmStart
+from . import constants as tuned
 
 TOLERANCE = 1e-11
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -19,15 +21,22 @@ _BOTTOMLESS = -1e150
 
 
 class Monitor:
-    """Watches one strategy from its start. Its tests cost O(n) per call on average.
+    """Watches one distribution from its start, and says which criteria for an end are met.
+
+    Its tests cost O(n) per call on average. Whether to end is for `policy.py` to decide.
 
     Attributes:
+        milestone: The calls and the best value at the last gain that noise cannot explain.
+        at_resolution: Whether the resolution of a rounded problem has been reached.
+        flat_test: While samples test the models' claim that f is flat: the gain that the models
+            have ruled out, and the call up to which the samples are awaited.
+        was_flat: Whether the last criteria come from such a test.
         spread: How much f varied in the last block of feasible points.
         level: The lowest value of that block.
         above: The lowest point above the best one.
     """
 
-    def __init__(self, known: Knowledge, batch: int) -> None:
+    def __init__(self, known: WarmStart, batch: int) -> None:
         x, f, n = known.x, known.f, known.x.size
         self.origin = self.best_y = x
         self.first_f = self.best_f = f
@@ -50,6 +59,10 @@ class Monitor:
         self.stall_f = f
         self.stall_spread = math.inf
 
+        self.milestone = 0, f
+        self.at_resolution = self.was_flat = False
+        self.flat_test = 0.0, 0
+
     @property
     def gain(self) -> float:
         """How far f has fallen since the start."""
@@ -64,6 +77,11 @@ class Monitor:
     def precision(self) -> float:
         """The difference below which two ends of a run count as the same."""
         return max(100 * self.negligible, 10 * self.spread if self.spread < math.inf else 0)
+
+    @property
+    def tests_flatness(self) -> bool:
+        """Whether samples are testing the models' claim that f is flat."""
+        return self.calls < self.flat_test[1]
 
     @property
     def is_behind(self) -> bool:
@@ -87,22 +105,32 @@ class Monitor:
         """
         return self.last_gain > 1e4 * max(self.spread, self.negligible)
 
-    def record(self, candidate: Candidate) -> None:
+    def record(self, seen: Outcome) -> None:
         """Note a feasible point and its objective value."""
-        f = candidate.f
+        f = seen.f
         self.ties += f == self.best_f
         if f != self.best_f and max(f, self.best_f) < self.above_f:
-            self.above = candidate.y if f > self.best_f else self.best_y
+            self.above = seen.y if f > self.best_f else self.best_y
             self.above_f = max(f, self.best_f)
         if f < self.best_f:
             self.last_gain = self.best_f - f
-            self.best_y, self.best_f, self.ties = candidate.y, f, 0
+            self.best_y, self.best_f, self.ties = seen.y, f, 0
         if f < math.inf:
             self.count += 1
             self.lowest, self.highest = min(self.lowest, f), max(self.highest, f)
 
-    def check(self, strategy: Strategy, tolerances: Tolerances) -> Reasons:
-        """Return the reasons to stop; empty to go on."""
+    def check(self, strategy: Strategy, settings: Settings, noise: Noise, planned: bool) -> Reasons:
+        """Return the criteria that are met. `planned` says that models choose the points."""
+        tolerances = settings.tolerances
+        self.was_flat = not self.at_resolution and self.tests_flatness and self._is_flat()
+        if self.was_flat:
+            return {"tolfun": tolerances.tolfun or self.flat_test[0]}
+        if noise.found and self._is_down_to_the_noise(noise, strategy.wanted, planned):
+            return {"noisy": noise.std}
+        if noise.rounded:
+            self._watch_resolution(noise, strategy.wanted, settings.surrogate)
+        if self.at_resolution:
+            return {"tolflatfitness": self.ties}
         deep = self.best_f < _BOTTOMLESS * max(1, abs(self.first_f))
         if self.best_f == -math.inf or (deep and not strategy.box.closed.all()):
             return {"unbounded": self.best_f}
@@ -117,17 +145,51 @@ class Monitor:
             reasons = self._check_stall()
         return reasons
 
-    def begin_block(self) -> None:
+    def test_flatness(self, ruled_out: float) -> None:
+        """Take the next few values for a test of the claim that no more than this can be gained."""
+        self._begin_block()
+        self.flat_test = ruled_out, self.calls + tuned.FLAT_TEST_CALLS * (self.origin.size + 3)
+
+    def _is_flat(self) -> bool:
+        if self.count < self.origin.size + 4:
+            return False
+        self.flat_test = self.flat_test[0], 0
+        if not 0 < self.highest - self.lowest <= tuned.FLAT_SPREAD * self.flat_test[0]:
+            return False
+        self._close_block()
+        self.last_gain = 0.0  # The models have led here, so the point was not given.
+        return True
+
+    def _calls_without_gain(self, luck: float) -> int:
+        if self.best_f < self.milestone[1] - luck:
+            self.milestone = self.calls, self.best_f
+        return self.calls - self.milestone[0]
+
+    def _is_down_to_the_noise(self, noise: Noise, batch: int, planned: bool) -> bool:
+        """Whether for a while nothing has been gained that could not be luck."""
+        at_boundaries = tuned.LUCK_AT_BOUNDARIES * self.gain * (noise.flags or noise.repeats)
+        idle = self._calls_without_gain(tuned.LUCK * noise.std + at_boundaries)
+        patience = tuned.NOISY_PATIENCE_OF_MODELS if planned else tuned.NOISY_PATIENCE
+        return idle > max(patience * (self.origin.size + 2), 3 * batch)
+
+    def _watch_resolution(self, noise: Noise, batch: int, surrogate: bool) -> None:
+        if not noise.resolution or noise.is_finely_rounded(self.gain):
+            size = self.origin.size + 2
+            rounds = (2 if noise.resolution else 1) if surrogate else size
+            patience = max(tuned.ROUNDED_PATIENCE * size * rounds, 10 * batch)
+            self.at_resolution |= self._calls_without_gain(0) > patience
+
+    def _begin_block(self) -> None:
         """Forget the values since the last block."""
         if self.count:
             self.widest = max(self.widest, self.highest - self.lowest)
         self.count, self.lowest, self.highest = 0, math.inf, -math.inf
 
-    def close_block(self) -> None:
+    def _close_block(self) -> None:
         """Take the values since the last block for a whole one."""
         self.spread, self.level = self.highest - self.lowest, self.lowest
         self.narrowest = min(self.narrowest, self.spread)
-        self.begin_block()
+        self._begin_block()
         if not 0.1 * self.decade < self.spread < 100 * self.decade:
             self.decade, self.decade_began, self.decade_f = self.spread, self.calls, self.best_f
         if not self.idle:
@@ -135,10 +197,10 @@ class Monitor:
 
     def _check_f(self, tolfun: float | None) -> Reasons:
         previous = self.spread
-        self.close_block()
+        self._close_block()
         if tolfun == 0:
             return {}
-        # So many ties have given the step size time to grow beyond a plateau.
+        # This many ties have given the step size time to grow beyond a plateau.
         if self.ties >= 2 * self.block_size:
             return {"tolflatfitness": self.ties}
         limit = TOLERANCE * min(1.0, self.widest) if tolfun is None else tolfun

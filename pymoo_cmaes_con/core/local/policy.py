@@ -1,29 +1,25 @@
-"""When a descent ends, recovers or hands over.
+"""The one place that decides when a descent ends, recovers or hands over.
 
-`on_the_way` is asked now and then, and `at_an_end` when the monitor has seen a reason to stop. Both
+`on_the_way` is asked now and then, and `at_an_end` when the monitor has seen a criterion met. Both
 take plain facts, and may ask for a check, after which they are asked again.
 """
 
 import enum
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..reasons import Reasons
-
-# New distributions that are tried at a point where the descent has stalled.
-RECOVERIES = 3
-# The (1+1) strategy crawls if a decade of f takes this many times (n + 2)² calls per active flag.
-# Less helps at kinks, and hands over more smooth problems that are only hard.
-CRAWL = 12
-NO_VALUE = float("inf")
+from . import constants as tuned
 
 
 class Check(enum.Enum):
     """An experiment at the best point, which costs a few calls."""
 
+    PLAIN_SAMPLES = "Does the strategy meet a criterion without the models too?"
     REPEAT = "Does it give the same value again?"
     FLOOR = "Is the flat best value a failure code?"
-    SHARED_FLAG = "Do several walls share the flag that is in the way?"
+    SHARED_FLAG = "Do several boundaries share the flag that is in the way?"
 
 
 class End(NamedTuple):
@@ -39,9 +35,9 @@ class Recover(NamedTuple):
 
 
 class HandOver(NamedTuple):
-    """Let the population strategy go on. `many_walls` says that it must learn their normals."""
+    """Let the population strategy go on. With `many_boundaries`, it must learn their normals."""
 
-    many_walls: bool = False
+    many_boundaries: bool = False
 
 
 Decision = Check | End | Recover | HandOver | None
@@ -55,7 +51,8 @@ class Progress:
         pace: The calls since f last gained a decade, beyond the usual, in units of (n + 2)².
         flags: How many flags have been raised of late.
         may_hand_over: Whether the (1+1) strategy is running, and may be replaced.
-        models_defeated: Whether the surrogate has run out of calls among the walls of one flag.
+        models_defeated: Whether the surrogate has run out of calls among the boundaries of one
+            flag.
         may_check_flag: Whether a check for a shared flag is possible, and not too soon.
         shared_flag: What that check has found; None if it has not been made.
     """
@@ -74,8 +71,8 @@ def on_the_way(facts: Progress) -> Decision:
         return HandOver()
     if facts.pace <= 0 or not facts.may_hand_over:
         return None
-    if facts.pace > CRAWL * (facts.flags or 2):
-        return HandOver(many_walls=facts.flags > 2)
+    if facts.pace > tuned.CRAWL * (facts.flags or 2):
+        return HandOver(many_boundaries=facts.flags > 2)
     return Check.SHARED_FLAG if facts.may_check_flag and facts.shared_flag is None else None
 
 
@@ -87,13 +84,14 @@ class Ending:
         reasons: The criteria that are met.
         f: The best value.
         ends: The reasons for which earlier distributions were given up.
+        unconfirmed: Whether the criteria rest on points that models have chosen.
         confirms: Whether this distribution has come back to the point that it began at.
         doubtful: Whether its shape or its history leaves room for a way down.
         lacks_volume: Whether no feasible points have spanned all directions.
         inherited: Whether the first steps came from elsewhere, and may be too short to show that.
         stands_apart: Whether there is a gap between the best value and the next higher one.
         may_check_flag: Whether a check for a shared flag is possible.
-        change: By how much a repeat differed beyond rounding; `NO_VALUE` if it had none.
+        change: By how much a repeat differed beyond rounding; inf if it had none.
         is_code: Whether f keeps its distance from the flat best value.
         shared_flag: Whether a flag is raised on both sides of the best point.
     """
@@ -101,6 +99,7 @@ class Ending:
     reasons: Reasons
     f: float = 0.0
     ends: list[Reasons] = field(default_factory=list)
+    unconfirmed: bool = False
     confirms: bool = False
     doubtful: bool = False
     lacks_volume: bool = False
@@ -117,11 +116,13 @@ def at_an_end(facts: Ending) -> Decision:
     reasons, f = facts.reasons, facts.f
     if "unbounded" in reasons or "noisy" in reasons:  # The second: its gains are down to the noise.
         return End(reasons)
+    if facts.unconfirmed:
+        return Check.PLAIN_SAMPLES
 
     # 1. The best point must give its value again.
     if facts.change is None:
         return Check.REPEAT
-    if facts.change == NO_VALUE:
+    if facts.change == math.inf:
         reasons = reasons | {"stalled": f}
     elif facts.change:
         return End({k: v for k, v in reasons.items() if k != "stalled"} | {"noisy": facts.change})
@@ -147,11 +148,11 @@ def at_an_end(facts: Ending) -> Decision:
 
     # 5. An end in doubt gets a new distribution, but not for ever.
     if doubtful:
-        if len(facts.ends) >= (1 if "tolstagnation" in reasons else RECOVERIES):
+        if len(facts.ends) >= (1 if "tolstagnation" in reasons else tuned.RECOVERIES):
             return End(reasons | {"stalled": f})
         return Recover([*facts.ends, reasons])
 
-    # 6. The edge between two walls behind one flag can look like the optimum on one wall.
+    # 6. The edge between two boundaries behind one flag can look like the optimum on one boundary.
     if facts.may_check_flag and facts.shared_flag is None:
         return Check.SHARED_FLAG
     return HandOver() if facts.shared_flag else End(reasons)

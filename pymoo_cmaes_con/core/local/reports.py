@@ -2,22 +2,22 @@
 
 from typing import NamedTuple
 
-from ..knowledge import Knowledge
-from ..trial import Candidate
+from ..trial import Outcome
 from ..values import Array
+from ..warm_start import WarmStart
 
 
 class Found(NamedTuple):
     """A point to go on from: a feasible one, or one whose constraints have values to read."""
 
-    at: Candidate
-    known: Knowledge | None = None
+    at: Outcome
+    known: WarmStart | None = None
 
 
 class Restored(NamedTuple):
     """A point where H = 0, with the Jacobian of H there and its rank."""
 
-    at: Candidate
+    at: Outcome
     jacobian: Array
     rank: int
 
@@ -25,15 +25,15 @@ class Restored(NamedTuple):
 class Abandoned(NamedTuple):
     """The values of the constraints have led no further. `flat` says that they had no slope."""
 
-    at: Candidate
+    at: Outcome
     flat: bool = False
 
 
 class ChartUnfit(NamedTuple):
     """The surface H = 0 needs a new chart at this point, of at least this rank."""
 
-    at: Candidate
-    known: Knowledge | None
+    at: Outcome
+    known: WarmStart | None
     rank: int = 0
 
 

@@ -6,52 +6,55 @@ GivenPoints → StartSearch ⇄ Restoration ⇄ Reduction ⊃ Descent     with v
 
 import math
 
-from ..knowledge import Knowledge
+import numpy as np
+
 from ..phase import Context, Phase, Wrapper
-from ..trial import Candidate
+from ..trial import Outcome, Proposal
 from ..values import Array
+from ..warm_start import WarmStart
 from .descent import Descent, descend
 from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
 from .reports import Abandoned, ChartUnfit, Found, NoneFeasible, Restored
 from .start.given_points import Given, GivenPoints
-from .start.search import StartSearch, first_knowledge, has_values
+from .start.search import StartSearch, first_warm_start, has_values
+
+# A feasible point, the user's points, a point to try first, or nothing.
+Beginning = WarmStart | Given | Array | None
 
 
 class LocalSearch(Wrapper):
-    """Begins with the user's points, with what is `known`, or else at the point `first`.
+    """Finds a feasible point and descends from it. Its phases report, and it chooses the next one.
 
     Attributes:
         start: The search for a feasible point, to which a failed restoration returns.
         known: What the search on the surface H = 0 is to begin with, once it has been reached.
     """
 
-    def __init__(
-        self,
-        context: Context,
-        first: Array | None = None,
-        known: Knowledge | None = None,
-        given: Given | None = None,
-    ) -> None:
+    def __init__(self, context: Context, begin: Beginning) -> None:
         super().__init__(context)
-        self.start, self.known = StartSearch(context, first if known is None else known.x), known
+        self.known = known = begin if isinstance(begin, WarmStart) else None
+        first = begin if isinstance(begin, np.ndarray) else None if known is None else known.x
+        self.start = StartSearch(context, first)
         self.inner: Phase = self.start
-        if given is not None:
-            self.inner = GivenPoints(self.start, given)
+        if isinstance(begin, Given):
+            self.inner = GivenPoints(self.start, begin)
         elif known is not None and not context.ledger.n_curved:  # A chart needs differences.
             self._descend(known)
         self._follow_reports()
 
-    def learn(self, candidate: Candidate) -> None:
-        inner = self.inner
-        if self.concerns(candidate):
-            inner.learn(candidate)
-            self.stop = inner.stop
-            if type(inner) is not Descent:
-                self._follow_reports()
+    def propose(self) -> Proposal:
+        return self.inner.propose()
 
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
-        return self.inner.knowledge(with_evaluations) or self.known
+    def learn(self, seen: Outcome) -> None:
+        inner = self.inner
+        inner.learn(seen)
+        self.stop = inner.stop
+        if type(inner) is not Descent:
+            self._follow_reports()
+
+    def warm_start(self) -> WarmStart | None:
+        return self.inner.warm_start() or self.known
 
     def _follow_reports(self) -> None:
         context, start = self.context, self.start
@@ -66,7 +69,7 @@ class LocalSearch(Wrapper):
                             context, at, start.attempts, self.known is not None
                         )
                     else:
-                        self._descend(self.known or first_knowledge(context, at))
+                        self._descend(self.known or first_warm_start(context, at))
                 case NoneFeasible():
                     self.inner = start
                 case Restored(at, jacobian, rank):
@@ -76,7 +79,7 @@ class LocalSearch(Wrapper):
                     self.known = known
                     self.inner = Restoration(context, at, start.attempts, known is not None, rank)
                 case Abandoned(at, _) if at.f < math.inf:
-                    self._descend(self.known or first_knowledge(context, at))
+                    self._descend(self.known or first_warm_start(context, at))
                 case Abandoned(at, flat):
                     start.try_elsewhere(flat)
                     self.inner, self.known = start, None
@@ -85,5 +88,5 @@ class LocalSearch(Wrapper):
             self.inner = start
         self.stop = self.inner.stop
 
-    def _descend(self, known: Knowledge) -> None:
+    def _descend(self, known: WarmStart) -> None:
         self.inner, self.known = descend(self.context, known), None

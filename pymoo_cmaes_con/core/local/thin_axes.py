@@ -3,7 +3,7 @@
 Along an axis of length ℓ on which f varies by δ, the slope is at most δ/ℓ. At a smooth optimum
 the axes are about √δ long, which rules out a slope, except that each active constraint or bound
 holds one axis to about δ. An axis that is as thin without a constraint to explain it may hide a
-way down: along a kink, between two walls behind one flag, or out of a corner.
+way down: along a kink, between two boundaries behind one flag, or out of a corner.
 """
 
 import numpy as np
@@ -11,14 +11,9 @@ from scipy.linalg import svdvals
 
 from ..strategies.strategy import Strategy
 from ..values import Array
+from . import constants as tuned
 from .feasible_set import FeasibleSet
 from .monitor import ROUNDING, Monitor
-
-# Between 1/2, the power of δ for an axis that is long, and 1 for one that is thin. Less doubts
-# more true optima, at the cost of a recovery; more accepts a collapse in a steep valley.
-_THIN = 2 / 3
-# A wall counts as active if it was hit this near, in units of the variables' scale.
-_NEAR = 1e-4
 
 
 def units(strategy: Strategy, monitor: Monitor) -> Array:
@@ -27,12 +22,12 @@ def units(strategy: Strategy, monitor: Monitor) -> Array:
     return strategy.box.units(np.maximum(np.abs(strategy.x), travelled))
 
 
-def hides_a_way(strategy: Strategy, monitor: Monitor, seen: FeasibleSet) -> bool:
+def hides_a_way(strategy: Strategy, monitor: Monitor, feasible_set: FeasibleSet) -> bool:
     """Whether the distribution has more thin axes than there are active constraints."""
     if not monitor.widest:
         return False
     size, unit = abs(monitor.best_f), units(strategy, monitor)
     delta = max(monitor.spread, ROUNDING * size) / min(monitor.widest, 30 * max(1, size))
     axes = svdvals(strategy.sigma * strategy.metric.A / unit[:, None])
-    active = seen.count_near(monitor.best_y, max(_NEAR, 30 * axes[0]) * unit)
-    return int((axes < min(delta, 1e-3) ** _THIN).sum()) > active
+    active = feasible_set.count_near(monitor.best_y, max(tuned.ACTIVE_WITHIN, 30 * axes[0]) * unit)
+    return int((axes < min(delta, 1e-3) ** tuned.THIN).sum()) > active

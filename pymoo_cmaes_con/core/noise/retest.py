@@ -4,19 +4,14 @@ import math
 
 import numpy as np
 
-from ..ledger.ledger import Ledger, Record
-from ..trial import Candidate
+from ..trial import Outcome, Proposal
 from ..values import Array
-from .probe import spread_of, without_outliers
-
-# Only the last so many values are kept.
-_MOST = 1000
-# So many values tell their own spread, which is then seldom too small by this factor.
-LEAST_CALLS, _BELIEVED = 6, 3
+from . import constants as tuned
+from .values import spread_of, without_outliers
 
 
 class Retest:
-    """Repeats one point.
+    """Evaluates one point again and again, for its mean value and its pass rate.
 
     Attributes:
         due: How many calls are still to be made.
@@ -28,7 +23,7 @@ class Retest:
         self.y, self.due, self.out = y, 0.0, 0
         self.values: list[float] = []
         self.passes = self.violations = 0
-        self.last: Candidate | None = None
+        self.last: Outcome | None = None
 
     @property
     def calls(self) -> int:
@@ -47,13 +42,17 @@ class Retest:
             calls * wanted * (1 - wanted)
         )
 
-    def learn(self, seen: Candidate) -> None:
+    def propose(self) -> Proposal:
+        """Return the point once more."""
+        self.due, self.out = self.due - 1, self.out + 1
+        return Proposal(self.y, self)
+
+    def learn(self, seen: Outcome) -> None:
         """Take in an outcome. A failed evaluation says nothing about the constraints."""
+        self.violations += seen.fails_an_inequality
         if seen.f < math.inf:
-            self.values, self.passes = [*self.values[-_MOST:], seen.f], self.passes + 1
-            self.last = Candidate(seen.y, told=seen.told, f=seen.f, g=seen.g, h=seen.h)
-        elif seen.g is not None:
-            self.violations += bool((seen.g > 0).any())
+            self.values = [*self.values[-tuned.KEPT_VALUES :], seen.f]
+            self.passes, self.last = self.passes + 1, seen
 
     def estimate(self, std: float) -> tuple[float, float, float]:
         """Return the mean, its standard error, and the standard deviation of one value.
@@ -61,8 +60,8 @@ class Retest:
         `std` is the estimate of that so far, which counts as two values. It may come from a
         region with far more noise, so it is believed only within reach of the spread here.
         """
-        if len(self.values) >= LEAST_CALLS:
-            std = min(std, _BELIEVED * spread_of(self.values))
+        if len(self.values) >= tuned.LEAST_CALLS:
+            std = min(std, tuned.BELIEVED * spread_of(self.values))
         values = without_outliers(self.values, std)
         squares = float(((values - values.mean()) ** 2).sum()) if np.ptp(values) else 0.0
         weight = 2 if std else 0
@@ -72,14 +71,3 @@ class Retest:
             spread / math.sqrt(values.size),
             spread,
         )
-
-    def enter(self, ledger: Ledger, x: Array) -> None:
-        """Make this point the result. `x` has all its variables, as they were asked."""
-        noise, last = ledger.noise, self.last
-        assert last is not None and last.g is not None and last.h is not None
-        f, error, _ = self.estimate(noise.std)
-        rounding = noise.resolution / math.sqrt(12)  # No mean of rounded values is surer.
-        noise.f_error = max(noise.std if noise.repeats else error, rounding)
-        noise.pass_rate = self.pass_rate if noise.flags else 1.0
-        x = x if last.told is None else last.told
-        ledger.best = Record(x, f, last.g, last.h, ledger.n_points, ledger.n_objective)

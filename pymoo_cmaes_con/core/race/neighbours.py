@@ -6,23 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ledger.table import key_of
 from ..phase import Context
-from ..space.lattice import Lattice, key_of
+from ..space.lattice import Lattice
 from ..values import Array, Indices
+from . import constants as tuned
 from .branch import Branch, Effort
+from .entrant import Account
 from .prediction import predicted_move
-
-# Of the neighbours that differ in two variables, so many per variable are tried if each takes a
-# run, and so many in all if each takes one call.
-_PAIRS, _MAX_PAIRS = 4, 2000
-# From so many integers on, a model predicts good moves: so many per integer and leader.
-_MANY, _PREDICTED = 4, 4
-# With more, it would need thousands of results.
-_TOO_MANY = 30
-# So many results of branches are remembered.
-_REMEMBERED = 500
-# The first steps of a branch, as a share of the initial ones and of how far others had to go.
-_STEP = 0.3
 
 
 class Tier(NamedTuple):
@@ -74,7 +65,7 @@ class Neighbours:
         self.context, self.lattice, self.best = context, lattice, leader
         self.real = np.setdiff1d(np.arange(context.box.size), lattice.indices)
         self.results: dict[str, tuple[float, Array]] = {}
-        self.steps = _STEP * context.box.step
+        self.steps = tuned.NEIGHBOUR_STEP * context.box.step
         self.gaps: list[float] = []
         self._list_moves(None)
 
@@ -93,11 +84,13 @@ class Neighbours:
         y, best = branch.y, self.best
         if branch.f <= self.results.get(self._key(y), (math.inf,))[0]:
             self.results[self._key(y)] = branch.f, y
-        if self.real.size and len(self.results) > _REMEMBERED:
+        if self.real.size and len(self.results) > tuned.REMEMBERED:
             del self.results[next(iter(self.results))]
-        if best.f < branch.f < math.inf and branch.origin is None:
+        if best.f < branch.f < math.inf and branch.account is None:
             self.gaps = [*self.gaps, branch.f - best.f][-10:]
-            way = np.maximum(_STEP * np.abs(y - best.y), 0.03 * self.context.box.step)
+            way = np.maximum(
+                tuned.NEIGHBOUR_STEP * np.abs(y - best.y), 0.03 * self.context.box.step
+            )
             self.steps = np.sqrt(0.7 * self.steps**2 + 0.3 * way**2)
 
     def next_branch(self, leader_known: bool) -> Branch | None:
@@ -115,30 +108,32 @@ class Neighbours:
             tried = self.results.get(self._key(y))
             if box.outside(y).size or np.isnan(y).any() or (tried and not tier.again):
                 continue
-            y[self.real] = tried[1][self.real] if tried else y[self.real] + self._expected_way(move)
+            y[self.real] = (tried[1] if tried else y)[self.real]
             if tier.again:
-                steps = np.maximum(steps, _STEP * box.step)
+                steps = np.maximum(steps, tuned.NEIGHBOUR_STEP * box.step)
                 steps[indices] = np.maximum(
-                    0.7 * lattice.gaps(y[indices]), _STEP * box.step[indices]
+                    0.7 * lattice.gaps(y[indices]), tuned.NEIGHBOUR_STEP * box.step[indices]
                 )
             if tier.loose:
                 free = np.union1d(free, np.intersect1d(indices[move == 0], lattice.ordered))
             y = box.clip(y)
-            return Branch(self.context, lattice, y, free, steps, tier.effort, y)
+            return Branch(self.context, lattice, y, free, steps, y, tier.effort)
         return None
 
     @property
     def has_many_integers(self) -> bool:
         """Whether a model of the results is worth its while."""
         plain = self.real.size and not self.lattice.unordered.size
-        return bool(plain and _MANY <= self.lattice.indices.size <= _TOO_MANY)
+        return bool(
+            plain and tuned.MANY_INTEGERS <= self.lattice.indices.size <= tuned.TOO_MANY_INTEGERS
+        )
 
     @property
     def can_predict(self) -> bool:
         """Whether there are also enough results for one."""
         return self.has_many_integers and len(self.results) > 2 * self.lattice.indices.size
 
-    def predicted_branch(self) -> Branch | None:
+    def predicted_branch(self, account: Account | None = None) -> Branch | None:
         """Return a branch for the move that a model of all results favours."""
         box, lattice, best = self.context.box, self.lattice, self.best
         known = [(f, y) for f, y in self.results.values() if best.f <= f < math.inf]
@@ -161,7 +156,7 @@ class Neighbours:
         y = self._moved(move)
         y[self.real] += move @ np.linalg.lstsq(moves * weights, ways * weights, rcond=None)[0]
         y = box.clip(y)
-        return Branch(self.context, lattice, y, self.real, self.steps, Effort(), y)
+        return Branch(self.context, lattice, y, self.real, self.steps, y, Effort(), account)
 
     def _key(self, y: Array) -> str:
         return key_of(y[self.lattice.indices])
@@ -198,15 +193,13 @@ class Neighbours:
             if tier.again and early and self.has_many_integers:
                 continue  # Predicted moves do its job in far fewer calls.
             if tier.moves == "predicted":
-                self.predictions = _PREDICTED * self.lattice.indices.size * self.can_predict
+                self.predictions = tuned.PREDICTED * self.lattice.indices.size * self.can_predict
                 if self.predictions:
                     return True
             elif tier.moves == "pairs":
                 self.moves = self._promising_pairs()
             elif self.lattice.ordered.size > 1 if tier.loose else self.real.size:
-                self.moves = sorted(
-                    self.singles, key=lambda m: (self._outcome(m) or (math.inf,))[0]
-                )
+                self.moves = sorted(self.singles, key=self._loss)
         return bool(self.moves)
 
     def _moved(self, move: Indices) -> Array:
@@ -214,26 +207,17 @@ class Neighbours:
         y[indices] = self.lattice.shifted(y[indices], move)
         return y
 
-    def _outcome(self, move: Indices) -> tuple[float, Array] | None:
-        """Return how much worse a neighbour was, and where its real variables went, if known."""
-        f, y = self.results.get(self._key(self._moved(move)), (math.inf, self.best.y))
-        return None if f == math.inf else (f - self.best.f, (y - self.best.y)[self.real])
-
-    def _expected_way(self, move: Indices) -> Array:
-        """Guess where the real variables go, from the opposite move or from its parts."""
-        labels = move[np.isin(self.lattice.indices, self.lattice.unordered)].any()
-        if not labels and (opposite := self._outcome(-move)) is not None:
-            return -opposite[1]
-        parts = [self._outcome(part) for part in np.diag(move)[move != 0]]
-        return sum((part[1] for part in parts if part is not None), np.zeros(self.real.size))
+    def _loss(self, move: Indices) -> float:
+        """Return how much worse a neighbour was; inf if it was infeasible or has not been tried."""
+        return self.results.get(self._key(self._moved(move)), (math.inf,))[0] - self.best.f
 
     def _promising_pairs(self) -> list[Indices]:
         """A move that was infeasible alone counts as free: another may make room for it."""
-        costs = [((self._outcome(move) or (0.0,))[0], move) for move in self.singles]
+        costs = [(np.nan_to_num(self._loss(move), posinf=0), move) for move in self.singles]
         pairs = [
             (a + b, u + v)
             for (a, u), (b, v) in itertools.combinations(costs, 2)
             if not (u * v).any()
         ]
-        count = _PAIRS * len(self.singles) // 2 if self.real.size else _MAX_PAIRS
+        count = tuned.PAIRS * len(self.singles) // 2 if self.real.size else tuned.MOST_PAIRS
         return [move for _, move in sorted(pairs, key=lambda pair: pair[0])[:count]]

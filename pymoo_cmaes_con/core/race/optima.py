@@ -7,12 +7,7 @@ import numpy as np
 from ..space.box import Box
 from ..space.lattice import Lattice
 from ..values import Array
-
-# Points are in one basin if no variable differs by more than this share of its range. More drops
-# searches sooner, and overlooks optima that lie close together.
-SAME_BASIN = 0.03
-# Only the best so many are kept.
-_MOST = 50
+from . import constants as tuned
 
 
 def ranges(box: Box) -> Array:
@@ -27,21 +22,19 @@ class Optimum:
     Attributes:
         potential: A guess of how much lower the basin goes; 0 if the search has ended by itself.
         converged: Whether it has done so beyond doubt.
-        resumed: How often that search has been taken up again.
     """
 
     y: Array
     f: float
     potential: float
     converged: bool
-    resumed: int = 0
 
 
 class Optima:
     """A list of them, best first, with one for each basin."""
 
     def __init__(self, box: Box, lattice: Lattice) -> None:
-        self.radius = SAME_BASIN * ranges(box)
+        self.radius = tuned.SAME_BASIN * ranges(box)
         self.radius[lattice.indices] = 0
         self.found: list[Optimum] = []
 
@@ -61,6 +54,5 @@ class Optima:
         known = self.at(new.y)
         if known is not None and known.f < new.f:
             return self.found
-        new.resumed = 0 if known is None else known.resumed
         others = [each for each in self.found if not self.are_close(each.y, new.y)]
-        return sorted([new, *others], key=lambda each: each.f)[:_MOST]
+        return sorted([new, *others], key=lambda each: each.f)[: tuned.MOST_OPTIMA]

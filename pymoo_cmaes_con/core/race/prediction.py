@@ -6,13 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..values import Array, Indices
-
-# The model is descended from so many random moves, and moves no variable further than this.
-_DESCENTS, _FARTHEST = 12, 3
-# The prior size of a mixed term, against a square.
-_MIXED = 0.5
-# The error of a result, as a share of its distance to the best. Losers are paused early.
-_ERROR = 0.15
+from . import constants as tuned
 
 
 def predicted_move(
@@ -24,8 +18,8 @@ def predicted_move(
     """
     n, typical = moves.shape[1], float(np.median(losses)) + 1e-300
     i, j = np.triu_indices(n)
-    weights = np.where(i == j, 1, _MIXED)
-    errors = _ERROR * (losses / typical + 0.3) * (1 + (moves**2).sum(axis=1) / n)
+    weights = np.where(i == j, 1, tuned.MIXED_PRIOR)
+    errors = tuned.RESULT_ERROR * (losses / typical + 0.3) * (1 + (moves**2).sum(axis=1) / n)
     P = np.c_[moves, moves[:, i] * moves[:, j] * weights] / errors[:, None]
     # A fit to perturbed data and a perturbed prior is a draw from the posterior.
     prior = np.r_[np.zeros(n), i == j] * 0.5 + 0.5 * rng.standard_normal(P.shape[1])
@@ -39,9 +33,9 @@ def predicted_move(
     units = np.r_[np.eye(n), -np.eye(n)]
     steps = np.unique((units[:, None] + np.r_[units, np.zeros((1, n))]).reshape(-1, n), axis=0)
     seen: dict[tuple[int, ...], float] = {}
-    for move in rng.integers(-1, 2, (_DESCENTS, n)):
+    for move in rng.integers(-1, 2, (tuned.DESCENTS, n)):
         for _ in range(2 * n):
-            near = np.clip(move + steps, -_FARTHEST, _FARTHEST).astype(np.intp)
+            near = np.clip(move + steps, -tuned.FARTHEST_MOVE, tuned.FARTHEST_MOVE).astype(np.intp)
             heights = ((w[:n] + near @ Q) * near).sum(axis=1)
             order = np.argsort(heights)[: 2 * n]
             seen |= {tuple(near[k].tolist()): float(heights[k]) for k in order}

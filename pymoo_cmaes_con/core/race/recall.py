@@ -1,85 +1,67 @@
 """If all variables are discrete, no point is paid for twice."""
 
-from dataclasses import replace
-
-from ..phase import Phase, Wrapper
-from ..space.lattice import key_of
-from ..trial import Candidate
-
-# So many known points in a row mean that there is no other within reach.
-_MAX_KNOWN = 3000
+from ..ledger.table import key_of
+from ..trial import Outcome, Proposal
+from . import constants as tuned
+from .race import Race
 
 
-class Recall(Wrapper):
-    """Answers known points from memory, and passes on new ones only.
+class Recall:
+    """Stands before the race, answers known points from the table, and passes on new ones only.
 
     Attributes:
-        outcomes: The outcome of each point so far.
         ahead: The next new point, found in advance so that an end shows at once.
-        in_flight: The points that are out, each followed by the twins that wait for it.
+        out: The points that are out, each followed by the equal ones that wait for its outcome.
+        exhausted: Whether the race has asked for nothing but known points for a long time.
     """
 
-    def __init__(self, inner: Phase) -> None:
-        super().__init__(inner.context)
-        self.inner = inner
-        self.outcomes: dict[str, Candidate] = {}
-        self.ahead: Candidate | None = None
-        self.in_flight: dict[str, list[Candidate]] = {}
+    def __init__(self, race: Race) -> None:
+        self.race, self.ledger = race, race.context.ledger
+        self.ahead: Proposal | None = None
+        self.out: dict[str, list[Proposal]] = {}
+        self.exhausted = False
 
-    def remember(self, seen: Candidate) -> None:
-        """Keep an outcome."""
-        self.outcomes[key_of(seen.y)] = replace(seen, owner=None, note=None, branch=None)
-
+    @property
     def has_point(self) -> bool:
+        """Whether a point is worth proposing before those that are out have come back."""
         self.look_ahead()
-        return self.ahead is not None or not (self.in_flight or self.stop)
+        return self.ahead is not None or not (self.out or self.exhausted or self.race.is_over)
 
-    def propose(self) -> Candidate:
+    def propose(self) -> Proposal:
+        """Return a point that is not known, if there is one."""
         self.look_ahead()
-        candidate, self.ahead = self.ahead or self.inner.propose(), None
-        self.note_out(candidate)
-        return candidate
+        proposal, self.ahead = self.ahead or self.race.propose(), None
+        self.note_out(proposal)
+        return proposal
 
-    def note_out(self, candidate: Candidate) -> None:
-        self.in_flight.setdefault(key_of(candidate.y), [candidate])
+    def note_out(self, proposal: Proposal) -> None:
+        """Hear that a point is being evaluated."""
+        self.out.setdefault(key_of(proposal.y), [proposal])
 
-    def learn(self, candidate: Candidate) -> None:
-        self.remember(candidate)
-        # A repair may have moved it since it went out.
-        key = next((k for k, waiting in self.in_flight.items() if waiting[0] is candidate), "")
-        twins = self.in_flight.pop(key, [])[1:]
-        self.inner.learn(candidate)
-        for twin in twins:
-            self._answer(twin, candidate)
+    def learn(self, seen: Outcome) -> None:
+        """Take in an outcome, which is in the table already."""
+        key = key_of(seen.proposal.y)
+        waiting = self.out.pop(key)[1:] if self.out.get(key, [0])[0] is seen.proposal else []
+        self.race.learn(seen)
+        for proposal in waiting:
+            self.race.learn(seen.to(proposal, seen.y))
         self.look_ahead()
 
     def look_ahead(self) -> None:
         """Answer known points until a new one comes up."""
-        for _ in range(_MAX_KNOWN):
-            self.stop = self.inner.stop
-            waiting = sum(map(len, self.in_flight.values())) - len(self.in_flight)
-            if self.ahead is None and (
-                self.stop or waiting >= self.context.width or not self.inner.has_point()
-            ):
+        race, table, self.exhausted = self.race, self.ledger.table, False
+        assert table.index is not None
+        for _ in range(tuned.MOST_KNOWN):
+            full = sum(map(len, self.out.values())) - len(self.out) >= race.context.width
+            if self.ahead is None and (race.is_over or full or not race.has_point):
                 return
-            candidate, self.ahead = self.ahead or self.inner.propose(), None
-            if (key := key_of(candidate.y)) in self.outcomes:
-                self._answer(candidate, self.outcomes[key])
-            elif key in self.in_flight:
-                self.in_flight[key].append(candidate)
+            proposal, self.ahead = self.ahead or race.propose(), None
+            if (key := key_of(proposal.y)) in table.index:
+                known = self.ledger.recall(table.stored, table.index[key])
+                race.learn(known.to(proposal, known.y))
+            elif key in self.out:
+                self.out[key].append(proposal)
             else:
-                self.ahead = candidate
+                self.ahead = proposal
                 return
-        if not self.in_flight:
-            reason = "infeasible" if self.context.ledger.best is None else "neighbours"
-            self.stop = self.inner.stop = {reason: len(self.outcomes)}
-
-    def _answer(self, candidate: Candidate, seen: Candidate) -> None:
-        candidate.y, candidate.changed = seen.y, bool((candidate.y != seen.y).any())
-        candidate.g, candidate.h, candidate.violated, candidate.f = (
-            seen.g,
-            seen.h,
-            seen.violated,
-            seen.f,
-        )
-        self.inner.learn(candidate)
+        self.exhausted = not self.out

@@ -1,223 +1,103 @@
-"""The entrants that begin somewhere new."""
+"""Where the next search of the race comes from."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..knowledge import Knowledge
 from ..phase import Context
 from ..space.lattice import Lattice
-from ..strategies.maes import default_pop_size
-from ..values import Array, Indices
-from .accounts import Account, Kind
-from .archive import Archive
+from ..values import Array
+from ..warm_start import WarmStart
+from . import constants as tuned
 from .branch import Branch, Effort
+from .entrant import Entrant
+from .grid import Grid
+from .kinds import Ground, all_kinds
 from .neighbours import Neighbours
-from .optima import Optima, ranges
-from .scout import Scout
-
-# A scout tries so many points along one variable, or so many beyond the number of variables.
-_ON_A_LINE, _SCOUTED = 5, 10
-# So many points are drawn for each that is scouted, to find one where no wall is known.
-_DRAWS = 6
-# In ranges: the least and the longest distance of a start near the leader, and the first steps of
-# a scouted search and of a wide one.
-_NEAREST, _FARTHEST, _STEP, _WIDE_STEP = 0.03, 0.4, 0.1, 0.25
-# A wide search needs so many calls per variable for each doubling of its population. In a budget
-# below the second number, it would take more from the other kinds than it brings.
-_WIDE_CALLS, _WIDE_BUDGET = 150, 500
-# The models of a new search learn from so many archived points per variable.
-_INHERITED = 6
-# Scouted searches are paused early. Those with equalities are not, since their first values say
-# little about their end, and neither is one that gets a second chance.
-_HASTY, _ON_A_SURFACE, _SECOND_CHANCE = 1, 1000, 16
-# The calls per variable for a search in one or two variables, and for a second chance.
-_FEW_CALLS, _SECOND_CALLS = 12, 30
-# The least calls per variable that a restart gets to find a feasible point.
-PATIENCE = 25
+from .optima import ranges
 
 
-class Starts:
-    """Makes the next entrant, of the kind that has had least for its share.
+class Starts(Ground):
+    """Makes the challengers, and the searches that take over from a leader which has done its part.
 
     Attributes:
-        made: The restarts so far, which are the searches in all variables.
-        patience: The calls per variable that a restart gets to find a feasible point.
-        turns: The real variables that are next to be moved alone.
+        failed: How many restarts in a row have found no feasible point.
     """
 
-    def __init__(
-        self, context: Context, lattice: Lattice, archive: Archive, optima: Optima
-    ) -> None:
-        self.context, self.lattice, self.archive, self.optima = context, lattice, archive, optima
-        self.accounts = [Account(int(kind)) for kind in Kind]
-        self.range, self.all = ranges(context.box), np.arange(context.box.size)
-        self.made = self.wide_runs = 0
-        self.patience = PATIENCE
-        self.turns: list[int] = []
-        self.use(lattice)
+    def __init__(self, context: Context, lattice: Lattice) -> None:
+        super().__init__(context, lattice)
+        self.kinds, self.grid, self.failed = all_kinds(), Grid(), 0
 
-    @property
-    def may_restart(self) -> bool:
-        """Whether the user allows another."""
-        settings, ledger = self.context.settings, self.context.ledger
-        return self.made < settings.restarts and ledger.n_objective < settings.restart_budget
-
-    def use(self, lattice: Lattice) -> None:
-        """Take these variables for the discrete ones. A search can move all but the unordered."""
-        self.lattice, self.turns = lattice, []
-        self.movable = np.setdiff1d(self.all, lattice.unordered)
-        self.real = np.setdiff1d(self.all, lattice.indices)
-
-    def next(self, leader: Branch, neighbours: Neighbours | None) -> Branch | Scout:
-        """Return a branch, or a scout for `after_scouting`."""
+    def challenger(self, leader: Branch) -> Entrant | None:
+        """Return a discrete neighbour of the leader or, once none is left, a new start."""
+        if "unbounded" in leader.search.stop or not self.context.box.size:
+            return None
+        known = leader.has_ended or self.may_restart
+        if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
+            return neighbour
+        if not self.may_restart or self.failed + (leader.f == math.inf) >= tuned.FAILED_STARTS:
+            return None
         if leader.f == math.inf:
-            return self._restart(None, None, Effort(patience=None))
-        account = self._next_account(neighbours)
-        if account.kind == Kind.WIDE:
-            self.wide_runs += 1
-            size = default_pop_size(leader.y.size) << min(self.wide_runs + 1, 8)
-            return self._restart(account, Knowledge(leader.y, leader.f), Effort(), size)
-        if account.kind == Kind.PAUSED:
-            paused = next(each for each in self.optima.found if each.potential and not each.resumed)
-            paused.resumed += 1
-            effort = Effort(_SECOND_CHANCE, calls=_SECOND_CALLS)
-            return self._in_some(account, paused.y, paused.f, self.real, effort)
-        if (
-            account.kind == Kind.PREDICTED
-            and neighbours
-            and (branch := neighbours.predicted_branch())
-        ):
-            branch.origin = account
-            return branch
-        free = self._variables(account.kind)
-        if self.context.ledger.n_curved:  # No scout would hit the surface H = 0.
-            y = self._draw(account.kind, leader.y, free, 0)
-            return self._restart(account, y, Effort(_ON_A_SURFACE, 6 * self.patience))
-        count = _ON_A_LINE if free.size == 1 else _SCOUTED + min(free.size, 5 * _SCOUTED)
-        strata = (np.arange(count) + self.context.rng.random()) / count
-        due = [self._likely_point(account.kind, leader.y, free, u) for u in strata.tolist()]
-        return Scout(account, leader.optimum, free, due)
+            return self.restart(None, Effort(patience=None), None)
+        # It is the turn of the kind that has used least of its share.
+        kind = min((k for k in self.kinds if k.is_possible(self)), key=lambda k: k.used)
+        for other in self.kinds:  # A kind that was not possible has saved nothing meanwhile.
+            other.used = max(other.used, kind.used)
+        kind.charge()
+        return kind.entrant(self, leader)
 
-    def after_scouting(self, scout: Scout, leader: Branch) -> Branch | None:
-        """Return the search that follows from a scout's points, if any."""
-        account, best = scout.origin, scout.choice([leader.optimum, *self.optima.found], self.range)
-        few = account.kind in (Kind.ONE, Kind.TWO)
-        if best is not None and few:
-            return self._in_some(
-                account, best.y, best.f, scout.free, Effort(_HASTY, calls=_FEW_CALLS)
-            )
-        if not self.may_restart:  # Another scout has taken the last one.
-            return None
-        if best is not None:
-            return self._restart(account, self.inherit(best.y, best.f, self.real), Effort(_HASTY))
-        if few or not scout.blocked:
-            return None
-        return self._restart(account, scout.blocked[0], Effort(patience=self.patience))
+    def after(self, branch: Branch) -> Branch | None:
+        """Note how a challenger has fared, and return the search that follows from it, if any."""
+        y, f, neighbours = branch.y, branch.f, self.neighbours
+        if branch.context.restart and (branch.account or branch.effort.patience is None):
+            self.failed = self.failed + 1 if f == math.inf else 0
+        if neighbours and branch.is_continuous:
+            neighbours.note_result(branch)
+        elif neighbours and branch.rounds.size and f < math.inf and neighbours.is_new(y):
+            # Its discrete values are new, and deserve a search of their own.
+            follower = self.continuous(y, f)
+            follower.account = branch.account
+            return follower
+        return None
 
-    def inherit(self, y: Array, f: float, free: Indices) -> Knowledge:
-        """Return a start at y, with what other searches have seen of the walls near it."""
-        known = Knowledge(y, f)
-        if self.context.settings.surrogate:
-            count, held = _INHERITED * (y.size + 2), np.setdiff1d(self.all, free)
-            known.evaluations = earlier = self.archive.near(y, self.range, count, held)
-            if earlier is not None:  # The values in another basin would mislead.
-                earlier.F[np.abs((earlier.X - y) / self.range).max(axis=1) > 2 * _STEP] = math.inf
-        return known
+    def continuous(self, y: Array, f: float, factor: Array | None = None) -> Branch:
+        """Return a search that moves all real variables from a feasible point."""
+        context, steps = self.context, self.context.box.step
+        if self.neighbours:
+            steps = self.neighbours.steps
+        elif context.restart:
+            steps = np.minimum(steps, tuned.FOLLOWING_STEP * ranges(context.box))
+        begin = WarmStart(y, f, factor=factor, basin=tuned.BASIN)
+        return Branch(context, self.lattice, y, self.real, steps, begin)
 
-    def _next_account(self, neighbours: Neighbours | None) -> Account:
-        possible = (each for each in self.accounts if self._suits(each.kind, neighbours))
-        account = min(possible, key=lambda each: each.debt)
-        for each in self.accounts:  # A kind that was not possible has saved nothing meanwhile.
-            each.debt = max(each.debt, account.debt)
-        account.charge(self.all.size)
-        return account
+    def successor(self, leader: Branch, gain: float) -> Branch:
+        """Return the leader, or the search that replaces it. `gain` is that of the whole run.
 
-    def _suits(self, kind: int, neighbours: Neighbours | None) -> bool:
-        """The first restart is in all variables, and so are all of the user's population."""
-        context, settings = self.context, self.context.settings
-        if kind in (Kind.ANYWHERE, Kind.NEAR):
-            return True
-        if not self.made or settings.population or not self.real.size:
-            return False
-        if kind == Kind.PREDICTED:
-            return neighbours is not None and neighbours.can_predict
-        if kind == Kind.WIDE:
-            means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
-            affordable = _WIDE_CALLS * (self.all.size + 1) << self.wide_runs <= means
-            affordable &= _WIDE_BUDGET * (self.all.size + 1) <= settings.horizon
-            # Long steps leave the chart of the equalities.
-            return affordable and not (settings.published or context.ledger.n_curved)
-        if kind == Kind.PAUSED:
-            return self.made > 2 and any(
-                o.potential and not o.resumed for o in self.optima.found[:3]
-            )
-        return not context.ledger.n_curved and self.real.size > (1 if kind == Kind.ONE else 2)
+        Only a continuous search can be polished and have neighbours, so any other makes way.
+        """
+        search, box = leader.search, self.context.box
+        if leader.f == math.inf or "unbounded" in search.stop:
+            return leader
+        if search.stop and not self.lattice.indices.size and (lattice := self.grid.lattice(box)):
+            self.lattice = lattice  # A repair has made some variables discrete.
+            leader = self.continuous(lattice.round(leader.y), leader.f)
+        elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
+            # Options without an order move only until a feasible point is found.
+            begin = leader.warm_start()
+            leader = Branch(leader.context, self.lattice, leader.y, self.movable, box.step, begin)
+        elif not leader.is_continuous and self._has_done_its_part(leader, gain):
+            known = leader.warm_start() if leader.rounds.size and not leader.has_ended else None
+            leader = self.continuous(leader.y, leader.f, None if known is None else known.factor)
+        if self.lattice.indices.size and leader.is_continuous:
+            self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)
+            self.neighbours.follow(leader)
+        return leader
 
-    def _variables(self, kind: int) -> Indices:
-        rng = self.context.rng
-        if kind == Kind.ONE:
-            self.turns = self.turns or rng.permutation(self.real).tolist()
-            return np.array([self.turns.pop()])
-        return np.sort(rng.choice(self.real, 2, replace=False)) if kind == Kind.TWO else self.all
-
-    def _likely_point(self, kind: int, base: Array, free: Indices, stratum: float) -> Array:
-        """Draw points until one lies nearer to a feasible one than to an infeasible one."""
-        # A population's points must not depend on the order in which the archive was filled.
-        for _ in range(1 if free.size == 1 or self.context.settings.population else _DRAWS):
-            y = self._draw(kind, base, free, stratum)
-            if self.archive.looks_feasible(y, self.range):
-                break
-        return y
-
-    def _draw(self, kind: int, base: Array, free: Indices, stratum: float) -> Array:
-        """On a line, `stratum` is the share of the range at which the point lies."""
-        box, rng, indices = self.context.box, self.context.rng, self.lattice.indices
-        y, margin = base.copy(), np.zeros(base.size)
-        margin[indices] = self.lattice.gaps(base[indices]) / 2
-        if kind == Kind.NEAR:
-            length = _NEAREST * (_FARTHEST / _NEAREST) ** rng.random()
-            y = box.fold(y + np.maximum(length * self.range, margin) * rng.standard_normal(y.size))
-        else:
-            lower = (
-                np.where(box.closed, box.lower, np.maximum(base - self.range, box.lower)) - margin
-            )
-            upper = (
-                np.where(box.closed, box.upper, np.minimum(base + self.range, box.upper)) + margin
-            )
-            shares = stratum if free.size == 1 and stratum else rng.random(y.size)
-            y[free] = (lower + shares * (upper - lower))[free]
-        return box.clip(self.lattice.round(y))
-
-    def _steps(self, share: float) -> Array:
-        box = self.context.box
-        return box.step if self.context.settings.population else share * self.range
-
-    def _in_some(
-        self, account: Account, y: Array, f: float, free: Indices, effort: Effort
-    ) -> Branch:
-        start = self.inherit(y, f, free)
-        branch = Branch(self.context, self.lattice, y, free, self._steps(_STEP), effort, start)
-        branch.origin = account
-        return branch
-
-    def _restart(
-        self,
-        account: Account | None,
-        start: Knowledge | Array | None,
-        effort: Effort,
-        wide: int = 0,
-    ) -> Branch:
-        """Without a `start`, it searches the whole box for a feasible point."""
-        self.made += 1
-        box, context = self.context.box, replace(self.context, run=self.made, wide=wide)
-        if start is None:
-            y, free, steps = box.clip(np.zeros(box.size)), self.all, box.step
-        elif isinstance(start, Knowledge):
-            y, free, steps = start.x, self.movable, self._steps(_WIDE_STEP if wide else _STEP)
-        else:
-            y, free, steps = start, self.movable, box.step
-        branch = Branch(context, self.lattice, y, free, steps, effort, start)
-        branch.origin = account
-        return branch
+    def _has_done_its_part(self, leader: Branch, gain: float) -> bool:
+        roughly_known = leader.potential <= tuned.VERY_ROUGHLY * gain
+        if not leader.rounds.size:
+            return roughly_known
+        # A neighbour that lets other integers follow has done its part by leading.
+        neighbour = self.neighbours is not None and leader.account is None
+        options_wait = roughly_known and bool(self.lattice.unordered.size)
+        return leader.has_ended or leader.has_settled or neighbour or options_wait

@@ -30,7 +30,7 @@ class Chart:
     surface, with the distant ones counting as less exact.
 
     Attributes:
-        box: The independent variables. Its walls are the others' bounds, as the tangent sees them.
+        box: The independent variables. Its planes are the others' bounds, as the tangent sees them.
         inverse: Maps a change of H to the change of the dependent variables that causes it.
     """
 
@@ -44,7 +44,7 @@ class Chart:
         self.tangent = -self.inverse @ jacobian[:, keep]
         self.anchor, self.points, self.errors = y, [y], [0.0]
         self.steps, self.weights = np.zeros((0, keep.size)), np.zeros((0, rank))
-        self._place_walls()
+        self._place_planes()
 
     def invert(self, jacobian: Array) -> None:
         """Take the derivatives of H by the dependent variables."""
@@ -84,14 +84,14 @@ class Chart:
         if n:
             self._fit()
         if as_anchor:
-            self._place_walls()
+            self._place_planes()
 
     def shift(self, step: Array) -> None:
         """Move the whole surface by a small step of the dependent variables."""
         offset = np.zeros(self.outer.size)
         offset[self.dependent] = step
         self.anchor, self.points = self.anchor + offset, [point + offset for point in self.points]
-        self._place_walls()
+        self._place_planes()
 
     def steepness(self) -> float:
         """How much faster than the others a dependent variable moves, for its room in the box."""
@@ -121,7 +121,7 @@ class Chart:
             self.steps, self.weights = V, solved * scale[:, None]
             self.tangent = self.tangent + usual * (self.weights.T @ V) / unit
 
-    def _place_walls(self) -> None:
+    def _place_planes(self) -> None:
         outer, y, u = self.outer, self.anchor, self.anchor[self.independent]
         unit, d = self.unit[self.independent], self.dependent
         own = self.tangent / self.unit[d, None]
@@ -132,4 +132,4 @@ class Chart:
         # A variable that the equalities pin to its bound has a tangent of mere rounding.
         real = np.isfinite(slack) & (lengths > 1e-7)
         normals, slack = normals[real] / lengths[real, None], slack[real] / lengths[real]
-        self.box.set_walls(normals, normals @ u + slack, u)
+        self.box.set_planes(normals, normals @ u + slack, u)

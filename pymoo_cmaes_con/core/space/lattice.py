@@ -84,8 +84,3 @@ class Lattice:
         """Return the distance from each of the discrete variables z to its nearest other value."""
         ones = np.ones(z.size, dtype=np.intp)
         return np.fmin(self.shifted(z, ones) - z, z - self.shifted(z, -ones))
-
-
-def key_of(y: Array) -> str:
-    """Return a key that only equal points share."""
-    return y.tobytes().hex()

@@ -1,4 +1,4 @@
-"""Linear constraints, which cost no call: equalities are eliminated, inequalities become walls."""
+"""Linear constraints, which cost no call: equalities are eliminated, inequalities become planes."""
 
 from dataclasses import dataclass
 
@@ -44,7 +44,7 @@ class Elimination:
     """y[dependent] = offset + slopes·y[independent] meets the equalities, for y in `outer`.
 
     Attributes:
-        box: The independent variables. Its walls are the inequalities and the others' bounds.
+        box: The independent variables. Its planes are the inequalities and the others' bounds.
     """
 
     def __init__(self, outer: Box, linear: Linear) -> None:
@@ -52,7 +52,7 @@ class Elimination:
         A, b = linear.A_eq, linear.b_eq
         sizes = scipy.linalg.svdvals(unit_rows(A * outer.step)) if A.size else np.zeros(0)
         rank = int((sizes > _ROUNDING).sum())
-        # A variable without bounds is the best to solve for, as it brings no wall.
+        # A variable without bounds is the best to solve for, as it brings no plane.
         self.dependent, self.independent = pivots(
             A * outer.step * np.where(outer.closed, 1, 3), rank
         )
@@ -71,7 +71,7 @@ class Elimination:
             )
         keep = self.independent
         self.box = Box(outer.lower[keep], outer.upper[keep], outer.step[keep])
-        self._add_walls(linear, y)
+        self._add_planes(linear, y)
 
     def embed(self, u: Array) -> Array:
         """Return all variables. Rounding does not take one out of its bounds."""
@@ -96,7 +96,7 @@ class Elimination:
         y[self.independent], y[self.dependent] = u, self.offset + self.slopes @ u
         return y
 
-    def _add_walls(self, linear: Linear, origin: Array) -> None:
+    def _add_planes(self, linear: Linear, origin: Array) -> None:
         box, outer = self.box, self.outer
         picks = np.eye(outer.size)[self.dependent]
         rows = np.vstack([linear.A_ub, picks, -picks])
@@ -109,11 +109,11 @@ class Elimination:
         real = ~constant & np.isfinite(room)
         if real.any():
             normals, room = normals[real] / lengths[real, None], room[real] / lengths[real]
-            box.set_walls(normals, room, _deepest(box, normals, room))
+            box.set_planes(normals, room, _deepest(box, normals, room))
 
 
 def _deepest(box: Box, normals: Array, limits: Array) -> Array:
-    """Return a point that is as far from all walls and bounds as it can be, up to one step."""
+    """Return a point that is as far from all planes and bounds as it can be, up to one step."""
     picks = np.eye(box.size)
     rows = np.vstack([normals * box.step, picks, -picks])
     room = np.r_[limits, box.upper / box.step, -box.lower / box.step]

@@ -39,5 +39,5 @@ class ConstraintVectors:
 
     def _rate(self, square: float) -> float:
         """Return the β for a constraint vector whose squared length in z-space is `square`."""
-        typical = 2 / math.pi + self.V.shape[1] * self.c_c / 2  # For one flat wall through x.
+        typical = 2 / math.pi + self.V.shape[1] * self.c_c / 2  # For one flat boundary through x.
         return min(self.beta * (typical / square) ** self.gamma, _MAX_RATE)

@@ -1,16 +1,18 @@
 """The (μ/μ_w, λ) matrix adaptation strategy after Spettel and Beyer (2019), with redrawing."""
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
 
-from ..knowledge import Knowledge
 from ..space.box import Box
-from ..trial import Candidate
-from ..values import Array, Bits
+from ..trial import Outcome
+from ..values import Array
+from ..warm_start import WarmStart
 from .metric import squares
 from .parameters import MAESParameters, default
+from .sample import Sample
 from .strategy import Strategy
 
 
@@ -22,7 +24,7 @@ def default_pop_size(n: int) -> int:
 class MAES(Strategy):
     """λ feasible offspring per generation. The metric's A is the paper's M."""
 
-    def __init__(self, box: Box, known: Knowledge, m: int, p: MAESParameters, size: int) -> None:
+    def __init__(self, box: Box, known: WarmStart, m: int, p: MAESParameters, size: int) -> None:
         n = box.size
         # A larger population meets more violations before it moves, so each counts for less.
         super().__init__(box, known, m, p.constants(n, min(1, default_pop_size(n) / size)))
@@ -47,7 +49,7 @@ class MAES(Strategy):
 
         self.s = np.zeros(n)
         self.directions = np.zeros((0, n))
-        self.kept: list[Candidate] = []
+        self.kept: list[Outcome] = []
         self.failing = False
         self.refuge: Array | None = None
 
@@ -64,37 +66,33 @@ class MAES(Strategy):
         if not self.failing:
             self.streak.length = 0
 
-    def reject(self, candidate: Candidate, violated: Bits) -> None:
+    def reject(self, seen: Outcome) -> None:
         """Flatten the distribution, and leave a mean that seems to be infeasible.
 
         The mean of feasible points can be infeasible only where the region is not convex, so it
         is not worth a call, and a round of waiting, in every generation.
         """
-        super().reject(candidate, violated)
+        super().reject(seen)
         if self.refuge is not None and self.streak.lead is not None:
             self.x, self.refuge = self.refuge, None
 
-    def select(self, candidates: list[Candidate]) -> None:
+    def select(self, offspring: list[Outcome]) -> None:
         """Rank the offspring, failed ones last, and update the mean, M and σ."""
-        for candidate in candidates:
-            # A point of the user's moves the mean in full, but M and σ like an ordinary step.
-            if candidate.z is None:
-                self.adopt(candidate)
-        offspring = self.kept + candidates
+        # A point of the user's moves the mean in full, but M and σ like an ordinary step.
+        new = [c if isinstance(c.proposal, Sample) else self.adopt(c) for c in offspring]
+        offspring = self.kept + new
         valid = [c for c in offspring if c.f != math.inf]
-        for candidate in offspring:
-            if candidate.violated is not None:
-                self.reject(candidate, candidate.violated)
-            elif candidate.f == math.inf:
-                self.reject_failed(candidate)
-        if any(c.f != math.inf for c in candidates):
+        for seen in offspring:
+            if seen.f == math.inf:
+                self.reject(seen)
+        if len(valid) > len(self.kept):
             self.streak.end()
         self.failing = len(valid) < self.mu
         self.kept = valid if self.failing else []
         if self.failing:
             return
         order = np.argsort(np.array([c.f for c in offspring]), kind="stable")
-        Z = np.array([offspring[i].z for i in order])
+        Z = np.array([cast(Sample, offspring[i].proposal).z for i in order])
         Y = np.array([offspring[i].y for i in order[: self.mu]])
         n, good = self.x.size, self.weights[: self.mu]
 
@@ -112,10 +110,10 @@ class MAES(Strategy):
         self.metric.scale(keep)
         self.sigma *= math.exp(min(1.0, self.c_s / 2 * (float(self.s @ self.s) / n - 1)))
 
-    def sample(self, rng: Generator) -> Candidate:
+    def sample(self, rng: Generator) -> Sample:
         z = self._normal(rng)
         d = self.metric.apply(z)
-        return Candidate(self.x + self.sigma * d, z, d)
+        return Sample(self.x + self.sigma * d, z=z, d=d)
 
     def _normal(self, rng: Generator) -> Array:
         """Turn a draw at right angles to the last few, which spreads a small population better."""
@@ -136,14 +134,14 @@ class MAES(Strategy):
 class RankingMAES(MAES):
     """The variant that takes over from a run in trouble: it ranks infeasible offspring last.
 
-    A mean of violating steps is no normal if several walls share the flag, and flattening along
-    it blocks the way between them. So this flattens gently, along each step itself, and leaves
-    the rest to the negative weights, which see all the walls at once.
+    A mean of violating steps is no normal if several boundaries share the flag, and flattening
+    along it blocks the way between them. So this flattens gently, along each step itself, and
+    leaves the rest to the negative weights, which see all the boundaries at once.
     """
 
     ranks_violators = True
 
-    def __init__(self, box: Box, known: Knowledge, m: int, size: int) -> None:
+    def __init__(self, box: Box, known: WarmStart, m: int, size: int) -> None:
         n = box.size
         beta = 0.4 * MAESParameters().constants(n, min(1, default_pop_size(n) / size)).beta
         super().__init__(box, known, m, MAESParameters(beta=beta, c_c=1, gamma=0), size)

@@ -103,7 +103,10 @@ class Metric:
             self.A = np.asfortranarray(wanted[:, None] * ((U * lengths) @ Vt))
             self.A_inv = np.asfortranarray((Vt.T / lengths) @ U.T / wanted)
             return True
-        probe = np.cos(np.arange(norms.size, dtype=float))
-        if np.abs(self.solve(self.apply(probe)) - probe).max() > _MAX_RESIDUAL + 1e-14 * condition:
+        vector = np.cos(np.arange(norms.size, dtype=float))
+        if (
+            np.abs(self.solve(self.apply(vector)) - vector).max()
+            > _MAX_RESIDUAL + 1e-14 * condition
+        ):
             self.A_inv = np.asfortranarray(inv(self.A / wanted[:, None]) / wanted)
         return False

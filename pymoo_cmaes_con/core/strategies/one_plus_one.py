@@ -4,34 +4,27 @@ Lines marked "departure" are not in the paper; `OnePlusOneParameters.paper()` ma
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from ..knowledge import Knowledge
 from ..space.box import Box
-from ..trial import Candidate
-from ..values import Array, Bits
+from ..trial import Outcome
+from ..values import Array
+from ..warm_start import WarmStart
 from .mirroring import Mirror
 from .parameters import OnePlusOneParameters
+from .sample import Sample
 from .strategy import Strategy
 
 _ANCESTORS = 5
-
-
-class Draw(NamedTuple):
-    """The value of a sample's own parent, which may have been replaced since, and its kind."""
-
-    parent_f: float
-    mirrored: bool
 
 
 class OnePlusOne(Strategy):
     """One parent x with value f, and one offspring at a time."""
 
     def __init__(
-        self, box: Box, known: Knowledge, m: int, parameters: OnePlusOneParameters
+        self, box: Box, known: WarmStart, m: int, parameters: OnePlusOneParameters
     ) -> None:
         self.p = p = parameters.constants(box.size)
         super().__init__(box, known, m, p)
@@ -41,41 +34,42 @@ class OnePlusOne(Strategy):
         self.s = np.zeros(box.size)
         self.mirror = Mirror(p.mirror)
 
-    def sample(self, rng: Generator) -> Candidate:
+    def sample(self, rng: Generator) -> Sample:
         """Step 1: generate an offspring."""
         opposite = self.mirror.take()  # Departure.
         z = self.streak.normal(rng, self.x.size) if opposite is None else opposite
         d = self.metric.apply(z)
         y = self.x + self.sigma * d  # Eq. (1)
-        return Candidate(y, z, d, note=Draw(self.f, opposite is not None))
+        return Sample(y, z=z, d=d, parent_f=self.f, mirrored=opposite is not None)
 
-    def reject(self, candidate: Candidate, violated: Bits) -> None:
+    def reject(self, seen: Outcome) -> None:
         """Steps 2 and 3: update the vectors of the violated constraints, and then A."""
-        super().reject(candidate, violated)  # Eqs. (6) and (7)
+        super().reject(seen)  # Eqs. (6) and (7)
         self.sigma *= 1 - self.p.decay  # Departure.
         self.mirror.count_step(self.x, self.sigma, self.metric)
 
-    def select(self, candidates: list[Candidate]) -> None:
+    def select(self, offspring: list[Outcome]) -> None:
         """Steps 4 to 6, for an offspring that is feasible."""
-        (candidate,) = candidates
-        p, f, z, d = self.p, candidate.f, candidate.z, candidate.d
+        (seen,) = offspring
+        p, f, sample = self.p, seen.f, seen.proposal
         if f == math.inf:
-            self.reject_failed(candidate)
+            self.reject(seen)
             return
-        if z is None or d is None:  # Not a sample, so it says nothing about the distribution.
+        if not isinstance(sample, Sample):  # It says nothing about the distribution.
             if f < self.f:
-                self._replace_parent(candidate)
+                self._replace_parent(seen)
             return
+        z, d = sample.z, sample.d
         self.streak.end()
 
         # Step 4: update the success probability and the step size.
-        success = f <= candidate.note.parent_f
+        success = f <= sample.parent_f
         self.p_succ += p.c_p * (success - self.p_succ)
         self.sigma *= math.exp((self.p_succ - p.p_target) / (p.d * (1 - p.p_target)))
 
         if f <= self.f:
             # Step 5: replace the parent, and update the search path and A.
-            self._replace_parent(candidate)
+            self._replace_parent(seen)
             keep = 1 - p.c_cov_plus
             self.s *= 1 - p.c
             if self.p_succ < p.p_stall:
@@ -89,15 +83,15 @@ class OnePlusOne(Strategy):
                 excess = 2 * float(z.dot(z)) - 1
                 rate = p.c_cov_minus if p.c_cov_minus * excess <= 1 else 1 / excess
                 self._update_covariance(1 + rate, -rate, z)  # Eq. (5)
-            if not candidate.note.mirrored:
+            if not sample.mirrored:
                 self.mirror.offer(z)  # Departure.
         self.mirror.count_step(self.x, self.sigma, self.metric)
 
     def past_steps(self) -> list[Array]:
         return [*super().past_steps(), self.s[None]]
 
-    def _replace_parent(self, candidate: Candidate) -> None:
-        self.x, self.f = candidate.y, candidate.f
+    def _replace_parent(self, seen: Outcome) -> None:
+        self.x, self.f = seen.y, seen.f
         self.ancestors = [*self.ancestors, self.f][-_ANCESTORS:]
 
     def _update_covariance(self, keep: float, rate: float, w: Array) -> None:

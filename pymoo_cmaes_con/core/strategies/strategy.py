@@ -2,18 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from ..knowledge import Knowledge
+from ..ledger.feasibility import failure
 from ..space.box import Box
-from ..trial import Candidate
-from ..values import Array, Bits
+from ..trial import Outcome
+from ..values import Array
+from ..warm_start import WarmStart
 from . import bounds
 from .constraint_vectors import ConstraintVectors
 from .metric import Metric
 from .parameters import Constants
+from .sample import Sample
 from .streaks import Streak
 
 
@@ -22,14 +25,14 @@ class Strategy(ABC):
 
     Attributes:
         draws: The draws so far, those outside the box included.
-        epoch: Rises whenever the z and d of the candidates that are out lose their meaning.
+        epoch: Rises whenever the z and d of the samples that are out lose their meaning.
         degenerate: Whether A has become too thin for floating point.
     """
 
-    # Whether `select` wants the infeasible candidates too, in place of `reject`.
+    # Whether `select` wants the infeasible offspring too, in place of `reject`.
     ranks_violators = False
 
-    def __init__(self, box: Box, known: Knowledge, m: int, p: Constants) -> None:
+    def __init__(self, box: Box, known: WarmStart, m: int, p: Constants) -> None:
         self.box = box
         self.x = known.x
         self.sigma = 1.0
@@ -43,7 +46,7 @@ class Strategy(ABC):
 
     @property
     def wanted(self) -> int:
-        """How many feasible candidates the next call of `select` needs."""
+        """How many feasible offspring the next call of `select` needs."""
         return 1
 
     @property
@@ -52,49 +55,47 @@ class Strategy(ABC):
         return self.sigma * self.metric.row_norms()
 
     @abstractmethod
-    def select(self, candidates: list[Candidate]) -> None:
-        """Learn from `wanted` candidates that met the constraints; f = inf where it failed."""
+    def select(self, offspring: list[Outcome]) -> None:
+        """Learn from `wanted` points that met the constraints; f = inf where it failed."""
 
-    def propose(self, rng: Generator) -> Candidate:
+    def propose(self, rng: Generator) -> Sample:
         """Draw a point inside the box. Draws that leave it cost no call."""
         for _ in range(bounds.DRAWS):
             self.draws += 1
             if self.draws % (20 + self.x.size) == 0:
                 self.maintain()
-            candidate = self.sample(rng)
-            outside = self.box.outside(candidate.y)
+            sample = self.sample(rng)
+            outside = self.box.outside(sample.y)
             if not outside.size:
-                return candidate
+                return sample
             bounds.flatten(self.metric, self.box, outside, self.vectors.beta)
-        return bounds.reflect(self.box, self.x, self.sigma, self.metric, candidate)
+        return bounds.reflect(self.box, self.x, self.sigma, self.metric, sample)
 
     @abstractmethod
-    def sample(self, rng: Generator) -> Candidate:
+    def sample(self, rng: Generator) -> Sample:
         """Draw a point, wherever it falls."""
 
     def note_feasible(self) -> None:  # noqa: B027
-        """Hear that a candidate met the constraints, before its objective value is known."""
+        """Hear that a point met the constraints, before its objective value is known."""
 
-    def reject(self, candidate: Candidate, violated: Bits) -> None:
-        """Learn from a candidate that violated constraints; the last bit is "f failed"."""
-        if candidate.z is None or candidate.d is None or self.vectors.beta == 0:
+    def reject(self, seen: Outcome) -> None:
+        """Learn from a point without a value. A failed evaluation counts as one more constraint."""
+        sample = seen.proposal
+        if not isinstance(sample, Sample) or self.vectors.beta == 0:
             return
+        violated = failure(len(self.vectors.V)) if seen.violated is None else seen.violated
         rows, lead = violated.nonzero()[0], self.streak.lead
-        step = candidate.d if lead is None else candidate.d - self.metric.apply(lead)
+        step = sample.d if lead is None else sample.d - self.metric.apply(lead)
         self.vectors.flatten(self.metric, rows, step)
-        self.sigma /= self.streak.extend(candidate.z, rows.size)
+        self.sigma /= self.streak.extend(sample.z, rows.size)
 
-    def reject_failed(self, candidate: Candidate) -> None:
-        """Treat a failed objective as one more violated constraint."""
-        m = len(self.vectors.V)
-        self.reject(candidate, np.arange(m) == m - 1)
-
-    def adopt(self, candidate: Candidate) -> None:
-        """Give a point that was not drawn from this distribution a z, of at most usual length."""
-        d = (candidate.y - self.x) / self.sigma
+    def adopt(self, seen: Outcome) -> Outcome:
+        """Return a point that is not from this distribution as a sample of at most usual length."""
+        d = (seen.y - self.x) / self.sigma
         z = self.metric.solve(d)
         factor = min(1.0, math.sqrt(z.size) / (float(np.linalg.norm(z)) + 1e-200))
-        candidate.z, candidate.d = factor * z, factor * d
+        drawn = seen.proposal if isinstance(seen.proposal, Sample) else Sample(seen.y, z=z, d=d)
+        return seen.to(replace(drawn, z=factor * z, d=factor * d), seen.y)
 
     def past_steps(self) -> list[Array]:
         """Return the arrays whose rows are steps Az, which must be rescaled with A."""

@@ -9,27 +9,8 @@ from scipy.special import erfcx, log_ndtr
 
 from ..strategies.metric import squares
 from ..values import Array, Indices
+from . import constants as tuned
 from .basis import basis
-
-# The outcomes per variable that a model keeps: more sharpen it, and slow each fit.
-_POINTS_PER_VARIABLE, _POINTS_IF_NOISY = 12, 50
-# The factors that each fit tries on the variance of the noise.
-_BLUR_STEPS = np.array([0.4, 0.8, 1, 1.25, 2.5])
-_OFFSET_PRIOR = 3.0
-# The prior size of the curvature against the slope: at first, and the range it is learned in.
-_BEND = 0.1
-_MIN_BEND, _MAX_BEND = 1e-3, 1.5
-# A full fit follows once the outcomes since the last one were this improbable in sum, at n = 10
-# and in proportion to the cost of a fit. Until then each only updates the belief. Fewer fits save
-# time, and blur the boundary.
-_DOUBT_PER_FIT = 0.8
-# So does one outcome that was this unlikely, in standard deviations.
-_SURPRISE = -1.5
-# An outcome that was expected by so many standard deviations teaches nothing.
-_CERTAIN = 3
-# The most sweeps of expectation propagation in one fit, and the share of each change that is made.
-_SWEEPS = 8
-_DAMPING = 0.6
 
 
 def hazard(z: Array) -> Array:
@@ -38,29 +19,36 @@ def hazard(z: Array) -> Array:
 
 
 class ConstraintModel:
-    """A Gaussian belief N(w, RᵀR) about a quadratic wᵀφ(ξ) that is positive where `bit` is set.
+    """A Gaussian belief N(w, RᵀR) about a quadratic wᵀφ(ξ) that is positive where a flag is raised.
 
     The belief is found by expectation propagation (Minka, 2001). Signs can always be separated,
     and then the Laplace approximation of a logistic fit is unsure of nearly every point.
     Each point keeps its site, `precision` and `pull`, so a refit starts where the last ended.
 
     Attributes:
-        blur: The variance of the noise on the quadratic. If it begins at 0, it stays so.
+        column: The place of that flag.
+        curvature_prior: The prior size of the curvature, against the slope.
+        noise_variance: The variance of the noise on the quadratic. If it begins at 0, it stays so.
     """
 
     w: Array
     R: Array
 
     def __init__(
-        self, bit: int, passed: list[Array], failed: Array, centre: Array, blur: float = 0.0
+        self,
+        column: int,
+        passed: list[Array],
+        failed: Array,
+        centre: Array,
+        noise_variance: float = 0.0,
     ) -> None:
-        self.bit = bit
-        self.blur = blur
+        self.column = column
+        self.noise_variance = noise_variance
         self.points = np.array([*passed, failed])
         self.signs = np.r_[-np.ones(len(passed)), 1.0]
         self.precision = np.zeros(self.signs.size)
         self.pull = np.zeros(self.signs.size)
-        self.bend = _BEND
+        self.curvature_prior = tuned.CURVATURE
         self.idle, self.doubt = 0, 0.0
         self.centre = centre
         self.fit()
@@ -76,7 +64,9 @@ class ConstraintModel:
         mean, variance = features @ self.w, squares(features @ self.R.T)
         if own is not None:
             mean, variance = _without_site(mean, variance, self.precision[own], self.pull[own])
-        return mean / np.sqrt(variance + terms.error(squares(steps), self.bend)[0] + self.blur)
+        return mean / np.sqrt(
+            variance + terms.error(squares(steps), self.curvature_prior)[0] + self.noise_variance
+        )
 
     def learn(self, point: Array, violated: bool, refit: bool = False) -> None:
         """Take in one outcome, unless it was as good as certain. `refit` asks for a full fit."""
@@ -86,17 +76,21 @@ class ConstraintModel:
         features = terms.features(step[None])[0]
         spread = self.R @ features
         mean, variance = float(self.w @ features), float(spread @ spread)
-        total = math.sqrt(variance + terms.error(float(step @ step), self.bend)[0] + self.blur)
+        total = math.sqrt(
+            variance
+            + terms.error(float(step @ step), self.curvature_prior)[0]
+            + self.noise_variance
+        )
         agreement = mean / total * (1 if violated else -1)
-        if agreement > _CERTAIN:  # A score of NaN says nothing about certainty.
+        if agreement > tuned.CERTAIN:  # A score of NaN says nothing about certainty.
             return
         self.add(point[None], violated)
         self.doubt += 0.5 * math.erfc(agreement / math.sqrt(2))
-        if self.blur:  # Surprises are usual, and each fit has many points.
+        if self.noise_variance:  # Surprises are usual, and each fit has many points.
             due = not self.doubt < self.signs.size / 30
         else:
-            enough = _DOUBT_PER_FIT * min((step.size / 10) ** 3, 2)
-            due = not (self.doubt < enough and agreement > _SURPRISE)
+            enough = tuned.DOUBT_PER_FIT * min((step.size / 10) ** 3, 2)
+            due = not (self.doubt < enough and agreement > tuned.SURPRISE)
         if refit or due:
             self.fit()
         else:
@@ -139,22 +133,24 @@ class ConstraintModel:
         n, self.doubt = self.centre.size, 0.0
         terms = basis(n)
         steps = self.points - self.centre
-        error = terms.error((steps * steps).sum(axis=1), self.bend)[0] + self.blur
-        prior = np.full(terms.size, self.bend)
-        prior[0], prior[1 : n + 1] = _OFFSET_PRIOR, 1
+        error = (
+            terms.error((steps * steps).sum(axis=1), self.curvature_prior)[0] + self.noise_variance
+        )
+        prior = np.full(terms.size, self.curvature_prior)
+        prior[0], prior[1 : n + 1] = tuned.OFFSET_PRIOR, 1
         P = terms.features(steps) * prior
         # The sites span twenty orders of magnitude, which only a square-root form survives.
         rows = P * np.sqrt(self.precision)[:, None]
         triangle = lapack.dtpqrt(0, min(8, terms.size), terms.identity, rows)[0]
         R = lapack.dtrtri(triangle)[0].T
         Z = P @ R.T
-        for sweep in range(_SWEEPS + 1):
+        for sweep in range(tuned.SWEEPS + 1):
             variance, t = np.einsum("ij,ij->i", Z, Z), self.pull @ Z
             precision, pull, change = self._match_moments(Z @ t, variance, error)
-            if sweep == _SWEEPS or (sweep and change < 0.3):
+            if sweep == tuned.SWEEPS or (sweep and change < 0.3):
                 break
-            rate = np.full(precision.size, _DAMPING)
-            rate[-1] = 1 if sweep == 0 else _DAMPING  # A new point needs no damping.
+            rate = np.full(precision.size, tuned.DAMPING)
+            rate[-1] = 1 if sweep == 0 else tuned.DAMPING  # A new point needs no damping.
             more = rate * (precision - self.precision)
             L, failed = lapack.dpotrf((Z.T * more) @ Z + terms.identity, lower=1, clean=1)
             if failed:
@@ -163,11 +159,11 @@ class ConstraintModel:
             self.pull += rate * (pull - self.pull)
             L_inv = lapack.dtrtri(L, lower=1)[0]
             R, Z = L_inv @ R, Z @ L_inv.T
-        if self.blur:
-            self._adapt_blur(Z @ t, variance, error - self.blur)
+        if self.noise_variance:
+            self._adapt_noise_variance(Z @ t, variance, error - self.noise_variance)
         w = t @ R
         self.w, self.R = w * prior, R * prior
-        self._adapt_bend(w, (R * R).sum(axis=0))
+        self._adapt_curvature_prior(w, (R * R).sum(axis=0))
         self._forget(self.precision * variance)
 
     def _match_moments(
@@ -185,27 +181,31 @@ class ConstraintModel:
         change = float((np.abs(matched - mean) / np.sqrt(variance)).max())
         return precision, precision * matched + slope, change
 
-    def _adapt_bend(self, w: Array, variance: Array) -> None:
+    def _adapt_curvature_prior(self, w: Array, variance: Array) -> None:
         """Move the prior a little towards the curvature that the data show (MacKay's update)."""
         n = self.centre.size
         slope = float((w * w + variance)[1 : n + 1].mean())
         determined = float((1 - variance[n + 1 :]).sum())
         ratio = (float(w[n + 1 :] @ w[n + 1 :]) / slope + 1) / (determined + 1)
-        bend = self.bend * min(max(ratio, 0.3), 3) ** 0.15
-        self.bend = min(max(bend, _MIN_BEND), _MAX_BEND)
+        curvature_prior = self.curvature_prior * min(max(ratio, 0.3), 3) ** 0.15
+        self.curvature_prior = min(
+            max(curvature_prior, tuned.LEAST_CURVATURE), tuned.MOST_CURVATURE
+        )
 
-    def _adapt_blur(self, mean: Array, variance: Array, error: Array) -> None:
+    def _adapt_noise_variance(self, mean: Array, variance: Array, error: Array) -> None:
         """Move the noise towards the level at which each outcome is best foretold by the others."""
         mean, variance = _without_site(mean, variance, self.precision, self.pull)
-        blurs = self.blur * _BLUR_STEPS
-        chances = log_ndtr(self.signs * mean / np.sqrt(variance + error + blurs[:, None]))
-        self.blur = max(float(blurs[chances.sum(axis=1).argmax()]), 1e-24)
+        noise_variances = self.noise_variance * np.array(tuned.NOISE_FACTORS)
+        chances = log_ndtr(self.signs * mean / np.sqrt(variance + error + noise_variances[:, None]))
+        self.noise_variance = max(float(noise_variances[chances.sum(axis=1).argmax()]), 1e-24)
 
     def _forget(self, influence: Array) -> None:
         """Drop the points with least influence, older ones first."""
-        size = (_POINTS_IF_NOISY if self.blur else _POINTS_PER_VARIABLE) * (self.centre.size + 1)
+        size = (tuned.SIGNS_IF_NOISY if self.noise_variance else tuned.SIGNS_PER_VARIABLE) * (
+            self.centre.size + 1
+        )
         if influence.size > size:
-            worth = influence + np.linspace(0, 0.1 if self.blur else 3e-3, influence.size)
+            worth = influence + np.linspace(0, 0.1 if self.noise_variance else 3e-3, influence.size)
             self._keep(np.sort(np.argsort(worth)[-size:]))
 
     def _keep(self, rows: Indices) -> None:

@@ -6,12 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..values import Array
-
-_MAX_POINTS = 250
-# How readily H changes on its diagonal, and evenly, compared with anywhere.
-_DIAGONAL, _UNIFORM = 3.0, 2.0
-# Three fits compete: (how much of the data is taken for error, how much old curvature is kept).
-_FITS = ((1e-11, 1.0), (1e-3, 1.0), (1e-6, 0.0))
+from . import constants as tuned
 
 
 class ObjectiveModel:
@@ -27,9 +22,9 @@ class ObjectiveModel:
         self.values = np.array([f])
         self.centre = point
         self.f = f
-        self.gradients = np.zeros((len(_FITS), n))
-        self.curvatures = np.zeros((len(_FITS), n, n))
-        self.regret = np.zeros(len(_FITS))
+        self.gradients = np.zeros((len(tuned.FITS), n))
+        self.curvatures = np.zeros((len(tuned.FITS), n, n))
+        self.regret = np.zeros(len(tuned.FITS))
 
     @property
     def determined(self) -> bool:
@@ -64,7 +59,7 @@ class ObjectiveModel:
             step = point - self.centre
             misses = np.abs(self.f - f + (self.gradients + self.curvatures @ step) @ step) + 1e-300
             self.regret += 0.2 * (np.log(misses) - np.log(misses.min()) - self.regret)
-        size = min(int(0.75 * (n + 1) * (n + 2)) + 5, _MAX_POINTS)
+        size = min(int(0.75 * (n + 1) * (n + 2)) + 5, tuned.MOST_VALUES)
         self.points = np.vstack([self.points[-size:], point])
         self.values = np.append(self.values[-size:], f)
         if f < self.f:
@@ -84,13 +79,15 @@ class ObjectiveModel:
         linear = np.hstack([np.ones((count, 1)), U]) / distance[:, None]
         Q, R = np.linalg.qr(np.vstack([linear, 1e-12 * np.eye(n + 1)]))
         # The change of H is a sum of three: any matrix, a diagonal one, and a multiple of I.
-        diagonal = np.hstack([_DIAGONAL * V**2, _UNIFORM * (V**2).sum(axis=1, keepdims=True)])
+        diagonal = np.hstack(
+            [tuned.DIAGONAL * V**2, tuned.UNIFORM * (V**2).sum(axis=1, keepdims=True)]
+        )
         kernel = (V @ V.T) ** 2 + diagonal @ diagonal.T
         system = np.zeros((count + n + 1, count + n + 1))
         system[:count, :count], system[:count, count:] = kernel, Q[:count]
         system[count:, :count] = Q[:count].T
         ridge, right = np.full(len(system), -1e-12), np.zeros(len(system))
-        for i, (error, memory) in enumerate(_FITS):
+        for i, (error, memory) in enumerate(tuned.FITS):
             H = memory * self.curvatures[i]
             right[:count] = (self.values - self.f - ((steps @ H) * steps).sum(axis=1)) / distance
             ridge[:count] = kernel.diagonal() + error * distance
@@ -98,7 +95,7 @@ class ObjectiveModel:
             solution = np.linalg.solve(system, right)
             parts = solution[:count] @ diagonal
             change = (V.T * solution[:count]) @ V + np.diag(
-                _DIAGONAL * parts[:n] + _UNIFORM * parts[n]
+                tuned.DIAGONAL * parts[:n] + tuned.UNIFORM * parts[n]
             )
             self.curvatures[i] = H + change / unit**2
             self.gradients[i] = np.linalg.solve(R, solution[count:])[1:] / unit

@@ -9,24 +9,10 @@ from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
 from ..values import Array
+from . import constants as tuned
 from .basis import basis
 from .constraint_model import ConstraintModel, hazard, inverse_factor
 
-# The weights of the gain and of the bounds, against the chance of being feasible.
-_GREED = 3.0
-_BARRIER = 0.15
-# A violation that is more likely than this many standard deviations teaches little.
-_MAX_SCORE = 0.5
-_PENALTY = 20.0
-# What a model cannot express is assumed to be in the way. Far from the data, every point would
-# otherwise seem an even bet, for ever.
-_CAUTION = 1.5
-# How far a plan follows a random draw from the beliefs, and is scattered round the best step.
-_DOUBT, _SCATTER = 0.5, 0.7
-# The margin, in standard deviations, from the walls of a shared flag that are not being tried.
-_SPARED = 4.0
-# Newton's method ends after so many steps, or when it expects to lower the cost by half of this.
-_NEWTON_STEPS, _NEAR_ENOUGH = 25, 0.1
 _DECADES = np.logspace(0, -12, 13)[:, None]
 _SCATTERS = np.array([1, -1, 0.5, -0.5, 0.1, 0])[:, None]
 _LENGTHS = np.array([8, 4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4, 1e-6])[:, None]
@@ -55,18 +41,18 @@ class Planner:
     def __init__(
         self,
         objective: tuple[Array, Array],
-        walls: list[ConstraintModel],
+        boundaries: list[ConstraintModel],
         room: tuple[Array, Array],
         radius: float,
         rng: Generator,
         flat: tuple[Array, Array] | None = None,
         width: int = 1,
     ) -> None:
-        # Exact walls, as normals of length 1 and their distances.
+        # The planes of the box, as normals of length 1 and their distances.
         self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
         self.g, self.H = objective
         self.lower, self.upper = room
-        # The same for all exact walls that are near enough to matter, the bounds included.
+        # The same for all planes and bounds that are near enough to matter.
         axes = basis(self.g.size).identity[: self.g.size, : self.g.size]
         distances = np.concatenate([-room[0], room[1], self.distances])
         near = distances < 20 * radius
@@ -74,43 +60,43 @@ class Planner:
         self.radius = radius
         # The plans of one batch differ more and dare more, since only one of them has to succeed.
         # For single points, that saves a few calls on easy problems and fails on curved ridges.
-        self.daring = width**0.3
-        self.greed, self.caution = _GREED * self.daring, _CAUTION / self.daring
-        self.max_score = _MAX_SCORE / self.daring**2
+        self.boldness = width**0.3
+        self.greed, self.caution = tuned.GREED * self.boldness, tuned.CAUTION / self.boldness
+        self.max_score = tuned.MAX_SCORE / self.boldness**2
         self.rng = rng
         self.terms = basis(self.g.size)
-        k, size = len(walls), self.terms.size
-        self.R = np.array([wall.R for wall in walls]).reshape(k, size, size)
-        self.blurs = np.array([wall.blur for wall in walls])
+        k, size = len(boundaries), self.terms.size
+        self.R = np.array([boundary.R for boundary in boundaries]).reshape(k, size, size)
+        self.noise_variances = np.array([boundary.noise_variance for boundary in boundaries])
         self.allowance = 0.0  # Added to every gain, so that a step may also lead uphill.
-        self.bends = np.array([wall.bend for wall in walls])
+        self.curvature_priors = np.array([boundary.curvature_prior for boundary in boundaries])
         # Partly a draw from each belief, so that doubtful directions get tried.
         draws = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
-        doubt = draws * _DOUBT * self.daring / math.sqrt(self.g.size)
+        doubt = draws * tuned.DRAW * self.boldness / math.sqrt(self.g.size)
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
-        self.means = np.array([wall.w for wall in walls]).reshape(k, size)
+        self.means = np.array([boundary.w for boundary in boundaries]).reshape(k, size)
         self.W = self.means + doubt
         self.stacked = np.concatenate([self.W, self.R.reshape(-1, size)])
 
     def keep_clear(self, margins: Array) -> None:
-        """Stay at least so many standard deviations inside each wall."""
+        """Stay at least this many standard deviations inside each boundary."""
         self.bias = margins + self.max_score
         self.W[:] = self.stacked[: len(self.W)] = self.means
 
     def spare_all_but_one(self, groups: list[list[int]]) -> None:
-        """Take a risk at one wall of each group only, so that a violation shows which it was."""
+        """Risk only one boundary of each group, so that a violation shows which it was."""
         for group in groups:
-            self.bias[self.rng.permutation(group)[1:]] += _SPARED
+            self.bias[self.rng.permutation(group)[1:]] += tuned.SPARED
 
     def plan(self, last: Plan | None) -> Plan | None:
         """Return the next step, or None if the models see no gain."""
         x, cost = self._cheapest(self._starts(last))
         if not math.isfinite(cost):
             return None
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(tuned.NEWTON_STEPS):
             slope, factor = self._newton_terms(x)
             whitened = slope @ factor
-            if whitened @ whitened < _NEAR_ENOUGH:
+            if whitened @ whitened < tuned.NEAR_ENOUGH:
                 break
             y, lower = self._cheapest(x - _LENGTHS * (factor @ whitened))
             if not lower < cost:
@@ -118,7 +104,11 @@ class Planner:
             x, cost = y, lower
         # Optimal steps alone would fall on a line, and leave the models blind across it.
         scatter = (
-            factor @ self.rng.standard_normal(x.size) * _SCATTER * self.daring / math.sqrt(x.size)
+            factor
+            @ self.rng.standard_normal(x.size)
+            * tuned.SCATTER
+            * self.boldness
+            / math.sqrt(x.size)
         )
         X = x + _SCATTERS * scatter
         x = X[np.argmax(self._costs(X) < cost + 2)]
@@ -132,7 +122,7 @@ class Planner:
             step = -last.factor @ whitened / (np.linalg.norm(whitened) + 1e-300)
             around = self.rng.standard_normal((4, step.size)) @ last.factor.T
             X = np.vstack([X, step, 4 * step, step - around * np.sign(around @ self.g)[:, None]])
-        if self.distances.size:  # Downhill may lead straight into a wall.
+        if self.distances.size:  # Downhill may lead straight into a plane.
             ways = self.rng.standard_normal((8, self.g.size)) / math.sqrt(self.g.size)
             ways -= np.outer(ways @ self.g + np.abs(ways @ self.g), self.g) / (
                 self.g @ self.g + 1e-300
@@ -156,13 +146,15 @@ class Planner:
         P = self.terms.features(X).T
         both, k = self.stacked @ P, len(self.W)
         spread = both[k:].reshape(k, *P.shape)
-        error = self.terms.error(squares, self.bends[:, None])[0]
-        total = np.sqrt(np.einsum("kpi,kpi->ki", spread, spread) + error + self.blurs[:, None])
+        error = self.terms.error(squares, self.curvature_priors[:, None])[0]
+        total = np.sqrt(
+            np.einsum("kpi,kpi->ki", spread, spread) + error + self.noise_variances[:, None]
+        )
         z = (both[:k] + self.caution * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
             self.greed * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
-            - _BARRIER * np.log(slack).sum(axis=1)
-            + (_PENALTY * np.maximum(z - self.max_score, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
+            - tuned.BARRIER * np.log(slack).sum(axis=1)
+            + (tuned.PENALTY * np.maximum(z - self.max_score, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
         )
         return np.where(np.isnan(costs), np.inf, costs)
 
@@ -170,30 +162,30 @@ class Planner:
         """Return the cost's gradient, and a factor of the inverse of a convex model's Hessian."""
         gain = self._gains(x[None])[0]
         loss = (self.g + 2 * self.H @ x) / gain
-        slope, rows, curvature = self._wall_terms(x)
+        slope, rows, curvature = self._boundary_terms(x)
         normals, distances = self.barriers
         slack = distances - normals @ x
         pushes = normals * ((slack < 10 * self.radius) / slack)[:, None]
-        slope += self.greed * (x / self.radius**2 + loss) + _BARRIER * pushes.sum(axis=0)
+        slope += self.greed * (x / self.radius**2 + loss) + tuned.BARRIER * pushes.sum(axis=0)
         sizes, axes, failed = lapack.dsyev(curvature + 2 * self.greed / gain * self.H)
         if failed:
             raise ArithmeticError("The curvature is not finite.")
         convex = (axes * np.sqrt(np.maximum(sizes, 0) + self.greed / self.radius**2)).T
         stacked = np.concatenate(
-            [rows, math.sqrt(_BARRIER) * pushes, math.sqrt(self.greed) * loss[None], convex]
+            [rows, math.sqrt(tuned.BARRIER) * pushes, math.sqrt(self.greed) * loss[None], convex]
         )
         return slope, inverse_factor(stacked)
 
-    def _wall_terms(self, x: Array) -> tuple[Array, Array, Array]:
-        """Return the walls' gradient, their Gauss-Newton rows and their remaining curvature."""
+    def _boundary_terms(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the boundaries' gradient, Gauss-Newton rows and remaining curvature."""
         n = x.size
         features = self.terms.features(x[None])[0]
         spread = self.R @ features
         both = self.terms.times_jacobian(self.stacked, x)
         RJ, WJ = both[len(self.W) :].reshape(*spread.shape, n), both[: len(self.W)]
-        error, growth = self.terms.error(float(x @ x), self.bends)
+        error, growth = self.terms.error(float(x @ x), self.curvature_priors)
         margin_growth = self.caution * growth / np.sqrt(error)
-        total = np.sqrt((spread * spread).sum(axis=1) + error + self.blurs)
+        total = np.sqrt((spread * spread).sum(axis=1) + error + self.noise_variances)
         z = (self.W @ features + self.caution * np.sqrt(error)) / total
         d_total = ((spread[:, None] @ RJ)[:, 0] + growth[:, None] * x) / total[:, None]
         d_mean = WJ + margin_growth[:, None] * x
@@ -201,10 +193,10 @@ class Planner:
 
         z = z + self.bias
         first = hazard(-z)
-        second = np.minimum(np.maximum(first * (first - z), 0), 1) + 2 * _PENALTY * (
+        second = np.minimum(np.maximum(first * (first - z), 0), 1) + 2 * tuned.PENALTY * (
             z > self.max_score
         )
-        first += 2 * _PENALTY * np.maximum(z - self.max_score, 0)
+        first += 2 * tuned.PENALTY * np.maximum(z - self.max_score, 0)
         weight = first * np.maximum(-z, 0.2) / total**2
         across = RJ - (spread / total[:, None])[:, :, None] * d_total[:, None]
         across = (across * np.sqrt(weight)[:, None, None]).reshape(-1, n)

@@ -6,15 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ..values import Array
+from . import constants as tuned
 from .basis import basis
 from .constraint_model import inverse_factor
-
-# The points that are kept: per variable, and at most. More average out more noise, and cost time.
-_PER_VARIABLE, _MOST = 150, 1500
-# A residual beyond so many standard deviations counts as an outlier, the less the larger it is.
-_OUTLIER = 3.0
-# In units of the slope. With less, as for an exact quadratic f, rounding errors take over the fit.
-_LEAST_NOISE = 1e-6
 
 
 class Regression:
@@ -35,7 +29,12 @@ class Regression:
 
     def add(self, point: Array, f: float) -> None:
         """Take in a value, which counts from the next fit on."""
-        first = max(len(self.values) + 1 - min(_PER_VARIABLE * (point.size + 1), _MOST), 0)
+        first = max(
+            len(self.values)
+            + 1
+            - min(tuned.NOISY_VALUES_PER_VARIABLE * (point.size + 1), tuned.MOST_NOISY_VALUES),
+            0,
+        )
         self.points = np.concatenate([self.points[first:], point[None]])
         self.values = np.append(self.values[first:], f)
         self.trust = np.append(self.trust[first:], 1.0)
@@ -47,7 +46,7 @@ class Regression:
         self.level = float(np.median(self.values[np.argsort(squares)[:5]]))
         values = self.values - self.level
         slope = float(np.median(np.abs(values) / np.sqrt(squares + 1e-4))) + self.noise + 1e-200
-        self.noise = max(self.noise, _LEAST_NOISE * slope)
+        self.noise = max(self.noise, tuned.LEAST_NOISE * slope)
         self.misfit, self.curvature = self.misfit or 0.01 * slope, self.curvature or 0.1 * slope
         far = self.misfit**2 * squares**3 + (terms.missing * self.curvature * squares) ** 2 / n
         errors = np.sqrt(self.noise**2 + far)
@@ -61,8 +60,8 @@ class Regression:
 
         residuals = values / errors - P @ w / np.sqrt(self.trust)
         freedom = np.maximum(1 - (Z * Z).sum(axis=1), 0.02)
-        self.trust = np.minimum(_OUTLIER**2 * freedom / (residuals**2 + 1e-12), 1) ** 2 + 1e-12
-        spread, share = np.minimum(residuals**2, _OUTLIER**2 * freedom), far / errors**2
+        self.trust = np.minimum(tuned.OUTLIER**2 * freedom / (residuals**2 + 1e-12), 1) ** 2 + 1e-12
+        spread, share = np.minimum(residuals**2, tuned.OUTLIER**2 * freedom), far / errors**2
         self.misfit *= _step(share @ spread, share @ freedom)
         self.noise *= _step((1 - share) @ spread, (1 - share) @ freedom)
         self.curvature *= _step(w[n + 1 :] @ w[n + 1 :], (1 - (C[n + 1 :] ** 2).sum(axis=1)).sum())

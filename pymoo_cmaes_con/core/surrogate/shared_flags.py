@@ -1,9 +1,9 @@
-"""Several walls behind one flag: which of them is to blame for a violation?
+"""Several boundaries behind one flag: which of them is to blame for a violation?
 
-A feasible point is inside all walls, but a violation says only that it is beyond one. So the blame
-is drawn at random, by each wall's chance to be crossed there, and drawn anew as the walls sharpen.
-This is Gibbs sampling. Blame that is given for good, or shared, merges the walls into one wall
-that blocks the way along their edge.
+A feasible point is inside all boundaries, but a violation says only that it is beyond one. So the
+blame is drawn at random, by each boundary's chance to be crossed there, and drawn anew as the
+boundaries sharpen. This is Gibbs sampling. Blame that is given for good, or shared, merges the
+boundaries into one boundary that blocks the way along their edge.
 """
 
 import numpy as np
@@ -11,40 +11,39 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from ..values import Array
+from . import constants as tuned
 from .constraint_model import ConstraintModel
 
-# The chance that a wall yet unknown is crossed. More finds walls sooner, and invents more.
-_UNKNOWN = 0.05
-_MAX_WALLS = 4
-# So many violations at most leave a wall at a time, since the chances of the others then change.
-_MOVES = 3
 
+def blame(boundaries: list[ConstraintModel], point: Array, stuck: bool) -> ConstraintModel | None:
+    """Return the boundary that takes a new violation at first, or None if it calls for a new one.
 
-def blame(walls: list[ConstraintModel], point: Array, stuck: bool) -> ConstraintModel | None:
-    """Return the wall that takes a new violation at first, or None if it calls for a new one.
-
-    A flag gets its second wall only when the search is `stuck`, since walls cost calls.
+    A flag gets its second boundary only when the search is `stuck`, since boundaries cost calls.
     """
-    if len(walls) == 1:
-        return None if stuck else walls[0]
-    chances = ndtr([wall.score(point) for wall in walls])
-    unforeseen = chances.max() < _UNKNOWN and len(walls) < _MAX_WALLS
-    return None if unforeseen else walls[int(chances.argmax())]
+    if len(boundaries) == 1:
+        return None if stuck else boundaries[0]
+    chances = ndtr([boundary.score(point) for boundary in boundaries])
+    unforeseen = chances.max() < tuned.UNKNOWN_BOUNDARY and len(boundaries) < tuned.MOST_BOUNDARIES
+    return None if unforeseen else boundaries[int(chances.argmax())]
 
 
-def reconsider(wall: ConstraintModel, walls: list[ConstraintModel], rng: Generator) -> None:
-    """Draw the blame anew for the violations of one of the `walls`, which may be left with none."""
-    i, own = walls.index(wall), np.flatnonzero(wall.signs > 0)
-    points = wall.points[own]
-    chances = ndtr([other.scores(points, own if other is wall else None) for other in walls])
+def reconsider(
+    boundary: ConstraintModel, boundaries: list[ConstraintModel], rng: Generator
+) -> None:
+    """Draw the blame anew for the violations of one boundary, which may be left with none."""
+    i, own = boundaries.index(boundary), np.flatnonzero(boundary.signs > 0)
+    points = boundary.points[own]
+    chances = ndtr(
+        [other.scores(points, own if other is boundary else None) for other in boundaries]
+    )
     if own.size == 1:
-        chances[i] = _UNKNOWN
+        chances[i] = tuned.UNKNOWN_BOUNDARY
     totals = np.cumsum(np.nan_to_num(chances) + 1e-300, axis=0)
     drawn = (totals < rng.random(own.size) * totals[-1]).sum(axis=0)
-    moved = rng.permutation(np.flatnonzero(drawn != i))[:_MOVES]
+    moved = rng.permutation(np.flatnonzero(drawn != i))[: tuned.REASSIGNED]
     if moved.size:
-        wall.drop(own[moved])
-        wall.fit()
+        boundary.drop(own[moved])
+        boundary.fit()
     for j in np.unique(drawn[moved]):
-        walls[j].add(points[moved[drawn[moved] == j]], violated=True)
-        walls[j].fit()
+        boundaries[j].add(points[moved[drawn[moved] == j]], violated=True)
+        boundaries[j].fit()

@@ -7,17 +7,15 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.random import Generator
 
-from ..knowledge import Knowledge
+from ..ledger.feasibility import failure
+from ..ledger.table import Rows
 from ..space.box import Box
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import OnePlusOneParameters
-from ..trial import Candidate
-from ..values import Bits
-from .planner import Plan
-from .trust_region import TrustRegion
-
-# After a search with models, the plain strategy gets this many times as many calls.
-_REST = 5
+from ..trial import Outcome
+from ..warm_start import WarmStart
+from . import constants as tuned
+from .trust_region import Step, TrustRegion
 
 
 class SurrogateOnePlusOne(OnePlusOne):
@@ -30,15 +28,14 @@ class SurrogateOnePlusOne(OnePlusOne):
         tolerance: The predicted gain below which a region has settled.
         resolution: The last digit of f, if f is rounded.
         settled: The region that has just done so, until the run has heard of it.
-        defeated: Whether a region has run out of calls among several walls behind one flag.
+        defeated: Whether a region has run out of calls among several boundaries behind one flag.
     """
 
     def __init__(
-        self, box: Box, known: Knowledge, m: int, p: OnePlusOneParameters, width: int
+        self, box: Box, known: WarmStart, m: int, p: OnePlusOneParameters, width: int
     ) -> None:
         super().__init__(box, known, m, p)
         self.region: TrustRegion | None = None
-        self.earlier = known.evaluations
         self.width = width
         self.tolerance = self.resolution = 0.0
         self.settled: TrustRegion | None = None
@@ -47,66 +44,73 @@ class SurrogateOnePlusOne(OnePlusOne):
         self.plain_calls = 0
         self.plain_values = 0
 
-    def confirms(self, values: int) -> bool:
-        """Whether the last `values` objective values owe nothing to a model; if not, get some."""
-        if self.plain_values >= values or self.plain_calls >= 20 * values:
-            return True
-        self.region = None
-        self.rest = max(self.rest, 40 * values)
-        return False
+    def begin_models(self, known: Rows | None = None, basin: float = math.inf) -> None:
+        """Begin a trust region at the parent. Its models learn from the rows that are `known`."""
+        # The models cope better with a unit that is too large than with one that is too small.
+        scale = float((self.stds / self.box.step).max())
+        unit = max(scale, min(1.0, 100 * scale))
+        radius = math.sqrt(self.x.size) * scale / unit
+        self.region = TrustRegion(
+            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width
+        )
+        if known is not None:
+            with self._safely():
+                self.region.study(known, basin)
 
-    def plan(self, rng: Generator) -> Candidate | None:
+    def rest_models(self, calls: float) -> None:
+        """Drop the models, and draw plain samples for at least this many calls."""
+        self.region, self.rest = None, max(self.rest, calls)
+
+    def plan(self, rng: Generator) -> Step | None:
         """Return the models' point, or None if it is the turn of a plain sample."""
         if self.region is None and self.rest <= 0:
-            self._begin_models()
-        proposal = None
+            self.begin_models()
+        step = None
         if self.region is not None:
             with self._safely():
-                proposal = self.region.propose(rng, self.tolerance)
-        if proposal is not None:
+                step = self.region.propose(rng, self.tolerance)
+        if step is not None:
             self.plain_calls = self.plain_values = 0
-            return Candidate(proposal[0], note=proposal[1])
+            return step
         if self.region is not None and self.region.settled:
             self.settled = self.region
         self._drop_models()
         return None
 
-    def overhear(self, candidate: Candidate) -> None:
+    def overhear(self, seen: Outcome) -> None:
         """Let the models learn from a point that they have not planned."""
-        if self.region is None and self.rest <= 0:
-            self._begin_models()
-        if self.region is not None and (candidate.violated is not None or candidate.f < math.inf):
-            with self._safely():
-                if candidate.violated is None:
-                    self.region.take_value(candidate.y, candidate.f)
-                else:
-                    self.region.learn_violation(candidate.y, candidate.violated)
+        with self._safely():
+            if self.region is not None and seen.violated is not None:
+                self.region.learn_violation(seen.y, seen.violated)
+            elif self.region is not None and seen.f < math.inf and (seen.y != self.region.x).any():
+                self.region.take_value(seen.y, seen.f)
 
-    def reject(self, candidate: Candidate, violated: Bits) -> None:
-        """Pass a violation to whichever proposed the point."""
-        if not isinstance(candidate.note, Plan):
+    def reject(self, seen: Outcome) -> None:
+        """Pass a point without a value to whichever has proposed it."""
+        if not isinstance(seen.proposal, Step):
             self._count_plain_call()
-            super().reject(candidate, violated)
+            super().reject(seen)
         elif self.region is not None:
+            violated = failure(len(self.vectors.V)) if seen.violated is None else seen.violated
             with self._safely():
-                self.region.learn_violation(candidate.y, violated)
+                self.region.learn_violation(seen.y, violated)
         self._after_answer()
 
-    def select(self, candidates: list[Candidate]) -> None:
-        """Pass a value to whichever proposed the point."""
-        (candidate,) = candidates
-        if candidate.f == math.inf:
-            self.reject_failed(candidate)
+    def select(self, offspring: list[Outcome]) -> None:
+        """Pass a value to whichever has proposed the point."""
+        (seen,) = offspring
+        if seen.f == math.inf:
+            self.reject(seen)
             return
-        if not isinstance(candidate.note, Plan):
+        if not isinstance(seen.proposal, Step):
             self._count_plain_call()
             self.plain_values += 1
-            super().select(candidates)
+            super().select(offspring)
             if self.region is not None and self.f < self.region.objective.f:
-                self.region = None  # An injected point is better: start anew from there.
+                self.region = None  # A plain sample that was still out is better: begin anew there.
         elif self.region is not None:
             with self._safely():
-                self.region.learn_value(candidate.y, candidate.f, candidate.note, self.resolution)
+                self.region.learn_value(seen.y, seen.f, seen.proposal.plan, self.resolution)
                 if self.region.proven and self.region.objective.f < self.f:
                     self.follow(self.region)
         self._after_answer()
@@ -117,26 +121,12 @@ class SurrogateOnePlusOne(OnePlusOne):
 
     def _after_answer(self) -> None:
         if self.region is not None and self.region.spent:
-            self.defeated = self.region.overdue and bool(self.region.walls.shared)
+            self.defeated = self.region.overdue and bool(self.region.boundaries.shared)
             self._drop_models()
-
-    def _begin_models(self) -> None:
-        # The models cope better with a unit that is too large than with one that is too small.
-        scale = float((self.stds / self.box.step).max())
-        unit = max(scale, min(1.0, 100 * scale))
-        radius = math.sqrt(self.x.size) * scale / unit
-        self.region = TrustRegion(
-            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width
-        )
-        earlier, self.earlier = self.earlier, None
-        if earlier is not None:
-            with self._safely():
-                self.region.study(earlier)
 
     def _drop_models(self) -> None:
         if self.region is not None:
-            self.rest = _REST * (self.region.calls + 10)
-            self.region = None
+            self.rest_models(tuned.REST * (self.region.calls + 10))
 
     def follow(self, region: TrustRegion, scale: float = 1.0) -> None:
         """Move to the models' best point, with a distribution shaped like their last plan."""

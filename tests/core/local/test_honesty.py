@@ -11,7 +11,7 @@ from suite import PAPER
 import cma_adapter as cma
 from pymoo_cmaes_con import OnePlusOneParameters
 from pymoo_cmaes_con.core.local import policy, thin_axes
-from pymoo_cmaes_con.core.reasons import explain
+from pymoo_cmaes_con.core.reasons import in_words
 
 T = np.linspace(0, 1, 40)
 POWERS, CURVE = np.vander(T, 6), np.sqrt(np.abs(T - 0.3))
@@ -24,7 +24,7 @@ def worst_error(x):
 
 
 def crashing(code):
-    """Three walls behind one crash. The optimum is 2.3."""
+    """Three boundaries behind one crash. The optimum is 2.3."""
 
     def f(x):
         return code if x.sum() > 4 or x[0] > 0.25 or x[1] + x[2] > 0.5 else (x - 1) @ (x - 1)
@@ -33,7 +33,7 @@ def crashing(code):
 
 
 def small(code):
-    """One wall in two variables. The optimum is 0.5."""
+    """One boundary in two variables. The optimum is 0.5."""
     return lambda x: code if x.sum() > 1 else bowl(x)
 
 
@@ -45,13 +45,13 @@ def test_a_minimax_fit_is_solved(strategy, seed):
     case = {"x0": np.zeros(6), "xl": None, "xu": None, "sigma": 1, **FREE}
     out = Solver("inside", strategy)(worst_error, seed=seed, **case)
     assert out.f == pytest.approx(0.07579156, abs=1e-7)
-    assert explain(out.stop).startswith("converged")
+    assert in_words(out.stop).startswith("converged")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("code", [None, 1e20])
-def test_several_walls_behind_one_crash(code, seed):
+def test_several_boundaries_behind_one_crash(code, seed):
     out = Solver("inside", "1+1")(crashing(code), seed=seed, ftarget=2.3 + 1e-6, **CASE_C)
     assert "ftarget" in out.stop
     assert len(out.evaluated) < 8000
@@ -81,7 +81,7 @@ def test_a_low_code_is_suspicious(solve_apart, code):
     with pytest.warns(UserWarning, match="failure_values"):
         out = solve_apart(small(code), **FREE)
     assert out.stop["suspicious"] == code
-    assert "failure code" in explain(out.stop)
+    assert "failure code" in in_words(out.stop)
 
 
 def test_a_low_code_does_not_pass_for_a_target_reached():
@@ -132,7 +132,7 @@ def test_an_equality_written_as_two_inequalities(solve_apart, seed):
         out = solve_apart(
             lambda w: (w - aim) @ (w - aim), lambda w: [w.sum() - 1, 1 - w.sum()], **case
         )
-    assert "no volume" in explain(out.stop)
+    assert "no volume" in in_words(out.stop)
 
 
 @pytest.mark.parametrize("x0", [(0, 0, 0), (1, 0, 1)])
@@ -180,7 +180,7 @@ def batches_and_strategies(**more):
         X = es.ask()
         sizes.add(len(X))
         es.tell(X, [crashing(None)(x) for x in X])
-    return sizes, type(es._search.race.leader.phase.inner.sampling.strategy).__name__
+    return sizes, type(es._search.run.race.leader.search.inner.sampling.strategy).__name__
 
 
 def test_the_population_takes_over_one_point_at_a_time():
@@ -205,15 +205,15 @@ def test_a_code_of_0_does_not_mean_a_constraint_that_is_met(solve_apart):
     assert out.f == pytest.approx(0.5)
 
 
-def test_an_end_on_the_edge_of_two_walls_is_tested(monkeypatch):
-    """Even if the distribution looks like that at an optimum on one wall."""
+def test_an_end_on_the_edge_of_two_boundaries_is_tested(monkeypatch):
+    """Even if the distribution looks like that at an optimum on one boundary."""
     monkeypatch.setattr(thin_axes, "hides_a_way", lambda *_: False)
     monkeypatch.setattr(policy, "on_the_way", lambda facts: None)
     out = Solver("inside", "1+1")(crashing(None), **CASE_C)
     assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop
 
 
-def test_a_crawl_among_many_walls_ends_at_full_precision():
+def test_a_crawl_among_many_boundaries_ends_at_full_precision():
     case = PAPER["g10"]
     opts = {"seed": 12, "bounds": [case.lower, case.upper], "ftarget": case.target, "verbose": -9}
     assert "ftarget" in cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1].stop()

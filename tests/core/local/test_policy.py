@@ -22,6 +22,7 @@ TOL, FLAT, CRAWL = {"tolfun": 1}, {"tolflatfitness": 9}, {"tolstagnation": 9, "s
     ("facts", "decision"),
     [
         ({"reasons": {"unbounded": 0}, "change": None}, End({"unbounded": 0})),
+        ({"change": None, "unconfirmed": True}, Check.PLAIN_SAMPLES),
         ({"change": None}, Check.REPEAT),
         ({}, End(TOL)),
         ({"reasons": CRAWL, "change": 0.1}, End({"tolstagnation": 9, "noisy": 0.1})),
@@ -59,7 +60,7 @@ def test_at_an_end(facts, decision):
         (Progress(1, 1, shared_flag=True), HandOver()),
         (Progress(13, 1), HandOver()),
         (Progress(13, 3), None),
-        (Progress(40, 3), HandOver(many_walls=True)),
+        (Progress(40, 3), HandOver(many_boundaries=True)),
         (Progress(40, 3, may_hand_over=False), None),
         (Progress(0, models_defeated=True), HandOver()),
     ],

@@ -88,7 +88,9 @@ def test_several_searches_share_many_workers():
     searches = set()
     while not es.stop():
         X = es.ask()
-        searches.add(len({trial.candidate.branch for trial in es._search.out} - {None}))
+        searches.add(
+            len({t.proposal.source for t in es._search.out} & {*es._search.run.race.active})
+        )
         es.tell(X, [wells(x) for x in X])
     assert max(searches) == 4
     assert es.result.xbest.round().tolist() == [-1, -1]

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from pymoo_cmaes_con import MAESParameters, OnePlusOneParameters
-from pymoo_cmaes_con.core.knowledge import Knowledge
 from pymoo_cmaes_con.core.space.space import Space
 from pymoo_cmaes_con.core.strategies.maes import MAES
 from pymoo_cmaes_con.core.strategies.metric import Metric
 from pymoo_cmaes_con.core.strategies.one_plus_one import OnePlusOne
+from pymoo_cmaes_con.core.trial import Outcome
+from pymoo_cmaes_con.core.warm_start import WarmStart
 
 N = 5
 NORMALS = np.random.default_rng(0).uniform(0.1, 1, (7, N))
@@ -37,14 +38,15 @@ def violated(x):
     return np.append(NORMALS @ x < 1, False)
 
 
+def outcome(sample):
+    y, flags = sample.y, violated(sample.y)
+    value, flags = (math.inf, flags) if flags.any() else (f(y), None)
+    return Outcome(sample, y, value, np.zeros(0), np.zeros(0), flags, y)
+
+
 def step(es, rng):
-    candidate = es.propose(rng)
-    bits = violated(candidate.y)
-    if bits.any():
-        es.reject(candidate, bits)
-    else:
-        candidate.f = f(candidate.y)
-        es.select([candidate])
+    seen = outcome(es.propose(rng))
+    es.select([seen]) if seen.violated is None else es.reject(seen)
 
 
 def flattened(A, V, d, rows, beta, c_c, gamma):
@@ -107,7 +109,7 @@ def figure_3(p, rng):
 def test_one_plus_one_follows_figure_3(given, transcribed):
     branches = set()
     for seed in range(8):
-        es, rng = OnePlusOne(BOX, Knowledge(X0, f(X0)), 8, given), np.random.default_rng(seed)
+        es, rng = OnePlusOne(BOX, WarmStart(X0, f(X0)), 8, given), np.random.default_rng(seed)
         reference = figure_3(transcribed, np.random.default_rng(seed))
         for _ in range(700):
             step(es, rng)
@@ -121,7 +123,7 @@ def test_one_plus_one_follows_figure_3(given, transcribed):
 
 def test_population_update_follows_its_equations():
     size, mu = 8, 4
-    es, rng = MAES(BOX, Knowledge(X0, f(X0)), 8, MAESParameters(), size), np.random.default_rng(1)
+    es, rng = MAES(BOX, WarmStart(X0, f(X0)), 8, MAESParameters(), size), np.random.default_rng(1)
     x, sigma, M, s, V = X0, 1.0, np.eye(N), np.zeros(N), np.zeros((7, N))
     w = es.weights
     assert w[:mu].sum() == pytest.approx(1)
@@ -132,17 +134,16 @@ def test_population_update_follows_its_equations():
             c = es.propose(rng)
             np.testing.assert_allclose(c.y, x + sigma * M @ c.z, atol=1e-9)
             if violated(c.y).any():
-                es.reject(c, violated(c.y))
+                es.reject(outcome(c))
                 rows = np.flatnonzero(violated(c.y))
                 M = flattened(
                     M, V, M @ c.z, rows, es.vectors.beta, es.vectors.c_c, es.vectors.gamma
                 )
             else:
                 es.note_feasible()
-                c.f = f(c.y)
                 batch.append(c)
-        es.select(batch)
-        batch.sort(key=lambda c: c.f)
+        es.select(list(map(outcome, batch)))
+        batch.sort(key=lambda c: f(c.y))
         Z = np.array([c.z for c in batch])
         x = w[:mu] @ [c.y for c in batch[:mu]]
         s = (1 - es.c_s) * s + math.sqrt(es.mu_eff * es.c_s * (2 - es.c_s)) * w[:mu] @ Z[:mu]
@@ -155,7 +156,7 @@ def test_population_update_follows_its_equations():
 
 def test_the_inverse_stays_exact_over_a_long_run():
     es, rng = (
-        OnePlusOne(BOX, Knowledge(X0, f(X0)), 8, OnePlusOneParameters()),
+        OnePlusOne(BOX, WarmStart(X0, f(X0)), 8, OnePlusOneParameters()),
         np.random.default_rng(1),
     )
     for count in range(30_000):
@@ -186,7 +187,7 @@ def test_a_degenerate_matrix_is_mended():
 
 
 def test_records_that_are_never_renewed_do_not_overflow():
-    es = OnePlusOne(BOX, Knowledge(X0, f(X0)), 8, OnePlusOneParameters())
+    es = OnePlusOne(BOX, WarmStart(X0, f(X0)), 8, OnePlusOneParameters())
     es.vectors.V[0] = es.s[:] = 1
     for _ in range(400):
         es.metric.scale(1e-3)

@@ -11,11 +11,11 @@ from scipy.optimize import approx_fprime
 from suite import PAPER
 
 import cma_adapter as cma
+from pymoo_cmaes_con.core.surrogate.boundaries import Boundaries
 from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
 from pymoo_cmaes_con.core.surrogate.multipliers import doubtful_way
 from pymoo_cmaes_con.core.surrogate.objective_model import ObjectiveModel
 from pymoo_cmaes_con.core.surrogate.planner import Planner
-from pymoo_cmaes_con.core.surrogate.walls import Walls
 
 
 def both(seeds, **case):
@@ -63,7 +63,7 @@ def test_models_that_are_wrong_cannot_end_a_run(monkeypatch):
 def test_convergence_is_confirmed_by_plain_samples():
     opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
     _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
-    run = es._search.race.leader.phase.inner.sampling
+    run = es._search.run.race.leader.search.inner.sampling
     assert run.strategy.plain_values >= es.N + 4
 
 
@@ -123,8 +123,8 @@ def test_the_planners_gradient_is_that_of_its_cost():
     np.testing.assert_allclose(planner._newton_terms(x)[0], numeric, rtol=1e-4)
 
 
-def test_two_walls_behind_one_flag():
-    """The optimum lies on their edge. Three runs in four follow it; one wall alone blocks it."""
+def test_two_boundaries_behind_one_flag():
+    """The optimum lies on their edge. Three runs in four follow it; one model blocks it."""
     case = {"f": lambda x: 0.2 * x[2] - 0.8 * x[0], "x0": (0, 1.05, 2.9), "xl": 0, "xu": 10}
     case["g"] = lambda x: [math.exp(x[0]) > x[1] or math.exp(x[1]) > x[2]]
     solve = Solver("inside", "surrogate")
@@ -133,22 +133,22 @@ def test_two_walls_behind_one_flag():
 
 
 def test_the_blame_sorts_violations_by_their_face():
-    rng, walls = np.random.default_rng(1), Walls(np.zeros(2))
+    rng, boundaries = np.random.default_rng(1), Boundaries(np.zeros(2))
     for point in rng.uniform(-2, 2, (300, 2)):
         if point.max() > 1:
-            walls.learn_violation(point, np.array([True, False]), 1, True, np.zeros(2))
+            boundaries.learn_violation(point, np.array([True, False]), 1, True, np.zeros(2))
         else:
-            walls.learn_feasible(point)
-        walls.reconsider(rng)
-    assert walls.shared
+            boundaries.learn_feasible(point)
+        boundaries.reconsider(rng)
+    assert boundaries.shared
     probes = (1.3, -1), (-1, 1.3), (0.8, 0.8)
-    beyond = [[model.score(np.array(x)) > 0 for model in walls.models] for x in probes]
+    beyond = [[model.score(np.array(x)) > 0 for model in boundaries.models] for x in probes]
     assert [any(flags) for flags in beyond] == [True, True, False]
     assert beyond[0] != beyond[1]
 
 
 @pytest.mark.parametrize(("flaky", "error"), [(0, 1e-6), (0.1, 3e-3)])
-def test_a_wall_of_crashes_is_learned_like_a_flag(flaky, error):
+def test_a_boundary_of_crashes_is_learned_like_a_flag(flaky, error):
     def simulate(x):
         return math.nan if x[0] < 1 or rng.random() < flaky else x @ x
 
@@ -158,11 +158,11 @@ def test_a_wall_of_crashes_is_learned_like_a_flag(flaky, error):
 
 
 @pytest.mark.parametrize(("tilt", "doubtful"), [(0.5, False), (0.01, True), (-0.5, True)])
-def test_a_wall_that_may_pull_is_left_along_the_others(tilt, doubtful):
-    """The wall x₂ ≤ 0 is known roughly and the bound x₁ ≤ 0 exactly; `tilt` is its multiplier."""
-    wall = SimpleNamespace(w=np.array([0.0, 0, 1]), R=0.05 * np.eye(3))
+def test_a_boundary_that_may_pull_is_left_along_the_others(tilt, doubtful):
+    """A boundary is known roughly and a bound exactly. `tilt` is the multiplier of the bound."""
+    boundary = SimpleNamespace(w=np.array([0.0, 0, 1]), R=0.05 * np.eye(3))
     bound, rng = (np.array([[1.0, 0]]), np.zeros(1)), np.random.default_rng(1)
-    way = doubtful_way(-np.array([tilt, 1]), [wall], bound, 1e-9 * np.eye(2), rng)
+    way = doubtful_way(-np.array([tilt, 1]), [boundary], bound, 1e-9 * np.eye(2), rng)
     assert way == pytest.approx([-1, 0]) if doubtful else way is None
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ...trial import Candidate
+from ...trial import Outcome
 from ...values import Array
 
 
@@ -23,9 +23,5 @@ class Experiment(ABC):
         """Return the next point."""
 
     @abstractmethod
-    def judge(self, candidate: Candidate) -> Any:
+    def judge(self, seen: Outcome) -> Any:
         """Take in its outcome, and return the finding, or None to go on."""
-
-    def informs_the_strategy(self, candidate: Candidate) -> bool:
-        """Whether the strategy should hear of this outcome too."""
-        return False

@@ -2,15 +2,11 @@
 
 import math
 
-from ...trial import Candidate
+from ...trial import Outcome
 from ...values import Array
+from .. import constants as tuned
 from ..monitor import Monitor
 from .check import Experiment
-
-# They narrow the edge down to a millionth, which leaves a thousandth even of a square root.
-_HALVINGS = 20
-# The last values keep their distance if it varies by less than this factor.
-_STEADY = 1.05
 
 
 class FloorCheck(Experiment):
@@ -31,15 +27,12 @@ class FloorCheck(Experiment):
     def point(self) -> Array:
         return (self.bracket[0] + self.bracket[1]) / 2
 
-    def informs_the_strategy(self, candidate: Candidate) -> bool:
-        return candidate.f < self.floor
-
-    def judge(self, candidate: Candidate) -> bool | None:
-        self.bracket[candidate.f > self.floor] = candidate.y
-        if self.floor < candidate.f < math.inf:
-            self.gaps.append(candidate.f - self.floor)
+    def judge(self, seen: Outcome) -> bool | None:
+        self.bracket[seen.f > self.floor] = seen.y
+        if self.floor < seen.f < math.inf:
+            self.gaps.append(seen.f - self.floor)
         self.halvings += 1
-        if self.halvings < _HALVINGS:
+        if self.halvings < tuned.HALVINGS:
             return None
         gaps = self.gaps[-3:]
-        return len(set(gaps)) == 3 and max(gaps) < _STEADY * min(gaps)
+        return len(set(gaps)) == 3 and max(gaps) < tuned.STEADY * min(gaps)

@@ -2,13 +2,11 @@
 
 import math
 
-from ...trial import Candidate
+from ...trial import Outcome
 from ...values import Array
+from .. import constants as tuned
 from ..monitor import Monitor
 from .check import Experiment
-
-# A failed evaluation may be bad luck, so it is repeated this often, unless all others fail too.
-_RETESTS = 3
 
 
 class RepeatCheck(Experiment):
@@ -18,16 +16,16 @@ class RepeatCheck(Experiment):
 
     def __init__(self, monitor: Monitor, others_work: bool) -> None:
         self.y, self.f, self.negligible = monitor.best_y, monitor.best_f, monitor.negligible
-        self.retests = _RETESTS if others_work else 0
+        self.retests = tuned.RETESTS if others_work else 0
 
     def point(self) -> Array:
         return self.y
 
-    def judge(self, candidate: Candidate) -> float | None:
-        if candidate.changed or (candidate.violated is not None and not candidate.violated[-1]):
+    def judge(self, seen: Outcome) -> float | None:
+        if seen.moved or (seen.violated is not None and not seen.violated[-1]):
             return 0.0  # On a boundary, rounding can do this.
-        if candidate.f == math.inf:
+        if seen.f == math.inf:
             self.retests -= 1
             return math.inf if self.retests < 0 else None
-        change = abs(candidate.f - self.f)
+        change = abs(seen.f - self.f)
         return change if change > self.negligible else 0.0

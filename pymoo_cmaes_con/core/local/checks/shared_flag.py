@@ -1,22 +1,22 @@
-"""Finds out whether a run stands between several walls that share one flag."""
+"""Finds out whether a run stands between several boundaries that share one flag."""
 
 import math
 
 import numpy as np
 
+from ...ledger.feasibility import failure
 from ...phase import Context
-from ...trial import Candidate
+from ...trial import Outcome
 from ...values import Array, Bits
+from .. import constants as tuned
 from .check import Experiment
-
-# So many pairs in a row without a sign end the check, and so many signs decide it.
-_PAIRS, _SIGNS = 7, 3
 
 
 class SharedFlagCheck(Experiment):
-    """Steps to both sides of the best point, far for the run but near for a wall's curvature.
+    """Steps to both sides of the best point, far for the run but near for a boundary's curvature.
 
-    One smooth wall can be in the way on one side only. If a flag is raised on both, it is shared.
+    One smooth boundary can be in the way on one side only. If a flag is raised on both, it is
+    shared.
     """
 
     fact_name = "shared_flag"
@@ -36,13 +36,10 @@ class SharedFlagCheck(Experiment):
             self.step *= -1 if self.step @ self.outward > 0 else 1
         return self.context.box.clip(self.x + (self.step if self.raised is None else -self.step))
 
-    def informs_the_strategy(self, candidate: Candidate) -> bool:
-        return True
-
-    def judge(self, candidate: Candidate) -> bool | None:
-        raised = candidate.violated
-        if raised is None and candidate.f == math.inf:
-            raised = np.arange(self.context.ledger.n_bits) == self.context.ledger.n_bits - 1
+    def judge(self, seen: Outcome) -> bool | None:
+        raised = seen.violated
+        if raised is None and seen.f == math.inf:
+            raised = failure(self.context.ledger.n_flags)
         if self.raised is None:
             way = np.divide(self.step, self.lengths**2, where=self.lengths > 0, out=0 * self.step)
             self.outward += way if raised is not None else -way
@@ -52,7 +49,8 @@ class SharedFlagCheck(Experiment):
         both = raised is not None and self.raised is not None and (raised & self.raised).any()
         self.raised, self.pairs = None, 0 if both else self.pairs + 1
         self.signs += bool(both)
-        self.context.ledger.noise.doubted |= bool(both)  # Noise would look the same.
-        if self.signs >= _SIGNS:
+        if both:  # Noise would look the same.
+            self.context.noise.report_doubt()
+        if self.signs >= tuned.SIGNS:
             return True
-        return None if self.pairs < _PAIRS else False
+        return None if self.pairs < tuned.PAIRS else False

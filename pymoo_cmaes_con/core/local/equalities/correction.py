@@ -1,25 +1,21 @@
-"""Brings one candidate of the strategy onto the surface H = 0."""
+"""Brings one point of the strategy onto the surface H = 0."""
 
 import math
 
 import numpy as np
 
 from ...space.chart import Chart
-from ...trial import Candidate
+from ...trial import Proposal
 from ...values import Array
-
-_MAX_CALLS = 10
-# The error allowed, against the square of the step, both in units. With a fixed one, f would seem
-# noisy. A new best point must be far more exact, since all later ones are compared with it.
-_SLACK, _SLACK_IF_BEST = 0.4, 5e-3
-_ROUNDING = 1e-15
+from . import constants as tuned
 
 
 class Correction:
     """Broyden's steps in the dependent variables, from the chart's prediction.
 
     Attributes:
-        candidate: The strategy's candidate, in the independent variables.
+        proposal: What the strategy has asked for, in the independent variables.
+        u: Those variables, which differ from the proposal's if a repair has moved the point.
         level: The values of H to reach.
         y: The point to evaluate next.
         root: The estimate of the exact point, once there is one.
@@ -27,11 +23,11 @@ class Correction:
     """
 
     def __init__(
-        self, candidate: Candidate, chart: Chart, level: Array, shift: Array | None = None
+        self, proposal: Proposal, chart: Chart, level: Array, shift: Array | None = None
     ) -> None:
-        self.candidate, self.level = candidate, level
-        self.root = chart.predict(candidate.y)
-        self.square = chart.distance(candidate.y) ** 2
+        self.proposal, self.u, self.level, self.moved = proposal, proposal.y, level, False
+        self.root = chart.predict(self.u)
+        self.square = chart.distance(self.u) ** 2
         if shift is not None:  # To another level than the chart's.
             self.root[chart.dependent] += shift
             self.square = 0.01 * chart.length(shift)
@@ -44,7 +40,7 @@ class Correction:
     @property
     def hopeless(self) -> bool:
         """Whether the steps have stopped closing in."""
-        return self.calls >= _MAX_CALLS or self.setbacks > 1
+        return self.calls >= tuned.MOST_CALLS or self.setbacks > 1
 
     def learn(self, chart: Chart, y: Array, h: Array) -> None:
         """Take in the values of H at y."""
@@ -66,6 +62,6 @@ class Correction:
 
     def is_exact(self, chart: Chart, best: bool, noise: float) -> bool:
         """Whether the last point is as near to the surface as the length of its step requires."""
-        allowed = (_SLACK_IF_BEST if best else _SLACK) * min(self.square, 1)
-        rounding = _ROUNDING * (10 + chart.length(self.root[chart.dependent]))
+        allowed = (tuned.SLACK_IF_BEST if best else tuned.SLACK) * min(self.square, 1)
+        rounding = tuned.ROUNDING * (10 + chart.length(self.root[chart.dependent]))
         return self.error <= max(allowed, noise, rounding)

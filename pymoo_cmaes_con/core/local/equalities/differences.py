@@ -1,12 +1,20 @@
 """Forward differences of the sizes of constraints, for a restoration."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...space.box import Box
+from ...trial import Proposal
 from ...values import Array
+from . import constants as tuned
 
-# The step, in units. A longer one stands more noise, and a shorter one more curvature.
-_STEP = 1e-3
+
+@dataclass(eq=False)
+class Difference(Proposal):
+    """A short step in the variable `column`."""
+
+    column: int = 0
 
 
 class Differences:
@@ -18,42 +26,38 @@ class Differences:
 
     def __init__(self, box: Box, y: Array, values: Array) -> None:
         self.box, self.y, self.values = box, y, values
-        self.steps = _STEP * box.units(y)
+        self.steps = tuned.DIFFERENCE_STEP * box.units(y)
         self.jacobian = np.zeros((values.size, y.size))
-        self.due: list[int] = []
+        self.due: list[Difference] = []
         self.out = 0
         for column in range(y.size):
-            self._queue(column, 1)
+            self._queue(column, (1, -1))
 
     @property
     def remaining(self) -> int:
         """How many points are still to come back."""
         return len(self.due) + self.out
 
-    def take(self) -> tuple[Array, int]:
-        """Return a point that is due, and its ticket: the column plus 1, with the step's sign."""
-        ticket = self.due.pop(0)
+    def take(self) -> Difference:
+        """Return a point that is due."""
         self.out += 1
-        return self._point(ticket), ticket
+        return self.due.pop(0)
 
-    def learn(self, ticket: int, y: Array, values: Array) -> None:
-        """Take in the values at the point of a ticket."""
+    def learn(self, difference: Difference, y: Array, values: Array) -> None:
+        """Take in the values at y, where the point of a `difference` was evaluated."""
         self.out -= 1
-        column = abs(ticket) - 1
+        column = difference.column
         step = y[column] - self.y[column]
         if step and np.isfinite(values).all():
             signs = np.isin(values, (-1, 0, 1)) & np.isin(self.values, (-1, 0, 1))  # No slope.
             self.jacobian[:, column] = np.where(signs, 0, values - self.values) / step
-        elif ticket > 0:
-            self._queue(column, -1)
+        elif difference.y[column] > self.y[column]:
+            self._queue(column, (-1,))
 
-    def _queue(self, column: int, sign: int) -> None:
-        for ticket in (column + 1, -column - 1)[sign < 0 :]:
-            if not self.box.outside(self._point(ticket)).size:
-                self.due.append(ticket)
+    def _queue(self, column: int, signs: tuple[int, ...]) -> None:
+        for sign in signs:
+            y = self.y.copy()
+            y[column] += sign * self.steps[column]
+            if not self.box.outside(y).size:
+                self.due.append(Difference(y, self, column))
                 return
-
-    def _point(self, ticket: int) -> Array:
-        y, column = self.y.copy(), abs(ticket) - 1
-        y[column] += np.copysign(self.steps[column], ticket)
-        return y

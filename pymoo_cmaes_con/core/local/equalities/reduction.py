@@ -1,82 +1,74 @@
 """Equalities by reduction: the strategy moves some variables, and the others follow to H = 0."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...knowledge import Evaluations, Knowledge
+from ...ledger.feasibility import failure
 from ...phase import Context, Wrapper
 from ...space.chart import Chart
-from ...trial import Candidate
+from ...trial import Outcome, Proposal
 from ...values import Array, Bits
+from ...warm_start import WarmStart
 from ..descent import descend
 from ..reports import Abandoned, ChartUnfit
-from ..start.search import StartSearch, first_knowledge
+from ..start.search import StartSearch, first_warm_start
+from . import constants as tuned
 from .correction import Correction
 from .tolerance import ToleranceUse
 
-# The chart is given up when it is so steep or, once corrections fail, so tilted. Less means more
-# changes, each of which costs n calls and some of what the strategy has learned.
-_STEEP, _TILTED = 30, 2
-# The calls per variable for finding a start on the surface, before a restoration elsewhere on it.
-_PATIENCE = 150
-# An end counts if so many corrections per variable have succeeded since the last that failed.
-_SOUND = 20
-_VISITED = 100
+
+@dataclass(eq=False, kw_only=True)
+class _Call(Proposal):
+    """One of the points of a correction."""
+
+    correction: Correction
 
 
 class Reduction(Wrapper):
-    """A layer between the phases of a run and the variables. They still see only flags and f.
+    """Runs a search in the independent variables, and brings each of its points onto H = 0.
+
+    That search still sees only flags and f. One of its points may take several calls.
 
     Attributes:
         at: The best point on the surface or, while none is feasible, the last.
+        bias: The error of that point, in the units of the variables.
         queue: Corrections that need another call.
-        noise: The error at which corrections have stopped gaining, in units.
+        noise: The error at which corrections have stopped gaining, in the same units.
         unmet: How often a correction has ended at a point where H is not 0.
-        bias: That point's own error, in units.
         rough: Whether H has shown noise that would carry it over the edge of its tolerance.
-        failures: How many corrections have not closed in, and `sound` how many did since.
+        failures: How many corrections have not closed in.
+        sound: How many have closed in since the last one that did not.
         visited: Under noise, the last outcomes and their exact points, which may become `at`.
-        history: The last outcomes, for the models of a run in another chart.
     """
 
     def __init__(
-        self,
-        context: Context,
-        at: Candidate,
-        jacobian: Array,
-        rank: int,
-        known: Knowledge | None,
+        self, context: Context, at: Outcome, jacobian: Array, rank: int, known: WarmStart | None
     ) -> None:
         super().__init__(context)
         self.at, self.first_f = at, at.f
-        assert at.h is not None
-        h = at.h[: len(jacobian)]
-        self.edges = ToleranceUse(h, self.context.ledger.tolerance)
-        self.chart = chart = Chart(self.context.box, at.y, jacobian, rank)
+        h, tolerance = at.h[: len(jacobian)], context.ledger.tolerance
+        self.edges = ToleranceUse(h, tolerance)
+        self.chart = chart = Chart(context.box, at.y, jacobian, rank)
         self.bias = chart.length(chart.inverse @ (h - self.edges.level))
         chart.shift(chart.inverse @ (self.edges.level - h))
         self.queue: list[Correction] = []
-        self.history: list[Candidate] = []
-        self.visited: list[tuple[Candidate, Array]] = []
+        self.visited: list[tuple[Outcome, Array]] = []
         self.unmet = self.moves = self.failures = 0
-        self.noise = 0.0
-        self.rough = False
-        self.sound = math.inf
-        self.earlier = None if known is None else known.evaluations
-        context = replace(
-            self.context,
+        self.noise, self.rough, self.sound = 0.0, False, math.inf
+        error = tolerance * (2 if context.refining else tuned.ON_THE_SURFACE)
+        inner = replace(
+            context,
             box=chart.box,
-            x0=at.y[chart.independent],
-            reduced=True,
-            patience=self.context.patience or _PATIENCE,
+            x0=self._reduce(at.y),
+            evaluations=context.evaluations.on_surface(chart.independent, self.edges.level, error),
+            patience=context.patience or tuned.SURFACE_PATIENCE,
         )
         if at.f < math.inf:
-            known = replace(known, x=at.y, f=at.f) if known else Knowledge(at.y, at.f)
-            self.inner = descend(context, known.mapped(self._reduce, self._reduce))
+            self._descend(inner, known)
         else:
-            self.inner = StartSearch(context, context.x0)
+            self.inner = StartSearch(inner, inner.x0)
         self.stop = self.inner.stop
 
     @property
@@ -87,67 +79,61 @@ class Reduction(Wrapper):
     def settled(self) -> bool:
         return not self.queue and self.inner.settled
 
-    def propose(self) -> Candidate:
+    def propose(self) -> Proposal:
         correction = self.queue.pop(0) if self.queue else self._new_correction()
-        return Candidate(self.context.box.clip(correction.y), owner=self, note=correction)
+        return _Call(self.context.box.clip(correction.y), self, correction=correction)
 
-    def is_sample(self, candidate: Candidate) -> bool:
-        note = candidate.note
-        return isinstance(note, Correction) and note not in self.queue and note.square > 0
+    def is_sample(self, proposal: Proposal) -> bool:
+        correction = proposal.correction if isinstance(proposal, _Call) else None
+        return correction is not None and correction not in self.queue and correction.square > 0
 
-    def note_feasible(self, candidate: Candidate) -> None:
-        """Only the last point of a correction counts, and `learn` passes that on."""
-
-    def learn(self, candidate: Candidate) -> None:
-        assert candidate.h is not None
-        note, h = candidate.note, candidate.h[: self.context.ledger.n_curved]
-        if candidate.owner is not self:
-            if candidate.f < self.at.f and not self.context.refining:
-                root = candidate.y.copy()
-                root[self.chart.dependent] -= self.chart.inverse @ (h - self.edges.level)
-                self._pass_on(Candidate(self._reduce(candidate.y)), candidate, None)
-                self._take_point(
-                    candidate, root, self.chart.length((root - candidate.y)[self.chart.dependent])
-                )
-        else:
-            self._correct(note, candidate, h)
+    def learn(self, seen: Outcome) -> None:
+        call, chart, h = seen.proposal, self.chart, seen.h[: self.context.ledger.n_curved]
+        if isinstance(call, _Call) and call.source is self:
+            self._correct(call.correction, seen, h)
+        elif seen.f < self.at.f and not self.context.refining:
+            root, step = seen.y.copy(), chart.inverse @ (h - self.edges.level)
+            root[chart.dependent] -= step
+            self._pass_on(seen._replace(y=self._reduce(seen.y)).unasked)
+            self._take_point(seen, root, chart.length(step))
         self._review()
 
-    def knowledge(self, with_evaluations: bool = False) -> Knowledge | None:
-        known, chart = self.inner.knowledge(), self.chart
-        if known is None:
-            return None
-        known = known.mapped(chart.predict, chart.embed_steps)
-        evaluations = self._evaluations() if with_evaluations else None
-        return replace(known, x=self.at.y, f=self.at.f, evaluations=evaluations)
+    def warm_start(self) -> WarmStart | None:
+        known, chart = self.inner.warm_start(), self.chart
+        return known and replace(
+            known.mapped(chart.predict, chart.embed_steps), x=self.at.y, f=self.at.f
+        )
 
     def _reduce(self, y: Array) -> Array:
         return y[self.chart.independent]
 
+    def _descend(self, context: Context, known: WarmStart | None) -> None:
+        at = self.at
+        known = replace(known, x=at.y, f=at.f) if known else WarmStart(at.y, at.f)
+        self.inner = descend(context, known.mapped(self._reduce, self._reduce))
+
     def _new_correction(self) -> Correction:
-        chart, edges = self.chart, self.edges
-        level = edges.take()
-        probe = Candidate(self._reduce(chart.anchor), owner=self)
-        if level is not None:
-            return Correction(probe, chart, level, chart.inverse @ (level - edges.level))
-        exact_f = not self.context.ledger.noise.found
+        chart, edges, anchor = self.chart, self.edges, self._reduce(self.chart.anchor)
+        if (level := edges.take()) is not None:
+            shift = chart.inverse @ (level - edges.level)
+            return Correction(Proposal(anchor, edges), chart, level, shift)
+        exact_f = not self.context.noise.estimate.found
         if exact_f and self.at.f < math.inf and self.bias > max(edges.step**2, self.noise, 1e-12):
             # The best point may owe its value to its error, and no later one could beat it.
-            self.bias, probe.note = 0.0, "again"
-            return Correction(probe, chart, edges.level)
+            self.bias = 0.0
+            return Correction(Proposal(anchor, self), chart, edges.level)
         correction = Correction(self.inner.propose(), chart, edges.level)
         if correction.square == 0:  # A test for noise needs the very same point.
             correction.y, correction.square = self.at.y, math.inf
         return correction
 
-    def _correct(self, correction: Correction, seen: Candidate, h: Array) -> None:
+    def _correct(self, correction: Correction, seen: Outcome, h: Array) -> None:
         chart, ledger = self.chart, self.context.ledger
-        m, flags = ledger.n_ieq or 0, np.zeros(ledger.n_bits, dtype=bool)
-        failed = np.arange(flags.size) == flags.size - 1
-        if seen.changed:
-            correction.candidate.y, correction.candidate.changed = self._reduce(seen.y), True
+        m, flags = ledger.n_ieq or 0, np.zeros(ledger.n_flags, dtype=bool)
+        if seen.moved:
+            correction.u, correction.moved = self._reduce(seen.y), True
         if not np.abs(h).max() < 1e100:
-            self._conclude(correction, seen, failed)
+            self._conclude(correction, seen, failure(flags.size))
             return
         correction.learn(chart, seen.y, h)
         if seen.violated is not None:
@@ -161,7 +147,7 @@ class Reduction(Wrapper):
             self.rough = bool(np.abs(h - correction.level).max() > 1e-3 * ledger.tolerance)
         if exact and (met or flags.any()):
             self._conclude(correction, seen, flags if flags.any() else None)
-            if correction.candidate.owner is not self:
+            if correction.proposal.source not in (self, self.edges):
                 self._take_correction(correction, seen)
         elif beyond.size and (correction.calls > 1 or self._cannot_return(correction)):
             # The flags of H are free to stand for the bounds that the dependent variables hit.
@@ -170,29 +156,28 @@ class Reduction(Wrapper):
         elif correction.hopeless:
             self.unmet += correction.error * np.linalg.norm(chart.sizes) < 0.1 * np.abs(h).max()
             self.failures, self.sound = self.failures + 1, 0
-            self._conclude(correction, seen, failed)
+            self._conclude(correction, seen, failure(flags.size))
         else:
             self.queue.append(correction)
 
-    def _conclude(self, correction: Correction, seen: Candidate, violated: Bits | None) -> None:
-        if correction.candidate.owner is not self:
-            self._pass_on(correction.candidate, seen, violated)
-            return
-        if correction.candidate.note == "again":
-            known = self.knowledge(True)
-            if violated is None and known is not None and seen.f > self.at.f:
-                self.at, known = seen, replace(known, x=seen.y, f=seen.f, evaluations=None)
-                self.inner = descend(self.inner.context, known.mapped(self._reduce, self._reduce))
-            return
-        earlier = self.edges.level
-        outcome = replace(seen, f=seen.f if violated is None else math.inf, note=None)
-        better = self.edges.judge(outcome, self.at.f)
-        if better is not None:
-            self.at, self.history = better, []
+    def _conclude(self, correction: Correction, seen: Outcome, violated: Bits | None) -> None:
+        """Give the last outcome of a correction to whichever has asked for it."""
+        seen = seen._replace(violated=violated, f=seen.f if violated is None else math.inf)
+        source, earlier = correction.proposal.source, self.edges.level
+        if source is self:  # The best point, corrected once more.
+            if violated is None and seen.f > self.at.f:
+                known, self.at = self.warm_start(), seen
+                self._descend(self.inner.context, known)
+        elif source is not self.edges:
+            self._pass_on(
+                seen.to(correction.proposal, correction.u)._replace(moved=correction.moved)
+            )
+        elif (better := self.edges.judge(seen, self.at.f)) is not None:
+            self.at = better
             self.chart.shift(self.chart.inverse @ (self.edges.level - earlier))
-            self._pass_on(Candidate(self._reduce(better.y)), better, None)
+            self._pass_on(better._replace(y=self._reduce(better.y)).unasked)
 
-    def _take_correction(self, correction: Correction, seen: Candidate) -> None:
+    def _take_correction(self, correction: Correction, seen: Outcome) -> None:
         chart, edges, root = self.chart, self.edges, correction.root.copy()
         root[chart.dependent] += chart.inverse @ (edges.level - correction.level)
         self._take_point(
@@ -203,30 +188,26 @@ class Reduction(Wrapper):
         self.sound += 1
         if self.at.f < math.inf and correction.square < math.inf:
             independent = chart.dependent.size == edges.level.size
-            edges.note_step(
-                math.sqrt(correction.square),
-                independent and not (self.rough or self.context.ledger.noise.found),
-            )
+            steady = not (self.rough or self.context.noise.estimate.found)
+            edges.note_step(math.sqrt(correction.square), independent and steady)
 
     def _cannot_return(self, correction: Correction) -> bool:
         excess = (correction.root - self.context.box.clip(correction.root))[self.chart.dependent]
         return self.chart.length(excess) > 0.5 * correction.error
 
-    def _pass_on(self, candidate: Candidate, seen: Candidate, violated: Bits | None) -> None:
-        candidate.g, candidate.h, candidate.violated = seen.g, seen.h, violated
-        candidate.f = seen.f if violated is None else math.inf
-        candidate.last = seen.last and not self.queue
-        if violated is None:
-            self.inner.note_feasible(candidate)
-        if self.inner.concerns(candidate):
-            self.inner.learn(candidate)
+    def _pass_on(self, seen: Outcome) -> None:
+        if seen.violated is None:
+            self.inner.note_feasible()
+        self.inner.learn(seen._replace(last=seen.last and not self.queue))
         if self.inner.report is not None:  # The search for a start on the surface has found one.
-            self.inner = descend(self.inner.context, first_knowledge(self.inner.context, candidate))
+            self.inner = descend(self.inner.context, first_warm_start(self.inner.context, seen))
 
-    def _take_point(self, seen: Candidate, root: Array, error: float) -> None:
+    def _take_point(self, seen: Outcome, root: Array, error: float) -> None:
         moved = seen.f < self.at.f or self.at.f == math.inf
-        if self.context.refining and (known := self.inner.knowledge()):  # The lowest value is luck.
-            self.visited = [*self.visited[-_VISITED:], (replace(seen, note=None), root)]
+        if self.context.refining and (
+            known := self.inner.warm_start()
+        ):  # The lowest value is luck.
+            self.visited = [*self.visited[-tuned.VISITED :], (seen.unasked, root)]
             chosen = next(
                 (v for v in self.visited if np.array_equal(self._reduce(v[0].y), known.x)), None
             )
@@ -234,24 +215,15 @@ class Reduction(Wrapper):
                 self.at, self.moves = chosen[0], self.moves + 1
                 self.chart.learn(chosen[1], self.noise, True)
             moved = False
-        self.at, self.moves = seen if moved else self.at, self.moves + moved
-        self.bias = error if moved else self.bias
+        if moved:
+            self.at, self.moves, self.bias = seen, self.moves + 1, error
         self.chart.learn(root, 0.1 * error + self.noise, moved)
         self.noise *= 0.95
-        if self.context.settings.surrogate:
-            self.history = [*self.history[-10 * seen.y.size :], replace(seen, note=None)]
-
-    def _evaluations(self) -> Evaluations | None:
-        if not self.history:
-            return self.earlier
-        X, F = np.array([c.y for c in self.history]), np.array([c.f for c in self.history])
-        G = np.array([c.g for c in self.history])
-        return Evaluations(X, F, np.c_[~(G <= 0), np.zeros(F.size)])
 
     def _is_unfit(self) -> bool:
         if self.failures > 10 + 2 * self.at.y.size:
             return True
-        return self.chart.steepness() > (_STEEP if self.failures < 2 else _TILTED)
+        return self.chart.steepness() > (tuned.STEEP if self.failures < 2 else tuned.TILTED)
 
     def _review(self) -> None:
         chart, at, self.stop = self.chart, self.at, self.inner.stop
@@ -259,18 +231,18 @@ class Reduction(Wrapper):
         if self.stop:
             self._review_end()
         elif self.unmet > 1 and rank < min(at.y.size, self.context.ledger.n_curved):
-            self.report = ChartUnfit(at, self.knowledge(True), rank + 1)
+            self.report = ChartUnfit(at, self.warm_start(), rank + 1)
         elif self.moves > 1 and at.f < math.inf and self._is_unfit():
-            self.report = ChartUnfit(at, self.knowledge(True))
+            self.report = ChartUnfit(at, self.warm_start())
 
     def _review_end(self) -> None:
         """Where corrections fail, the descent has met the end of the chart and not an optimum."""
         at = self.at
         if at.f == math.inf:
             self.report = Abandoned(at)
-        elif self.sound > _SOUND * (self.chart.box.size + 2) or "noisy" in self.stop:
+        elif self.sound > tuned.SOUND * (self.chart.box.size + 2) or "noisy" in self.stop:
             return
         elif self.moves > 1 and at.f < self.first_f - 1e-9 * abs(at.f):
-            self.report = ChartUnfit(at, Knowledge(at.y, at.f))
+            self.report = ChartUnfit(at, WarmStart(at.y, at.f))
         else:
             self.stop = self.inner.stop = self.stop | {"stalled": at.f}

@@ -1,25 +1,26 @@
 """Restoration: secant steps to H = 0 and, if the user lets their sizes be read, to G < 0."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from ...phase import Context, Phase
 from ...space.chart import numerical_rank
-from ...trial import Candidate
+from ...trial import Outcome, Proposal
 from ...values import Array
 from ..reports import Abandoned, Found, Restored
 from ..start.search import units_at, values_of
-from .differences import Differences
+from . import constants as tuned
+from .differences import Difference, Differences
 
-# Weights of the constraints against the length of the step, tried until it is within reach.
-_WEIGHTS = (1e5, 300, 30, 10, 3, 1)
-# It is given up after so many Jacobians, or so many that have not halved the violation.
-_JACOBIANS, _SLOW_JACOBIANS = 40, 5
-_SHORTEST = 1e-4
-# H is exact enough once it is this near to 0, in units of the variables.
-_EXACT = 1e-8
+
+@dataclass(eq=False)
+class _Step(Proposal):
+    """A secant step. It is out of date once the restoration has made more than these `moves`."""
+
+    moves: int = 0
 
 
 class Restoration(Phase):
@@ -37,13 +38,13 @@ class Restoration(Phase):
     """
 
     def __init__(
-        self, context: Context, at: Candidate, attempts: int, renewing: bool, least_rank: int = 0
+        self, context: Context, at: Outcome, attempts: int, renewing: bool, least_rank: int = 0
     ) -> None:
         super().__init__(context)
         self.at, self.attempts, self.renewing, self.least_rank = at, attempts, renewing, least_rank
         self.values = values_of(context, at)
         self.m = self.values.size - self.context.ledger.n_curved
-        self.jacobians = self.slow = self.tries = 0
+        self.jacobians = self.slow = self.tries = self.moves = 0
         self.earlier, self.last_jacobian = self.values, np.zeros((1, at.y.size))
         self.reach = math.inf
         self._differentiate()
@@ -54,37 +55,36 @@ class Restoration(Phase):
     def wanted(self) -> int:
         return min(self.context.width, self.differences.remaining or 3)
 
-    def is_sample(self, candidate: Candidate) -> bool:
+    def is_sample(self, proposal: Proposal) -> bool:
         return False
 
-    def propose(self) -> Candidate:
+    def propose(self) -> Proposal:
         box, y = self.context.box, self.at.y
         if self.differences.due:
-            point, ticket = self.differences.take()
-            return Candidate(point, owner=self, note=(self.differences, ticket))
+            return self.differences.take()
         if self.differences.remaining or not self.jacobian.any():
-            spare = y + box.step * self.context.rng.standard_normal(y.size)
-            return Candidate(box.fold(spare), owner=self)
+            return Proposal(box.fold(y + box.step * self.context.rng.standard_normal(y.size)), self)
         # Workers to spare try shorter steps at the same time.
         self.tries += 1
-        return Candidate(box.clip(y + self.step / self.tries**2), owner=self, note=self.at)
+        return _Step(box.clip(y + self.step / self.tries**2), self, self.moves)
 
-    def learn(self, candidate: Candidate) -> None:
-        values, note = values_of(self.context, candidate), candidate.note
-        if candidate.f < math.inf and not self.context.ledger.n_curved:
-            self.report = Found(candidate)
-        elif candidate.owner is not self:
-            return
-        elif isinstance(note, tuple) and note[0] is self.differences:
-            self.differences.learn(note[1], candidate.y, values)
+    def learn(self, seen: Outcome) -> None:
+        values, proposal = values_of(self.context, seen), seen.proposal
+        current = (
+            isinstance(proposal, _Step) and proposal.source is self and proposal.moves == self.moves
+        )
+        if seen.f < math.inf and not self.context.ledger.n_curved:
+            self.report = Found(seen)
+        elif isinstance(proposal, Difference) and proposal.source is self.differences:
+            self.differences.learn(proposal, seen.y, values)
             if not self.differences.remaining:
                 self._take_jacobian()
-        elif note is self.at and not self.differences.remaining:
+        elif current and not self.differences.remaining:
             self.tries -= 1
             if self._violation(values) < self._violation(self.values):
-                self._move(candidate, values)
+                self._move(seen, values)
             elif self.tries <= 0:
-                self._retry(candidate.y)
+                self._retry(seen.y)
 
     def _differentiate(self) -> None:
         box = self.context.box
@@ -106,23 +106,23 @@ class Restoration(Phase):
         self.jacobians += 1
         self.slow += self._violation(self.values) > self._violation(self.earlier) / 2
         self.earlier = self.values
-        if self._is_restored(_EXACT) or self.renewing:
+        if self._is_restored(tuned.EXACT) or self.renewing:
             self._finish()
-        elif self.jacobians > _JACOBIANS or self.slow > _SLOW_JACOBIANS:
+        elif self.jacobians > tuned.JACOBIANS or self.slow > tuned.SLOW_JACOBIANS:
             self._give_up()
         else:
             self._plan()
 
-    def _move(self, candidate: Candidate, values: Array) -> None:
-        step, change = (candidate.y - self.at.y) / self.unit, values - self.values
+    def _move(self, seen: Outcome, values: Array) -> None:
+        step, change = (seen.y - self.at.y) / self.unit, values - self.values
         miss = change - self.jacobian @ (step * self.unit)
         length = float(np.linalg.norm(step))
         self.exact &= float(np.linalg.norm(miss / self.sizes)) < 1e-3 * length or length < 1e-3
         self.jacobian = self.jacobian + np.outer(miss, step / self.unit) / (length**2 + 1e-300)
         stuck = self._violation(values) > 0.9 * self._violation(self.values) and not self.fresh
-        self.at, self.values, self.fresh = candidate, values, False
+        self.at, self.values, self.fresh, self.moves = seen, values, False, self.moves + 1
         self.reach = max(self.reach, 3 * length)
-        restored = self._is_restored(math.inf if stuck else _EXACT)
+        restored = self._is_restored(math.inf if stuck else tuned.EXACT)
         if restored and self.exact:
             self._finish()
         elif restored or stuck:
@@ -137,13 +137,13 @@ class Restoration(Phase):
             self._differentiate()
         else:
             self.reach = float(np.linalg.norm((failed - self.at.y) / self.unit)) / 4
-            self._plan() if self.reach > _SHORTEST else self._give_up()
+            self._plan() if self.reach > tuned.SHORTEST else self._give_up()
 
     def _plan(self) -> None:
         """Find the next step. Within a short reach, it turns towards the steepest descent."""
         try:
             with np.errstate(all="ignore"):
-                for weight in _WEIGHTS:
+                for weight in tuned.WEIGHTS:
                     step = self._solve(weight)
                     length = float(np.linalg.norm(step))
                     if not length > 2 * self.reach:
@@ -159,7 +159,7 @@ class Restoration(Phase):
     def _solve(self, weight: float) -> Array:
         """Return the step, in units, that minimises its length and the weighted violations."""
         box, y, scaled = self.context.box, self.at.y, self.values / self.sizes
-        # The walls count as exact inequalities. Of many inequalities, only the nearest can matter.
+        # The planes count as exact inequalities. Of many inequalities, only the nearest can matter.
         rows = np.vstack([box.normals, self.jacobian / self.sizes[:, None]]) * self.unit
         levels, p = np.r_[-box.slack(y), scaled], box.limits.size + self.m
         levels[:p] += 0.1 * min(1.0, float(scaled[: self.m].max(initial=0)))  # A margin.

@@ -4,13 +4,9 @@ import math
 
 import numpy as np
 
-from ...trial import Candidate
+from ...trial import Outcome
 from ...values import Array
-
-# The share of the tolerance that is used. The rest is room for the error of a correction.
-_SHARE = 0.999
-# The step, in units, below which the sides are first tried, and the factor to the next try.
-_FIRST_STEP, _SHRINK = 3e-3, 0.1
+from . import constants as tuned
 
 
 class ToleranceUse:
@@ -25,11 +21,11 @@ class ToleranceUse:
     """
 
     def __init__(self, h: Array, tolerance: float) -> None:
-        self.edge = _SHARE * tolerance
+        self.edge = tuned.TOLERANCE_SHARE * tolerance
         self.level = np.where(np.abs(h) > 0.99 * self.edge, np.copysign(self.edge, h), 0.0)
-        self.log_step, self.threshold = 0.0, _FIRST_STEP
+        self.log_step, self.threshold = 0.0, tuned.FIRST_TRY
         self.due: list[int] = []
-        self.first: Candidate | None = None
+        self.first: Outcome | None = None
         self.sent = False
 
     @property
@@ -41,7 +37,7 @@ class ToleranceUse:
         """Hear how long a step of the strategy was, and whether H is fit to aim at its edge."""
         self.log_step += 0.2 * (math.log(length + 1e-20) - self.log_step)
         if usable and self.step < self.threshold and not self.due and self.threshold > 1e-9:
-            self.threshold *= _SHRINK
+            self.threshold *= tuned.NEXT_TRY
             self.due = np.flatnonzero(self.level == 0).tolist()
 
     def take(self) -> Array | None:
@@ -51,7 +47,7 @@ class ToleranceUse:
         self.sent = True
         return self._side(1 if self.first is None else -1)
 
-    def judge(self, seen: Candidate, best_f: float) -> Candidate | None:
+    def judge(self, seen: Outcome, best_f: float) -> Outcome | None:
         """Take in the outcome at that level. Return the point to go on from, if a side pays."""
         first, self.first, self.sent = self.first, None, False
         if first is None and not seen.f < best_f:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...values import Array, Bits
-
-_MAX_HALVINGS = 60
+from . import constants as tuned
 
 
 class Bisection:
@@ -32,7 +31,7 @@ class Bisection:
         a, b = self.bits
         like_a, like_b = (violated & a & ~b).any(), (violated & b & ~a).any()
         self.halvings, self.sent = self.halvings + 1, False
-        if like_a == like_b or (violated & ~a & ~b).any() or self.halvings >= _MAX_HALVINGS:
+        if like_a == like_b or (violated & ~a & ~b).any() or self.halvings >= tuned.MOST_HALVINGS:
             return None
         self.ends[int(like_b)], self.bits[int(like_b)] = y, violated
         return self

@@ -1,39 +1,31 @@
 """The search for a first feasible point, or for one whose constraints have values to read."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...knowledge import Knowledge
 from ...phase import Context, Phase
-from ...trial import Candidate
+from ...trial import Outcome, Proposal
 from ...values import Array
+from ...warm_start import WarmStart
 from ..reports import Found
+from . import constants as tuned
 from .walk import Walk
 
-# So many restorations are tried one after another before the walk gets a turn.
-_QUICK_ATTEMPTS = 8
-# The walk's longest turn, in calls per variable.
-_LONGEST_PAUSE = 300
-# The search gives up after so many calls per variable, unless it is told otherwise, and in all.
-_PATIENCE, _MOST_CALLS = 5000, 100_000
-# Larger values would overflow when they are squared.
-_READABLE = 1e150
 
-
-def values_of(context: Context, candidate: Candidate) -> Array:
+def values_of(context: Context, seen: Outcome) -> Array:
     """Return the sizes that may be read: those of G if the user says so, and those of H."""
-    assert candidate.g is not None and candidate.h is not None
-    if context.reduced:
-        return candidate.h[:0]
-    h = candidate.h[: context.ledger.n_curved]
-    return np.r_[candidate.g, h] if context.settings.start == "violation" else h
+    if context.evaluations.surface is not None:  # There, a restoration has been made already.
+        return seen.h[:0]
+    h = seen.h[: context.ledger.n_curved]
+    return np.r_[seen.g, h] if context.settings.start == "violation" else h
 
 
-def has_values(context: Context, candidate: Candidate) -> bool:
+def has_values(context: Context, seen: Outcome) -> bool:
     """Whether a restoration could begin at this point."""
-    values = values_of(context, candidate)
-    return bool(values.size and candidate.y.size and np.abs(values).max() < _READABLE)
+    values = values_of(context, seen)
+    return bool(values.size and seen.y.size and np.abs(values).max() < tuned.READABLE)
 
 
 def units_at(context: Context, y: Array, attempts: int) -> Array:
@@ -44,13 +36,20 @@ def units_at(context: Context, y: Array, attempts: int) -> Array:
     return np.where(box.closed, units, units[~box.closed].max(initial=0))
 
 
-def first_knowledge(context: Context, start: Candidate) -> Knowledge:
+def first_warm_start(context: Context, start: Outcome) -> WarmStart:
     """Return what a descent begins with. Its steps are longer where the start is far from x0."""
-    box, x0, known = context.box, context.x0, Knowledge(start.y, start.f)
-    far = 0 * box.step if x0 is None or context.run else np.abs(start.y - x0) * ~box.closed
+    box, x0, known = context.box, context.x0, WarmStart(start.y, start.f)
+    far = 0 * box.step if x0 is None or context.restart else np.abs(start.y - x0) * ~box.closed
     if (0.1 * far > box.step).any():
         known.factor = np.diag(np.maximum(box.step, 0.1 * far))
     return known
+
+
+@dataclass(eq=False)
+class _Move(Proposal):
+    """A point of the walk, and the name of the move that has led to it."""
+
+    kind: str = ""
 
 
 class StartSearch(Phase):
@@ -76,54 +75,48 @@ class StartSearch(Phase):
         # Once one point has met the constraints, its objective value is all that is missing.
         return 0 if self.hopeful else self.context.width
 
-    def note_feasible(self, candidate: Candidate) -> None:
+    def note_feasible(self) -> None:
         self.hopeful = True
 
-    def propose(self) -> Candidate:
+    def propose(self) -> Proposal:
         box, nearby, self.nearby = self.context.box, self.nearby, None
         if nearby is None:
             y, move = self.walk.move()
-            return Candidate(box.fold(y), owner=self, note=move)
+            return _Move(box.fold(y), self, move)
         steps = units_at(self.context, nearby, self.attempts) * 2 ** min(self.attempts, 4)
-        return Candidate(
-            box.fold(nearby + steps * self.context.rng.standard_normal(box.size)), owner=self
-        )
+        return Proposal(box.fold(nearby + steps * self.context.rng.standard_normal(box.size)), self)
 
-    def learn(self, candidate: Candidate) -> None:
-        if candidate.violated is None:
+    def learn(self, seen: Outcome) -> None:
+        if seen.violated is None:
             self.hopeful = False
-        if candidate.f < math.inf:
-            self.stop, self.report = {}, Found(candidate)
+        if seen.f < math.inf:
+            self.stop, self.report = {}, Found(seen)
             return
-        self.note_infeasible(candidate)
+        self.note_infeasible(seen)
         self.pause -= 1
-        due = not self.gives_up() and self.pause <= 0 and candidate.violated is not None
-        if due and has_values(self.context, candidate):
-            self.report = Found(candidate)
+        due = not self.gives_up() and self.pause <= 0 and seen.violated is not None
+        if due and has_values(self.context, seen):
+            self.report = Found(seen)
 
-    def note_infeasible(self, candidate: Candidate) -> None:
+    def note_infeasible(self, seen: Outcome) -> None:
         """Let the walk learn from a point."""
         ledger = self.context.ledger
-        assert candidate.g is not None and candidate.h is not None
-        violated = np.zeros(ledger.n_bits, dtype=bool)
-        if candidate.violated is not None:  # A failed evaluation shows no constraint to be met.
-            violated |= candidate.violated[-1] or candidate.violated
+        violated = np.zeros(ledger.n_flags, dtype=bool)
+        if seen.violated is not None:  # A failed evaluation shows no constraint to be met.
+            violated |= seen.violated[-1] or seen.violated
         violated[-1] = True
         by_violation = self.context.settings.start == "violation"
         amount = math.inf
         if by_violation or (ledger.n_eq and not ledger.solves_h):  # The sizes of H may be read.
-            amount = ledger.amount(
-                candidate.g if by_violation else (candidate.g > 0).astype(float), candidate.h
-            )
-        self.walk.reject(
-            candidate.y, violated, amount, candidate.note if candidate.owner is self else ""
-        )
+            amount = ledger.amount(seen.g if by_violation else (seen.g > 0).astype(float), seen.h)
+        move = seen.proposal
+        self.walk.reject(seen.y, violated, amount, move.kind if isinstance(move, _Move) else "")
 
     def gives_up(self) -> bool:
         """End the search if it has had its calls, and return whether it has ended."""
         context, n = self.context, self.context.box.size
         calls = max(context.ledger.n_points - self.began, self.walk.calls)
-        limit = min((context.patience or _PATIENCE) * (n + 2), _MOST_CALLS)
+        limit = min((context.patience or tuned.PATIENCE) * (n + 2), tuned.MOST_CALLS)
         if calls >= (limit if n else 0) and not self.stop:
             self.stop = {"infeasible" if context.ledger.best is None else "nostart": calls}
         return bool(self.stop)
@@ -132,10 +125,10 @@ class StartSearch(Phase):
         """Go on after a restoration has failed: nearby at first, later with ever longer walks."""
         self.attempts += 1
         context = self.context
-        if flat or self.attempts > _QUICK_ATTEMPTS:
+        if flat or self.attempts > tuned.QUICK_ATTEMPTS:
             turn = 2**self.attempts if flat else 3 * self.attempts
-            self.pause = (context.box.size + 2) * min(turn, _LONGEST_PAUSE)
-        elif context.x0 is None or context.run:
+            self.pause = (context.box.size + 2) * min(turn, tuned.LONGEST_PAUSE)
+        elif context.x0 is None or context.restart:
             self.walk.x = None
         else:
             self.nearby = context.x0

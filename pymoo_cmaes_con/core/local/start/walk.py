@@ -6,15 +6,8 @@ import numpy as np
 
 from ...phase import Context
 from ...values import Array, Bits
+from . import constants as tuned
 from .bisection import Bisection
-
-# The share of the walk's steps that should be accepted.
-_ACCEPTANCE = 0.25
-# The shares of the other moves. More of them help in the open, and cost time in a narrow place.
-_AXIS, _BORROW, _RAY, _PROBE = 0.3, 0.25, 0.05, 0.07
-# The reach, in initial steps, at first, and the idle calls per variable in which it doubles.
-# A faster growth finds a distant region sooner, and overshoots a near one more often.
-_FIRST_REACH, _DOUBLING = 10.0, 2.0
 
 
 class Walk:
@@ -33,8 +26,8 @@ class Walk:
         self.context = context
         self.box = box = context.box
         self.first = self.unanswered = first
-        # Probes lead back to where the first run began, so a restart tries without them first.
-        self.probes_from = 100 * (box.size + 2) if context.run else 0
+        # Some moves lead back to where the first run began, so a restart tries without them first.
+        self.returns_from = 100 * (box.size + 2) if context.restart else 0
         self.span = float(((box.upper - box.lower) / box.step).max(initial=0))
         self.calls = self.walks = self.idle = 0
         self.met = np.zeros(0)
@@ -43,7 +36,7 @@ class Walk:
         self.home = np.zeros(box.size)
         self.violated = np.zeros(0, dtype=bool)
         self.amount = self.fewest = math.inf
-        self.scale, self.reach = 1.0, _FIRST_REACH
+        self.scale, self.reach = 1.0, tuned.FIRST_REACH
         self.stride: Array | None = None
         self.axes: list[int] = []
         self.bisection: Bisection | None = None
@@ -68,12 +61,12 @@ class Walk:
         if self.context.x0 is None and not self.met.any() and rng.random() < 0.5:
             return self._anywhere(), "anywhere"  # With no clue at all, any place is as good.
         lot = rng.random()
-        if (lot := lot - _AXIS) < 0:
+        if (lot := lot - tuned.AXIS) < 0:
             return self._along_an_axis(self.home if rng.random() < 0.6 else x), "axis"
-        if (lot := lot - _BORROW) < 0 and (borrowed := self._borrowed(x)) is not None:
+        if (lot := lot - tuned.BORROW) < 0 and (borrowed := self._borrowed(x)) is not None:
             return borrowed, "borrow"
-        if 0 <= lot < _RAY + _PROBE and self.calls >= self.probes_from:
-            return (self._on_the_ray(x) if lot < _RAY else self._probe()), "probe"
+        if 0 <= lot < tuned.RAY + tuned.NEAR_X0 and self.calls >= self.returns_from:
+            return (self._on_the_ray(x) if lot < tuned.RAY else self._near_x0()), "return"
         draws = rng.random(x.size)
         moved = draws <= max(rng.random() ** 3, draws[draws.argmin()])
         length = self.scale * math.exp(rng.standard_normal())
@@ -102,12 +95,12 @@ class Walk:
         rng, x0 = self.context.rng, self.context.x0
         x = x if x0 is None or rng.random() < 0.5 else x0
         if not x.any():  # That would be the same point again.
-            return self._probe()
+            return self._near_x0()
         return x * (
             rng.random() ** 2 if rng.random() < 0.6 else 1 + 0.1 * self.reach * rng.random()
         )
 
-    def _probe(self) -> Array:
+    def _near_x0(self) -> Array:
         """A point near x0 or, without one, near the origin, at a log-uniform distance."""
         box, x0, rng = self.box, self.context.x0, self.context.rng
         centre = box.clip(np.zeros(box.size)) if x0 is None else x0
@@ -138,7 +131,7 @@ class Walk:
         else:
             change = weights.dot(np.subtract(violated, self.violated, dtype=float))
         # A step in all variables leads astray sooner than one along an axis.
-        tether = _FIRST_REACH * (self.reach / _FIRST_REACH) ** 0.6
+        tether = tuned.FIRST_REACH * (self.reach / tuned.FIRST_REACH) ** 0.6
         near = np.abs((y - self.home) / self.box.step).max(initial=0) <= tether
         accepted = change < 0 or (change == 0 and move == "step" and near)
         if accepted:
@@ -147,7 +140,7 @@ class Walk:
         if change < 0:
             self.home = y
         if move == "step":
-            self.scale *= math.exp(0.2 * (accepted - _ACCEPTANCE))
+            self.scale *= math.exp(0.2 * (accepted - tuned.ACCEPTANCE))
             self.scale = min(max(self.scale, 1e-12), self.span / 3, tether / 2)
         self._watch_progress()
 
@@ -161,16 +154,15 @@ class Walk:
             self.witnesses, self.witness_costs = np.zeros((m, y.size)), np.full(m, math.inf)
             self.fewest = m if self.fewest < math.inf else math.inf
         self.met += ~violated
-        weights: Array = -np.log((self.met + 0.5) / (self.calls + 1))
         cost = np.count_nonzero(violated)
         better = ~violated & (cost <= self.witness_costs)
         self.witnesses[better], self.witness_costs[better] = y, cost
-        return weights
+        return np.asarray(-np.log((self.met + 0.5) / (self.calls + 1)))
 
     def begin(self, y: Array, violated: Bits, amount: float) -> None:
         """Begin a new walk at an infeasible point."""
         self.x, self.home, self.violated, self.amount = y, y, violated, amount
-        self.scale, self.reach, self.fewest, self.idle = 1.0, _FIRST_REACH, math.inf, 0
+        self.scale, self.reach, self.fewest, self.idle = 1.0, tuned.FIRST_REACH, math.inf, 0
         self.bisection = self.stride = None
         self.walks += 1
 
@@ -182,5 +174,5 @@ class Walk:
             self.fewest, self.idle = level, 0
         elif self.idle > 60 * (n + 2) * math.sqrt(self.walks) and self.bisection is None:
             self.x = None
-        doublings = self.idle / (_DOUBLING * (n + 1))
-        self.reach = _FIRST_REACH * 2 ** (doublings % (12 * self.walks**0.5))
+        doublings = self.idle / (tuned.DOUBLING * (n + 1))
+        self.reach = tuned.FIRST_REACH * 2 ** (doublings % (12 * self.walks**0.5))

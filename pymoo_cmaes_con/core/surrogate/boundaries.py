@@ -10,18 +10,18 @@ from . import shared_flags
 from .constraint_model import ConstraintModel
 
 
-class Walls:
+class Boundaries:
     """One model for each flag that has been raised, or several where one does not fit.
 
     Attributes:
-        blur: The variance of the noise with which a new model begins.
-        careful: Whether the walls have proved hard, so that no fit is skipped to save time.
+        noise_variance: The variance of the noise with which a new model begins.
+        careful: Whether the boundaries have proved hard, so that no fit is skipped to save time.
         passed: The last feasible points, for models that begin later.
-        most: Of very many constraints, only so many, which mattered last, are modelled.
+        most: Of very many constraints, only this many, which mattered last, are modelled.
     """
 
-    def __init__(self, centre: Array, blur: float = 0.0) -> None:
-        self.blur, self.careful = blur, False
+    def __init__(self, centre: Array, noise_variance: float = 0.0) -> None:
+        self.noise_variance, self.careful = noise_variance, False
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
         self.most = 30 + 3 * centre.size
@@ -31,12 +31,12 @@ class Walls:
         """For each flag with several models, their places."""
         places: dict[int, list[int]] = {}
         for i, model in enumerate(self.models):
-            places.setdefault(model.bit, []).append(i)
+            places.setdefault(model.column, []).append(i)
         return [group for group in places.values() if len(group) > 1]
 
-    def score(self, bit: int, point: Array) -> float:
+    def score(self, column: int, point: Array) -> float:
         """Return by how many standard deviations a point is expected to raise a flag."""
-        return max((m.score(point) for m in self.models if m.bit == bit), default=-math.inf)
+        return max((m.score(point) for m in self.models if m.column == column), default=-math.inf)
 
     def move(self, centre: Array) -> None:
         """Measure steps from another point."""
@@ -52,30 +52,36 @@ class Walls:
     def learn_violation(
         self, point: Array, violated: Bits, known: int, stuck: bool, centre: Array
     ) -> None:
-        """A clear bit means "met" only among the first `known`; nothing is known of the rest."""
-        raised: dict[int, list[ConstraintModel]] = {int(bit): [] for bit in violated.nonzero()[0]}
+        """Take in an infeasible point. Only the first `known` flags are met if not raised."""
+        raised: dict[int, list[ConstraintModel]] = {
+            int(column): [] for column in violated.nonzero()[0]
+        }
         for model in self.models:
-            if model.bit in raised:
-                raised[model.bit].append(model)
-            elif model.bit < known:
+            if model.column in raised:
+                raised[model.column].append(model)
+            elif model.column < known:
                 model.learn(point, False, self.careful)
         new = []
-        for bit, group in raised.items():
-            if group and (wall := shared_flags.blame(group, point, stuck)):
-                wall.learn(point, True, self.careful)
+        for column, group in raised.items():
+            if group and (boundary := shared_flags.blame(group, point, stuck)):
+                boundary.learn(point, True, self.careful)
             else:
-                new.append(bit)
-        for bit in new[:: math.ceil(2 * len(new) / self.most) or 1]:
-            inside = [x for wall in raised[bit][:1] for x in wall.points[wall.signs < 0]]
+                new.append(column)
+        for column in new[:: math.ceil(2 * len(new) / self.most) or 1]:
+            inside = [
+                x for boundary in raised[column][:1] for x in boundary.points[boundary.signs < 0]
+            ]
             passed = list(np.unique([*inside, *self.passed], axis=0)) if inside else self.passed
-            self.models.append(ConstraintModel(bit, passed, point, centre, self.blur))
+            self.models.append(ConstraintModel(column, passed, point, centre, self.noise_variance))
         if len(self.models) > self.most:
             self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
 
-    def study(self, bit: int, points: Array, flags: Array, centre: Array) -> None:
+    def study(self, column: int, points: Array, flags: Array, centre: Array) -> None:
         """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""
         if (flags == 1).any() and len(self.models) < self.most:
-            model = ConstraintModel(bit, self.passed, points[flags == 1][0], centre, self.blur)
+            model = ConstraintModel(
+                column, self.passed, points[flags == 1][0], centre, self.noise_variance
+            )
             for point, flag in zip(points, flags, strict=True):
                 if not np.isnan(flag):
                     model.learn(point, bool(flag))
@@ -85,7 +91,7 @@ class Walls:
         """Let the models of a shared flag trade violations, and drop those that are left none."""
         groups = [[self.models[i] for i in places] for places in self.shared]
         for group in groups:
-            for wall in group:
-                shared_flags.reconsider(wall, group, rng)
+            for boundary in group:
+                shared_flags.reconsider(boundary, group, rng)
         if groups:
             self.models = [model for model in self.models if (model.signs > 0).any()]

@@ -1,44 +1,53 @@
 """A few points are tried before a new search begins, so that it begins at a good one."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..trial import Candidate
+from ..phase import Context
+from ..trial import Outcome, Proposal
 from ..values import Array, Indices
-from .accounts import Account
+from .entrant import Account, Entrant
 from .optima import Optimum
 
 
-class Scout:
-    """Tries the points that are `due`. They differ from the leader's in the variables `free`."""
+class Screening(Entrant):
+    """Tries the points that are `due`. They differ from the leader's in the variables `free`.
 
-    def __init__(self, origin: Account, leader: Optimum, free: Indices, due: list[Array]) -> None:
-        self.origin, self.leader, self.free, self.due = origin, leader, free, due
-        self.seen: list[Candidate] = []
-        self.out = 0
+    It never leads itself. If it finds a better point, the search that begins there does.
+    """
+
+    def __init__(
+        self, context: Context, account: Account, leader: Optimum, free: Indices, due: list[Array]
+    ) -> None:
+        super().__init__(context, account)
+        self.leader, self.free, self.due = leader, free, due
+        self.seen: list[Outcome] = []
 
     @property
-    def blocked(self) -> list[Array]:
-        """The points that had no value."""
-        return [seen.y for seen in self.seen if seen.f == math.inf]
+    def wanted(self) -> int:
+        return min(self.context.width, len(self.due) + self.out)
 
-    def is_done(self, lowest: float) -> bool:
-        """Whether all points are back, or one has beaten the value `lowest`."""
-        return not self.out and (not self.due or any(seen.f < lowest for seen in self.seen))
+    @property
+    def bound(self) -> float:
+        return -math.inf
 
-    def propose(self) -> Candidate:
-        """Return the next point."""
+    @property
+    def has_point(self) -> bool:
+        return bool(self.due)
+
+    def is_finished(self, lead: float) -> bool:
+        return not self.out and (not self.due or any(seen.f < lead for seen in self.seen))
+
+    def propose(self) -> Proposal:
         self.out += 1
-        return Candidate(self.due.pop(), owner=self, branch=self)
+        return Proposal(self.due.pop(), self)
 
-    def learn(self, seen: Candidate) -> None:
-        """Take in its outcome."""
+    def learn(self, seen: Outcome) -> None:
         self.out -= 1
-        self.seen.append(replace(seen, owner=None, branch=None))
+        self.seen.append(seen.unasked)
 
-    def choice(self, known: list[Optimum], unit: Array) -> Candidate | None:
+    def choice(self, known: list[Optimum], unit: Array) -> Outcome | None:
         """Return the point that is most likely to lie in a new and deep basin, if any."""
         ranked = sorted((seen for seen in self.seen if seen.f < math.inf), key=lambda seen: seen.f)
         if not ranked or all(ranked[0].f < each.f for each in known):
@@ -52,7 +61,7 @@ class Scout:
         ]
         return ranked[int(np.argmax(distances / np.arange(2, len(ranked) + 2)))]
 
-    def _is_a_dip(self, point: Candidate) -> bool:
+    def _is_a_dip(self, point: Outcome) -> bool:
         """Whether a point on a line is lower than the next ones on both sides."""
         (i,) = self.free
         line = sorted([(c.y[i], c.f) for c in self.seen] + [(self.leader.y[i], self.leader.f)])

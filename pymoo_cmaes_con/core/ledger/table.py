@@ -1,0 +1,183 @@
+"""The one table of evaluations, and the views through which searches and models read it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..values import Array, Indices
+from . import constants as tuned
+
+
+class Rows(NamedTuple):
+    """k evaluated points.
+
+    Attributes:
+        Y: The points, shape (k, n).
+        F: Their objective values, shape (k,); inf unless a point is feasible and has one.
+        G: The values of the inequalities, shape (k, m); NaN where one is not known, and inf where
+            it is violated without a value.
+        H: The values of the equalities, shape (k, p).
+        failed: Shape (k,): 1 where the evaluation has failed, 0 where it has worked, and NaN where
+            that is not known because a constraint was violated first.
+    """
+
+    Y: Array
+    F: Array
+    G: Array
+    H: Array
+    failed: Array
+
+    @property
+    def flags(self) -> Array:
+        """Shape (k, m + 1): whether each inequality is violated, and `failed`; NaN if not known."""
+        return np.c_[np.heaviside(self.G, 0), self.failed]
+
+    @property
+    def violations(self) -> Array:
+        """How infeasible each point is: the inequalities not met, plus the size of H."""
+        off = np.nan_to_num(np.abs(self.H), nan=math.inf).sum(axis=1)
+        return np.asarray((~(self.G <= 0)).sum(axis=1) + off)
+
+    def take(self, which: Any) -> "Rows":
+        """Return the rows that a mask, indices or a slice select."""
+        return Rows(*(column[which] for column in self))
+
+    def around(self, y: Array, unit: Array, each: int, values: int) -> Indices:
+        """Return the rows that tell most about the surroundings of y, the farthest first.
+
+        These are the nearest `values` points that have a value, and about `each` of those that
+        raise each flag. The nearest points alone may all lie on one side of a boundary.
+        """
+        distances = np.linalg.norm((self.Y - y) / unit, axis=1)
+        raised = [np.flatnonzero(flag == 1) for flag in self.flags.T if (flag == 1).any()]
+        each = math.ceil(each * min(1, tuned.FULL_FLAGS / max(len(raised), 1)))
+        picks = [least(distances, rows, each) for rows in raised]
+        picks.append(least(distances, np.flatnonzero(self.F < math.inf), values))
+        rows = np.unique(np.concatenate(picks))
+        return rows[np.argsort(-distances[rows], kind="stable")]
+
+
+class Table:
+    """The latest evaluations of a run, in the coordinates of the whole search.
+
+    Its memory is bounded by `capacity`, from which on each new row replaces the oldest. If all
+    variables are discrete, it is large, and has an `index`, so that no point is paid for twice.
+
+    Attributes:
+        count: How many rows have been added, those that were replaced included.
+        index: The place of each point, by its bytes as text; None unless all are discrete.
+    """
+
+    def __init__(self, n: int, indexed: bool) -> None:
+        self.n, self.count = n, 0
+        self.index: dict[str, int] | None = {} if indexed else None
+        self.stored = _blank(0, n, 0, 0)
+
+    def capacity(self, m: int, p: int) -> int:
+        """Return the most rows that are kept, with m inequalities and p equalities."""
+        numbers = self.n + m + p + 2
+        if self.index is not None:
+            return tuned.DISCRETE_NUMBERS // numbers
+        return min(tuned.ROWS_PER_VARIABLE * (self.n + 1), tuned.MOST_NUMBERS // numbers + 1)
+
+    @property
+    def rows(self) -> Rows:
+        """All rows, in no particular order. They are views, which later rows overwrite."""
+        return self.stored.take(slice(self.count))
+
+    def oldest_first(self) -> Rows:
+        """Return a copy of the rows, in the order in which they were added."""
+        size = min(self.count, self.stored.F.size)
+        return self.stored.take(np.arange(self.count - size, self.count) % max(size, 1))
+
+    def add(self, y: Array, f: float, g: Array, h: Array, failed: float) -> None:
+        """Keep one evaluation."""
+        if (g.size, h.size) != (self.stored.G.shape[1], self.stored.H.shape[1]):
+            self._widen(g.size, h.size)
+        size = self.stored.F.size
+        if self.count == size and (room := self.capacity(g.size, h.size) - size) > 0:
+            more = _blank(min(size + 16, room), self.n, g.size, h.size)
+            self.stored, size = joined(self.stored, more), size + more.F.size
+        (Y, F, G, H, failures), row = self.stored, self.count % size
+        if self.index is not None:
+            if self.index.get(key_of(Y[row])) == row:
+                del self.index[key_of(Y[row])]
+            self.index[key_of(y)] = row
+        Y[row], F[row], G[row], H[row], failures[row] = y, f, g, h, failed
+        self.count += 1
+
+    def replace(self, rows: Rows) -> None:
+        """Keep these evaluations in place of the present ones."""
+        self.count, self.stored = 0, _blank(0, self.n, 0, 0)
+        self.index = None if self.index is None else {}
+        for row in zip(*rows, strict=True):
+            self.add(*row)
+
+    def _widen(self, m: int, p: int) -> None:
+        """The number of constraints is unknown for as long as all evaluations fail."""
+        earlier, self.stored = self.stored, _blank(self.stored.F.size, self.n, m, p)
+        self.stored = self.stored._replace(Y=earlier.Y, failed=earlier.failed)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The table as a search sees it that moves only some of the variables.
+
+    Attributes:
+        moved: The columns of the table that are the coordinates of that search.
+        held: For each column, the value at which the search holds it; NaN if it does not.
+        surface: If the search runs on a surface of equalities, the values of H there, and how far
+            a point may be off them.
+    """
+
+    table: Table
+    moved: Indices
+    held: Array
+    surface: tuple[Array, float] | None = None
+
+    @classmethod
+    def of(cls, table: Table) -> "View":
+        """Return the view of a search in all variables."""
+        return cls(table, np.arange(table.n), np.full(table.n, np.nan))
+
+    def holding(self, y: Array, free: Indices) -> "View":
+        """Return the view of a search that moves the coordinates `free`, and holds y's others."""
+        held = self.held.copy()
+        held[self.moved], held[self.moved[free]] = y, np.nan
+        return replace(self, moved=self.moved[free], held=held)
+
+    def on_surface(self, free: Indices, h: Array, error: float) -> "View":
+        """Return the view of a search that moves `free`, and solves for the others."""
+        return replace(self, moved=self.moved[free], surface=(h, error))
+
+    def rows(self) -> Rows:
+        """Return a copy of the rows that the search could have made itself, in its coordinates."""
+        rows = self.table.rows
+        own = ((rows.Y == self.held) | np.isnan(self.held)).all(axis=1)
+        if self.surface is not None and own.any():
+            h, error = self.surface
+            own &= (np.abs(rows.H[:, : h.size] - h) <= error).all(axis=1)
+        rows = rows.take(own)
+        return rows._replace(Y=rows.Y[:, self.moved])
+
+
+def joined(first: Rows, second: Rows) -> Rows:
+    """Return the rows of both."""
+    return Rows(*map(np.concatenate, zip(first, second, strict=True)))
+
+
+def least(values: Array, among: Indices, count: int) -> Indices:
+    """Return the `count` indices with the least values, in linear time."""
+    return among if among.size <= count else among[np.argpartition(values[among], count)[:count]]
+
+
+def key_of(y: Array) -> str:
+    """Return a key that only equal points share."""
+    return y.tobytes().hex()
+
+
+def _blank(k: int, n: int, m: int, p: int) -> Rows:
+    Y, G, H = (np.full((k, width), np.nan) for width in (n, m, p))
+    return Rows(Y, np.full(k, math.inf), G, H, np.full(k, np.nan))

@@ -1,0 +1,28 @@
+"""The tuned numbers of this folder. `benchmarks/scores.py` shows what a change costs."""
+
+# The search for a start (search.py)
+
+# This many restorations are tried one after another before the walk gets a turn.
+QUICK_ATTEMPTS = 8
+# The walk's longest turn, in calls per variable.
+LONGEST_PAUSE = 300
+# The search gives up after this many calls per variable, unless it is told otherwise, and in all.
+PATIENCE, MOST_CALLS = 5000, 100_000
+# Larger values would overflow when they are squared.
+READABLE = 1e150
+
+# The walk (walk.py)
+
+# The share of the walk's steps that should be accepted.
+ACCEPTANCE = 0.25
+# The shares of the other moves: along an axis, towards a point that has met a constraint, along the
+# ray from the origin, and to a point near x0. More help in the open, and cost time in a narrow
+# place.
+AXIS, BORROW, RAY, NEAR_X0 = 0.3, 0.25, 0.05, 0.07
+# The reach, in initial steps, at first, and the idle calls per variable in which it doubles.
+# A faster growth finds a distant region sooner, and overshoots a near one more often.
+FIRST_REACH, DOUBLING = 10.0, 2.0
+
+# Bisection (bisection.py)
+
+MOST_HALVINGS = 60

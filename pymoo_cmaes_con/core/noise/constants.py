@@ -1,0 +1,54 @@
+"""The tuned numbers of this folder. `benchmarks/scores.py` shows what a change costs."""
+
+# When to test for noise (detector.py)
+
+# The first test follows this many values. Noise in f shows at any point, and should be known
+# before a lucky draw meets a target.
+FIRST_TEST = 8
+# Noise in the flags shows only at a boundary, where few values gain anything. The next test follows
+# when the values without a gain have grown by this factor, plus this number. A point without a
+# value counts as this share of one.
+TEST_GROWTH, TEST_PAUSE, NO_VALUE = 1.5, 24, 0.1
+# Noisy flags pass a perturbed point half the time. So a test gets one more point for this many
+# values without a gain, up to a most. The last test, at a boundary, gets this many more, because
+# it stands between a lucky pass and "converged".
+IDLE_PER_POINT, MOST_POINTS, LAST_POINTS = 80, 8, 4
+
+# One test (noise_test.py)
+
+# A perturbation is this share of the way to another feasible point.
+PERTURBATION = 1e-8
+# Over a perturbation, a smooth f changes by less than this many times its average slope on that
+# way. Rounding changes it by less than this share of its value.
+STEEPEST, ROUNDING = 1e3, 1e-8
+# Repeats count as equal up to this share of their value.
+REPEATABLE = 1e-10
+# A surprise is followed up with this many exact repeats, and then with this many perturbed points
+# in all. If those fail or look rough, it takes the last number to be sure.
+REPEATS, PERTURBED, PERTURBED_IF_ROUGH = 4, 5, 10
+
+# Rounded values (values.py)
+
+# This many distinct values with at most this many digits show that f is rounded.
+SHORT_VALUES, DIGITS = 5, 7
+
+# Measuring the result (measurement.py, retest.py)
+
+# The favoured point gets `REPEATS` more calls whenever the calls have grown by this factor.
+RETEST_GROWTH = 1.5
+# The last retest gets this share of the budget, but at least and at most this many calls.
+LAST_RETEST, LEAST_CALLS, MOST_CALLS = 0.06, 6, 200
+# A retested point is passed over if it is higher than the result by this many standard errors.
+WORSE = 4
+# A retest keeps this many values. The spread of `LEAST_CALLS` is seldom too small by this factor.
+KEPT_VALUES, BELIEVED = 1000, 3
+# A value meets a target with this confidence: by two standard errors, or more if values are few.
+SURE = 0.977
+
+# The refinement (run.py)
+
+# The share of a budget at which the race makes way for the refinement at the latest: if it is one
+# descent, and if it has several entrants.
+DESCENT_SHARE, RACE_SHARE = 0.3, 0.6
+# The calls per variable for the refinement if there is no budget.
+REFINING_CALLS = 150

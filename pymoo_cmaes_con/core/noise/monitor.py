@@ -1,0 +1,182 @@
+"""The owner of all that is known about noise: it tests for it, and then measures the result."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..ledger.ledger import Ledger, Record
+from ..ledger.table import Rows, key_of
+from ..noise_estimate import Noise
+from ..reasons import Reasons
+from ..settings import Settings
+from ..space.space import Space
+from ..trial import Outcome, Proposal
+from ..values import Array, Indices
+from . import constants as tuned
+from .detector import Detector
+from .measurement import Measurement
+from .noise_test import NoiseTest, Perturbed
+from .retest import Retest
+from .values import resolution_of
+
+
+class NoiseMonitor:
+    """Publishes the `estimate`, which nothing else changes, and asks for the calls that it needs.
+
+    While the problem seems exact, these are rare tests at the best point. Once a test has found
+    noise, they are retests of the point that the search favours, and one of those is the result.
+
+    Attributes:
+        test: The test that is under way.
+        has_volume: Whether the feasible set was known to have a volume when that test began.
+    """
+
+    def __init__(self, space: Space, settings: Settings, ledger: Ledger) -> None:
+        self.space, self.settings, self.ledger = space, settings, ledger
+        self.estimate = Noise()
+        self.detector, self.measurement = Detector(), Measurement(settings, ledger)
+        self.test: NoiseTest | None = None
+        self.has_volume = False
+
+    @property
+    def best(self) -> Record | None:
+        """The result: the point that has been measured or, if there is none, the lowest."""
+        return self.measurement.record or self.ledger.best
+
+    @property
+    def task(self) -> NoiseTest | Retest | None:
+        """The test or the retest that is under way."""
+        return self.test or self.measurement.retest
+
+    @property
+    def test_is_due(self) -> bool:
+        """Whether the outcomes so far, or the user's word, call for a test."""
+        declared = bool(self.settings.noise) and self.detector.best is not None
+        return (declared or self.detector.is_due) and self._may_test()
+
+    def doubts(self, ended: bool) -> Reasons:
+        """Return what noise means for the result of a run that has `ended` by itself, or not."""
+        noise, result = self.estimate, self.measurement.result
+        if not (noise.found or self._is_unmeasured()):
+            return {}
+        doubts = {"noisy": noise.std or (self.test.scatter if self.test else 0.0)}
+        if result is not None and result.is_unsafe(self.settings.pass_rate):
+            doubts["unreliable"] = noise.pass_rate
+        elif result is not None and ended and not result.values:  # No repeat has had a value.
+            doubts["stalled"] = self.ledger.best_f
+        return doubts
+
+    def meets(self, target: float) -> bool:
+        """Whether the result is at or below the target, and not by luck."""
+        best, noise, result = self.best, self.estimate, self.measurement.result
+        if best is None or best.f > target or self._is_unmeasured():
+            return False
+        freedom = max(len(result.values) - 1, 1) if result and not noise.repeats else 1e9
+        sure = best.f + stdtrit(freedom, tuned.SURE) * noise.f_error <= target
+        return bool(sure) and not (self.test and self.test.jumps)
+
+    def is_time_to_measure(self, left: float, width: int) -> bool:
+        """Whether another batch would leave too few of the calls `left` for the last retest."""
+        share = tuned.LAST_RETEST * (self.ledger.n_points + left)
+        calls = 1 if self.estimate.repeats else min(max(share, tuned.LEAST_CALLS), tuned.MOST_CALLS)
+        return left - (width - 1) <= calls
+
+    def has_proposed(self, proposal: Proposal) -> bool:
+        """Whether a point belongs to a test or a retest."""
+        return isinstance(proposal.source, NoiseTest | Retest)
+
+    def report_doubt(self) -> None:
+        """Hear that a flag has behaved as no single smooth boundary would."""
+        self.detector.doubted = True
+
+    def note(self, seen: Outcome) -> None:
+        """Follow an outcome of the search."""
+        self.detector.note(seen)
+        changed = seen.f == self.ledger.best_f or self.estimate.resolution
+        real = not self.space.moving_lattice.indices.size  # Else short values may be exact.
+        if seen.f < math.inf and changed and real and self.settings.noise in (None, True):
+            resolution = resolution_of(self.ledger.codes.lowest)
+            if resolution != self.estimate.resolution:
+                self.estimate = replace(self.estimate, resolution=resolution)
+
+    def begin_test(self, last: bool, repeat: bool, has_volume: bool, discrete: Indices) -> None:
+        """Test the best point, more thoroughly if it is the `last` test, unless that is ruled out.
+
+        With `repeat`, it gets exact repeats even if nothing surprises.
+        """
+        detector, declared = self.detector, self.settings.noise
+        if self._may_test():
+            more = detector.idle // tuned.IDLE_PER_POINT * self.ledger.violated[:-1].any()
+            points = 1 + tuned.LAST_POINTS * last + int(more)
+            self.test = detector.test(points, repeat or bool(declared), discrete)
+            self.has_volume = has_volume
+
+    def learn(self, seen: Outcome) -> None:
+        """Take in the outcome of a point of a test or a retest."""
+        proposal, test = seen.proposal, self.test
+        if isinstance(proposal.source, Retest):
+            self.estimate = self.measurement.learn(proposal.source, seen.unasked, self.estimate)
+        elif isinstance(proposal, Perturbed) and test is not None and proposal.source is test:
+            test.learn(proposal.distance, seen.unasked)
+            if not (test.due or test.out):
+                self._conclude(test)
+
+    def study(self, rows: Rows, X: Array) -> None:
+        """If earlier data repeat points with other outcomes, judge them as a run would have."""
+        _, groups, counts = np.unique(rows.Y, axis=0, return_inverse=True, return_counts=True)
+        retests: dict[str, Retest] = {}
+        passed = set()
+        for i in np.flatnonzero(counts[groups.ravel()] >= tuned.REPEATS).tolist():
+            retest = retests.pop(key := key_of(rows.Y[i]), None)
+            if retest is not None:  # The first outcome may be the luck for which it was chosen.
+                retest.learn(self.ledger.recall(rows, i)._replace(x=X[i].copy()))
+            retests[key] = retest or Retest(rows.Y[i].copy())
+            passed |= {key} if rows.F[i] < math.inf else set()
+        measured = [retest for retest in retests.values() if retest.values]
+        flags = any(retests[key].violations for key in passed)
+        if flags or any(np.ptp(r.values) > tuned.REPEATABLE * abs(r.values[0]) for r in measured):
+            noise = replace(self.estimate, found=True, flags=flags)
+            for retest in measured:
+                noise = replace(noise, std=retest.estimate(noise.std)[2])
+            # If no point has passed again, the earlier best stays, with a warning.
+            for retest in measured or [next(retests[key] for key in retests if key in passed)]:
+                noise = self.measurement.consider(retest, noise)
+            self.estimate = noise
+
+    def cancel(self) -> None:
+        """Drop the test or the retest that is under way."""
+        self.test = self.measurement.retest = None
+
+    def restore(self, estimate: Noise, result: Record | None) -> None:
+        """Take the estimate and the result of a checkpoint."""
+        self.estimate, self.measurement.record = estimate, result if estimate.found else None
+
+    def _may_test(self) -> bool:
+        """If all variables are discrete, no point is paid for twice unless the user says so."""
+        declared, best = self.settings.noise, self.detector.best
+        allowed = declared or (declared is None and not self.space.all_discrete)
+        return bool(allowed and best and best.y.size and not (self.test or self.estimate.found))
+
+    def _is_unmeasured(self) -> bool:
+        """Whether noise is declared or has shown, while the best value is still a single draw."""
+        expected = self.settings.noise or (self.test and self.test.scatter)
+        return bool(expected and self.ledger.best and not self.estimate.found)
+
+    def _conclude(self, test: NoiseTest) -> None:
+        noise, declared = test.findings(self.estimate, self.has_volume), self.settings.noise
+        if declared:
+            noise = replace(
+                noise, found=True, std=noise.std if declared is True else float(declared)
+            )
+        if noise.found:  # The repeats of the test are the first retest.
+            retest = Retest(test.y)
+            for seen in test.repeats:
+                retest.learn(seen)
+            noise = self.measurement.consider(retest, noise)
+            self.measurement.next_retest = self.ledger.n_points + tuned.REPEATS * (test.y.size + 2)
+        elif (drop := test.drop) is not None:  # It is the best point now, and may be an outlier.
+            self.detector.note(drop)
+            self.report_doubt()
+        self.estimate, self.test = noise, None

@@ -1,0 +1,132 @@
+"""One test of the best point: is f noisy, rough or rounded there, and do its flags repeat?"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..noise_estimate import Noise
+from ..trial import Outcome, Proposal
+from ..values import Array
+from . import constants as tuned
+from .values import spread_of
+
+
+@dataclass(eq=False)
+class Perturbed(Proposal):
+    """The tested point, moved by `distance` perturbations. At 0 it is an exact repeat."""
+
+    distance: int = 0
+
+
+class NoiseTest:
+    """Evaluates a point a tiny step from the best one. That one call is all, unless it surprises.
+
+    Attributes:
+        smooth: The most by which a smooth f could change over one perturbation.
+        visible: Whether a perturbation would change an f that is not rounded.
+        due: The distances, in perturbations, that are still to be tried.
+        raised: The distances at which an inequality has been violated.
+        seen: The distance and the outcome of each point that has been tried.
+    """
+
+    def __init__(self, best: Outcome, other: Outcome, step: Array, due: list[int]) -> None:
+        self.y, self.f, self.step, self.due = best.y, best.f, step, due
+        change = tuned.PERTURBATION * abs(other.f - best.f)
+        self.smooth = tuned.STEEPEST * change + tuned.ROUNDING * abs(best.f)
+        self.visible = change > 1e-13 * abs(best.f) and bool((best.y + step != best.y).any())
+        self.raised: list[int] = []
+        self.seen: list[tuple[int, Outcome]] = []
+        self.out = 0
+
+    @property
+    def repeats(self) -> list[Outcome]:
+        """The outcomes at the very point."""
+        return [seen for distance, seen in self.seen if not distance]
+
+    @property
+    def jumps(self) -> bool:
+        """Whether a value has differed from the best one by more than a smooth f would."""
+        return any(self.smooth * k < abs(seen.f - self.f) < math.inf for k, seen in self.seen)
+
+    @property
+    def drop(self) -> Outcome | None:
+        """A perturbed point, if it alone lies below the best value by such a jump."""
+        lower = [seen for k, seen in self.seen if k and seen.f < self.f - self.smooth * k]
+        return lower[0] if len(lower) == 1 else None
+
+    @property
+    def scatter(self) -> float:
+        """The most by which a repeat has differed from the best value, if more than by rounding."""
+        change = max((abs(f - self.f) for f in self._repeated_values()), default=0.0)
+        return change if change > tuned.ROUNDING * abs(self.f) else 0.0
+
+    def propose(self) -> Perturbed:
+        """Return the next point."""
+        self.out, distance = self.out + 1, self.due.pop(0)
+        return Perturbed(self.y + distance * self.step, self, distance)
+
+    def learn(self, distance: int, seen: Outcome) -> None:
+        """Take in an outcome, and plan more calls if it gives cause."""
+        self.out -= 1
+        if seen.moved:
+            self.due = []
+            return
+        self.seen.append((distance, seen))
+        if seen.fails_an_inequality:
+            self.raised.append(distance)
+        if self.due or self.out:
+            return
+        tried = [distance for distance, _ in self.seen]
+        if 0 not in tried and (self.raised or self.jumps):
+            self.due = [0] * tuned.REPEATS
+        elif 0 in tried and not np.ptp(self._repeated_values() or [0]):
+            most = tuned.PERTURBED_IF_ROUGH if self.raised or self._is_rough() else tuned.PERTURBED
+            self.due = list(range(max(tried) + 1, most + 1))
+
+    def findings(self, earlier: Noise, has_volume: bool) -> Noise:
+        """Return the revised estimate. Without a volume, flags flicker by rounding alone."""
+        repeats, near = self._repeated_values(), self._near()[1].tolist()
+        values, std, rough = repeats + near, 0.0, False
+        # On a boundary, rounding alone can make a repeat fail, but not a point further inside too.
+        flags = 0 in self.raised and any(self.raised)
+        if len(repeats) > 1 and np.ptp(repeats) > tuned.REPEATABLE * abs(self.f):
+            std = spread_of(values)
+        elif self._is_rough():
+            std, rough = spread_of(near), len(repeats) > 1
+        elif flags and len(repeats) < 2 and values:  # Too few have passed to tell more.
+            std = jump if (jump := abs(values[0] - self.f)) > tuned.PERTURBED * self.smooth else 0.0
+        elif has_volume and len(repeats) > 1 and not flags:
+            rough = self._flags_flicker()
+        tells = self.visible and bool(values) and not repeats
+        rounded = set(values) == {self.f} if tells else earlier.rounded
+        # A value that has not come again was an outlier, or f has changed. Either needs measuring.
+        found = flags or rough or std > 0 or self.scatter > 0
+        return replace(earlier, found=found, std=std, repeats=rough, flags=flags, rounded=rounded)
+
+    def _flags_flicker(self) -> bool:
+        """Whether a point has passed between two that failed, which no smooth boundary allows."""
+        passed = [distance for distance, seen in self.seen if seen.f < math.inf]
+        return bool(self.raised) and any(min(self.raised) < k < max(self.raised) for k in passed)
+
+    def _repeated_values(self) -> list[float]:
+        return [seen.f for seen in self.repeats if seen.f < math.inf]
+
+    def _near(self) -> tuple[Array, Array]:
+        """Return the distances of the perturbed points that have a value, and those values."""
+        near = sorted((k, seen.f) for k, seen in self.seen if k and seen.f < math.inf)
+        distances, F = np.reshape(near, (-1, 2)).T
+        return distances, F
+
+    def _is_rough(self) -> bool:
+        """However steep a smooth f is, it is straight over a few perturbations.
+
+        One step is no roughness either, and nor is a cusp or a pole, where f turns only once.
+        """
+        distances, F = self._near()
+        if F.size < 3 or len(set(F)) < F.size:
+            return False
+        rises = F - F.mean()
+        residuals = np.abs(rises - np.polyval(np.polyfit(distances, rises, 1), distances))
+        turns = np.count_nonzero(np.diff(np.sign(np.diff(F))))  # Random values turn 2 times in 3.
+        return bool(3 * turns >= F.size - 2 and np.median(residuals) > 0.1 * self.smooth)

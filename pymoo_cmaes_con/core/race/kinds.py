@@ -1,0 +1,235 @@
+"""The kinds of new start. Each generates entrants, and is due a share of the calls."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..phase import Context
+from ..space.lattice import Lattice
+from ..strategies.maes import default_pop_size
+from ..values import Array, Indices
+from ..warm_start import WarmStart
+from . import constants as tuned
+from .branch import Branch, Effort
+from .entrant import Account, Entrant
+from .neighbours import Neighbours
+from .optima import Optimum, ranges
+from .screening import Screening
+
+
+@dataclass(eq=False)
+class Ground:
+    """What all kinds of start share: the variables, and the restarts so far.
+
+    Attributes:
+        context: That of the latest restart. Its `restart` counts the searches in all variables.
+        patience: The calls per variable that a restart gets to find a feasible point.
+        neighbours: The generator of the leader's discrete neighbours, once there is one.
+    """
+
+    context: Context
+    lattice: Lattice
+    patience: int = tuned.PATIENCE
+    neighbours: Neighbours | None = None
+
+    @property
+    def all(self) -> Indices:
+        """All variables."""
+        return np.arange(self.context.box.size)
+
+    @property
+    def real(self) -> Indices:
+        """The variables that are not discrete."""
+        return np.setdiff1d(self.all, self.lattice.indices)
+
+    @property
+    def movable(self) -> Indices:
+        """The variables that a strategy can move: all but those without an order."""
+        return np.setdiff1d(self.all, self.lattice.unordered)
+
+    @property
+    def may_restart(self) -> bool:
+        """Whether the user allows another restart."""
+        context, settings = self.context, self.context.settings
+        affordable = context.ledger.n_objective < settings.restart_budget
+        return context.restart < settings.restarts and affordable
+
+    @property
+    def takes_any_kind(self) -> bool:
+        """The first restart is a usual one, and so are all with the user's own population."""
+        context = self.context
+        return bool(context.restart and self.lattice.indices.size < context.box.size) and (
+            not context.settings.population
+        )
+
+    def steps(self, share: float) -> Array:
+        """Return first steps of this share of the ranges. A population keeps the user's."""
+        box = self.context.box
+        return box.step if self.context.settings.population else share * ranges(box)
+
+    def restart(
+        self, begin: WarmStart | Array | None, effort: Effort, kind: Account | None, wide: int = 0
+    ) -> Branch:
+        """Count a restart, and return its search. With no `begin`, that looks all over the box."""
+        box, self.context = (
+            self.context.box,
+            replace(self.context, restart=self.context.restart + 1),
+        )
+        if begin is None:
+            y, free, steps = box.clip(np.zeros(box.size)), self.all, box.step
+        elif isinstance(begin, WarmStart):
+            y, free = begin.x, self.movable
+            steps = self.steps(tuned.WIDE_STEP if wide else tuned.STEP)
+        else:
+            y, free, steps = begin, self.movable, box.step
+        context = replace(self.context, wide=wide)
+        return Branch(context, self.lattice, y, free, steps, begin, effort, kind)
+
+
+@dataclass(eq=False)
+class Anywhere(Account):
+    """Screens points all over the box, and searches from a good one. It suits unrelated basins."""
+
+    def is_possible(self, ground: Ground) -> bool:
+        """Whether this kind of start applies to the problem, and can be afforded."""
+        return True
+
+    def entrant(self, ground: Ground, leader: Branch) -> Entrant | None:
+        """Return a new entrant, if there is one."""
+        context, free = ground.context, self.variables(ground)
+        if context.ledger.n_curved:  # No screened point would lie on the surface H = 0.
+            effort = Effort(tuned.ON_A_SURFACE, 6 * ground.patience)
+            return ground.restart(self.points(ground, leader.y, free, 1)[0], effort, self)
+        count = tuned.SCREENED + min(free.size, 5 * tuned.SCREENED)
+        due = self.points(ground, leader.y, free, tuned.ON_A_LINE if free.size == 1 else count)
+        return Screening(context, self, leader.optimum, free, due)
+
+    def after(self, screening: Screening, ground: Ground, known: list[Optimum]) -> Branch | None:
+        """Return the search that follows from a screening, if any."""
+        best = screening.choice(known, ranges(ground.context.box))
+        blocked = [seen.y for seen in screening.seen if seen.f == math.inf]
+        if not ground.may_restart:  # Another screening has taken the last one.
+            return None
+        if best is not None:
+            begin = WarmStart(best.y, best.f, basin=tuned.BASIN)
+            return ground.restart(begin, Effort(tuned.HASTY), self)
+        effort = Effort(patience=ground.patience)
+        return ground.restart(blocked[0], effort, self) if blocked else None
+
+    def variables(self, ground: Ground) -> Indices:
+        """Return the variables in which the next points differ from the leader."""
+        return ground.all
+
+    def points(self, ground: Ground, base: Array, free: Indices, count: int) -> list[Array]:
+        """Return points to screen, preferably ones whose nearest known point has a value."""
+        context, lattice, box = ground.context, ground.lattice, ground.context.box
+        rows, unit, points = context.evaluations.rows(), ranges(box), []
+        # The outermost discrete values get as wide a share as the others.
+        margin = np.zeros(base.size)
+        margin[lattice.indices] = lattice.gaps(base[lattice.indices]) / 2
+        # A population's points must not depend on the order in which the table was filled.
+        draws = 1 if free.size == 1 or context.settings.population else tuned.DRAWS
+        for stratum in (np.arange(count) + context.rng.random()) / count:
+            for _ in range(draws):
+                shares = (
+                    np.full(base.size, stratum) if free.size == 1 else context.rng.random(base.size)
+                )
+                y = base.copy()
+                y[free] = self.draw(context, base, margin, shares)[free]
+                y = box.clip(lattice.round(y))
+                nearest = np.argsort((((rows.Y - y) / unit) ** 2).sum(axis=1))[:1]
+                if (rows.F[nearest] < math.inf).all():
+                    break
+            points.append(y)
+        return points
+
+    def draw(self, context: Context, base: Array, margin: Array, shares: Array) -> Array:
+        """Return the point at these `shares` of the box, which is widened by `margin`."""
+        box, reach = context.box, ranges(context.box)
+        lower = np.where(box.closed, box.lower, np.maximum(base - reach, box.lower)) - margin
+        upper = np.where(box.closed, box.upper, np.minimum(base + reach, box.upper)) + margin
+        return lower + shares * (upper - lower)
+
+
+@dataclass(eq=False)
+class Near(Anywhere):
+    """The same round the leader, at several distances. It suits optima that lie close together."""
+
+    def draw(self, context: Context, base: Array, margin: Array, shares: Array) -> Array:
+        length = tuned.NEAREST * (tuned.FARTHEST / tuned.NEAREST) ** context.rng.random()
+        spread = np.maximum(length * ranges(context.box), margin)
+        return context.box.fold(base + spread * context.rng.standard_normal(base.size))
+
+
+@dataclass(eq=False)
+class FewVariables(Anywhere):
+    """Moves only `count` real variables of the leader. It suits variables that hardly interact.
+
+    Attributes:
+        turns: The variables that are next.
+    """
+
+    count: int = 1
+    turns: list[int] = field(default_factory=list)
+
+    def is_possible(self, ground: Ground) -> bool:
+        few = ground.real.size > self.count and not ground.context.ledger.n_curved
+        return ground.takes_any_kind and few
+
+    def variables(self, ground: Ground) -> Indices:
+        if len(self.turns) < self.count:
+            self.turns = ground.context.rng.permutation(ground.real).tolist()
+        return np.sort([self.turns.pop() for _ in range(self.count)])
+
+    def after(self, screening: Screening, ground: Ground, known: list[Optimum]) -> Branch | None:
+        context, effort = ground.context, Effort(tuned.HASTY, calls=tuned.FEW_CALLS)
+        if (best := screening.choice(known, ranges(context.box))) is None:
+            return None
+        begin, steps = WarmStart(best.y, best.f, basin=tuned.BASIN), ground.steps(tuned.STEP)
+        return Branch(context, ground.lattice, best.y, screening.free, steps, begin, effort, self)
+
+
+@dataclass(eq=False)
+class Wide(Anywhere):
+    """A large population with long steps, twice as large each time. It smooths out small optima."""
+
+    made: int = 0
+
+    def is_possible(self, ground: Ground) -> bool:
+        context, size = ground.context, ground.context.box.size + 1
+        means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
+        affordable = tuned.WIDE_CALLS * size << self.made <= means
+        affordable &= tuned.WIDE_BUDGET * size <= context.settings.horizon
+        # Long steps leave the chart of the equalities.
+        allowed = not (context.settings.published or context.ledger.n_curved)
+        return ground.takes_any_kind and affordable and allowed
+
+    def entrant(self, ground: Ground, leader: Branch) -> Entrant:
+        self.made += 1
+        size = default_pop_size(leader.y.size) << min(self.made + 1, 8)
+        return ground.restart(WarmStart(leader.y, leader.f), Effort(), self, size)
+
+
+@dataclass(eq=False)
+class Predicted(Anywhere):
+    """Discrete values that a model of the neighbours' results favours. It suits many integers."""
+
+    def is_possible(self, ground: Ground) -> bool:
+        return ground.takes_any_kind and bool(ground.neighbours and ground.neighbours.can_predict)
+
+    def entrant(self, ground: Ground, leader: Branch) -> Entrant | None:
+        assert ground.neighbours is not None
+        return ground.neighbours.predicted_branch(self) or super().entrant(ground, leader)
+
+
+def all_kinds() -> list[Anywhere]:
+    """Return the kinds with their shares. The two largest apply to few problems."""
+    return [
+        Anywhere(2),
+        Near(0.7),
+        FewVariables(1.5),
+        FewVariables(0.7, count=2),
+        Wide(5),
+        Predicted(12),
+    ]

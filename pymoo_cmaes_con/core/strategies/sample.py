@@ -1,0 +1,26 @@
+"""A point that a strategy has drawn."""
+
+import math
+from dataclasses import dataclass
+
+from ..trial import Proposal
+from ..values import Array
+
+
+@dataclass(eq=False, kw_only=True)
+class Sample(Proposal):
+    """y = x + σAz.
+
+    Attributes:
+        z: The draw from the standard normal distribution.
+        d: The step Az.
+        parent_f: In the (1+1) strategy, the value at x. The parent may be replaced while y is out.
+        mirrored: Whether z is the opposite of a draw that has failed.
+        epoch: The strategy's epoch when it was drawn.
+    """
+
+    z: Array
+    d: Array
+    parent_f: float = math.inf
+    mirrored: bool = False
+    epoch: int = 0
