@@ -37,7 +37,7 @@ algorithm = ConstrainedOnePlusOneCMAES(
     x0=[9, 9, 9, 9],
     surrogate=True,
     n_jobs=4,
-    eval_timeout=3,  # A hang ends here, and counts as a failed evaluation.
+    eval_timeout=3,  # A call that hangs is stopped after 3 s, and counts as failed.
     log=RUN / "evaluations.csv",
     resume=True,
 )

@@ -1,6 +1,7 @@
-"""One turn of a campaign in a lab: tell the results that have come in, and plan more designs.
+"""One round of experiments in a lab: tell the results that have come in, and plan more designs.
 
-Enter f and g in designs.csv for the rows that are done, and run this again. g > 0 means "failed".
+Enter f and g in designs.csv for the rows that are done, and run this script again.
+A positive g means that the design violates the constraint.
 """
 
 import csv

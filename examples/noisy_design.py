@@ -1,4 +1,4 @@
-"""A noisy objective and a noisy constraint. The result keeps clear of the blurred boundary."""
+"""A noisy objective and a noisy constraint. The result keeps a margin from the boundary."""
 
 import numpy as np
 from matplotlib.figure import Figure

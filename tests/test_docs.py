@@ -28,6 +28,38 @@ EXPECTED = {
     "quickstart": "f = 24.306209",
     "slow_simulator": "surrogate=True: weight 1.3",
 }
+# For each page with code, patterns that its output must match: mostly the known optimum.
+PRINTED = {
+    "README": [r"\[0\.5\d*\] converged", r"best feasible f-value = 5\.000000e-01"],
+    "baselines": [r"g24 +ConstrainedOnePlusOneCMAES +\d+%.* -5\.50", r"g24 +dses +\d+%"],
+    "equalities": [r"\[(2\.76\d*e-01|0\.276\d*) +\S+ +(7\.23\d*e-01|0\.723\d*) *\]"],
+    "logs": [r"\[-6961\.81"],
+    "noise": [r"2\.(0[4-9]|1[0-2])\d ± 0\.0[01]\d, passes (9\d|100)%"],
+    "parallel": [r"\[0\.5(0000\d*)?\] \{'timeout': 0, 'death': 0, 'no value': 0\}"],
+    "pycma": [r"(?s)(best feasible f-value = 5\.000000e-01.*){2}"],
+    "pymoo": [r"\[2\.91095\d*\] .*\nconverged", r"g6 +ConstrainedOnePlusOneCMAES +100%"],
+    "reference": [r"\[\[-5000\.\]\]", r"\[\[(1\. ){5}(0\. ?){5}\]\]"],
+    "restarts": [r"\A\[ 0\.97 -1\.04\] -0\.108 True\n\[.*\n\["],
+    "simulators": [r"\[0\.5(0000\d*)?\] converged"],
+    "surrogate": [r"False \d{3,4}\nTrue \d{2,3}\n"],
+    "tutorial": [
+        r"(.*\[1\.72485\] \d+ converged.*\n){2}",
+        r"\[1\.7\d*\] 150 stopped by maxfevals",
+    ],
+    "variables": [
+        r"'aluminium', 'ribs': 4, 'plate': 10, .*\[99\.4",
+        r"\[(7\.999|8\.000)\d*e\+01 (1\.999|2\.000)\d*e-03\]|\[8\.e\+01 2\.e-03\]",
+    ],
+}
+# The files that a page's code must write. Some pages print nothing.
+WRITTEN = {
+    "formats": {"run.ckpt"},
+    "logs": {"first.csv", "first.png"},
+    "pycma": {"run.png"},
+    "pymoo": {"comparison.csv", "convergence.png", "solved.png"},
+    "resuming": {"run.csv", "run.ckpt", "lab.ckpt", "designs.txt"},
+    "tutorial": {"tutorial.png", "bracket.csv"},
+}
 
 
 def blocks(page):
@@ -52,7 +84,27 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys):
     for block in blocks(page):
         exec(block, namespace)
     pyplot.close("all")
-    assert capsys.readouterr().out or list(tmp_path.iterdir())
+    printed = capsys.readouterr().out
+    assert page.stem in PRINTED | WRITTEN, "Say in PRINTED or WRITTEN what this page must produce."
+    for pattern in PRINTED.get(page.stem, []):
+        assert re.search(pattern, printed), f"{pattern} is not in:\n{printed}"
+    assert WRITTEN.get(page.stem, set()) <= {path.name for path in tmp_path.iterdir()}
+    if page.stem == "tutorial":
+        check_quoted_counts(page.read_text("utf-8"), printed)
+    if page.stem == "surrogate":
+        plain, modelled = map(int, re.findall(r"\d+", printed))
+        assert modelled < plain / 5
+
+
+def check_quoted_counts(text, printed):
+    """The counts in the tutorial's prose and sample output are within 30% of those printed."""
+
+    def counts(pattern, source):
+        return [int(count.replace(",", "")) for count in re.findall(pattern, source)]
+
+    actual = pytest.approx(counts(r"(\d+) converged", printed), rel=0.3)
+    assert counts(r"(\d+) converged", text) == actual
+    assert counts(r"takes\s+about\s+([\d,]+)\s+calls", text) == actual
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
