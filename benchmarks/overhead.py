@@ -1,10 +1,6 @@
 """The library's own time and memory. Run it on an otherwise idle machine."""
 
-import argparse
-import os
 import pickle
-import subprocess
-import sys
 import time
 from functools import partial
 
@@ -15,7 +11,6 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.pattern import PatternSearch
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from suite import PAPER
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES
@@ -51,7 +46,14 @@ def ratio(label, first, second, runs):
 
 
 def state_size(points):
-    opts = {"seed": 1, "verbose": -9, "tolfun": 0, "tolx": 0, "maxcevals": points, "restarts": 99}
+    opts = {
+        "seed": 1,
+        "verbose": -9,
+        "tolfun": 0,
+        "tolx": 0,
+        "maxcevals": points,
+        "restarts": np.inf,
+    }
     es = cma_adapter.fmin2(
         lambda x: x @ x, np.full(10, 3.0), 1, opts, constraints=lambda x: 1 - x[:5]
     )[1]
@@ -71,23 +73,9 @@ def with_equalities(seed):
     return (calls[-1] - calls[0]) / (len(calls) - 1)
 
 
-def surrogate_time(name, seed):
-    """The surrogate's seconds per call at n = 10. "wavy" is COCO's function 9."""
-    if name == "sphere":
-        return per_point(cma_adapter, 10, 5, 500, seed, surrogate=True)
-    if name == "wavy":
-        import cocoex
-
-        suite = cocoex.Suite("bbob-constrained", "", "dimensions:10 function_indices:9")
-        p = suite[0]
-        f, g, x0, box = p, p.constraint, p.initial_solution, [p.lower_bounds, p.upper_bounds]
-    else:
-        case = PAPER[name]
-        f, g, x0, box = case.f, case.g, case.start(seed), [case.lower, case.upper]
-    opts = {"surrogate": True, "seed": seed, "verbose": -9, "maxcevals": 500, "bounds": box}
-    began = time.perf_counter()
-    result = cma_adapter.fmin2(f, x0, None, opts, constraints=g)[1].result
-    return (time.perf_counter() - began) / result.constraint_evaluations
+def on_the_sphere(seed):
+    """The surrogate's seconds per call at n = 10."""
+    return per_point(cma_adapter, 10, 5, 500, seed, surrogate=True)
 
 
 def under_noise(calls, seed):
@@ -105,26 +93,8 @@ def under_noise(calls, seed):
     return (stamps[-1] - stamps[calls // 2]) / (calls - calls // 2)
 
 
-def in_checkout(folder, name, seed):
-    """The same with the library of another checkout."""
-    script = f"import overhead; print(overhead.surrogate_time({name!r}, {seed}))"
-    env = os.environ | {"PYTHONPATH": os.pathsep.join([folder, os.path.dirname(__file__)])}
-    return float(subprocess.check_output([sys.executable, "-c", script], env=env))
-
-
-def against(folder, runs):
-    h.header("the surrogate's time per call, over the other checkout's", "ratio", "times")
-    for name in ("sphere", "g07", "wavy"):
-        ratio(name, partial(surrogate_time, name), partial(in_checkout, folder, name), runs)
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=9)
-    parser.add_argument("--against", metavar="FOLDER", help="a checkout of another commit")
-    runs, folder = vars(parser.parse_args()).values()
-    if folder:
-        sys.exit(against(folder, runs))
+    runs = h.arguments(__doc__, 9).runs
     h.header("time per point", "ratio", "times")
     ratio(
         "`minimize` on g7, over PatternSearch",
@@ -159,7 +129,7 @@ if __name__ == "__main__":
         )
     for calls in (1000, 5000):
         label = f"{calls:,} calls under noise over `surrogate=True` without, n = 10"
-        ratio(label, partial(under_noise, calls), partial(surrogate_time, "sphere"), min(runs, 3))
+        ratio(label, partial(under_noise, calls), on_the_sphere, min(runs, 3))
     print(
-        f"\nState after 10⁴ and 10⁵ points: {state_size(10**4):,} and {state_size(10**5):,} bytes"
+        f"\nState after 10⁴ and 10⁶ points: {state_size(10**4):,} and {state_size(10**6):,} bytes"
     )

@@ -64,7 +64,7 @@ class Logger:
         """Draw f, the step sizes, the variables and the violations; return the figure."""
         rows = self._rows()
         title = "axis lengths" if rows[0].x.size <= MAX_EXACT_AXES else "standard deviations"
-        return draw(rows, self._search.ledger.n_ieq or 0, title, fig, self._search.run.race.pauses)
+        return draw(rows, self._search.ledger.n_ieq or 0, title, fig, self._search.pauses)
 
     def _rows(self) -> list[Moment]:
         return [*self._history.moments, Moment.of(self._search, self._multipliers)]

@@ -15,7 +15,7 @@ class Noise:
         found: Whether values cannot be taken at face value. The result is then a point that has
             been measured, and not the one with the lowest value.
         std: The standard deviation of f.
-        repeats: Whether f or a constraint is only rough, so the same point gives the same outcome.
+        rough: Whether f or a constraint is only rough, so the same point gives the same outcome.
         flags: Whether a point that has passed the constraints may fail them the next time.
         rounded: Whether f stays the same over very short steps, as if it or x were rounded.
         resolution: The last digit of f near the best point, if f has only a few digits; else 0.
@@ -25,7 +25,7 @@ class Noise:
 
     found: bool = False
     std: float = 0.0
-    repeats: bool = False
+    rough: bool = False
     flags: bool = False
     rounded: bool = False
     resolution: float = 0.0

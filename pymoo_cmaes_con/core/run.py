@@ -26,8 +26,9 @@ class Run:
     """Says whose turn it is, and when the run is over.
 
     The next call goes to the `noise` monitor if that has a test or a retest under way. Otherwise it
-    goes to the `race` until noise has been found and the race's gains could be luck. From then on
-    it goes to the `refinement`, a descent by regression from the leader's point.
+    goes to the `race`. If noise has been found, the race makes way once its gains could be luck or
+    it has had its share of the budget. The `refinement`, a descent by regression from the leader's
+    point, then takes its place.
 
     Attributes:
         recall: What stands before the race if all variables are discrete.
@@ -142,16 +143,16 @@ class Run:
         if not noise.estimate.found:
             # An end at a boundary, or at a value that has not come again, must pass a test first.
             ending = bool(reasons) and not self.end_tested
-            last, changed = (
-                ending and bool(race.leader.search.obstacles),
-                ending and "noisy" in reasons,
-            )
-            if noise.test is None and (
-                test_is_due or last or changed or (reasons and noise.test_is_due)
-            ):
+            at_boundary = ending and bool(race.leader.search.obstacles)
+            did_not_repeat = ending and "noisy" in reasons
+            due = test_is_due or at_boundary or did_not_repeat or (reasons and noise.test_is_due)
+            if due and noise.test is None:
                 known, self.end_tested = race.warm_start(), self.end_tested or ending
-                has_volume = known is not None and known.has_volume
-                noise.begin_test(last, changed, has_volume, race.starts.lattice.indices)
+                volume, discrete = (
+                    known is not None and known.has_volume,
+                    race.starts.lattice.indices,
+                )
+                noise.begin_test(at_boundary, did_not_repeat, volume, discrete)
             self.stop = {} if noise.test else reasons
         elif race.leader.f == math.inf or "unbounded" in reasons:
             self.stop = reasons

@@ -115,6 +115,11 @@ class Search:
         return self.run.race.leader.search.obstacles
 
     @property
+    def pauses(self) -> list[tuple[int, float]]:
+        """The points evaluated and the value reached, where the last local searches were paused."""
+        return self.run.race.pauses
+
+    @property
     def restarts(self) -> int:
         """The restarts made."""
         return self.run.race.context.restart

@@ -144,10 +144,10 @@ class Adviser:
 def _on_noise(noise: Noise) -> str:
     if not noise.found:
         return f"f is rounded, to about {noise.resolution:g}. The run will end at that resolution."
-    what = "rough on a small scale" if noise.repeats else "noisy"
+    what = "rough on a small scale" if noise.rough else "noisy"
     found = [f"f is {what}, by about {noise.std:.2g}"] * (noise.std > 0)
     found += ["a point that has passed the constraints may fail them next time"] * noise.flags
-    found = found or ["a constraint is rough" if noise.repeats else "a value has not come again"]
+    found = found or ["a constraint is rough" if noise.rough else "a value has not come again"]
     return (
         f"Noise has been found: {', and '.join(found)}. The run now averages over many calls, and "
         "its result is an estimate. Set noise=True to silence this, or noise=False to ignore noise."

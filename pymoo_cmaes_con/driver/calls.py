@@ -102,7 +102,8 @@ class Calls:
     def _due(self, caller: Caller, singly: bool) -> list[Trial]:
         search = self.search
         # After a resume, more than a batch may be out.
-        size = 1 if singly else min(self.limits.points_left, max(search.width, search.run.wanted))
+        batch = search.run.wanted if search.settings.population else 0
+        size = 1 if singly else min(self.limits.points_left, max(search.width, batch))
         with self.recorder.shield:
             trials = search.ask(size)
         return caller.prepare(trials)

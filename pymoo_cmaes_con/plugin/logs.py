@@ -71,7 +71,7 @@ def plot_run(run: Any, fig: Any = None) -> Any:
         algorithm.problem.n_ieq_constr,
         "axis lengths",
         fig,
-        algorithm._search.run.race.pauses,
+        algorithm._search.pauses,
     )
 
 

@@ -140,7 +140,10 @@ def _state(snapshot: Snapshot) -> State:
         snapshot["stop"],
         known and WarmStart(**known),
         rows and Rows(*(rows[name] for name in ("X", "F", "G", "H", "failed"))),
-        [Optimum(each.pop("x"), **each) for each in snapshot.get("optima", [])],
+        [
+            Optimum(*map(each.get, ("x", "f", "potential", "converged")))
+            for each in snapshot.get("optima", [])
+        ],
         Noise(**{name: value for name, value in noise.items() if name != "own_end"}),
         noise.get("own_end", np.inf),
     )

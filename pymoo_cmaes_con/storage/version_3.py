@@ -23,4 +23,5 @@ def migrate(old: Snapshot) -> Snapshot:
         flags, H = rows.pop("flags"), np.tile(old["best"]["h"], (rows["F"].size, 1))
         rows |= {"G": flags[:, :-1], "H": H, "failed": flags[:, -1]}
     noise = {name: value for name, value in old.get("noise", {}).items() if name != "doubted"}
+    noise["rough"] = noise.pop("repeats", False)
     return old | {"evaluations": rows, "noise": noise}

@@ -41,7 +41,7 @@ def test_noise_in_f_is_found_said_once_and_measured(strategy, budget):
     assert abs(res.F[0] - bowl(res.X)) < 3 * res.data["f_error"] < 0.015
     assert res.data["noise"] == pytest.approx(0.01, rel=0.6)
     assert "noisy" in res.data["stop"] and "noisy" in res.message
-    assert res.data["n_constr_eval"] == budget or res.data["n_constr_eval"] < 1000
+    assert res.data["n_constr_eval"] == budget if budget else res.data["n_constr_eval"] < 1000
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -194,10 +194,14 @@ def test_the_reported_noise_is_that_at_the_result(strategy):
 
 
 def test_noise_below_the_last_digit(strategy):
-    f = noisy(bowl, 0.03)
-    res = solve(strategy, lambda x: round(f(x), 1), budget=400)
-    assert "noisy" in res.data["stop"]
-    assert abs(res.F[0] - bowl(res.X)) < 2 * res.data["f_error"] < 0.1
+    def miss(seed):
+        f = noisy(bowl, 0.03, seed)
+        res = solve(strategy, lambda x: round(f(x), 1), budget=400, seed=seed)
+        assert "noisy" in res.data["stop"] and res.data["f_error"] < 0.05
+        return abs(res.F[0] - bowl(res.X)) / res.data["f_error"]
+
+    misses = [miss(seed) for seed in range(1, 4)]
+    assert np.median(misses) < 2 and max(misses) < 3
 
 
 def test_a_rough_boundary_is_said_and_the_run_ends():

@@ -371,10 +371,13 @@ def test_a_replay_that_leaves_the_log_at_a_probe_still_ends(files):
     assert "tolfun" in cma.fmin2(bowl, [0, 0], 1, opts | {"maxfevals": 2000})[1].stop()
 
 
-def test_a_script_that_tells_its_own_points_leaves_the_others_in_the_lab(files):
-    def script():
-        return cma.CMA([0, 0], 0.5, options("1+1", **files))
+@pytest.fixture
+def script(files):
+    """Each call opens the run as a new script would."""
+    return lambda: cma.CMA([0, 0], 0.5, options("1+1", **files))
 
+
+def test_a_script_that_tells_its_own_points_leaves_the_others_in_the_lab(script):
     at_the_lab, es = script().ask(3), script()
     for _ in range(3):
         X = es.ask(2)
@@ -385,10 +388,7 @@ def test_a_script_that_tells_its_own_points_leaves_the_others_in_the_lab(files):
     assert script().result.evaluations == 9
 
 
-def test_a_script_may_only_inject_or_only_tell_a_point_of_its_own(files):
-    def script():
-        return cma.CMA([0, 0], 0.5, options("1+1", **files))
-
+def test_a_script_may_only_inject_or_only_tell_a_point_of_its_own(script):
     script().inject([[0.25, 0.75]])
     X = script().ask(2)
     assert X[1].tolist() == [0.25, 0.75]

@@ -257,7 +257,7 @@ def test_a_collapse_at_a_kink_is_recovered_from(seed):
         lambda x: [6 - x.sum()],
         np.linspace(2, 4, 6), -5, 5, seed=seed,
     )  # fmt: skip
-    assert out.f == pytest.approx(3, abs=1e-5) or "stalled" in out.stop
+    assert out.f == pytest.approx(3, abs=1e-5) and "stalled" not in out.stop
 
 
 def test_a_simulator_that_dies_is_not_taken_for_convergence(solve_apart):

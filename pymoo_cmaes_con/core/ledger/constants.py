@@ -5,8 +5,9 @@
 # It keeps this many rows per variable, but no more than this many numbers, which are 2 MB. More
 # rows know more of the boundaries, and slow every new start and every checkpoint.
 ROWS_PER_VARIABLE, MOST_NUMBERS = 50, 2**18
-# If all variables are discrete, it keeps this many numbers, which are 64 MB.
-DISCRETE_NUMBERS = 2**23
+# If all variables are discrete, it keeps this many numbers: 32 MB, and about 100 MB for their
+# index.
+DISCRETE_NUMBERS = 2**22
 # Where more flags than this have been raised, they share the rows that this many would get.
 FULL_FLAGS = 5
 

@@ -63,8 +63,6 @@ MARGINS = 0.85, 1.15
 CANDIDATES = 80
 # After this many calls per variable, a plan serves two points, and so on. That bounds the overhead.
 CALLS_PER_REUSE, MOST_REUSES = 100, 10
-# Failures are taken for a boundary once they lead the successes by this many.
-FAILURES = 4
 # The first guess of a boundary's noise, in initial steps: if the flags are known to be noisy or
 # rough, and if not. Too large a guess takes a narrow feasible region for noise.
 BOUNDARY_NOISE, SLIGHT_BOUNDARY_NOISE = 1e-2, 1e-4

@@ -167,7 +167,7 @@ class Monitor:
 
     def _is_down_to_the_noise(self, noise: Noise, batch: int, planned: bool) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""
-        at_boundaries = tuned.LUCK_AT_BOUNDARIES * self.gain * (noise.flags or noise.repeats)
+        at_boundaries = tuned.LUCK_AT_BOUNDARIES * self.gain * (noise.flags or noise.rough)
         idle = self._calls_without_gain(tuned.LUCK * noise.std + at_boundaries)
         patience = tuned.NOISY_PATIENCE_OF_MODELS if planned else tuned.NOISY_PATIENCE
         return idle > max(patience * (self.origin.size + 2), 3 * batch)

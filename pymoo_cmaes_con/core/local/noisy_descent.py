@@ -38,12 +38,9 @@ class NoisyDescent(Phase):
         self.f, self.unit = known.f, context.box.step
         noise = context.noise.estimate
         self.objective = Regression(known.x.size, noise.std)
-        width = (
-            tuned.BOUNDARY_NOISE if noise.flags or noise.repeats else tuned.SLIGHT_BOUNDARY_NOISE
-        )
+        width = tuned.BOUNDARY_NOISE if noise.flags or noise.rough else tuned.SLIGHT_BOUNDARY_NOISE
         self.boundaries = Boundaries(np.zeros(known.x.size), width**2 * known.x.size)
         self.evaluated: list[Array] = [known.x]
-        self.failures: list[Array] = []
         self.plan: Plan | None = None
         self.calls = self.unfitted = self.spares = 0
         self.radius, self.scale, self.fitted = 1.0, 0.0, False
@@ -76,11 +73,12 @@ class NoisyDescent(Phase):
                 self.objective.add(point, seen.f)
                 self.boundaries.learn_feasible(point)
                 self.evaluated = [*self.evaluated[-tuned.CANDIDATES :], seen.y]
-                del self.failures[:1]
             elif violated is not None and not violated[-1]:
                 self.boundaries.learn_violation(point, violated, violated.size - 1, False, centre)
             else:
-                self._learn_failure(point, centre)
+                self.boundaries.learn_failure(
+                    point, failure(self.context.ledger.n_flags), False, centre
+                )
             if self.unfitted > self.objective.values.size // 100 + self._reuses:
                 self._refit()
 
@@ -112,16 +110,6 @@ class NoisyDescent(Phase):
         for _ in range(10):
             self.objective.fit(self._step(self.y))
         self._refit()
-
-    def _learn_failure(self, point: Array, centre: Array) -> None:
-        last = self.context.ledger.n_flags - 1
-        self.failures.append(point)
-        if len(self.failures) >= tuned.FAILURES or any(
-            boundary.column == last for boundary in self.boundaries.models
-        ):
-            for failed in self.failures:
-                self.boundaries.learn_violation(failed, failure(last + 1), 0, False, centre)
-            self.failures = []
 
     def _refit(self) -> None:
         """Fit f, and move to the point that is lowest by one standard deviation more, and safe."""

@@ -73,8 +73,8 @@ class SurrogateSampling(Sampling):
         if sample.source is not self:
             strategy.overhear(seen)
         elif self.monitor.tests_flatness and isinstance(sample, Sample):
-            if seen.violated is not None and not sample.mirrored:
-                strategy.mirror.offer(sample.z)  # The other side of a boundary is feasible.
+            if seen.violated is not None:
+                strategy.mirror(sample)  # The other side of a boundary is feasible.
         elif strategy.region and not self.has_doubted and strategy.region.boundaries.shared:
             self.has_doubted = True
             self.context.noise.report_doubt()

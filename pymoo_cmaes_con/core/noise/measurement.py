@@ -34,14 +34,14 @@ class Measurement:
 
     def schedule(self, favoured: Array, last: bool, noise: Noise) -> None:
         """Begin a retest of the favoured point if one is due. The `last` one has no end."""
-        if self.retest is not None and (self.retest.due == math.inf) != last:
+        if self.retest is not None and self.retest.is_last != last:
             self.retest.due, self.retest = 0, None  # The budget has changed, or is running out.
         if self.retest is None and (last or self.ledger.n_points >= self.next_retest):
             result = self.result
             self.retest = (
                 result if result and np.array_equal(result.y, favoured) else Retest(favoured)
             )
-            self.retest.due = math.inf if last else 1 if noise.repeats else tuned.REPEATS
+            self.retest.due = math.inf if last else 1 if noise.rough else tuned.REPEATS
             self.next_retest = tuned.RETEST_GROWTH * self.ledger.n_points
 
     def learn(self, retest: Retest, seen: Outcome, noise: Noise) -> Noise:
@@ -52,14 +52,16 @@ class Measurement:
         done = retest.due <= 0 and retest.out <= 0
         if done and retest is self.retest:
             self.retest = None
-        enough = done or noise.repeats or retest.calls >= tuned.LEAST_CALLS or retest is self.result
+        enough = done or noise.rough or retest.calls >= tuned.LEAST_CALLS or retest is self.result
         if not (retest.values and enough):
             return noise
-        if len(retest.values) > (2 if done else tuned.LEAST_CALLS) and not noise.repeats:
+        if len(retest.values) > (2 if done else tuned.LEAST_CALLS) and not noise.rough:
             noise = replace(noise, std=retest.estimate(noise.std)[2])
         noise = self.consider(retest, noise)
-        if retest.due == math.inf and retest is self.retest and self.result is not None:
-            retest.due, self.retest, self.result.due = 0, self.result, math.inf
+        if retest.is_last and retest is self.retest and self.result and self.result is not retest:
+            # The last point has proved worse, so the remaining calls measure the result instead.
+            self.retest = None
+            self.schedule(self.result.y, True, noise)
         return noise
 
     def consider(self, retest: Retest, noise: Noise) -> Noise:
@@ -70,7 +72,7 @@ class Measurement:
         if last is not None:
             f, of_mean, _ = retest.estimate(noise.std)
             rounding = noise.resolution / math.sqrt(12)  # No mean of rounded values is surer.
-            error = max(noise.std if noise.repeats else of_mean, rounding)
+            error = max(noise.std if noise.rough else of_mean, rounding)
             counts = self.ledger.n_points, self.ledger.n_objective
             self.record = Record(last.x, f, last.g, last.h, *counts)
         return replace(noise, f_error=error, pass_rate=retest.pass_rate if noise.flags else 1.0)
@@ -84,5 +86,5 @@ class Measurement:
             unsafe = retest.is_unsafe(self.settings.pass_rate)
             return unsafe and retest.pass_rate < result.pass_rate - 1 / result.calls
         f, error, _ = retest.estimate(noise.std)
-        error = noise.std if noise.repeats else error
+        error = noise.std if noise.rough else error
         return f - self.record.f > tuned.WORSE * math.hypot(error, noise.f_error)

@@ -73,14 +73,14 @@ class NoiseMonitor:
         best, noise, result = self.best, self.estimate, self.measurement.result
         if best is None or best.f > target or self._is_unmeasured():
             return False
-        freedom = max(len(result.values) - 1, 1) if result and not noise.repeats else 1e9
+        freedom = max(len(result.values) - 1, 1) if result and not noise.rough else 1e9
         sure = best.f + stdtrit(freedom, tuned.SURE) * noise.f_error <= target
         return bool(sure) and not (self.test and self.test.jumps)
 
     def is_time_to_measure(self, left: float, width: int) -> bool:
         """Whether another batch would leave too few of the calls `left` for the last retest."""
         share = tuned.LAST_RETEST * (self.ledger.n_points + left)
-        calls = 1 if self.estimate.repeats else min(max(share, tuned.LEAST_CALLS), tuned.MOST_CALLS)
+        calls = 1 if self.estimate.rough else min(max(share, tuned.LEAST_CALLS), tuned.MOST_CALLS)
         return left - (width - 1) <= calls
 
     def has_proposed(self, proposal: Proposal) -> bool:
@@ -131,7 +131,7 @@ class NoiseMonitor:
         for i in np.flatnonzero(counts[groups.ravel()] >= tuned.REPEATS).tolist():
             retest = retests.pop(key := key_of(rows.Y[i]), None)
             if retest is not None:  # The first outcome may be the luck for which it was chosen.
-                retest.learn(self.ledger.recall(rows, i)._replace(x=X[i].copy()))
+                retest.learn(self.ledger.outcome_of(rows, i)._replace(x=X[i].copy()))
             retests[key] = retest or Retest(rows.Y[i].copy())
             passed |= {key} if rows.F[i] < math.inf else set()
         measured = [retest for retest in retests.values() if retest.values]

@@ -102,7 +102,7 @@ class NoiseTest:
         rounded = set(values) == {self.f} if tells else earlier.rounded
         # A value that has not come again was an outlier, or f has changed. Either needs measuring.
         found = flags or rough or std > 0 or self.scatter > 0
-        return replace(earlier, found=found, std=std, repeats=rough, flags=flags, rounded=rounded)
+        return replace(earlier, found=found, std=std, rough=rough, flags=flags, rounded=rounded)
 
     def _flags_flicker(self) -> bool:
         """Whether a point has passed between two that failed, which no smooth boundary allows."""

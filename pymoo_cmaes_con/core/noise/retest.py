@@ -26,6 +26,11 @@ class Retest:
         self.last: Outcome | None = None
 
     @property
+    def is_last(self) -> bool:
+        """Whether it goes on for the rest of the run."""
+        return self.due == math.inf
+
+    @property
     def calls(self) -> int:
         """The calls that have shown whether the constraints hold."""
         return self.passes + self.violations

@@ -24,7 +24,8 @@ class Effort(NamedTuple):
 
     Attributes:
         optimism: It may still gain this many times the spread of its last values.
-        patience: The calls per variable that it gets to find a feasible point; None for many.
+        patience: The calls per variable that it gets to find a feasible point near its first one.
+            With None it gets many, and looks near x0 or all over the box.
         calls: The calls per variable that it gets in all.
         memory: Its last values are this many times the usual number.
     """
@@ -127,7 +128,9 @@ class Branch(Entrant):
     @property
     def roughly(self) -> float:
         """The share of the run's gain to which its value must be known before a restart is made."""
-        if self.context.settings.population:  # The next restart would outgrow its population.
+        if (
+            self.context.settings.population
+        ):  # It must end first, as the next one is twice as large.
             return -1.0
         return tuned.ROUGHLY_ON_A_SURFACE if self.context.ledger.n_curved else tuned.ROUGHLY
 

@@ -19,7 +19,7 @@ from .screening import Screening
 
 
 @dataclass(eq=False)
-class Ground:
+class Territory:
     """What all kinds of start share: the variables, and the restarts so far.
 
     Attributes:
@@ -56,8 +56,11 @@ class Ground:
         return context.restart < settings.restarts and affordable
 
     @property
-    def takes_any_kind(self) -> bool:
-        """The first restart is a usual one, and so are all with the user's own population."""
+    def allows_special_kinds(self) -> bool:
+        """Whether kinds other than `Anywhere` and `Near` may be used.
+
+        They may from the second restart on, unless the user has chosen the population strategy.
+        """
         context = self.context
         return bool(context.restart and self.lattice.indices.size < context.box.size) and (
             not context.settings.population
@@ -91,39 +94,42 @@ class Ground:
 class Anywhere(Account):
     """Screens points all over the box, and searches from a good one. It suits unrelated basins."""
 
-    def is_possible(self, ground: Ground) -> bool:
+    def is_possible(self, territory: Territory) -> bool:
         """Whether this kind of start applies to the problem, and can be afforded."""
         return True
 
-    def entrant(self, ground: Ground, leader: Branch) -> Entrant | None:
-        """Return a new entrant, if there is one."""
-        context, free = ground.context, self.variables(ground)
+    def entrant(self, territory: Territory, leader: Branch) -> Entrant:
+        """Return a new entrant."""
+        context, free = territory.context, self.variables(territory)
         if context.ledger.n_curved:  # No screened point would lie on the surface H = 0.
-            effort = Effort(tuned.ON_A_SURFACE, 6 * ground.patience)
-            return ground.restart(self.points(ground, leader.y, free, 1)[0], effort, self)
+            effort = Effort(tuned.ON_A_SURFACE, 6 * territory.patience)
+            return territory.restart(self.points(territory, leader.y, free, 1)[0], effort, self)
         count = tuned.SCREENED + min(free.size, 5 * tuned.SCREENED)
-        due = self.points(ground, leader.y, free, tuned.ON_A_LINE if free.size == 1 else count)
+        due = self.points(territory, leader.y, free, tuned.ON_A_LINE if free.size == 1 else count)
         return Screening(context, self, leader.optimum, free, due)
 
-    def after(self, screening: Screening, ground: Ground, known: list[Optimum]) -> Branch | None:
-        """Return the search that follows from a screening, if any."""
-        best = screening.choice(known, ranges(ground.context.box))
+    def after(
+        self, screening: Screening, territory: Territory, known: list[Optimum]
+    ) -> Branch | None:
+        """Return the search that follows from a screening, if any. The leader is `known[0]`."""
+        best = screening.choice(known, ranges(territory.context.box))
         blocked = [seen.y for seen in screening.seen if seen.f == math.inf]
-        if not ground.may_restart:  # Another screening has taken the last one.
+        # Another screening may have taken the last restart. A new best point needs a search anyway.
+        if not (territory.may_restart or (best is not None and best.f < known[0].f)):
             return None
         if best is not None:
             begin = WarmStart(best.y, best.f, basin=tuned.BASIN)
-            return ground.restart(begin, Effort(tuned.HASTY), self)
-        effort = Effort(patience=ground.patience)
-        return ground.restart(blocked[0], effort, self) if blocked else None
+            return territory.restart(begin, Effort(tuned.HASTY), self)
+        effort = Effort(patience=territory.patience)
+        return territory.restart(blocked[0], effort, self) if blocked else None
 
-    def variables(self, ground: Ground) -> Indices:
+    def variables(self, territory: Territory) -> Indices:
         """Return the variables in which the next points differ from the leader."""
-        return ground.all
+        return territory.all
 
-    def points(self, ground: Ground, base: Array, free: Indices, count: int) -> list[Array]:
+    def points(self, territory: Territory, base: Array, free: Indices, count: int) -> list[Array]:
         """Return points to screen, preferably ones whose nearest known point has a value."""
-        context, lattice, box = ground.context, ground.lattice, ground.context.box
+        context, lattice, box = territory.context, territory.lattice, territory.context.box
         rows, unit, points = context.evaluations.rows(), ranges(box), []
         # The outermost discrete values get as wide a share as the others.
         margin = np.zeros(base.size)
@@ -173,21 +179,25 @@ class FewVariables(Anywhere):
     count: int = 1
     turns: list[int] = field(default_factory=list)
 
-    def is_possible(self, ground: Ground) -> bool:
-        few = ground.real.size > self.count and not ground.context.ledger.n_curved
-        return ground.takes_any_kind and few
+    def is_possible(self, territory: Territory) -> bool:
+        few = territory.real.size > self.count and not territory.context.ledger.n_curved
+        return territory.allows_special_kinds and few
 
-    def variables(self, ground: Ground) -> Indices:
+    def variables(self, territory: Territory) -> Indices:
         if len(self.turns) < self.count:
-            self.turns = ground.context.rng.permutation(ground.real).tolist()
+            self.turns = territory.context.rng.permutation(territory.real).tolist()
         return np.sort([self.turns.pop() for _ in range(self.count)])
 
-    def after(self, screening: Screening, ground: Ground, known: list[Optimum]) -> Branch | None:
-        context, effort = ground.context, Effort(tuned.HASTY, calls=tuned.FEW_CALLS)
+    def after(
+        self, screening: Screening, territory: Territory, known: list[Optimum]
+    ) -> Branch | None:
+        context, effort = territory.context, Effort(tuned.HASTY, calls=tuned.FEW_CALLS)
         if (best := screening.choice(known, ranges(context.box))) is None:
             return None
-        begin, steps = WarmStart(best.y, best.f, basin=tuned.BASIN), ground.steps(tuned.STEP)
-        return Branch(context, ground.lattice, best.y, screening.free, steps, begin, effort, self)
+        begin, steps = WarmStart(best.y, best.f, basin=tuned.BASIN), territory.steps(tuned.STEP)
+        return Branch(
+            context, territory.lattice, best.y, screening.free, steps, begin, effort, self
+        )
 
 
 @dataclass(eq=False)
@@ -196,31 +206,33 @@ class Wide(Anywhere):
 
     made: int = 0
 
-    def is_possible(self, ground: Ground) -> bool:
-        context, size = ground.context, ground.context.box.size + 1
+    def is_possible(self, territory: Territory) -> bool:
+        context, size = territory.context, territory.context.box.size + 1
         means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
         affordable = tuned.WIDE_CALLS * size << self.made <= means
         affordable &= tuned.WIDE_BUDGET * size <= context.settings.horizon
         # Long steps leave the chart of the equalities.
         allowed = not (context.settings.published or context.ledger.n_curved)
-        return ground.takes_any_kind and affordable and allowed
+        return territory.allows_special_kinds and affordable and allowed
 
-    def entrant(self, ground: Ground, leader: Branch) -> Entrant:
+    def entrant(self, territory: Territory, leader: Branch) -> Entrant:
         self.made += 1
         size = default_pop_size(leader.y.size) << min(self.made + 1, 8)
-        return ground.restart(WarmStart(leader.y, leader.f), Effort(), self, size)
+        return territory.restart(WarmStart(leader.y, leader.f), Effort(), self, size)
 
 
 @dataclass(eq=False)
 class Predicted(Anywhere):
     """Discrete values that a model of the neighbours' results favours. It suits many integers."""
 
-    def is_possible(self, ground: Ground) -> bool:
-        return ground.takes_any_kind and bool(ground.neighbours and ground.neighbours.can_predict)
+    def is_possible(self, territory: Territory) -> bool:
+        return territory.allows_special_kinds and bool(
+            territory.neighbours and territory.neighbours.can_predict
+        )
 
-    def entrant(self, ground: Ground, leader: Branch) -> Entrant | None:
-        assert ground.neighbours is not None
-        return ground.neighbours.predicted_branch(self) or super().entrant(ground, leader)
+    def entrant(self, territory: Territory, leader: Branch) -> Entrant:
+        assert territory.neighbours is not None
+        return territory.neighbours.predicted_branch(self) or super().entrant(territory, leader)
 
 
 def all_kinds() -> list[Anywhere]:

@@ -98,7 +98,7 @@ class Race:
 
     def propose(self) -> Proposal:
         """Return a point of the active entrant that has fewest out."""
-        if len(self.active) == 1 and self.active[0] is self.leader:
+        if len(self.active) == 1 and self.active[0] is self.leader:  # The usual case, quickly.
             return self.leader.propose()
         ready: list[Entrant] = [each for each in self.active if each.has_point] or [self.leader]
         return min(ready, key=lambda each: each.out).propose()
@@ -172,16 +172,17 @@ class Race:
         if leader.has_ended:
             return False
         gain, restarts = self.first_f - leader.f, context.settings.restarts > 0
-        margins = [*(neighbours.gaps if neighbours else ()), *[leader.roughly * gain] * restarts]
+        margins = [leader.roughly * gain if restarts else math.inf]
+        margins += neighbours.gaps if neighbours else []
         potential = leader.potential if leader.f < math.inf and leader.is_continuous else math.inf
         standing = Standing(
             potential,
-            margin=min(margins, default=math.inf),
+            margin=min(margins),
             polished=potential <= tuned.POLISHED * gain,
             polish_calls=leader.polish_calls,
             calls=leader.calls,
             owed=self.owed,
-            unbeaten=not (leader.context.restart or neighbours),
+            is_only_search=not (leader.context.restart or neighbours),
             restarts=restarts,
             horizon=context.settings.horizon,
             calls_left=context.calls_left,

@@ -57,7 +57,7 @@ class Recall:
                 return
             proposal, self.ahead = self.ahead or race.propose(), None
             if (key := key_of(proposal.y)) in table.index:
-                known = self.ledger.recall(table.stored, table.index[key])
+                known = self.ledger.outcome_of(table.stored, table.index[key])
                 race.learn(known.to(proposal, known.y))
             elif key in self.out:
                 self.out[key].append(proposal)

@@ -1,7 +1,8 @@
 """Who gets the next call: the leader, or its challengers? A pure function of plain facts.
 
 Finding a basin takes few calls, and polishing its optimum takes many. So the leader runs until
-others can be measured against it, and is then polished only as far as the budget allows.
+others can be measured against it, and is then polished only as far as the budget allows. The calls
+that it does not get go to the entrants with the lowest `bound`.
 """
 
 import math
@@ -20,7 +21,7 @@ class Standing(NamedTuple):
         polish_calls: The calls that a polish takes; 0 if that is cheap.
         calls: The calls that it has had.
         owed: The calls that challengers have had, less those that the leader has had since.
-        unbeaten: Whether it is the first search, and has no discrete neighbours.
+        is_only_search: Whether it is the first search, and has no discrete neighbours.
         restarts: Whether the user allows restarts.
         horizon: The calls that the user's limits will probably allow in all; inf without limits.
         calls_left: What is left of those.
@@ -32,7 +33,7 @@ class Standing(NamedTuple):
     polish_calls: float = 0
     calls: int = 0
     owed: int = 0
-    unbeaten: bool = False
+    is_only_search: bool = False
     restarts: bool = True
     horizon: float = math.inf
     calls_left: float = math.inf
@@ -52,7 +53,7 @@ def leader_is_due(leader: Standing) -> bool:
     # 3. The run may end at any moment, so it gets half the calls until it has had its part of the
     # budget. A search whose basin may be the only one gets a whole polish, however small that is.
     part = tuned.POLISH_SHARE * leader.horizon
-    if leader.owed > 0 and leader.calls < max(part, leader.polish_calls * leader.unbeaten):
+    if leader.owed > 0 and leader.calls < max(part, leader.polish_calls * leader.is_only_search):
         return True
 
     # 4. It gets all calls at the end of a budget, and for as long as it has cost little of it.

@@ -12,12 +12,12 @@ from . import constants as tuned
 from .branch import Branch, Effort
 from .entrant import Entrant
 from .grid import Grid
-from .kinds import Ground, all_kinds
+from .kinds import Territory, all_kinds
 from .neighbours import Neighbours
 from .optima import ranges
 
 
-class Starts(Ground):
+class Starts(Territory):
     """Makes the challengers, and the searches that take over from a leader which has done its part.
 
     Attributes:

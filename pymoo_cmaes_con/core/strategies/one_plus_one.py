@@ -12,7 +12,6 @@ from ..space.box import Box
 from ..trial import Outcome
 from ..values import Array
 from ..warm_start import WarmStart
-from .mirroring import Mirror
 from .parameters import OnePlusOneParameters
 from .sample import Sample
 from .strategy import Strategy
@@ -32,11 +31,11 @@ class OnePlusOne(Strategy):
         self.ancestors = [known.f]
         self.p_succ = p.p_target
         self.s = np.zeros(box.size)
-        self.mirror = Mirror(p.mirror)
+        self.opposite: Array | None = None
 
     def sample(self, rng: Generator) -> Sample:
         """Step 1: generate an offspring."""
-        opposite = self.mirror.take()  # Departure.
+        opposite, self.opposite = self.opposite, None  # Departure.
         z = self.streak.normal(rng, self.x.size) if opposite is None else opposite
         d = self.metric.apply(z)
         y = self.x + self.sigma * d  # Eq. (1)
@@ -46,7 +45,6 @@ class OnePlusOne(Strategy):
         """Steps 2 and 3: update the vectors of the violated constraints, and then A."""
         super().reject(seen)  # Eqs. (6) and (7)
         self.sigma *= 1 - self.p.decay  # Departure.
-        self.mirror.count_step(self.x, self.sigma, self.metric)
 
     def select(self, offspring: list[Outcome]) -> None:
         """Steps 4 to 6, for an offspring that is feasible."""
@@ -83,9 +81,12 @@ class OnePlusOne(Strategy):
                 excess = 2 * float(z.dot(z)) - 1
                 rate = p.c_cov_minus if p.c_cov_minus * excess <= 1 else 1 / excess
                 self._update_covariance(1 + rate, -rate, z)  # Eq. (5)
-            if not sample.mirrored:
-                self.mirror.offer(z)  # Departure.
-        self.mirror.count_step(self.x, self.sigma, self.metric)
+            self.mirror(sample)  # Departure.
+
+    def mirror(self, failed: Sample) -> None:
+        """Have a step that has failed followed by its opposite, unless it was one itself."""
+        if self.p.mirror and not failed.mirrored:
+            self.opposite = -failed.z
 
     def past_steps(self) -> list[Array]:
         return [*super().past_steps(), self.s[None]]

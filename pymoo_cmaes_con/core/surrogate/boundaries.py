@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..values import Array, Bits
+from . import constants as tuned
 from . import shared_flags
 from .constraint_model import ConstraintModel
 
@@ -17,6 +18,7 @@ class Boundaries:
         noise_variance: The variance of the noise with which a new model begins.
         careful: Whether the boundaries have proved hard, so that no fit is skipped to save time.
         passed: The last feasible points, for models that begin later.
+        failures: The failed points that may still be bad luck.
         most: Of very many constraints, only this many, which mattered last, are modelled.
     """
 
@@ -24,6 +26,7 @@ class Boundaries:
         self.noise_variance, self.careful = noise_variance, False
         self.models: list[ConstraintModel] = []
         self.passed = [centre]
+        self.failures: list[Array] = []
         self.most = 30 + 3 * centre.size
 
     @property
@@ -48,6 +51,7 @@ class Boundaries:
         for model in self.models:
             model.learn(point, False, self.careful)
         self.passed = [*self.passed, point][-3 * point.size - 5 :]
+        del self.failures[:1]
 
     def learn_violation(
         self, point: Array, violated: Bits, known: int, stuck: bool, centre: Array
@@ -75,6 +79,20 @@ class Boundaries:
             self.models.append(ConstraintModel(column, passed, point, centre, self.noise_variance))
         if len(self.models) > self.most:
             self.models = sorted(self.models, key=lambda model: model.idle)[: self.most]
+
+    def learn_failure(self, point: Array, violated: Bits, stuck: bool, centre: Array) -> bool:
+        """Take in a failed evaluation, and return whether it was unexpected.
+
+        Such failures may be bad luck, so they count only once they outnumber the successes.
+        """
+        if self.score(violated.size - 1, point) > tuned.UNEXPECTED:
+            self.learn_violation(point, violated, 0, stuck, centre)
+            return False
+        self.failures.append(point)
+        if len(self.failures) >= tuned.FAILURES:
+            while self.failures:
+                self.learn_violation(self.failures.pop(0), violated, 0, stuck, centre)
+        return True
 
     def study(self, column: int, points: Array, flags: Array, centre: Array) -> None:
         """Model a flag from earlier outcomes, in their order. NaN is an unknown one."""

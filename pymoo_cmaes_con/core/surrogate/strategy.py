@@ -64,7 +64,7 @@ class SurrogateOnePlusOne(OnePlusOne):
     def plan(self, rng: Generator) -> Step | None:
         """Return the models' point, or None if it is the turn of a plain sample."""
         if self.region is None and self.rest <= 0:
-            self.begin_models()
+            self.begin_models()  # Without the table, whose rows have led the last models astray.
         step = None
         if self.region is not None:
             with self._safely():
@@ -137,7 +137,7 @@ class SurrogateOnePlusOne(OnePlusOne):
         for steps in self.past_steps():
             steps[:] = 0
         self.epoch += 1
-        self.mirror.forget()
+        self.opposite = None
         self.streak.end()
 
     @contextmanager

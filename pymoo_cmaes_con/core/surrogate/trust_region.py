@@ -49,7 +49,6 @@ class TrustRegion:
         self.first_f = f
         self.objective = ObjectiveModel(np.zeros(x.size), f)
         self.boundaries = Boundaries(self.objective.centre)
-        self.failures: list[Array] = []
         self.plan: Plan | None = None
         self.calls = self.fruitless = self.tries = 0.0
         self.most_fruitless = 25 + 4 * x.size
@@ -131,16 +130,8 @@ class TrustRegion:
         centre, stuck = self.objective.centre, self.fruitless > tuned.STUCK * self.most_fruitless
         if not violated[-1]:
             self.boundaries.learn_violation(point, violated, len(violated) - 1, stuck, centre)
-            return
-        if self.boundaries.score(self.n_flags - 1, point) > tuned.UNEXPECTED:
-            self.boundaries.learn_violation(point, violated, 0, stuck, centre)
-            return
-        self.failures.append(point)
-        self.radius *= 0.6**self.worth  # Long steps fail more often.
-        if len(self.failures) >= tuned.FAILURES:
-            for failure in self.failures:
-                self.boundaries.learn_violation(failure, violated, 0, stuck, centre)
-            self.failures = []
+        elif self.boundaries.learn_failure(point, violated, stuck, centre):
+            self.radius *= 0.6**self.worth  # Long steps fail more often.
 
     def learn_value(self, y: Array, f: float, plan: Plan, resolution: float) -> None:
         """Take in a feasible point, and judge the models by the `plan` that led to it.
@@ -182,7 +173,6 @@ class TrustRegion:
             self.boundaries.move(point)
         self.objective.learn(point, f)
         self.boundaries.learn_feasible(point)
-        del self.failures[:1]
 
     def _note_accuracy(self, ratio: float) -> None:
         self.accurate = self.accurate + 1 if abs(ratio - 1) < tuned.CLOSE else 0

@@ -213,10 +213,13 @@ def test_an_end_on_the_edge_of_two_boundaries_is_tested(monkeypatch):
     assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop
 
 
-def test_a_crawl_among_many_boundaries_ends_at_full_precision():
+def test_a_crawl_among_many_boundaries_is_handed_over_and_ends_at_full_precision(monkeypatch):
+    monkeypatch.setattr("pymoo_cmaes_con.core.local.constants.CRAWL", 1)
     case = PAPER["g10"]
     opts = {"seed": 12, "bounds": [case.lower, case.upper], "ftarget": case.target, "verbose": -9}
-    assert "ftarget" in cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1].stop()
+    es = cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1]
+    assert "ftarget" in es.stop()
+    assert type(es._search.run.race.leader.search.inner.sampling.strategy).__name__ == "MAES"
 
 
 def test_the_search_for_a_start_does_not_repeat_the_origin():

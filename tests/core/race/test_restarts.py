@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pymoo.optimize import minimize
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, plot_run
 from pymoo_cmaes_con.core.race.prediction import predicted_move
+from pymoo_cmaes_con.driver import limits
 
 
 def wells(x):
@@ -74,9 +76,12 @@ def test_a_small_budget_still_polishes_an_only_optimum(seed):
     assert minimize(problem_p(), method, ("n_eval", 1000), seed=seed).F[0] < 0.5 + 1e-7
 
 
-def test_a_time_limit_leaves_time_to_polish():
-    method = algorithm("1+1", [0, 0], restarts=math.inf)
-    res = minimize(problem_p(), method, ("time", 1.5), seed=1)
+def test_a_time_limit_leaves_time_to_polish(monkeypatch):
+    """The clock is ours: each call of the constraints takes a second."""
+    calls = []
+    monkeypatch.setattr(limits, "time", SimpleNamespace(monotonic=lambda: float(len(calls))))
+    problem = SplitProblem(bowl, lambda x: calls.append(x) or line(x), 2, 1, -2, 2)
+    res = minimize(problem, algorithm("1+1", [0, 0], restarts=math.inf), ("time", 3000), seed=1)
     assert list(res.data["stop"]) == ["timeout"]
     assert res.F[0] == pytest.approx(0.5, abs=1e-4) and res.data["n_restarts"]
 

@@ -22,7 +22,7 @@ BUDGET = {"horizon": 1000, "calls_left": 500, "calls": 200}
         (BUDGET | {"owed": 1}, False),
         (BUDGET | {"owed": 1, "calls": 99}, True),
         (BUDGET | {"owed": 1, "polish_calls": 480}, False),
-        (BUDGET | {"owed": 1, "polish_calls": 480, "unbeaten": True}, True),
+        (BUDGET | {"owed": 1, "polish_calls": 480, "is_only_search": True}, True),
         (BUDGET | {"calls": 49}, True),
         (BUDGET | {"calls_left": 100}, True),
     ],

@@ -123,13 +123,14 @@ def test_the_planners_gradient_is_that_of_its_cost():
     np.testing.assert_allclose(planner._newton_terms(x)[0], numeric, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_two_boundaries_behind_one_flag():
     """The optimum lies on their edge. Three runs in four follow it; one model blocks it."""
     case = {"f": lambda x: 0.2 * x[2] - 0.8 * x[0], "x0": (0, 1.05, 2.9), "xl": 0, "xu": 10}
     case["g"] = lambda x: [math.exp(x[0]) > x[1] or math.exp(x[1]) > x[2]]
     solve = Solver("inside", "surrogate")
-    runs = (solve(seed=seed, ftarget=0.518163274 + 1e-6, **case) for seed in range(1, 5))
-    assert any("ftarget" in run.stop and len(run.checked) < 500 for run in runs)
+    runs = (solve(seed=seed, ftarget=0.518163274 + 1e-6, **case) for seed in range(1, 13))
+    assert sum("ftarget" in run.stop and len(run.checked) < 500 for run in runs) >= 7
 
 
 def test_the_blame_sorts_violations_by_their_face():
@@ -167,6 +168,8 @@ def test_a_boundary_that_may_pull_is_left_along_the_others(tilt, doubtful):
 
 
 def test_it_does_not_settle_on_a_bound_that_it_pays_to_leave():
+    """Left to the plain strategy, that takes thousands of calls."""
     case = PAPER["g10"]
-    opts = {"surrogate": True, "seed": 70, "bounds": [case.lower, case.upper], "verbose": -9}
-    assert cma.fmin2(case.f, case.start(70), None, opts, constraints=case.g)[1].best.f < case.target
+    opts = {"surrogate": True, "seed": 10, "bounds": [case.lower, case.upper], "verbose": -9}
+    es = cma.fmin2(case.f, case.start(10), None, opts | {"maxcevals": 800}, constraints=case.g)[1]
+    assert es.best.f < case.target

@@ -36,7 +36,7 @@ class GivenPoints(Phase):
         self.chosen: Outcome | None = None
         rows = self.context.evaluations.rows()
         for i in np.flatnonzero(rows.F < math.inf).tolist():
-            self._consider(self.context.ledger.recall(rows, i))
+            self._consider(self.context.ledger.outcome_of(rows, i))
         self._conclude()
 
     @property
@@ -74,8 +74,8 @@ class GivenPoints(Phase):
         elif rows.F.size:
             *others, closest = np.argsort(-rows.violations, kind="stable")
             for i in others:
-                self.search.note_infeasible(ledger.recall(rows, i))
-            self.search.learn(ledger.recall(rows, closest))
+                self.search.note_infeasible(ledger.outcome_of(rows, i))
+            self.search.learn(ledger.outcome_of(rows, closest))
 
     def _warm_start(self, rows: Rows, best: Outcome) -> WarmStart:
         """Its steps are as long as the way to the next best points."""

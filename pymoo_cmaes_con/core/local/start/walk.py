@@ -37,7 +37,6 @@ class Walk:
         self.violated = np.zeros(0, dtype=bool)
         self.amount = self.fewest = math.inf
         self.scale, self.reach = 1.0, tuned.FIRST_REACH
-        self.stride: Array | None = None
         self.axes: list[int] = []
         self.bisection: Bisection | None = None
 
@@ -55,9 +54,6 @@ class Walk:
             return self._anywhere(), "anywhere"
         if self.bisection is not None and not self.bisection.sent:
             return self.bisection.middle(), "halve"
-        if self.stride is not None:  # What has met one constraint often meets the next.
-            stride, self.stride = self.stride, None
-            return x + stride, "stride"
         if self.context.x0 is None and not self.met.any() and rng.random() < 0.5:
             return self._anywhere(), "anywhere"  # With no clue at all, any place is as good.
         lot = rng.random()
@@ -135,7 +131,6 @@ class Walk:
         near = np.abs((y - self.home) / self.box.step).max(initial=0) <= tether
         accepted = change < 0 or (change == 0 and move == "step" and near)
         if accepted:
-            self.stride = y - self.x if change < 0 else None
             self.x, self.violated, self.amount = y, violated, amount
         if change < 0:
             self.home = y
@@ -163,7 +158,7 @@ class Walk:
         """Begin a new walk at an infeasible point."""
         self.x, self.home, self.violated, self.amount = y, y, violated, amount
         self.scale, self.reach, self.fewest, self.idle = 1.0, tuned.FIRST_REACH, math.inf, 0
-        self.bisection = self.stride = None
+        self.bisection = None
         self.walks += 1
 
     def _watch_progress(self) -> None:
