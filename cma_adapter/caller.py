@@ -11,6 +11,7 @@ from pymoo_cmaes_con.core.ledger.failure_codes import FailureCodes
 from pymoo_cmaes_con.core.ledger.feasibility import EQUALITY_TOLERANCE, holds
 from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
 from pymoo_cmaes_con.core.values import Array, as_constraints, listed
+from pymoo_cmaes_con.driver import progress
 from pymoo_cmaes_con.driver.caller import Caller
 
 
@@ -51,7 +52,10 @@ class FunctionCaller(Caller):
         (x, stage), g, h = task, np.zeros(0), np.zeros(0)
         if stage is Stage.BOTH:
             g, h = (as_constraints(values, None) for values in self.rules(x, self.codes))
-        return g, h, self.objective(x, *self.args) if holds(g, h, EQUALITY_TOLERANCE) else None
+        if not holds(g, h, EQUALITY_TOLERANCE):
+            return g, h, None
+        progress.note_passed(g, h)
+        return g, h, self.objective(x, *self.args)
 
     def task(self, trial: Trial, stage: Stage, shares_memory: bool) -> Any:
         return trial.x.copy(), stage

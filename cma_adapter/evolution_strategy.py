@@ -285,8 +285,9 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
         space = self._search.space
-        points = [space.point(x, "An injected point") for x in solutions if x is not None]
-        self._search.injected += points
+        self._search.inject(
+            [space.point(x, "An injected point") for x in solutions if x is not None]
+        )
 
     def stop(
         self,

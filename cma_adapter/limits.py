@@ -52,13 +52,18 @@ class OptionLimits:
             or ledger.n_eq != linear.b_eq.size
         )
 
-    def apply(self, last_call: float = math.inf) -> None:
-        """Give the driver the budgets that are in force."""
+    def apply(self, last_call: float = math.inf, pause: float = math.inf) -> None:
+        """Give the driver the budgets that are in force.
+
+        `optimize` ends at the objective call `last_call`, and the run is to be complete by `pause`.
+        """
         limits, calls = self.limits, self._limit("maxfevals")
         points, limits.seconds = self._limit("maxcevals"), self._limit("timeout")
         limits.objective_calls = min(calls, last_call)
         limits.points = points if points == math.inf or self.constrained else math.inf
-        limits.pace(limits.points, calls, limits.seconds)
+        batches = self._limit("maxiter") - self.search.iterations
+        by_batches = limits.objective_calls_used + batches * self.search.width
+        limits.pace(limits.points, min(calls, by_batches, pause), limits.seconds)
 
     def _limit(self, name: str) -> float:
         return math.inf if name in self.ignored else self.opts[name]  # type: ignore[no-any-return]

@@ -14,12 +14,15 @@ from .limits import Callbacks, as_functions
 
 # This many batches with one and the same lowest value show that the values are relative to them.
 _RELATIVE = 5
+# A limit of fewer calls than this, or than a quarter of those so far, is one slice of a longer run.
+_SLICE = 30
 
 
 class Loop:
     """Runs `es` until it stops, or for `maxfun` more evaluations or `iterations` more batches.
 
     Attributes:
+        budget: The objective calls by which the run is to pace itself.
         lowest: The lowest value of each batch, for as long as it is always the same one.
     """
 
@@ -38,6 +41,8 @@ class Loop:
         self.last_call = es.countevals + maxfun
         self.least, self.most = es.countiter + min_iterations, es.countiter + iterations
         self.lowest: list[float] | None = None
+        more = min(maxfun, iterations * self.search.width)
+        self.budget = es.countevals + more if more >= max(_SLICE, es.countevals / 4) else math.inf
 
     def run(self, objective: Any, args: tuple[Any, ...], n_jobs: int | None, executor: Any) -> None:
         """Evaluate `objective` here, in `n_jobs` processes, or on an executor."""
@@ -93,7 +98,7 @@ class Loop:
             while not es.stop() or es.countiter < self.least:
                 if paused := es.countevals >= self.last_call or es.countiter >= self.most:
                     break
-                es._limits.apply(self.last_call)
+                es._limits.apply(self.last_call, self.budget)
                 trials = driver.batch(caller) if in_rounds or pool is None else self._gather(caller)
                 if not trials:
                     break
@@ -105,7 +110,7 @@ class Loop:
                 if es.opts["verb_log"] and es.countiter % es.opts["verb_log"] == 0:
                     es.logger.add()
                 es.disp(self.verb_disp)
-            es._limits.apply(self.last_call)
+            es._limits.apply(self.last_call, self.budget)
             if driver.running or (not paused and caller.rules.calls_user_code):
                 driver.settle(caller)
         if paused:

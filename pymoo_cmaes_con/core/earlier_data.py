@@ -11,6 +11,7 @@ from .ledger.ledger import Record
 from .ledger.table import Rows, joined, least
 from .search import Search
 from .values import Array
+from .verification import agree
 
 
 class Data(NamedTuple):
@@ -28,7 +29,8 @@ def feed(
     """Take evaluated points, which count against no budget, and `untried` ones.
 
     A search that has not begun starts at the best of them, or at x0 if `from_x0` says so. One that
-    is under way goes on from the best if it is better than its own, unless it is to begin `anew`.
+    is under way goes on from the best if it is better than its own, unless it is to begin `anew`
+    from its own log. The best point of any other data is evaluated again before it is believed.
     """
     space, ledger = search.space, search.ledger
     points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
@@ -37,11 +39,13 @@ def feed(
         _enter(search, usable, study=not begun)
     if not begun:
         search.begin_with(points, from_x0)
-        return
-    search.injected += points
-    if ledger.best is not None and ledger.best is not earlier:
-        search.hear_of(ledger.best)
-    search.review()
+    else:
+        search.inject(points)
+        if ledger.best is not None and ledger.best is not earlier:
+            search.hear_of(ledger.best)
+        search.review()
+    if ledger.best is not earlier and not anew:
+        search.distrust_the_best(look=True)
 
 
 def _usable(search: Search, data: Data) -> Data:
@@ -79,19 +83,39 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         G[coded], H[coded] = np.nan, np.nan
     meets = holds(G, H, ledger.tolerance)
     F = np.where(meets & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
-    if F[i := int(F.argmin())] < ledger.best_f:
-        ledger.best = Record(X[i].copy(), float(F[i]), G[i].copy(), H[i].copy(), 0, 0)
-    F[np.isin(F, ledger.codes.study(F[F < math.inf]))] = math.inf
+    told, F = F, np.where(np.isin(F, ledger.codes.study(F[F < math.inf])), math.inf, F)
     crashed = ~meets & np.isnan(np.c_[G, H]).all(axis=1)
-    G = np.where(crashed[:, None], G, np.fmin(G, math.inf))
     failed = np.where(meets | crashed, F == math.inf, np.nan)
-    rows = Rows(search.space.reduce(X.T).T, F, G, H, failed)
+    rows = Rows(
+        search.space.reduce(X.T).T,
+        F,
+        np.where(crashed[:, None], G, np.fmin(G, math.inf)),
+        H,
+        failed,
+    )
     if study and search.settings.noise is not False:
         search.run.noise.study(rows, X)
+    first = 0 if search.noise.found else _last_change(X, told, rows.failed)
+    if first:
+        ledger.forget(0, None, everything=True)
+        rows = rows.take(slice(first, None))
+    if told[i := first + int(told[first:].argmin())] < ledger.best_f:
+        ledger.best = Record(X[i].copy(), float(told[i]), G[i].copy(), H[i].copy(), 0, 0)
     own = ledger.table.rows
     if (own.G.shape[1], own.H.shape[1]) == (G.shape[1], H.shape[1]):
         rows = joined(own, rows)
     ledger.table.replace(_most_useful(search, rows))
+
+
+def _last_change(X: Array, F: Array, failed: Array) -> int:
+    """Return the row from which the data hold, if a later row has contradicted the best point."""
+    first = 0
+    while F[best := first + int(F[first:].argmin())] < math.inf:
+        again = best + np.flatnonzero((X[best:] == X[best]).all(axis=1) & (failed[best:] != 1))
+        if not again.size or agree(F[best], F[again[-1]]):
+            break
+        first = int(again[-1])
+    return first
 
 
 def _most_useful(search: Search, rows: Rows) -> Rows:

@@ -21,6 +21,9 @@ class Noise:
         resolution: The last digit of f near the best point, if f has only a few digits; else 0.
         f_error: The standard error of the result's value.
         pass_rate: The estimated chance that the result passes again.
+        passes: How many of the result's retests have had a value.
+        violations: How many have violated an inequality.
+        outliers: How many of those values have been left out of its mean.
     """
 
     found: bool = False
@@ -31,6 +34,9 @@ class Noise:
     resolution: float = 0.0
     f_error: float = 0.0
     pass_rate: float = 1.0
+    passes: int = 0
+    violations: int = 0
+    outliers: int = 0
 
     def is_finely_rounded(self, gain: float) -> bool:
         """Whether f has few digits, but enough to show its `gain` as more than a few steps."""

@@ -2,6 +2,9 @@
 
 Reasons = dict[str, float]
 
+# The ends of a descent that cast no doubt on its result.
+CRITERIA = {"tolfun", "tolx", "tolflatfitness"}
+
 _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
     "tolx": "converged: the steps have become negligible",
@@ -9,7 +12,8 @@ _MEANINGS = {
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
     "noisy": "the problem is noisy or has changed, so the best value is an estimate",
-    "unreliable": "the constraints are noisy, and the best point fails them too often",
+    "outliers": "some values lay far below the others and were left out; f_error covers them",
+    "unreliable": "the constraints are noisy, and the best point may fail them too often",
     "stalled": "the search stalled and may not be at an optimum; try restarts",
     "suspicious": "the best value looks like a failure code; if it is one, set failure_values",
     "nointerior": "the feasible set has no volume near the best point, which may be no optimum",

@@ -21,6 +21,7 @@ from .settings import Settings, Tolerances
 from .space.space import Space
 from .trial import Answer, Outcome, Proposal, Stage, Trial
 from .values import Array, as_objective, is_rounded
+from .verification import Verdict, Watch
 from .warm_start import WarmStart
 
 # This many finished points are remembered, to notice one that is told a second time.
@@ -58,6 +59,9 @@ class Search:
     Attributes:
         out: The trials that have been proposed and are not yet fully answered, oldest first.
         injected: Points of the user's that go out before the next ones of the run.
+        owed: How many points of the run go out before any more of those.
+        watch: What compares new outcomes with a best point that this process has not evaluated.
+        has_changed: Whether such a point has proved wrong, so that the earlier ones were dropped.
         diagnoses: Doubts about the result that an interface has come to.
         iterations: An interface's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
@@ -75,7 +79,10 @@ class Search:
         self.run = Run(space, settings, ledger, rng)
         self.out: list[Trial] = []
         self.injected: list[Array] = []
+        self.owed = self.injected_in_a_row = 0
         self.diagnoses: Reasons = {}
+        self.watch: Watch | None = None
+        self.has_changed = False
         self.iterations = self.iteration_points = 0
         self.half_told = self.busy = False
         self.lately: list[int] = []
@@ -85,7 +92,7 @@ class Search:
     @property
     def stop(self) -> Reasons:
         """Why the search has ended by itself; empty until then."""
-        return self.run.stop
+        return {} if self.watch and self.watch.looking else self.run.stop
 
     @property
     def best(self) -> Record | None:
@@ -269,6 +276,26 @@ class Search:
             self.run.begin(Given(x0, due))
             self.review()
 
+    def inject(self, points: list[Array]) -> None:
+        """Have points of the user's tried. Points that come all the time get half the places."""
+        self.injected += points
+        self.owed, self.injected_in_a_row = self.owed + self.injected_in_a_row, 0
+
+    def distrust_the_best(self, look: bool) -> None:
+        """Watch a best point that comes from elsewhere. With `look`, it is tried again at once."""
+        best, space = self.ledger.best, self.space
+        watched = self.watch is not None and self.watch.record is best
+        if best and not (
+            watched or self.noise.found
+        ):  # Under noise, the result is measured anyway.
+            rows = self.ledger.table.rows
+            self.watch = Watch(best, space.reduce(best.x), rows, space.box.step, look)
+            self.injected[:0] = [best.x] * look
+
+    def meets(self, target: float) -> bool:
+        """Whether the result is at or below the target, as far as can be told."""
+        return self.run.noise.meets(target) and not (self.watch and self.watch.looking)
+
     def hear_of(self, point: Record) -> None:
         """Let the run go on from a feasible point that was evaluated elsewhere."""
         y = self.space.reduce(point.x)
@@ -278,7 +305,7 @@ class Search:
         """Return what the search has found out."""
         run, embed, rows = self.run, self.space.embed, self.ledger.table.oldest_first()
         X = np.array([embed(y) for y in rows.Y]).reshape(-1, self.space.lower.size)
-        optima = [replace(each, y=embed(each.y)) for each in run.race.optima.found]
+        optima = [replace(each, y=self._told(each)) for each in run.race.optima.found]
         found = self.warm_start(), rows._replace(Y=X), optima, self.noise, run.own_end
         return State(self.restarts, self.stop, *found)
 
@@ -292,19 +319,21 @@ class Search:
             best = None if record is None else WarmStart(space.reduce(record.x), record.f)
             known = known and known.mapped(space.reduce, space.reduce_steps)
             run.resume(state.restarts, known, best, state.stop)
-        run.race.optima.found = [replace(each, y=space.reduce(each.y)) for each in state.optima]
+        run.race.optima.found = [
+            replace(each, y=space.reduce(each.y), x=each.y) for each in state.optima
+        ]
         run.own_end = state.own_end
 
     def optima(self) -> list[dict[str, Any]]:
         """Return the distinct local optima as plain data, best first. The first is the result."""
-        best, embed = self.best, self.space.embed
+        best = self.best
         if best is None:
             return []
         first, *others = self.run.race.all_optima() or [Optimum(best.x, best.f, math.inf, False)]
         converged = (first.converged or "neighbours" in self.stop) and not self.doubts
         rows = [(best.x, best.f, first.potential, converged)]
         others = [each for each in others if each.f >= best.f]  # A lower one was a lucky draw.
-        rows += [(embed(each.y), each.f, each.potential, each.converged) for each in others]
+        rows += [(self._told(each), each.f, each.potential, each.converged) for each in others]
         return [
             {"X": x.tolist(), "F": float(f), "potential": float(potential), "converged": converged}
             for x, f, potential, converged in rows
@@ -341,10 +370,23 @@ class Search:
         return np.linalg.norm(self.distribution()[1], axis=1)
 
     def _propose(self) -> Trial:
-        if self.injected and (self.out or self.ledger.n_points or self.space.x0 is None):
+        x0_is_due = not (
+            self.out or self.ledger.n_points or self.ledger.best or self.space.x0 is None
+        )
+        if self.injected and not (x0_is_due or (self.owed and self.run.has_point)):
+            self.injected_in_a_row += 1
             return self.ask_at(self.injected.pop(0))
+        self.owed, self.injected_in_a_row = max(self.owed - 1, 0), 0
         proposal = self.run.propose()
-        self.out.append(Trial(self.space.embed(proposal.y), proposal))
+        x, moved = self.space.embed(proposal.y), False
+        if not math.isfinite(
+            sum(x.tolist())
+        ):  # Whatever has broken down, user code must not see it.
+            anchor = self.space.centre if self.best is None else self.space.reduce(self.best.x)
+            y = anchor + self.space.box.step * self.rng.standard_normal(anchor.size)
+            y = self.space.box.clip(self.space.moving_lattice.round(self.space.box.fold(y)))
+            x, moved = self.space.embed(y), True
+        self.out.append(Trial(x, proposal, moved=moved))
         return self.out[-1]
 
     def _read(self, answers: Sequence[Answer], commit: bool = True) -> list[Reading]:
@@ -390,7 +432,40 @@ class Search:
         if seen.f < math.inf and (astray or ledger.codes.screen(x, seen.f) == math.inf):
             seen = seen._replace(f=math.inf)
         ledger.tabulate(seen)
-        self.run.learn(seen)
+        if self.watch is None or self._stands(self.watch, seen, trial.number, reading.f):
+            self.run.learn(seen)
+
+    def _stands(self, watch: Watch, seen: Outcome, number: int, f: float) -> bool:
+        """Return whether the inherited best point survives an outcome. If not, begin anew."""
+        ledger, new = (
+            self.ledger,
+            Record(seen.x, f, seen.g, seen.h, number, self.ledger.n_objective),
+        )
+        verdict = watch.judge(seen, new, self.settings.horizon - ledger.n_points)
+        if verdict is Verdict.LOOK:
+            watch.looking, self.injected[:0] = True, [watch.record.x]
+        elif verdict is Verdict.CONFIRMED or self.noise.found:
+            self.watch = None
+        elif verdict is Verdict.NOTHING:
+            self.watch = watch if watch.looking or ledger.best is watch.record else None
+        else:
+            self.has_changed |= verdict is Verdict.CHANGED
+            ledger.forget(watch.outcomes, watch.best, everything=verdict is Verdict.CHANGED)
+            self.watch, self.run = (
+                None,
+                Run(self.space, self.settings, ledger, self.rng, self.restarts),
+            )
+            own = watch.best and WarmStart(self.space.reduce(watch.best.x), watch.best.f)
+            self.run.begin(own if own and verdict is Verdict.CHANGED else Given(None, []))
+            for trial in self.out:
+                trial.proposal = Proposal(trial.proposal.y)
+                self.run.note_out(trial.proposal)
+            self.review()
+            return False
+        return True
+
+    def _told(self, optimum: Optimum) -> Array:
+        return self.space.embed(optimum.y) if optimum.x is None else optimum.x
 
 
 def _for_the_log(f: Any) -> float:

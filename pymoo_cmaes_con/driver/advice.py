@@ -24,6 +24,10 @@ _LOST = {
     "timeout": "An evaluation took longer than eval_timeout",
     "death": "The process of an evaluation died",
 }
+_CALL_IT_ONCE = (
+    "Your function has returned NaN, None or a failure code, or has raised an exception that is "
+    "caught. Call it once at x0, to see whether it works at all."
+)
 _USE_VALUES = (
     'The constraints give values and not only signs: with start="violation", the search for a '
     "start reads them, and often needs only a few dozen calls."
@@ -43,7 +47,8 @@ class Adviser:
         self.search = search
         self.given: set[str] = set()
         self.began: tuple[float, int] | None = None
-        self.verbose = self.told_of_noise = self.took_long = False
+        self.verbose = self.took_long = False
+        self.noise: Noise | None = None
         self.lost = 0
         self.running: int | None = None
         self.best, self.first_point = search.best, search.ledger.n_points
@@ -61,13 +66,26 @@ class Adviser:
     def in_passing(self) -> None:
         """Warn of what the user could mend while the search goes on."""
         search, ledger = self.search, self.search.ledger
-        if not self.told_of_noise and (
-            search.noise.found
-            or search.noise.is_finely_rounded(search.run.race.first_f - ledger.best_f)
+        noise = search.noise
+        if noise is not self.noise and search.settings.noise is None:
+            self.noise = noise
+            if noise.found:
+                self.say(_on_noise(noise))
+            elif noise.rounded and noise.is_finely_rounded(search.run.race.first_f - search.best_f):
+                self.say(
+                    "The run will end at the resolution of f: "
+                    f"f is rounded, to about {noise.resolution:g}."
+                )
+        if search.has_changed:
+            search.has_changed = False
+            self.say(
+                "The best earlier point has not given its outcome again: the functions have "
+                "changed, or are noisy. The earlier points are dropped, and the search begins anew."
+            )
+        if ledger.best is None and ledger.failures["no value"] >= max(
+            _ONLY_LOST, ledger.n_objective
         ):
-            self.told_of_noise = True
-            if search.settings.noise is None:
-                self.say(_on_noise(search.noise))
+            self.say(f"No evaluation has given a value so far. {_CALL_IT_ONCE}")
         if ledger.n_points > self.first_point + _TIMED and ledger.best and not self.verbose:
             return
         long = ledger.best is None and ledger.n_points > _LONG_START * (search.space.lower.size + 1)
@@ -142,8 +160,6 @@ class Adviser:
 
 
 def _on_noise(noise: Noise) -> str:
-    if not noise.found:
-        return f"f is rounded, to about {noise.resolution:g}. The run will end at that resolution."
     what = "rough on a small scale" if noise.rough else "noisy"
     found = [f"f is {what}, by about {noise.std:.2g}"] * (noise.std > 0)
     found += ["a point that has passed the constraints may fail them next time"] * noise.flags
@@ -174,8 +190,14 @@ def _on_ending(search: Search) -> list[str]:
         )
     if "unreliable" in reasons:
         messages.append(
-            f"The best point passed only about {search.noise.pass_rate:.0%} of its re-tests, less "
-            "than pass_rate asks for. Allow more calls, or check that any design can be that safe."
+            f"The best point passed about {search.noise.pass_rate:.0%} of its re-tests, which "
+            "does not show that it meets pass_rate. Allow more calls, or check that any design can "
+            "be that safe."
+        )
+    if "outliers" in reasons:
+        messages.append(
+            f"At the best point, {search.noise.outliers} values lay far below the others, and are "
+            "left out of its mean. f_error is large enough to cover them."
         )
     if "penalised" in reasons:
         messages.append(
@@ -201,15 +223,16 @@ def _on_ending(search: Search) -> list[str]:
 
 def _on_no_feasible_point(ledger: Ledger) -> str:
     met, closest = ledger.met, ledger.closest
+    remedy = (
+        "Check that the constraints (feasible means G <= 0 and H = 0) do not contradict each "
+        "other or the bounds, or try a feasible x0, tighter bounds or restarts."
+    )
     unanswered = closest is not None and np.isnan(np.r_[closest.g, closest.h]).all()
     if (closest and ledger.amount(closest.g, closest.h) == 0) or (unanswered and not met.any()):
         cause = "The evaluation failed (NaN, None or inf) wherever no constraint was violated."
+        remedy = remedy if ledger.violated[:-1].any() else _CALL_IT_ONCE
     elif (met == 0).any():
         cause = f"Never met: {ledger.names(np.flatnonzero(met == 0))}."
     else:
         cause = f"Never met together; the hardest first: {ledger.names(np.argsort(met))}."
-    return (
-        f"No feasible point was found in {ledger.n_points:,} evaluations. {cause} "
-        "Check that the constraints (feasible means G <= 0 and H = 0) do not contradict each "
-        "other or the bounds, or try a feasible x0, tighter bounds or restarts."
-    )
+    return f"No feasible point was found in {ledger.n_points:,} evaluations. {cause} {remedy}"

@@ -57,6 +57,7 @@ class AskTell:
                 "Instead of resampling, tell NaN for a point that cannot be evaluated."
             )
         recorder.hold_files()
+        recorder.has_asked = True
         trials = self._repeat(number, caller) or (
             self._feasible(number, caller) if caller.checks else self._unchecked(number, least)
         )
@@ -92,6 +93,7 @@ class AskTell:
             [a._replace(x=None) if c else a for a, c in zip(answers, changed, strict=True)]
         )
         recorder.hold_files()
+        recorder.has_asked = True
         if any(changed) or recorder.in_place.repeat is not None:
             answers = recorder.in_place.sift(answers, changed)
         order: dict[Trial | None, int] = {trial: i for i, trial in enumerate(arrays)}

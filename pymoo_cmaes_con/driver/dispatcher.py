@@ -1,12 +1,16 @@
 """Evaluation on workers: a new point goes out whenever one comes back."""
 
 import contextlib
+import os
 import sys
+import tempfile
+import uuid
 from collections.abc import Iterable
 from typing import Any
 
 from ..core.ledger.table import key_of
-from ..core.trial import Stage, Trial
+from ..core.trial import Answer, Stage, Trial
+from . import progress
 from .caller import Caller
 from .pool import Lost, Pool, Raised
 from .recorder import FATAL_DEATHS, Recorder
@@ -17,12 +21,15 @@ class Dispatcher:
 
     Attributes:
         suspects: The trials that were out when a worker of the user's executor died.
+        notes: For each running trial, the file in `folder` that shows its `progress`.
     """
 
     def __init__(self, recorder: Recorder, pool: Pool) -> None:
         self.recorder, self.search, self.limits = recorder, recorder.search, recorder.limits
         self.pool = pool
         self.suspects: list[Trial] = []
+        self.folder = tempfile.TemporaryDirectory(prefix="cmaes-con-", ignore_cleanup_errors=True)
+        self.notes: dict[Trial, str] = {}
 
     def step(self, caller: Caller) -> None:
         """Go on until an evaluation has ended, or until none is running or may begin."""
@@ -33,7 +40,7 @@ class Dispatcher:
                 while (room := pool.has_room(self.search.width)) and (trial := self._next(caller)):
                     self._start(caller, caller.prepare([trial])[0])
             if not pool.awaited and (room or not self._affords(caller)):
-                self._give_up_overdue()
+                self._give_up_overdue(caller)
                 return
             pool.wait()
             self._take(caller, pool.outcomes())
@@ -62,7 +69,7 @@ class Dispatcher:
         while self.pool.awaited:
             self.pool.wait()
             self._take(caller, self.pool.outcomes())
-        self._give_up_overdue()
+        self._give_up_overdue(caller)
 
     def rescue(self, caller: Caller) -> None:
         """Settle after an exception. Further ones are passed over, but Ctrl-C ends the waiting."""
@@ -73,13 +80,12 @@ class Dispatcher:
             if not self.pool.awaited:
                 break
             if not announced:
-                line = (
-                    f"Waiting for {self.pool.awaited} running evaluations, to keep their results."
-                )
+                keeps = ", to keep their results" * self.pool.is_sheltered
+                line = f"Waiting for {self.pool.awaited} running evaluations{keeps}."
                 print(f"{line} Press Ctrl-C to stop at once.", file=sys.stderr, flush=True)
                 announced = True
             self.pool.wait()
-        self._give_up_overdue()
+        self._give_up_overdue(caller)
         if len(self.suspects) == 1:  # No other point can be the cause.
             self.recorder.deaths[key_of(self.suspects[0].x)] = FATAL_DEATHS
 
@@ -109,7 +115,8 @@ class Dispatcher:
             return
         task = caller.task(trial, _stage(caller, trial), pool.shares_memory)
         recorder.before_call([trial] if pool.shares_memory else [])
-        pool.start(trial, task)
+        self.notes[trial] = os.path.join(self.folder.name, uuid.uuid4().hex)
+        pool.start(trial, (task, self.notes[trial]))
 
     def _take(
         self, caller: Caller, outcomes: Iterable[tuple[Trial, Any]], quietly: bool = False
@@ -128,6 +135,10 @@ class Dispatcher:
 
     def _take_one(self, caller: Caller, trial: Trial, outcome: Any) -> None:
         recorder = self.recorder
+        if isinstance(outcome, Lost) and outcome.kind == "overdue":
+            self.search.give_up(trial)
+            return
+        paid = self._take_note(caller, trial, isinstance(outcome, Raised | Lost))
         if isinstance(outcome, Raised):
             if outcome.is_death:  # One dead worker breaks a whole executor.
                 recorder.deaths[key_of(trial.x)] = recorder.deaths_at(trial) + 1
@@ -137,14 +148,26 @@ class Dispatcher:
             raise outcome.error
         if not isinstance(outcome, Lost):
             recorder.record([caller.answer(trial, _stage(caller, trial), outcome)])
-        elif outcome.kind == "overdue":
-            self.search.give_up(trial)
         else:
-            recorder.record_failure(trial, outcome.kind)
+            recorder.record_failure(trial, outcome.kind, paid)
 
-    def _give_up_overdue(self) -> None:
+    def _take_note(self, caller: Caller, trial: Trial, unfinished: bool) -> bool:
+        """Record the constraints of an unfinished call; return whether f may have been called."""
+        passed = progress.take(self.notes.pop(trial))
+        if not (unfinished and caller.separate) or trial.number:
+            return True
+        if passed:
+            self.recorder.record([Answer(trial, passed[0], passed[1], stage=Stage.CONSTRAINTS)])
+        return passed != []
+
+    def _give_up_overdue(self, caller: Caller) -> None:
         for future in list(self.pool.running):
-            self.recorder.record_failure(self.pool.running.pop(future)[0], "timeout")
+            self._take_one(caller, self.pool.running.pop(future)[0], Lost("timeout"))
+
+    def close(self) -> None:
+        """Stop the workers, if they are ours."""
+        self.pool.close()
+        self.folder.cleanup()
 
 
 def _stage(caller: Caller, trial: Trial) -> Stage:

@@ -82,7 +82,7 @@ class Driver:
             self.recorder.close(failed)
         finally:
             if dispatcher is not None:
-                dispatcher.pool.close()
+                dispatcher.close()
 
     def wind_up(self) -> None:
         """End the run, and warn of what is wrong with the result."""

@@ -96,5 +96,5 @@ class Limits:
         if measure is Measure.SECONDS:
             return self.elapsed >= limit
         if measure is Measure.TARGET:
-            return self.search.run.noise.meets(limit)
+            return self.search.meets(limit)
         return self.left(measure, limit) < 1

@@ -8,11 +8,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ..core.search import Search
-from ..core.space.space import Space
 from ..core.trial import Trial
 from ..core.values import Array, as_floats
 
-# A point may lie beyond a bound by this share, as it does after single precision or a text file.
+# Single precision changes a number by up to this share.
 _ROUNDING = 1e-6
 
 
@@ -39,9 +38,13 @@ def match(search: Search, X: Sequence[Any], arrays: dict[Trial, Array]) -> list[
             del free[trial]
             moved = not _same(x, trial.x)
             found[i] = Match(trial, x.copy() if moved else None, moved)
-        elif any(_same(x, other.x) for other in arrays):
+        elif any(_same(x, t.x) for t in arrays) and not any(_is_short_for(x, t.x) for t in free):
             raise wrong_count(len(arrays), len(X))
-    new = {i: _new_point(search.space, X[i]) for i in range(len(X)) if i not in found}
+    new = {
+        i: search.space.told(X[i], "A told point that was not asked for")
+        for i in range(len(X))
+        if i not in found
+    }
     found |= {i: Match(None, x) for i, x in new.items()}
     if new and (not free or any(trial.kept for trial in free)):
         _refuse_repeats(search, list(new.values()), list(free))
@@ -71,14 +74,6 @@ def wrong_count(asked: int, told: int) -> ValueError:
         f"ask returned {asked} points, but tell got {told}, or one of them twice. "
         "Tell the whole batch, as a list even if it has one point."
     )
-
-
-def _new_point(space: Space, value: Any) -> Array:
-    x = as_floats(value, "A told point").squeeze()
-    if x.size == space.lower.size:
-        inside = np.clip(x.ravel(), space.lower, space.upper)
-        x = inside if np.allclose(x.ravel(), inside, _ROUNDING, 0) else x
-    return space.told(x, "A told point that was not asked for")
 
 
 def _is_short_for(x: Array, exact: Array) -> bool:

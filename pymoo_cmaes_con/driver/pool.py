@@ -8,6 +8,7 @@ from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
     Future,
+    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
@@ -15,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.trial import Trial
+from . import progress
 
 # Waiting is cut into such spans, since Ctrl-C cannot interrupt it on Windows.
 POLL_SECONDS = 0.5
@@ -47,9 +49,10 @@ class Pool(ABC):
         overdue: Those that are past their deadline, but could not be stopped.
         size: The number of workers, if it is known.
         shares_memory: Whether the workers are threads of this process.
+        is_sheltered: Whether Ctrl-C leaves the evaluations running.
     """
 
-    shares_memory = False
+    shares_memory, is_sheltered = False, True
     size: int | None = None
 
     def __init__(self, timeout: float | None) -> None:
@@ -77,7 +80,7 @@ class Pool(ABC):
 
     @abstractmethod
     def start(self, trial: Trial, task: Any) -> None:
-        """Hand a task to a worker."""
+        """Hand a task, with the path for its `progress`, to a worker."""
 
     @abstractmethod
     def wait(self) -> None:
@@ -107,17 +110,22 @@ class ExecutorPool(Pool):
         self.executor = executor
         self.shares_memory = isinstance(executor, ThreadPoolExecutor)
 
+        self.is_sheltered = not isinstance(executor, ProcessPoolExecutor)
+        self.client: Any = getattr(executor, "_client", None)  # Dask's.
         self.size = getattr(executor, "_max_workers", None)
-        self.last_overdue = 0.0
+        self.last_overdue, self.counted = 0.0, (-math.inf, 0)
 
     def load(self, job: Callable[[Any], Any]) -> None:
         self.job = job
 
     def has_room(self, width: int) -> bool:
-        return self.awaited < min(width, (self.size or width) - len(self.overdue))
+        # Dask does not say when a task begins. For a time limit, none must wait in its queue.
+        size = max(self._threads(), 1) if self.client and self.timeout < math.inf else self.size
+        return self.awaited < min(width, (size or width) - len(self.overdue))
 
     def start(self, trial: Trial, task: Any) -> None:
-        self.running[self.executor.submit(self.job, task)] = trial, time.monotonic() + self.timeout
+        self.running[self.executor.submit(progress.run, self.job, *task)] = trial, math.inf
+        self._start_clocks()
 
     def wait(self) -> None:
         if (
@@ -133,6 +141,7 @@ class ExecutorPool(Pool):
 
     def outcomes(self) -> Iterator[tuple[Trial, Any]]:
         self.overdue = {future for future in self.overdue if not future.done()}
+        self._start_clocks()
         for future, (trial, deadline) in list(self.running.items()):
             if future.done():
                 del self.running[future]
@@ -141,6 +150,20 @@ class ExecutorPool(Pool):
                 self.overdue.add(future)
                 self.last_overdue = deadline
                 yield trial, Lost("overdue")
+
+    def _start_clocks(self) -> None:
+        """Time in a queue does not count. An executor that cannot tell is taken to have none."""
+        for future, (trial, deadline) in self.running.items() if self.timeout < math.inf else ():
+            if deadline == math.inf and (
+                self._threads() if self.client else future.running() or not self.size
+            ):
+                self.running[future] = trial, time.monotonic() + self.timeout
+
+    def _threads(self) -> int:
+        """Return the threads of a Dask cluster, which may grow and shrink."""
+        if time.monotonic() > self.counted[0] + POLL_SECONDS:
+            self.counted = time.monotonic(), sum(self.client.nthreads().values())
+        return self.counted[1]
 
 
 def outcome_of(future: "Future[Any]") -> Any:

@@ -29,10 +29,13 @@ class Recorder:
         risked: The trials whose evaluation is under way in this very process.
         deaths: How often in a row a process has died at a point, by its key.
         recorded: Each trial and its answer, until an interface takes them; None if none does.
+        has_asked: Whether the user has asked for points, or told some, in a loop of their own.
         guarded: Whether an exception would lead to `close`.
     """
 
     def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
+        if resume not in (True, False, None):
+            raise ValueError(f"resume must be True or False, got {resume!r}.")
         self.files: Files | None = None
         self.search = fresh
         if resume or checkpoint is not None or log is not None:
@@ -44,13 +47,14 @@ class Recorder:
                 lock.release(files.paths, self)
                 raise
             self.files = files
+            self.search.distrust_the_best(look=False)
         self.in_place = InPlace(self.search)
         self.limits, self.adviser = Limits(self.search, self.in_place), Adviser(self.search)
         self.given: dict[Trial, Array] = {}
         self.risked: list[Trial] = []
         self.deaths = self.files.journal.deaths if self.files else {}
         self.recorded: list[tuple[Trial, Answer]] | None = None
-        self.shield, self.guarded = Shield(), False
+        self.shield, self.guarded, self.has_asked = Shield(), False, False
         if log is None and self.search.logged is not None:
             self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
 
@@ -75,10 +79,10 @@ class Recorder:
                 self.files.update(self.search, self.guarded, self.risked)
         self.adviser.in_passing()
 
-    def record_failure(self, trial: Trial, kind: str) -> None:
-        """Record an evaluation that has ended without an answer."""
+    def record_failure(self, trial: Trial, kind: str, paid: bool = True) -> None:
+        """Record an evaluation that has ended without an answer; `paid` if f was called."""
         stage = Stage.OBJECTIVE if trial.number else Stage.BOTH
-        self.record([Answer(trial, None, None, None, None, True, stage, kind)])
+        self.record([Answer(trial, None, None, None, None, paid, stage, kind)])
         self.adviser.on_failure(kind, trial.x)
 
     def deaths_at(self, trial: Trial) -> int:
@@ -123,7 +127,7 @@ class Recorder:
         newly_kept = [trial for trial in self.given if not (trial.kept or failed)]
         for trial in newly_kept:
             trial.kept = True
-        self.files.close(self.search)
+        self.files.close(self.search, self.has_asked)
         for trial in newly_kept:
             trial.kept = False
         lock.release(self.files.paths, self)

@@ -1,9 +1,11 @@
 """What runs in one of our worker processes."""
 
 import contextlib
+import math
 import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -11,17 +13,22 @@ from typing import Any
 
 import cloudpickle
 import psutil
+from loky import process_executor
 
-from . import reaper
+from . import progress, reaper
 
 _job: list[Any] = []
 
 
 def receive(job: bytes) -> None:
-    """Keep the job. The worker leads a session, which Ctrl-C does not reach."""
+    """Keep the job. Ctrl-C must not reach the worker, so it leads a session or ignores that."""
     _job[:] = [job]
     if hasattr(os, "setsid"):
         os.setsid()
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # loky takes a process that has grown for leaking, but user code may load a large model.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 
@@ -36,7 +43,7 @@ def apply(task: Any) -> tuple[int, Any]:
     """Return this process and the job's result."""
     prepare()
     try:
-        return os.getpid(), _job[0](task)
+        return os.getpid(), progress.run(_job[0], *task)
     except Exception as error:
         try:
             pickle.loads(cloudpickle.dumps(error))
@@ -55,4 +62,4 @@ def _follow_parent() -> None:
     pid = os.getppid() if parent is None or parent.pid is None else parent.pid
     while os.getppid() == pid and psutil.pid_exists(pid):
         time.sleep(1)
-    reaper.kill(os.getpid())
+    reaper.kill(os.getpid(), psutil.Process())

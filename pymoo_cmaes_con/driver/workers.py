@@ -3,6 +3,7 @@
 import atexit
 import math
 import numbers
+import os
 import subprocess
 import sys
 import threading
@@ -57,7 +58,7 @@ class _Slot:
     def __init__(self, job: bytes) -> None:
         self.executor = loky.ProcessPoolExecutor(1, initializer=worker.receive, initargs=(job,))
         self.future: Future[Any] | None = self.executor.submit(worker.prepare)
-        self.pid = 0
+        self.pid, self.process = 0, None
 
     @property
     def has_died(self) -> bool:
@@ -140,6 +141,7 @@ class Workers(Pool):
         for slot in list(self.slots):
             self._discard(slot)
         if self.reaper is not None:
+            self._tell_reaper(0)
             self.reaper.communicate()
             self.reaper = None
 
@@ -147,8 +149,8 @@ class Workers(Pool):
         slot.future = None
         if not isinstance(outcome, Raised):
             pid, result = outcome
-            if pid != slot.pid:  # loky also renews a process whose memory has grown.
-                slot.pid = pid
+            if pid != slot.pid:
+                slot.pid, slot.process = pid, reaper.identify(pid)
                 self._tell_reaper(pid)
             return result
         if loading:
@@ -168,7 +170,7 @@ class Workers(Pool):
         if sum(each.pid > 0 for each in self.slots) < self.size:
             self.spares = min(self.spares + 1, (self.size + 1) // 2)
         if slot.pid:
-            reaper.kill(slot.pid)
+            reaper.kill(slot.pid, slot.process)
             self._tell_reaper(-slot.pid)
         slot.executor.shutdown(kill_workers=True)
 
@@ -178,6 +180,18 @@ class Workers(Pool):
 
 
 _open: "weakref.WeakSet[Workers]" = weakref.WeakSet()
+
+
+def _disown() -> None:
+    """A forked child must neither end the workers nor keep the reaper waiting for its input."""
+    for workers in _open:
+        if workers.reaper is not None and workers.reaper.stdin is not None:
+            workers.reaper.stdin.close()
+        workers.slots, workers.reaper = [], None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown)
 
 
 def _close_all() -> None:

@@ -16,6 +16,7 @@ from ..core.ledger.ledger import Ledger
 from ..core.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..driver.caller import Caller
+from .by_reference import Parcel
 from .individuals import Row, population, stamp
 from .internals import Output, evaluate_directly, is_stock, output_of
 from .on_worker import AlgorithmOnWorker, evaluate_task
@@ -58,12 +59,25 @@ class ProblemCaller(Caller):
         return trials
 
     def call(self, trials: list[Trial], stage: Stage) -> Iterator[Answer]:
+        orientation = self.algorithm._orientation
+        if (
+            len(trials) > 1
+            and not self.separate
+            and orientation.is_unknown(self.problem, len(trials))
+        ):
+            with orientation.watching(self.problem):
+                answers = list(self.call(trials[:1], stage))
+            yield from answers
+            trials = trials[1:]
         X = self.variables.decode_all([trial.x for trial in trials])
         if len(trials) == 1 and not (self.separate and stage is Stage.BOTH):
             yield from self._evaluate(trials, X, stage)
             return
         failure = None
-        with PartialBatch(self.problem) as partial_batch:
+        with (
+            PartialBatch(self.problem) as partial_batch,
+            orientation.watching(None if self.separate else self.problem),
+        ):
             try:
                 answers = self._evaluate(trials, X, stage)
             except BaseException as error:
@@ -85,7 +99,13 @@ class ProblemCaller(Caller):
                 problem.do = self.problem.do
         ledger = self.search.ledger
         rules = Ledger(None, None, ledger.codes.declared, ledger.tolerance)
-        return partial(evaluate_task, problem, {"ledger": rules} if self.separate else {})
+        fixed = {"ledger": rules} if self.separate else {}
+        job = partial(evaluate_task, problem, self.variables, fixed)
+        if shares_memory or not (objects := self.variables.objects):
+            return job
+        return Parcel(
+            job, objects, [*type(problem).__mro__, *filter(callable, vars(problem).values())]
+        )
 
     def task(self, trial: Trial, stage: Stage, shares_memory: bool) -> Any:
         more: dict[str, Any] = {"checked": stage is Stage.OBJECTIVE} if self.separate else {}
@@ -93,7 +113,7 @@ class ProblemCaller(Caller):
             algorithm = self.algorithm
             seen = AlgorithmOnWorker(algorithm.n_iter, algorithm.n_iter, dict(algorithm.data))
             more["algorithm"] = algorithm if shares_memory else seen
-        return self.variables.decode_all([trial.x]), self._names(stage), more
+        return trial.x.copy(), self._names(stage), more
 
     def answer(self, trial: Trial, stage: Stage, result: Any) -> Answer:
         if self.problem.callback is not None:

@@ -87,6 +87,8 @@ def split_sampling(
         raise TypeError("sampling takes points, not a path. Pass read_log(path).")
     if isinstance(sampling, Individual):
         sampling = population([sampling])
+    if variables.names and hasattr(sampling, "iterrows"):  # A pandas DataFrame.
+        sampling = [row for _, row in sampling.iterrows()]
     if not isinstance(sampling, Population):
         points = [variables.encode(x) for x in sampling] if variables.names else sampling
         return None, np.atleast_2d(as_floats(points, "sampling"))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .internals import Output, evaluate_directly
+from .variables import Variables
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class AlgorithmOnWorker:
 
 
 def evaluate_task(
-    problem: Any, fixed: dict[str, Any], task: tuple[Any, list[str], dict[str, Any]]
+    problem: Any, variables: Variables, fixed: dict[str, Any], task: tuple[Any, list[str], Any]
 ) -> Output:
-    X, names, more = task
-    return evaluate_directly(problem, X, names, **fixed, **more)
+    """Evaluate one point. It is decoded here, so that options are the worker's own objects."""
+    x, names, more = task
+    return evaluate_directly(problem, variables.decode_all([x]), names, **fixed, **more)

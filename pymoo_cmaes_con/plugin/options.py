@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..storage.cells import Cell
+
 
 class Options:
     """Translates between options, their places, and the labels that files have for them.
@@ -41,8 +43,9 @@ class Options:
             for i, pair in enumerate(zip(self.options, self.labels, strict=True)):
                 if test(*pair):  # type: ignore[no-untyped-call]
                     return i
+        place = value.place if isinstance(value, Cell) else ""
         raise ValueError(
-            f"{value!r} is not among the options of {self.name!r}: {self.labels[:20]}."
+            f"{place}{value!r} is not among the options of {self.name!r}: {self.labels[:20]}."
         )
 
 

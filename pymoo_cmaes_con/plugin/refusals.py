@@ -16,10 +16,7 @@ def arguments_of(kind: type) -> list[str]:
 def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> None:
     """Raise for the first keyword that is not `allowed`, and name the nearest one of `kind`."""
     for name in given:
-        if name in ("maximize", "maximise"):
-            raise TypeError(
-                f"There is no argument {name!r}. To maximise f, negate it: minimise -f."
-            )
+        _refuse_maximising(name)
         if name not in allowed:
             hint = suggestion(name, [*arguments_of(kind), *allowed])
             raise TypeError(f"{kind.__name__} got an unknown argument {name!r}.{hint}")
@@ -28,10 +25,16 @@ def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> 
 def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
     """Raise for a near miss only, since users also pass data of their own through `minimize`."""
     for name in given:
+        _refuse_maximising(name)
         if name not in known and name in ("surrogate", "pop_size", "batch_size"):
             raise TypeError(f"The argument {name!r} belongs to the other strategy.")
         if name not in known and (hint := suggestion(name, known, cutoff=0.8)):
             raise TypeError(f"minimize got an unknown argument {name!r}.{hint}")
+
+
+def _refuse_maximising(name: str) -> None:
+    if name.lower() in ("maximize", "maximise", "maximum"):
+        raise TypeError(f"There is no argument {name!r}. To maximise f, negate it: minimise -f.")
 
 
 def check_problem(problem: Any) -> None:

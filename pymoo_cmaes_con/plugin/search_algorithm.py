@@ -19,6 +19,7 @@ from . import refusals, termination
 from .caller import ProblemCaller, is_split
 from .individuals import Generation, from_record, population, stamp
 from .internals import GenerationalAlgorithm
+from .orientation import Orientation
 from .output import StrategyOutput
 from .setting_up import open_driver
 from .variables import Variables
@@ -161,7 +162,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         size = _EVALS_PER_GEN if self.evals_per_gen is None else self.evals_per_gen
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
-        self._variables = Variables(problem)
+        self._variables, self._orientation = Variables(problem), Orientation()
         self._driver = driver = open_driver(self, self._settings(), self._variables)
         self._search, self._limits = search, limits = driver.search, driver.limits
         driver.recorder.recorded, limits.other_points = [], self.evaluator.n_eval
@@ -197,7 +198,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _set_limits(self, least: int) -> None:
         self._limits.points = self._limits.points_used + max(self._budget_left(), least)
         points, seconds = termination.limits_of(self.termination)
-        self._limits.pace(points - self._limits.other_points, math.inf, seconds)
+        generations = termination.generations_of(self.termination) * self._generation_size
+        self._limits.pace(min(points - self._limits.other_points, generations), math.inf, seconds)
 
     def _must_watch(self, caller: ProblemCaller) -> bool:
         """Whether anything but the search and the budget could end the run, or looks at it."""

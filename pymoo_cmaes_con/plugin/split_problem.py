@@ -13,6 +13,7 @@ from ..constraints import Constraints
 from ..core.ledger.feasibility import holds
 from ..core.ledger.ledger import Ledger
 from ..core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
+from ..driver import progress
 from .internals import equality_tolerance
 from .refusals import refuse_unknown
 
@@ -138,6 +139,8 @@ class SplitProblem(Problem):
             G, H = (np.array(values) for values in zip(*pairs, strict=True))
             out |= {name: values for name, values in (("G", G), ("H", H)) if values.size}
             feasible = holds(G, H, equality_tolerance() if ledger is None else ledger.tolerance)
+            if "F" in out and feasible.all():
+                progress.note_passed(G[0], H[0])
         if "F" in out:
             out["F"] = np.full(len(X), math.inf)
             if feasible.any():

@@ -103,6 +103,14 @@ def limits_of(termination: Termination) -> tuple[float, float]:
     return points, seconds
 
 
+def generations_of(termination: Termination) -> float:
+    """Return the generations after which it is met at the latest; inf for no limit."""
+    if isinstance(termination, MaximumGenerationTermination):
+        return termination.n_max_gen or math.inf
+    choose = max if isinstance(termination, TerminateIfAll) else min
+    return choose(map(generations_of, _parts(termination)), default=math.inf)
+
+
 def is_a_count(termination: Termination) -> bool:
     """Whether it can be met only by a number of points, or at the end of a generation."""
     if isinstance(termination, TimeBasedTermination | TargetTermination):

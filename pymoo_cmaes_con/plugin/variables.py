@@ -10,6 +10,7 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from ..core.space.lattice import Lattice
 from ..core.values import Array, as_floats, as_indices, suggestion
+from ..storage.cells import Cell
 from .options import Options
 
 
@@ -58,6 +59,14 @@ class Variables:
         """For each variable in `vars`, the labels of its options if they have no order."""
         return [kind.labels if isinstance(kind, Options) else None for kind in self.kinds]
 
+    @property
+    def objects(self) -> list[Any]:
+        """The options that are neither text nor numbers, and so may differ from their copies."""
+        options = (
+            option for kind in self.kinds if isinstance(kind, Options) for option in kind.options
+        )
+        return [each for each in options if not isinstance(each, str | numbers.Number | None)]
+
     def indices(self, given: Any, argument: str) -> Any:
         """Return the places of variables that are given by their names, or else what is given."""
         given = [given] if isinstance(given, str) else given
@@ -71,7 +80,7 @@ class Variables:
 
     def steps(self, sigma: Any) -> Any:
         """Like `encode`, for step sizes. Options without an order need none."""
-        if isinstance(sigma, Mapping) and self.names is not None:
+        if isinstance(sigma := self._by_name(sigma), Mapping) and self.names is not None:
             unordered = (self.names[i] for i in self.lattice.unordered)
             return as_floats(self._in_order({**sigma, **dict.fromkeys(unordered, 1)}), "sigma")
         return self.encode(sigma)
@@ -96,7 +105,7 @@ class Variables:
 
     def encode(self, x: Any) -> Any:
         """Return the values of a dict in the order of `vars`, and anything else as it is."""
-        if not isinstance(x, Mapping):
+        if not isinstance(x := self._by_name(x), Mapping):
             return x
         if self.names is None:
             raise ValueError(
@@ -104,7 +113,15 @@ class Variables:
                 "In a table, name the columns x1, x2 and so on."
             )
         pairs = zip(self.kinds, self._in_order(x), strict=True)
-        return as_floats([k.place(v) if isinstance(k, Options) else v for k, v in pairs], "A point")
+        values = [kind.place(v) if isinstance(kind, Options) else v for kind, v in pairs]
+        return as_floats([float(v) if isinstance(v, Cell) else v for v in values], "A point")
+
+    def _by_name(self, x: Any) -> Any:
+        """Return a pandas Series as a dict, unless its index only counts its entries."""
+        if self.names is None or not (hasattr(x, "to_dict") and getattr(x, "ndim", 0) == 1):
+            return x
+        counts = list(x.index) == list(range(len(x))) and set(x.index) != set(self.names)
+        return x if counts else x.to_dict()
 
     def _in_order(self, x: Mapping[Any, Any]) -> list[Any]:
         names, loose = self.names or [], {str(key).strip().casefold(): v for key, v in x.items()}

@@ -101,6 +101,7 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
     old, new = stored.ledger, fresh.ledger
     counts = (old.n_ieq, new.n_ieq), (old.n_eq, new.n_eq)
     same = {
+        "the names or the order of the variables": not (a.names and b.names) or a.names == b.names,
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
         "x0": a.given_x0 is None or b.given_x0 is None or np.array_equal(a.given_x0, b.given_x0),
         "the number of constraints": all(None in pair or pair[0] == pair[1] for pair in counts),

@@ -46,6 +46,34 @@ class BadCell(ValueError):
     row = 0
 
 
+class Cell(str):
+    """The text of a cell in a column that may hold labels or numbers.
+
+    Attributes:
+        place: Where it stands, as the beginning of a message.
+        number: Its value as a number, if it has one.
+        fault: Otherwise, a message that says why it has none.
+    """
+
+    place, number, fault = "", math.nan, ""
+
+    @classmethod
+    def of(cls, text: str, notation: "Notation", where: str) -> "Cell":
+        """Return the cell for a text."""
+        cell = cls(text.strip().removeprefix("'"))
+        cell.place = f"{where}: "
+        try:
+            cell.number = float(notation.read([text], finite=True)[0][0])
+        except BadCell as bad:
+            cell.fault = f"{cell.place}{bad}."
+        return cell
+
+    def __float__(self) -> float:
+        if self.fault:
+            raise ValueError(self.fault)
+        return self.number
+
+
 class Notation:
     """Reads the columns of one table, each given as parts whose cells are joined by NUL.
 

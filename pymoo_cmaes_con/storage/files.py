@@ -1,6 +1,8 @@
 """The files of one run, kept up to date together."""
 
+import contextlib
 import os
+import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -12,35 +14,60 @@ from .autosave import Autosave
 from .journal import Journal
 from .log import Log
 
+# The files that are kept beside a checkpoint or a log.
+_ENDINGS = ("", ".tmp", ".lock", ".journal", ".state")
+
 
 class Files:
     """A checkpoint, a log or both, and their journal.
 
     Attributes:
         paths: The checkpoint and the log, as far as there are any.
+        state: A checkpoint that nobody has asked for, beside a log alone. It may be deleted.
     """
 
     def __init__(self, checkpoint: Any, log: Any, resume: bool) -> None:
         if checkpoint is None and log is None:
             raise ValueError("resume=True needs checkpoint= or log=, a file to continue from.")
         checkpoint, log = _writable(checkpoint, "checkpoint"), _writable(log, "log")
-        if checkpoint == log:
-            raise ValueError("The checkpoint and the log must be different files.")
         self.paths: list[Path] = [path for path in (checkpoint, log) if path is not None]
+        used = [f"{path}{end}".casefold() for path in self.paths for end in _ENDINGS]
+        if len(set(used)) < len(used):
+            raise ValueError(
+                "The checkpoint and the log must be different files, and neither name may be the "
+                f"other plus one of {', '.join(_ENDINGS[1:])}, since those files are used too."
+            )
         self.resume = resume
         self.autosave = None if checkpoint is None else Autosave(checkpoint)
         self.log = None if log is None else Log(log)
+        self.state = Autosave(self.paths[0].with_name(self.paths[0].name + ".state"))
         self.journal = Journal(self.paths[0].with_name(self.paths[0].name + ".journal"))
 
     def open(self, fresh: Search) -> Search:
         """Return the search to run: the stored one when resuming, else `fresh`."""
-        search = fresh if self.autosave is None else self.autosave.open(fresh, self.resume)
+        if self.autosave is not None:
+            search = self.autosave.open(fresh, self.resume)
+        else:
+            search = self._left_by_a_script(fresh)
         search.finished = None
         if self.log is not None:
             self.log.open(search, self.resume)
         if self.resume and any(path.exists() for path in self.paths):
             self.journal.restore(search)
         return search
+
+    def _left_by_a_script(self, fresh: Search) -> Search:
+        """Return the state beside the log if it belongs to that log and this setup, else `fresh`.
+
+        Each script of a lab would otherwise begin anew, and no test for noise would ever finish.
+        """
+        with contextlib.suppress(ValueError, OSError):
+            stored = self.state.open(fresh, self.resume)
+            size, checksum = stored.logged or (0, 0)
+            if zlib.crc32(self.paths[0].read_bytes()[:size]) == checksum:
+                return stored
+        self.state.path.unlink(missing_ok=True)
+        return fresh
 
     def before_call(self, search: Search, risked: Collection[Trial]) -> None:
         """Leave a trace, in case the process does not survive a call at these trials."""
@@ -66,14 +93,19 @@ class Files:
                 self.log.sync()
             self.autosave.save(search)
 
-    def close(self, search: Search) -> None:
-        """Write what is new, unless the user has deleted or replaced the files."""
+    def close(self, search: Search, in_a_loop: bool) -> None:
+        """Write what is new, unless the user has deleted or replaced the files.
+
+        A script that asks and tells `in_a_loop` of its own leaves its state beside a log alone.
+        """
         autosave = self.autosave
         if self.log is not None:
             self.log.update(search)
             self.log.close()
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
             autosave.rescue(search)
+        if autosave is None and in_a_loop and self.resume and self.paths[0].exists():
+            self.state.rescue(search)
         self.journal.close(search, autosave is None and self.paths[0].exists(), self.resume)
 
 

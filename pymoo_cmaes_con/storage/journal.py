@@ -87,7 +87,8 @@ class Journal:
         if needed:
             self.write(search)
         if self.descriptor is not None:
-            os.close(self.descriptor)
+            with contextlib.suppress(OSError):
+                os.close(self.descriptor)
             self.descriptor = None
         if not needed:
             self.path.unlink(missing_ok=True)

@@ -60,7 +60,8 @@ def acquire(paths: list[Path], owner: Owner, again: bool) -> None:
             release(paths, owner)
             raise RuntimeError(
                 f"{path} is in use by another process. Wait for it to end, or give this run files "
-                "of its own. The file was left as it is."
+                "of its own. If no process is left, as after a kill on a file system without "
+                f"locks, delete {lock.lock_file}. The file was left as it is."
             ) from None
         except (OSError, NotImplementedError) as error:
             warnings.warn(

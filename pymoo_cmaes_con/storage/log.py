@@ -1,6 +1,7 @@
 """The evaluation log: one CSV row per point, written as soon as its outcome is known."""
 
 import codecs
+import contextlib
 import csv
 import io
 import math
@@ -111,13 +112,17 @@ class Log:
     def sync(self) -> None:
         """Make sure that a checkpoint is never ahead of the log, even after a power cut."""
         if self.descriptor is not None:
-            os.fsync(self.descriptor)
+            try:
+                os.fsync(self.descriptor)
+            except OSError as error:
+                warnings.warn(f"The log {self.path} may not be on disk: {error}", stacklevel=2)
 
     def close(self) -> None:
         """Let go of the file until the next row."""
         if self.descriptor is not None:
             self.sync()
-            os.close(self.descriptor)
+            with contextlib.suppress(OSError):  # Over NFS, the error of `sync` comes once more.
+                os.close(self.descriptor)
             self.descriptor = None
 
     def _is_still_ours(self, search: Search) -> bool:
@@ -166,7 +171,7 @@ class Log:
                 "To go on from its points, pass read_log(path) as sampling, and give a new log.",
             )
         rows = whole[max(seen, len(header)) :]
-        table = parse((header + rows).decode(errors="replace"), self.path)
+        table = parse((header + rows).decode(errors="replace"), self.path, ours=True)
         m, k = table.G.shape[1], table.H.shape[1]
         if (
             header != self._header(n, m, k, search.space.names)
@@ -176,7 +181,7 @@ class Log:
             raise self._foreign("its columns are not those of this problem")
         if search.space.names:  # Read the variables by their places.
             text = self._without_labels(rows.decode(errors="replace"), search.space.labels)
-            table = parse(self._header(n, m, k, None).decode() + text, self.path)
+            table = parse(self._header(n, m, k, None).decode() + text, self.path, ours=True)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
         space, untried = search.space, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):

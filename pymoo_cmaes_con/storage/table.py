@@ -10,12 +10,13 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.values import Array, Bits
-from .cells import BadCell, Notation
+from .cells import BadCell, Cell, Notation
+from .summaries import Row, without_summaries
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MARKS = (
@@ -41,7 +42,8 @@ class Table(NamedTuple):
     """k points. A cell that is empty or `nan` is NaN, and the masks tell which were not empty.
 
     X has the columns x1 to xn, if there are any. If other columns may be variables too, `named`
-    has them all, under `names`. Those with text are in `texts`, and stand in `named` as ranks.
+    has them all, under `names`. Those with text, or with a cell that is no finite number,
+    are in `texts` too. A column of text stands in `named` as ranks.
     """
 
     names: list[str]
@@ -52,7 +54,7 @@ class Table(NamedTuple):
     H: Array
     has_f: Bits
     has_constraints: Bits
-    texts: dict[str, list[str]]
+    texts: dict[str, list[Any]]
 
 
 def read(path: Source) -> Table:
@@ -70,8 +72,8 @@ def read(path: Source) -> Table:
     return parse(text.rstrip("\x00\x1a").replace("\ufeff", ""), path)
 
 
-def parse(text: str, source: Source) -> Table:
-    """Return the table in a text. Errors name the line and the column."""
+def parse(text: str, source: Source, ours: bool = False) -> Table:
+    """Return the table in a text. Errors name the line and the column. `ours` has only points."""
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(f"{source}, line {line}: a zero byte shows that the file is damaged.")
@@ -80,13 +82,18 @@ def parse(text: str, source: Source) -> Table:
     groups, others = _columns(header, f"{source}, line {line}")
     wanted, n = [i for group in groups for i in group], len(groups[0])
     body = _without_cut_line(stream.read(), separator, len(header), line, source)
-    texts: dict[int, list[str]] = {}
+    texts: dict[int, list[Any]] = {}
     values = _read_plain(body, separator, len(header), wanted + others)
-    if values is not None and np.isfinite(values[:n]).all() and (values[:n] != _EMPTY).all():
+    variables = np.r_[:n, len(wanted) : len(wanted) + len(others)]
+    if (
+        values is not None
+        and (np.isfinite(values[variables]) & (values[variables] != _EMPTY)).all()
+    ):
         filled = values != _EMPTY
         values[~filled] = np.nan
     else:
         rows = _rows(io.StringIO(body), separator, header, line, source)
+        rows = rows if ours else without_summaries(rows, source)
         values, filled, texts = _read_cells(rows, header, wanted, n, others, source)
     X, F, G, H, rest = (
         part.T.copy() for part in np.split(values, np.cumsum(list(map(len, groups))))
@@ -121,13 +128,13 @@ def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Arr
 
 
 def _read_cells(
-    rows: Iterator["Row"],
+    rows: Iterator[Row],
     header: list[str],
     wanted: list[int],
     n: int,
     others: list[int],
     source: Source,
-) -> tuple[Array, Bits, dict[int, list[str]]]:
+) -> tuple[Array, Bits, dict[int, list[Any]]]:
     """Return a row for each column, which cells are not empty, and the columns with text."""
     needed, wanted = len(wanted), wanted + others
     columns: list[list[str]] = [[] for _ in wanted]
@@ -140,19 +147,26 @@ def _read_cells(
     notation = Notation(
         [p for parts, skip in zip(columns, wordy, strict=True) if not skip for p in parts]
     )
-    texts: dict[int, list[str]] = {}
+    texts: dict[int, list[Any]] = {}
     values, filled = np.empty((len(wanted), len(lines))), np.ones((len(wanted), len(lines)), bool)
     for j, parts in enumerate(columns):
+        column = f"column {header[wanted[j]].strip()!r}"
         try:
-            values[j], filled[j] = notation.read(parts, finite=j < n)
+            values[j], filled[j] = notation.read(parts, finite=not n <= j < needed)
         except BadCell as bad:
             if j < needed:
-                where = f"{source}, line {lines[bad.row]}, column {header[wanted[j]].strip()!r}"
-                raise ValueError(f"{where}: {bad}.") from None
+                raise ValueError(f"{source}, line {lines[bad.row]}, {column}: {bad}.") from None
             values[j] = np.nan
-        if wordy[j] and (np.isnan(values[j]).any() or all(part[:1] == "'" for part in parts)):
-            cells = [cell.strip().removeprefix("'") for cell in "\x00".join(parts).split("\x00")]
-            texts[wanted[j]], values[j] = cells, np.unique(cells, return_inverse=True)[1]
+        quoted = wordy[j] and all(part[:1] == "'" for part in parts)
+        if j >= needed and (quoted or np.isnan(values[j]).any()):
+            # It may be a remark or a variable, so a cell is at fault only if its number is needed.
+            places = zip("\x00".join(parts).split("\x00"), lines, strict=True)
+            cells = [
+                Cell.of(text, notation, f"{source}, line {at}, {column}") for text, at in places
+            ]
+            texts[wanted[j]] = cells if wordy[j] else [c if c.fault else c.number for c in cells]
+            ranks = np.unique(list(map(str, cells)), return_inverse=True)[1]
+            values[j] = ranks if wordy[j] else [cell.number for cell in cells]
     return values, filled, texts
 
 
@@ -221,9 +235,6 @@ def _columns(header: list[str], where: str) -> tuple[list[list[int]], list[int]]
         for number in set(range(first, first + len(places))) - set(places):
             raise ValueError(f"{where}: the column {letter}{number} is missing.")
     return [[places[number] for number in sorted(places)] for places in found.values()], others
-
-
-Row = tuple[int, list[str]]
 
 
 def _rows(

@@ -13,7 +13,7 @@ from pymoo.termination import get_termination
 from pymoo.termination.collection import TerminationCollection
 
 import cma_adapter as cma
-from pymoo_cmaes_con import SplitProblem, TargetTermination
+from pymoo_cmaes_con import SplitProblem, TargetTermination, read_log
 from pymoo_cmaes_con.core.surrogate.regression import Regression
 from pymoo_cmaes_con.storage import private_state
 
@@ -318,3 +318,92 @@ def test_earlier_repeats_that_all_failed_show_noisy_flags():
     assert res.X.tolist() == [0.4, 0.4] and "noisy" in res.data["stop"]
     res = fed_repeats(lucky)
     assert res.data["pass_rate"] < 0.3 and "unreliable" in res.data["stop"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_flag_with_an_equality(strategy, seed, tmp_path):
+    g, shape = noisy(lambda x: x.sum() - 1, 0.05, seed), {"equalities": lambda x: x[0] - x[1] - 0.2}
+    more = {"x0": (0, 0, 0), "box": (-2, 3), "shape": shape, "log": tmp_path / "run.csv"}
+    res = solve(strategy, lambda x: (x - 1) @ (x - 1), lambda x: g(x) > 0, 1000, seed, **more)
+    assert np.isfinite(read_log(tmp_path / "run.csv").get("X")).all()
+    assert 1.35 < res.F[0] < 1.7
+
+
+def test_a_target_is_met_only_by_a_safe_design(strategy):
+    for seed in range(6):
+        problem = SplitProblem(bowl, noisy(lambda x: line(x)[0], 0.1, seed), 2, 1, -2, 2)
+        end = TerminationCollection(TargetTermination(0.72), get_termination("n_eval", 800))
+        res = minimize(problem, algorithm(strategy, [-1, 0], noise=True), end, seed=seed)
+        assert "ftarget" in res.data["stop"] and res.X.sum() < 1 - 0.1  # It passes 84% or more.
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_flag_on_an_integer(strategy, seed):
+    g, shape = noisy(lambda x: (x[0] - 1) / 0.3, 1, seed), {"integers": [0]}
+    res = solve(
+        strategy, lambda x: (x - [3, 1]) @ (x - [3, 1]), g, 800, seed, (-2, 0), (-3, 3), shape
+    )
+    assert res.X == pytest.approx([0, 1], abs=0.1) and "unreliable" not in res.data["stop"]
+
+
+@pytest.mark.parametrize("kind", ["one in five", "log-normal"])
+def test_skewed_noise_gives_the_mean(kind):
+    def miss(seed):
+        rng = np.random.default_rng(seed)
+        if kind == "log-normal":
+            res = solve("1+1", lambda x: bowl(x) + 0.1 * rng.lognormal(), budget=600, seed=seed)
+            return abs(res.F[0] - bowl(res.X) - 0.1 * math.exp(0.5)) / res.data["f_error"]
+        f = noisy(lambda x: bowl(x) + (rng.random() < 0.2), 0.01, seed)
+        res = solve("1+1", f, budget=600, seed=seed)
+        return abs(res.F[0] - bowl(res.X) - 0.2) / res.data["f_error"]
+
+    assert np.median([miss(seed) for seed in range(5)]) < 1.5
+
+
+def test_values_that_are_left_out_are_said_and_covered():
+    rng = np.random.default_rng(1)
+    with pytest.warns(UserWarning, match="left out of its mean"):
+        res = solve("1+1", noisy(lambda x: bowl(x) - (rng.random() < 0.2)), budget=600)
+    assert "outliers" in res.data["stop"] and 0.08 < res.data["f_error"] < 0.4
+
+
+def test_a_lab_with_a_log_alone_finds_noise(tmp_path):
+    def script():
+        opts = options("surrogate", log=tmp_path / "lab.csv", resume=True, bounds=[-2, 2])
+        return cma.CMA([0, 0], 0.5, opts)
+
+    f = noisy(bowl, 0.05)
+    for _ in range(50):
+        X = np.array(script().ask())
+        script().tell(X, [f(x) for x in X])
+    result = script().result
+    assert result.f_error > 0.005 and abs(result.fbest - bowl(result.xbest)) < 0.15
+
+
+def test_noise_in_few_digits_is_called_noise():
+    f = noisy(bowl)
+    with pytest.warns(UserWarning) as caught:
+        solve("1+1", lambda x: float(f"{f(x):g}"))
+    assert [str(each.message)[:20] for each in caught] == ["Noise has been found"]
+
+
+@pytest.mark.parametrize("limit", [{"maxfun": 300}, {"iterations": 300}, {}])
+def test_endless_restarts_are_refined_under_any_limit(limit):
+    def error(seed):
+        es = cma.CMA([-1, -1], 0.5, options("1+1", seed=seed, restarts=math.inf))
+        return bowl(es.optimize(noisy(bowl, 0.1, seed), **limit).result.xbest)
+
+    assert np.median([error(seed) for seed in range(3)]) < 3e-3
+
+
+def test_without_tolfun_a_rounded_f_goes_on(strategy):
+    opts = options(strategy, seed=1, tolfun=0, tolx=0, maxfevals=700)
+    es = cma.fmin2(lambda x: float(f"{bowl(x) + 1:.5g}"), [0, 0], 0.5, opts)[1]
+    assert list(es.stop()) == ["maxfevals"]
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_noise_that_is_declared_but_absent_costs_no_precision(seed):
+    opts = {"seed": seed, "verbose": -9}
+    es = cma.fmin2(cma.ff.elli, 3 * [1], 1, opts, noise_handler=cma.NoiseHandler)[1]
+    assert es.result.fbest < 1e-8 and "noisy" not in es.stop()

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
 from drivers import Together, algorithm, bowl, line, options, problem_p
+from filelock import SoftFileLock
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -395,3 +396,58 @@ def test_a_script_may_only_inject_or_only_tell_a_point_of_its_own(script):
     script().tell(X, [bowl(x) for x in X])
     script().tell([[1, 1]], [0])
     assert (script().result.evaluations, script().result.fbest) == (3, 0)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_batch_that_is_told_with_seven_digits(seed):
+    es = cma.CMA([0, 0], 0.5, options("1+1", seed=seed, batch_size=4, maxfevals=2000))
+    while not es.stop():
+        X = [[float(f"{v:.7g}") for v in x] for x in es.ask()]
+        es.tell(X, [(a - 1) ** 2 + (b - 1.123456789) ** 2 for a, b in X])
+    assert es.result.fbest < 1e-11
+
+
+def test_a_log_that_cannot_be_synced_is_a_warning(files, monkeypatch):
+    def fsync(descriptor):
+        calls.append(descriptor)
+        if len(calls) > 1:
+            raise OSError("Disk quota exceeded")
+
+    calls = []
+    monkeypatch.setattr("os.fsync", fsync)
+    with pytest.warns(UserWarning, match="quota"):
+        res = minimize(problem_p(), algorithm("1+1", log=files["log"]), ("n_eval", 20), seed=1)
+    assert len(read_log(files["log"])) == 20 and res.success
+
+
+def test_a_lock_that_a_killed_job_has_left_is_named(files, monkeypatch):
+    monkeypatch.setattr("pymoo_cmaes_con.storage.lock.FileLock", SoftFileLock)
+    files["log"].with_suffix(".csv.lock").write_text("1\nanother-host\n")
+    with pytest.raises(RuntimeError, match=r"delete .*\.csv\.lock"):
+        cma.CMA([0], 1, {"log": files["log"]})
+
+
+def test_discrete_points_that_are_fed_in_mid_run_are_not_paid_again():
+    es = cma.CMA([0, 0], 2, options("1+1", seed=1, integer_variables=[0, 1], bounds=[-3, 3]))
+    es.optimize(bowl, iterations=2)
+    fed, paid = [[a, b] for a in range(-3, 4) for b in range(-3, 4) if a != 1], []
+    es.feed_for_resume(fed, list(map(bowl, fed)))
+    es.optimize(lambda x: paid.append(x.tolist()) or bowl(x))
+    assert es.result.fbest == 0 and sum(x in fed for x in paid) <= 1  # The best one is checked.
+
+
+def test_a_diagnosis_outlasts_an_upgrade(files, monkeypatch):
+    opts = options("1+1", batch_size=4, maxfevals=60, seed=1, **files)
+    with pytest.warns(UserWarning):
+        cma.fmin2(None, [0, 0], 1, opts, parallel_objective=lambda X: rankdata(list(map(bowl, X))))
+        monkeypatch.setattr("pymoo_cmaes_con.storage.private_state.tag", lambda: "another")
+        assert "relative" in cma.CMA([0, 0], 1, opts).stop()
+
+
+def test_a_loop_that_injects_in_every_iteration_ends(strategy):
+    es = cma.CMA([0, 0], 0.5, options(strategy, seed=1, maxfevals=5000))
+    while not es.stop():
+        es.inject([[0.3, 0.3]])
+        X = es.ask()
+        es.tell(X, list(map(bowl, X)))
+    assert es.result.fbest < 1e-9 and "maxfevals" not in es.stop()

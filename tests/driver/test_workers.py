@@ -7,17 +7,20 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import psutil
 import pytest
+from dask.distributed import Client, LocalCluster
 from pymoo.optimize import minimize
 
 import cma_adapter as cma
 from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitProblem, read_log
-from pymoo_cmaes_con.driver import advice
+from pymoo_cmaes_con.core.run import Run
+from pymoo_cmaes_con.driver import advice, reaper
 
 BOTH = pytest.mark.parametrize("interface", ["pymoo", "adapter"])
 
@@ -269,3 +272,113 @@ import cma_adapter as cma
 cma.fmin2(lambda x: print("called") or 1, [0, 0], 1, {"verbose": -9, "maxfevals": 5}, n_jobs=1)
 """
     assert subprocess.check_output([sys.executable, "-c", script]).count(b"called") == 5
+
+
+def test_a_run_in_which_every_call_fails_says_so_early():
+    with warnings.catch_warnings(), pytest.raises(UserWarning, match="Call it once") as caught:
+        warnings.simplefilter("error")
+        solve("pymoo", lambda x: None, 1000)
+    assert "in 20 evaluations" in caught.value.__notes__[0]
+    with pytest.warns(UserWarning) as said:
+        minimize(
+            SplitProblem(lambda x: None, None, 2, xl=0, xu=1), ConstrainedMAES(), ("n_eval", 9)
+        )
+    assert "contradict" not in str(said[-1].message)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_callback_may_fork():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        opts, forked = {"verbose": -9, "maxfevals": 5}, []
+        cma.fmin2(
+            sum,
+            [0],
+            1,
+            opts,
+            n_jobs=1,
+            callback=lambda es: forked.append(pool.submit(int).result()),
+        )
+    assert forked == [0] * 5
+
+
+@pytest.mark.slow
+def test_a_worker_that_loads_a_large_model_stays(tmp_path):
+    def f(x):
+        if not hasattr(os, "model"):
+            os.model = np.ones(50_000_000)
+        time.sleep(0.3)
+        (tmp_path / str(os.getpid())).touch()
+        return float(x @ x)
+
+    solve("pymoo", f, 10, n_jobs=1)
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_the_reaper_spares_a_process_that_has_only_the_number_of_ours():
+    with subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE) as other:
+        reaper.kill(other.pid, psutil.Process())
+        other.communicate(b"\n")
+    assert other.returncode == 0
+
+
+@pytest.mark.slow
+def test_dask_makes_every_call_and_its_queue_does_not_count(tmp_path):
+    def f(x):
+        time.sleep(0.25)
+        with open(tmp_path / "calls", "a") as file:
+            print(x, file=file)
+        return float(x @ x)
+
+    cluster = LocalCluster(1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        more = {"batch_size": 8, "eval_timeout": 1.2, "sampling": np.ones((8, 2))}
+        _, calls, failures = solve("pymoo", f, 9, executor=client.get_executor(), **more)
+    assert (len((tmp_path / "calls").read_text().splitlines()), failures["timeout"]) == (calls, 0)
+
+
+def test_ctrl_c_promises_nothing_for_processes_that_it_reaches(capsys):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        opts = {"batch_size": 2, "verbose": -9}
+        with pytest.raises(ZeroDivisionError):
+            cma.fmin2(slow_unless_at_0, [0], 1, opts, executor=pool)
+    assert "Waiting for 1 running evaluations. Press" in capsys.readouterr().err
+
+
+def slow_unless_at_0(x):
+    time.sleep(0.3 / bool(x[0]))
+    return 0.0
+
+
+def test_a_worker_without_a_session_ignores_ctrl_c():
+    script = (
+        "import os, signal; vars(os).pop('setsid', 0); from pymoo_cmaes_con.driver import worker"
+    )
+    script += "; worker.receive(b''); assert signal.getsignal(signal.SIGINT) == signal.SIG_IGN"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@BOTH
+def test_the_constraints_count_if_the_objective_raises_on_an_executor(interface):
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ZeroDivisionError):
+        if interface == "adapter":
+            es = cma.CMA([0], 1, {"verbose": -9}, constraints=lambda x: [-1])
+            es.optimize(lambda x: 1 / 0, executor=pool)
+        method = ConstrainedOnePlusOneCMAES([0], executor=pool)
+        method.setup(SplitProblem(lambda x: 1 / 0, lambda x: -1, 1)).run()
+    ledger = (es if interface == "adapter" else method)._search.ledger
+    assert (ledger.n_points, ledger.n_objective) == (1, 0)
+
+
+def test_constraints_that_hang_are_no_call_of_the_objective():
+    problem = SplitProblem(sum, lambda x: time.sleep(99 * (not x.any())) or -1, 1)
+    with pytest.warns(UserWarning, match="eval_timeout"):
+        res = minimize(problem, ConstrainedOnePlusOneCMAES([0], eval_timeout=1), ("n_eval", 3))
+    assert (res.data["n_constr_eval"], res.data["n_obj_eval"]) == (3, 2)
+
+
+@BOTH
+def test_a_batch_far_larger_than_the_budget_is_not_drawn(interface, monkeypatch):
+    drawn, propose = [], Run.propose
+    monkeypatch.setattr(Run, "propose", lambda run: drawn.append(0) or propose(run))
+    assert solve(interface, lambda x: x @ x, 50, batch_size=10**6)[1] == 50
+    assert len(drawn) <= 200

@@ -147,6 +147,17 @@ class Ledger:
             if violated is None or not violated[-1]:
                 self.met += 1 if violated is None else ~violated[:-1]
 
+    def forget(self, latest: int, best: Record | None, everything: bool) -> None:
+        """Let the `best` of the `latest` outcomes replace a best point that has proved wrong.
+
+        Of the rows before those, the ones that would beat it are dropped, or else `everything`.
+        """
+        rows, self.best, self.codes.lowest = self.table.oldest_first(), best, []
+        recent = np.arange(rows.F.size) >= rows.F.size - latest
+        self.table.replace(rows.take(recent | ((rows.F > self.best_f) & (not everything))))
+        if best is None:
+            self.closest = None
+
     def count_unseen(self, points: int, objective_calls: int = 0, failed: int = 0) -> None:
         """Count calls of this run whose outcomes have come as earlier data."""
         self.n_points += points

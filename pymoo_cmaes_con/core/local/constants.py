@@ -96,3 +96,15 @@ RETESTS = 3
 
 # This many pairs in a row without a sign end the check, and this many signs decide it.
 PAIRS, SIGNS = 7, 3
+
+# The check that every variable has been searched (checks/effects.py)
+
+# A change of f is a clear effect from this share of the largest spread of f on.
+CLEAR_EFFECT = 1e-3
+# An initial step of this share of a variable's range is a sensible one.
+SENSIBLE_STEP = 0.01
+# Each side gets up to this many lengths. Without a bound, the last is this many times the
+# variable's size, or 1 if that is more.
+MOST_LENGTHS, FARTHEST = 6, 100
+# If an effect shows only at this many times the initial step, the descent begins anew.
+FAR_LARGER = 30

@@ -17,12 +17,13 @@ from ..warm_start import WarmStart
 from . import constants as tuned
 from . import policy, thin_axes
 from .checks.check import Experiment
+from .checks.effects import EffectCheck
 from .checks.floor import FloorCheck
 from .checks.repeat import RepeatCheck
 from .checks.shared_flag import SharedFlagCheck
 from .feasible_set import FeasibleSet
 from .noisy_descent import NoisyDescent
-from .policy import Check, Decision, End, HandOver, Recover
+from .policy import BeginAnew, Check, Decision, End, HandOver, Recover
 from .sampling import Sampling
 from .surrogate_sampling import SurrogateSampling
 
@@ -33,6 +34,7 @@ class Descent(Phase):
     Attributes:
         feasible_set: What all its distributions have seen of the feasible set.
         ends: Why each earlier distribution was given up, unless that was only for being slow.
+        widest: The largest spread of f that those have seen.
         inherited: Whether the first distribution comes from elsewhere, such as a checkpoint.
         reasons: The criteria that are met, while the checks of that end are being made.
         findings: What those checks have found, by the names of the policy's facts.
@@ -41,11 +43,13 @@ class Descent(Phase):
     reasons: Reasons
     findings: dict[str, Any]
     experiment: Experiment | None
+    effects: EffectCheck
 
     def __init__(self, context: Context, known: WarmStart) -> None:
         super().__init__(context)
         self.feasible_set = FeasibleSet(context.box, context.ledger.n_flags, known.has_volume)
         self.ends: list[Reasons] = []
+        self.widest = 0.0
         self.inherited = known.factor is not None
         self._begin(known, None)
         if not context.box.size:
@@ -119,7 +123,7 @@ class Descent(Phase):
 
     def _learn_from(self, experiment: Experiment, seen: Outcome) -> None:
         finding = experiment.judge(seen)
-        if not isinstance(experiment, RepeatCheck):
+        if not isinstance(experiment, RepeatCheck) and seen.f < self.sampling.monitor.best_f:
             self.sampling.absorb(seen)
         if isinstance(experiment, FloorCheck) and seen.f < experiment.floor:
             self.experiment = None  # The value was no floor after all.
@@ -144,6 +148,14 @@ class Descent(Phase):
                 self._renew(tuned.RECOVERY_STEP, ends, many_boundaries=False)
             case HandOver(many_boundaries):
                 self._renew(tuned.HAND_OVER_STEP, [], many_boundaries)
+            case BeginAnew():
+                self.context.box.step, self.ends = self.effects.steps, []
+                known = WarmStart(monitor.best_y, monitor.best_f, widest=monitor.widest)
+                self._begin(known, None)
+            case Check.EFFECTS:
+                self.experiment = self.effects = EffectCheck(
+                    self.context.box, monitor, max(self.widest, monitor.widest)
+                )
             case Check.PLAIN_SAMPLES:
                 self.sampling.confirm()
             case Check.REPEAT:
@@ -160,7 +172,7 @@ class Descent(Phase):
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         fresh = np.diag(step * thin_axes.units(strategy, monitor))
         factor = np.hstack([strategy.sigma * strategy.metric.A, fresh])
-        self.ends, self.inherited = ends, False
+        self.ends, self.inherited, self.widest = ends, False, max(self.widest, monitor.widest)
         known = WarmStart(monitor.best_y, monitor.best_f, factor=factor)
         self._begin(known, None if self.context.settings.published else HandOver(many_boundaries))
 

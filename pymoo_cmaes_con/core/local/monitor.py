@@ -127,7 +127,7 @@ class Monitor:
             return {"tolfun": tolerances.tolfun or self.flat_test[0]}
         if noise.found and self._is_down_to_the_noise(noise, strategy.wanted, planned):
             return {"noisy": noise.std}
-        if noise.rounded:
+        if noise.rounded and tolerances.tolfun != 0:
             self._watch_resolution(noise, strategy.wanted, settings.surrogate)
         if self.at_resolution:
             return {"tolflatfitness": self.ties}

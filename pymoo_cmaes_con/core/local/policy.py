@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..reasons import Reasons
+from ..reasons import CRITERIA, Reasons
 from . import constants as tuned
 
 
@@ -20,6 +20,7 @@ class Check(enum.Enum):
     REPEAT = "Does it give the same value again?"
     FLOOR = "Is the flat best value a failure code?"
     SHARED_FLAG = "Do several boundaries share the flag that is in the way?"
+    EFFECTS = "Has every variable had steps that are long enough to matter?"
 
 
 class End(NamedTuple):
@@ -40,7 +41,11 @@ class HandOver(NamedTuple):
     many_boundaries: bool = False
 
 
-Decision = Check | End | Recover | HandOver | None
+class BeginAnew(NamedTuple):
+    """Descend once more from the best point, with the steps that the check of effects has found."""
+
+
+Decision = Check | End | Recover | HandOver | BeginAnew | None
 
 
 @dataclass
@@ -94,6 +99,7 @@ class Ending:
         change: By how much a repeat differed beyond rounding; inf if it had none.
         is_code: Whether f keeps its distance from the flat best value.
         shared_flag: Whether a flag is raised on both sides of the best point.
+        unsearched: Whether a variable gains, or shows its effect, only at far longer steps.
     """
 
     reasons: Reasons
@@ -109,10 +115,22 @@ class Ending:
     change: float | None = None
     is_code: bool | None = None
     shared_flag: bool | None = None
+    unsearched: bool | None = None
 
 
 def at_an_end(facts: Ending) -> Decision:
     """The steps are those under "How a run ends" in the manual."""
+    decision = _about_the_point(facts)
+    if not (isinstance(decision, End) and decision.reasons.keys() <= CRITERIA):
+        return decision
+
+    # 7. An end without a diagnosis must cover every variable.
+    if facts.unsearched is None:
+        return Check.EFFECTS
+    return BeginAnew() if facts.unsearched else decision
+
+
+def _about_the_point(facts: Ending) -> Decision:
     reasons, f = facts.reasons, facts.f
     if "unbounded" in reasons or "noisy" in reasons:  # The second: its gains are down to the noise.
         return End(reasons)

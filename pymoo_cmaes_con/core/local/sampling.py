@@ -63,7 +63,8 @@ class Sampling:
             return False
         batch, self.pool = list(map(self._renewed, self.pool)), []
         for member in batch:
-            monitor.record(member)
+            if member.proposal.source is self or member.f < monitor.best_f:
+                monitor.record(member)  # Other points say nothing about this distribution.
         strategy.select(batch)
         monitor.calls += len(batch)
         return True

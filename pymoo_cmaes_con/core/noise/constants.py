@@ -31,6 +31,8 @@ REPEATS, PERTURBED, PERTURBED_IF_ROUGH = 4, 5, 10
 
 # This many distinct values with at most this many digits show that f is rounded.
 SHORT_VALUES, DIGITS = 5, 7
+# That is judged by this many of the lowest values.
+LOWEST = 8
 
 # Measuring the result (measurement.py, retest.py)
 
@@ -38,6 +40,16 @@ SHORT_VALUES, DIGITS = 5, 7
 RETEST_GROWTH = 1.5
 # The last retest gets this share of the budget, but at least and at most this many calls.
 LAST_RETEST, LEAST_CALLS, MOST_CALLS = 0.06, 6, 200
+# With noisy flags it gets this many at least, if that is no more than this share of the budget.
+CALLS_FOR_FLAGS, SHARE_FOR_FLAGS = 30, 0.15
+# A value is an outlier if it lies this many standard deviations below the median.
+OUTLIER = 6
+# A point is safe if a risk of this many times the one allowed has no more than this chance.
+TOO_RISKY, UNSURE = 2.5, 0.05
+# For a target, the risk allowed counts only with this share.
+TARGET_RISK = 0.6
+# This many choices of the discrete variables are retested at most, each with this many calls.
+MOST_CHOICES, SELECTING_CALLS = 6, 12
 # A retested point is passed over if it is higher than the result by this many standard errors.
 WORSE = 4
 # A retest keeps this many values. The spread of `LEAST_CALLS` is seldom too small by this factor.
@@ -52,3 +64,5 @@ SURE = 0.977
 DESCENT_SHARE, RACE_SHARE = 0.3, 0.6
 # The calls per variable for the refinement if there is no budget.
 REFINING_CALLS = 150
+# The calls per variable that endless restarts get before it if there is no budget.
+RACING_CALLS = 400

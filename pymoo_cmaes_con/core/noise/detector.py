@@ -47,17 +47,16 @@ class Detector:
             self.other = self.other or (best if gains else seen.unasked)
             self.idle += not gains or self.next_test == tuned.FIRST_TEST
 
-    def test(self, points: int, repeat: bool, discrete: Indices) -> NoiseTest:
-        """Return a test with this many perturbed `points`, and with exact repeats if `repeat`."""
+    def test(self, points: int, repeats: int, discrete: Indices) -> NoiseTest:
+        """Return a test with this many perturbed `points`, and this many exact `repeats`."""
         assert self.best is not None
         best, other = self.best, self.other or self.best
         step = tuned.PERTURBATION * (other.y - best.y)
         step[discrete] = 0
         most = self.contradicted or self.doubted or points > tuned.MOST_POINTS
         due = list(range(1, (tuned.MOST_POINTS if most else points) + 1))
-        test = NoiseTest(
-            best, other, step, due + [0] * tuned.REPEATS * (repeat or self.contradicted)
-        )
+        due += [0] * max(repeats, tuned.REPEATS * self.contradicted)
+        test = NoiseTest(best, other, step, due)
         # The rise may all come from discrete variables, which a perturbation does not move.
         test.visible &= np.array_equal(other.y[discrete], best.y[discrete])
         test.raised += [0] * self.contradicted

@@ -44,6 +44,11 @@ class Measurement:
             self.retest.due = math.inf if last else 1 if noise.rough else tuned.REPEATS
             self.next_retest = tuned.RETEST_GROWTH * self.ledger.n_points
 
+    def prolong(self) -> None:
+        """Give the result more calls, unless another retest is under way."""
+        if self.retest is None and self.result is not None:
+            self.retest, self.result.due = self.result, tuned.REPEATS
+
     def learn(self, retest: Retest, seen: Outcome, noise: Noise) -> Noise:
         """Take in an outcome of a retest."""
         retest.out -= 1
@@ -56,7 +61,7 @@ class Measurement:
         if not (retest.values and enough):
             return noise
         if len(retest.values) > (2 if done else tuned.LEAST_CALLS) and not noise.rough:
-            noise = replace(noise, std=retest.estimate(noise.std)[2])
+            noise = replace(noise, std=retest.estimate(noise.std).std)
         noise = self.consider(retest, noise)
         if retest.is_last and retest is self.retest and self.result and self.result is not retest:
             # The last point has proved worse, so the remaining calls measure the result instead.
@@ -68,14 +73,21 @@ class Measurement:
         """Make a retested point the result, unless it is worse than the present one."""
         if self._is_worse(retest, noise):
             return noise
-        self.result, last, error = retest, retest.last, noise.std
+        self.result, last, error, outliers = retest, retest.last, noise.std, 0
         if last is not None:
-            f, of_mean, _ = retest.estimate(noise.std)
+            f, of_mean, _, outliers = retest.estimate(noise.std)
             rounding = noise.resolution / math.sqrt(12)  # No mean of rounded values is surer.
             error = max(noise.std if noise.rough else of_mean, rounding)
             counts = self.ledger.n_points, self.ledger.n_objective
             self.record = Record(last.x, f, last.g, last.h, *counts)
-        return replace(noise, f_error=error, pass_rate=retest.pass_rate if noise.flags else 1.0)
+        return replace(
+            noise,
+            f_error=error,
+            pass_rate=retest.pass_rate if noise.flags else 1.0,
+            passes=retest.passes,
+            violations=retest.violations,
+            outliers=outliers,
+        )
 
     def _is_worse(self, retest: Retest, noise: Noise) -> bool:
         """With noisy flags, a higher value may be the price of safety."""
@@ -85,6 +97,6 @@ class Measurement:
         if noise.flags:
             unsafe = retest.is_unsafe(self.settings.pass_rate)
             return unsafe and retest.pass_rate < result.pass_rate - 1 / result.calls
-        f, error, _ = retest.estimate(noise.std)
+        f, error, *_ = retest.estimate(noise.std)
         error = noise.std if noise.rough else error
         return f - self.record.f > tuned.WORSE * math.hypot(error, noise.f_error)

@@ -5,15 +5,21 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
+from scipy.special import betainc
 
 from ..values import Array
 from . import constants as tuned
 
 
+def is_short(value: float) -> bool:
+    """Whether a number has so few digits that it may have been rounded."""
+    return math.isfinite(value) and float(f"{value:.{tuned.DIGITS}g}") == value
+
+
 def resolution_of(lowest: list[float]) -> float:
     """Return the place value of the last digit of some distinct values, if all are short."""
-    short = (math.isfinite(f) and float(f"{f:.{tuned.DIGITS}g}") == f for f in lowest)
-    return last_digit(lowest) if len(lowest) >= tuned.SHORT_VALUES and all(short) else 0.0
+    enough = len(lowest) >= tuned.SHORT_VALUES
+    return last_digit(lowest) if enough and all(map(is_short, lowest)) else 0.0
 
 
 def last_digit(values: Iterable[float]) -> float:
@@ -23,11 +29,26 @@ def last_digit(values: Iterable[float]) -> float:
 
 
 def without_outliers(values: list[float], std: float = 0.0) -> Array:
-    """Return the values within five standard deviations of their median."""
-    distances = np.abs(np.array(values) - np.median(values))
+    """Return the values, less those far below the rest, which could pass a point off as good.
+
+    High values stay, however high: skewed noise has them, and they belong to its mean.
+    """
+    below = np.median(values) - np.array(values)
     # If most values are equal, the others may still differ by no more than their last digit.
-    typical = max(1.5 * float(np.median(distances)) or last_digit(set(values)), std)
-    return np.array(values)[distances <= 5 * typical]
+    typical = max(1.5 * float(np.median(np.abs(below))) or last_digit(set(values)), std)
+    return np.array(values)[below <= tuned.OUTLIER * typical]
+
+
+def is_safe(passes: int, violations: int, wanted: float) -> bool:
+    """Whether these outcomes all but rule out a pass rate clearly below the one `wanted`."""
+    lowest = max(1 - tuned.TOO_RISKY * (1 - wanted), wanted / 2)
+    return bool(betainc(passes + 1, violations + 1, lowest) <= tuned.UNSURE)
+
+
+def is_unsafe(passes: int, violations: int, wanted: float) -> bool:
+    """Whether a point has failed clearly more often than the pass rate `wanted` allows."""
+    calls = passes + violations
+    return violations > calls * (1 - wanted) + 1.5 * math.sqrt(calls * wanted * (1 - wanted))
 
 
 def spread_of(values: list[float]) -> float:

@@ -50,6 +50,7 @@ class Branch(Entrant):
 
     Attributes:
         y: All variables of its best point or, until it has one, of its first.
+        x: That point as it was evaluated, in the user's variables; None until it has gained.
         rounds: The free variables that are discrete.
         is_continuous: Whether it moves all real variables, and holds all discrete ones.
         is_plain: Whether it holds and rounds nothing, so that its points need no translation.
@@ -73,6 +74,7 @@ class Branch(Entrant):
         self.rounds = np.intersect1d(free, lattice.indices)
         self.is_continuous = not self.rounds.size and free.size == y.size - lattice.indices.size
         self.is_plain = free.size == y.size and not self.rounds.size
+        self.x: Array | None = None
         self.recent: list[float] = []
         self.window = max(effort.memory * (free.size + 4), 2 * self._population)
         self.calls = self.unchanged = 0
@@ -145,8 +147,9 @@ class Branch(Entrant):
     def optimum(self) -> Optimum:
         """Its best point, and how far that is polished."""
         cut_short = self.has_ended and not self.search.stop
-        potential = math.inf if cut_short else self.potential
-        return Optimum(self.y, self.f, potential, is_converged(self.search.stop))
+        usual = min(1, Effort().optimism / self.effort.optimism)
+        potential = math.inf if cut_short else usual * self.potential
+        return Optimum(self.y, self.f, potential, is_converged(self.search.stop), self.x)
 
     @property
     def has_settled(self) -> bool:
@@ -184,7 +187,7 @@ class Branch(Entrant):
         if inner.f < self.f:
             if self.rounds.size and (seen.y[self.rounds] != self.y[self.rounds]).any():
                 self.unchanged = 0
-            self.y, self.f = seen.y, inner.f
+            self.y, self.f, self.x = seen.y, inner.f, seen.x if seen.x.size else None
         self.search.learn(inner)
         # Points that only measure slopes or correct H lie too close together to show a spread.
         if inner.f < math.inf and self.search.inner.is_sample(inner.proposal):

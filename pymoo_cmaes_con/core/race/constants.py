@@ -38,7 +38,7 @@ STEP, WIDE_STEP, FOLLOWING_STEP = 0.1, 0.25, 0.02
 # A wide search needs this many calls per variable for each doubling of its population. In a budget
 # below the second number per variable, it would take more from the other kinds than it brings.
 WIDE_CALLS, WIDE_BUDGET = 150, 500
-# The calls per variable for a search in one or two variables.
+# The calls per variable for a search in one variable.
 FEW_CALLS = 12
 # The optimism of a screened search, and of one with equalities, whose first values say little.
 HASTY, ON_A_SURFACE = 1, 1000
@@ -67,6 +67,10 @@ NEIGHBOUR_STEP = 0.3
 SAME_BASIN = 0.03
 # Only the best this many are kept.
 MOST_OPTIMA = 50
+
+# A paused search has reached its optimum if it may gain no more than this share of its distance to
+# the leader. To get there, it is taken up again for this many calls per variable at a time.
+SETTLED, SETTLING_CALLS = 1e-4, 50
 
 # A grid that a repair makes (grid.py)
 

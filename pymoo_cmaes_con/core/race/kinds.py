@@ -14,7 +14,7 @@ from . import constants as tuned
 from .branch import Branch, Effort
 from .entrant import Account, Entrant
 from .neighbours import Neighbours
-from .optima import Optimum, ranges
+from .optima import Optima, Optimum, ranges
 from .screening import Screening
 
 
@@ -30,6 +30,7 @@ class Territory:
 
     context: Context
     lattice: Lattice
+    optima: Optima
     patience: int = tuned.PATIENCE
     neighbours: Neighbours | None = None
 
@@ -94,7 +95,7 @@ class Territory:
 class Anywhere(Account):
     """Screens points all over the box, and searches from a good one. It suits unrelated basins."""
 
-    def is_possible(self, territory: Territory) -> bool:
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
         """Whether this kind of start applies to the problem, and can be afforded."""
         return True
 
@@ -169,24 +170,22 @@ class Near(Anywhere):
 
 
 @dataclass(eq=False)
-class FewVariables(Anywhere):
-    """Moves only `count` real variables of the leader. It suits variables that hardly interact.
+class OneVariable(Anywhere):
+    """Moves only one real variable of the leader. It suits variables that hardly interact.
 
     Attributes:
         turns: The variables that are next.
     """
 
-    count: int = 1
     turns: list[int] = field(default_factory=list)
 
-    def is_possible(self, territory: Territory) -> bool:
-        few = territory.real.size > self.count and not territory.context.ledger.n_curved
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
+        few = territory.real.size > 1 and not territory.context.ledger.n_curved
         return territory.allows_special_kinds and few
 
     def variables(self, territory: Territory) -> Indices:
-        if len(self.turns) < self.count:
-            self.turns = territory.context.rng.permutation(territory.real).tolist()
-        return np.sort([self.turns.pop() for _ in range(self.count)])
+        self.turns = self.turns or territory.context.rng.permutation(territory.real).tolist()
+        return np.array([self.turns.pop()])
 
     def after(
         self, screening: Screening, territory: Territory, known: list[Optimum]
@@ -206,7 +205,7 @@ class Wide(Anywhere):
 
     made: int = 0
 
-    def is_possible(self, territory: Territory) -> bool:
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
         context, size = territory.context, territory.context.box.size + 1
         means = context.calls_left if context.calls_left < math.inf else context.ledger.n_points
         affordable = tuned.WIDE_CALLS * size << self.made <= means
@@ -225,7 +224,7 @@ class Wide(Anywhere):
 class Predicted(Anywhere):
     """Discrete values that a model of the neighbours' results favours. It suits many integers."""
 
-    def is_possible(self, territory: Territory) -> bool:
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
         return territory.allows_special_kinds and bool(
             territory.neighbours and territory.neighbours.can_predict
         )
@@ -235,13 +234,33 @@ class Predicted(Anywhere):
         return territory.neighbours.predicted_branch(self) or super().entrant(territory, leader)
 
 
+@dataclass(eq=False)
+class Unsettled(Anywhere):
+    """Takes a paused search on to its optimum, to find out whether that is a distinct one."""
+
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
+        return bool(territory.optima.unsettled(leader.optimum))
+
+    def entrant(self, territory: Territory, leader: Branch) -> Entrant:
+        paused = territory.optima.unsettled(leader.optimum)[0]
+        territory.optima.found.remove(paused)
+        effort = Effort(Effort().optimism / tuned.SETTLED, calls=tuned.SETTLING_CALLS)
+        begin, real = WarmStart(paused.y, paused.f, basin=tuned.BASIN), territory.real
+        steps = territory.steps(tuned.FOLLOWING_STEP)
+        branch = Branch(
+            territory.context, territory.lattice, paused.y, real, steps, begin, effort, self
+        )
+        branch.x = paused.x
+        return branch
+
+
 def all_kinds() -> list[Anywhere]:
     """Return the kinds with their shares. The two largest apply to few problems."""
     return [
         Anywhere(2),
         Near(0.7),
-        FewVariables(1.5),
-        FewVariables(0.7, count=2),
+        OneVariable(1.5),
         Wide(5),
         Predicted(12),
+        Unsettled(0.7),
     ]

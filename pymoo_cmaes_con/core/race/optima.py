@@ -22,12 +22,14 @@ class Optimum:
     Attributes:
         potential: A guess of how much lower the basin goes; 0 if the search has ended by itself.
         converged: Whether it has done so beyond doubt.
+        x: The point in the user's variables exactly as it was evaluated, if that is known.
     """
 
     y: Array
     f: float
     potential: float
     converged: bool
+    x: Array | None = None
 
 
 class Optima:
@@ -48,6 +50,20 @@ class Optima:
             return None
         close = (np.abs([each.y - y for each in self.found]) <= self.radius).all(axis=1)
         return self.found[int(close.argmax())] if close.any() else None
+
+    def unsettled(self, leader: Optimum) -> list[Optimum]:
+        """Return the points that may only lie on the way to a better one, the lowest first.
+
+        A search that was paused early may stand in a valley that leads to a known optimum. Points
+        with discrete values that no better one has are distinct anyway.
+        """
+        better, doubtful = [leader], []
+        for each in (each for each in self.found if not self.are_close(each.y, leader.y)):
+            shared = any((other.y == each.y)[self.radius == 0].all() for other in better)
+            if shared and each.potential > tuned.SETTLED * (each.f - leader.f):
+                doubtful.append(each)
+            better.append(each)
+        return doubtful
 
     def including(self, new: Optimum) -> list[Optimum]:
         """Return the list with one more, unless its basin has a better one."""

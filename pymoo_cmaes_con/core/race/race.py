@@ -19,7 +19,7 @@ from . import constants as tuned
 from .branch import Branch, Effort
 from .entrant import Entrant
 from .kinds import Anywhere
-from .optima import Optima, Optimum
+from .optima import Optimum
 from .schedule import Standing, leader_is_due
 from .screening import Screening
 from .starts import Starts
@@ -40,7 +40,8 @@ class Race:
     """
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
-        self.starts, self.optima = Starts(context, lattice), Optima(context.box, lattice)
+        self.starts = Starts(context, lattice)
+        self.optima = self.starts.optima
         self.pauses: list[tuple[int, float]] = []
         self.owed = 0
         self.begin(context.x0)
@@ -131,7 +132,11 @@ class Race:
 
     def all_optima(self) -> list[Optimum]:
         """Return the distinct optima, the leader's included."""
-        return self.optima.including(self.leader.optimum) if self.leader.f < math.inf else []
+        if self.leader.f == math.inf:
+            return []
+        leader = self.leader.optimum
+        unsettled = self.optima.unsettled(leader)
+        return [each for each in self.optima.including(leader) if each not in unsettled]
 
     def review(self) -> None:
         """Retire the challengers that cannot win, open new ones, and choose who gets the calls."""

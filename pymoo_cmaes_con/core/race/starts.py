@@ -14,7 +14,7 @@ from .entrant import Entrant
 from .grid import Grid
 from .kinds import Territory, all_kinds
 from .neighbours import Neighbours
-from .optima import ranges
+from .optima import Optima, ranges
 
 
 class Starts(Territory):
@@ -25,7 +25,7 @@ class Starts(Territory):
     """
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
-        super().__init__(context, lattice)
+        super().__init__(context, lattice, Optima(context.box, lattice))
         self.kinds, self.grid, self.failed = all_kinds(), Grid(), 0
 
     def challenger(self, leader: Branch) -> Entrant | None:
@@ -40,7 +40,7 @@ class Starts(Territory):
         if leader.f == math.inf:
             return self.restart(None, Effort(patience=None), None)
         # It is the turn of the kind that has used least of its share.
-        kind = min((k for k in self.kinds if k.is_possible(self)), key=lambda k: k.used)
+        kind = min((k for k in self.kinds if k.is_possible(self, leader)), key=lambda k: k.used)
         for other in self.kinds:  # A kind that was not possible has saved nothing meanwhile.
             other.used = max(other.used, kind.used)
         kind.charge()
@@ -75,11 +75,12 @@ class Starts(Territory):
 
         Only a continuous search can be polished and have neighbours, so any other makes way.
         """
-        search, box = leader.search, self.context.box
+        search, box, x = leader.search, self.context.box, leader.x
         if leader.f == math.inf or "unbounded" in search.stop:
             return leader
         if search.stop and not self.lattice.indices.size and (lattice := self.grid.lattice(box)):
             self.lattice = lattice  # A repair has made some variables discrete.
+            self.optima.radius[lattice.indices] = 0
             leader = self.continuous(lattice.round(leader.y), leader.f)
         elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
             # Options without an order move only until a feasible point is found.
@@ -88,6 +89,7 @@ class Starts(Territory):
         elif not leader.is_continuous and self._has_done_its_part(leader, gain):
             known = leader.warm_start() if leader.rounds.size and not leader.has_ended else None
             leader = self.continuous(leader.y, leader.f, None if known is None else known.factor)
+        leader.x = x
         if self.lattice.indices.size and leader.is_continuous:
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)
             self.neighbours.follow(leader)

@@ -17,6 +17,8 @@ _DECADES = 5.0
 _MOST_OPTIONS = 10_000
 # A bound beyond this, such as the largest float, means "none"; its range would overflow.
 _HUGE = 1e100
+# A point may lie beyond a bound by this share, as it does after single precision or a text file.
+_BEYOND_A_BOUND = 1e-6
 
 
 class NamedVariableError(ValueError):
@@ -110,12 +112,17 @@ class Space:
                 f"{name} is NaN or infinite for variables {where(~np.isfinite(x))}. "
                 "Give finite numbers."
             )
-        outside = (x < self.given_bounds[0]) | (x > self.given_bounds[1])
-        if outside.any():
-            raise ValueError(
-                f"{name} is outside the bounds for variables {where(outside)}. "
-                "Move it into the box or widen the bounds."
+        inside = np.clip(x, *self.given_bounds)
+        if (beyond := np.abs(x - inside) > _BEYOND_A_BOUND * np.abs(inside)).any():
+            i = int(beyond.argmax())
+            raise NamedVariableError(
+                f"{name} is outside the bounds for variables {where(beyond)}: "
+                f"variable {{}} is {float(x[i])!r}, but its "
+                f"{'lower' if x[i] < inside[i] else 'upper'} bound is {float(inside[i])!r}. "
+                "Move it into the box or widen the bounds.",
+                i if self.names is None else self.names[i],
             )
+        x = inside
         if not self.lattice.indices.size:
             return x
         return np.clip(self.lattice.round(x), self.lower, self.upper)
@@ -123,7 +130,10 @@ class Space:
     def told(self, value: Any, name: str) -> Array:
         """Check a point that has been evaluated, and so cannot be rounded."""
         x = self.point(value, name)
-        if self.lattice.indices.size and (off := x != np.ravel(value)).any():
+        off = (
+            x != np.clip(np.ravel(value), *self.given_bounds) if self.lattice.indices.size else None
+        )
+        if off is not None and off.any():
             raise ValueError(f"{name} has values that are not allowed for variables {where(off)}.")
         return x
 

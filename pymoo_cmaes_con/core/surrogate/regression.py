@@ -45,7 +45,10 @@ class Regression:
         squares, self.centre = (steps * steps).sum(axis=1), centre
         self.level = float(np.median(self.values[np.argsort(squares)[:5]]))
         values = self.values - self.level
-        slope = float(np.median(np.abs(values) / np.sqrt(squares + 1e-4))) + self.noise + 1e-200
+        slope = float(np.median(np.abs(values) / np.sqrt(squares + 1e-4))) + self.noise
+        if not slope:  # Equal values give no scale. They must not fix one for later fits.
+            self.w, self.R = np.zeros(terms.size), np.zeros((terms.size, terms.size))
+            return
         self.noise = max(self.noise, tuned.LEAST_NOISE * slope)
         self.misfit, self.curvature = self.misfit or 0.01 * slope, self.curvature or 0.1 * slope
         far = self.misfit**2 * squares**3 + (terms.missing * self.curvature * squares) ** 2 / n
@@ -68,7 +71,7 @@ class Regression:
 
     def reach(self, error: float) -> float:
         """Return the distance at which the misfit grows to `error`."""
-        return float((error / self.misfit) ** (1 / 3))
+        return float((error / self.misfit) ** (1 / 3)) if self.misfit else math.inf
 
     def coefficients(self, rng: Generator, doubt: float) -> tuple[Array, Array]:
         """Return g and H of gᵀξ + ξᵀHξ, drawn from the belief with its spread times `doubt`."""

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from pymoo_cmaes_con.core.local.policy import (
+    BeginAnew,
     Check,
     End,
     Ending,
@@ -25,6 +26,9 @@ TOL, FLAT, CRAWL = {"tolfun": 1}, {"tolflatfitness": 9}, {"tolstagnation": 9, "s
         ({"change": None, "unconfirmed": True}, Check.PLAIN_SAMPLES),
         ({"change": None}, Check.REPEAT),
         ({}, End(TOL)),
+        ({"unsearched": None}, Check.EFFECTS),
+        ({"unsearched": True}, BeginAnew()),
+        ({"unsearched": None, "lacks_volume": True}, End(TOL | {"nointerior": 0})),
         ({"reasons": CRAWL, "change": 0.1}, End({"tolstagnation": 9, "noisy": 0.1})),
         ({"change": math.inf}, Recover([TOL | {"stalled": 0}])),
         ({"lacks_volume": True}, End(TOL | {"nointerior": 0})),
@@ -47,7 +51,7 @@ TOL, FLAT, CRAWL = {"tolfun": 1}, {"tolflatfitness": 9}, {"tolstagnation": 9, "s
     ],
 )
 def test_at_an_end(facts, decision):
-    made = at_an_end(Ending(**{"reasons": TOL, "change": 0, **facts}))
+    made = at_an_end(Ending(**{"reasons": TOL, "change": 0, "unsearched": False, **facts}))
     assert (type(made), made) == (type(decision), decision)
 
 

@@ -1,0 +1,47 @@
+"""How far an evaluation on a worker has got, for the case that it never returns.
+
+One task calls the constraints and then the objective, on one worker, since user code may keep a
+simulation between the two. If it hangs, dies or raises, a small file says whether the constraints
+had passed. A worker on another machine leaves no file, and then that is not known.
+"""
+
+import contextlib
+import json
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..core.values import Array
+
+_task = threading.local()
+
+
+def run(job: Callable[[Any], Any], task: Any, path: str) -> Any:
+    """Apply the job on a worker. No two tasks have one `path`, so no cache takes them for equal."""
+    _task.path = path
+    _write([])
+    try:
+        return job(task)
+    finally:
+        _task.path = None
+
+
+def note_passed(g: Array, h: Array) -> None:
+    """Note on a worker that the constraints have passed with these values."""
+    _write([g.tolist(), h.tolist()])
+
+
+def take(path: str) -> list[list[float]] | None:
+    """Return G and H if they had passed, [] if not, and None if that is not known."""
+    with contextlib.suppress(OSError, ValueError):
+        text = Path(path).read_text()
+        Path(path).unlink()
+        return json.loads(text)  # type: ignore[no-any-return]
+    return None
+
+
+def _write(values: list[Any]) -> None:
+    if path := getattr(_task, "path", None):
+        with contextlib.suppress(OSError):
+            Path(path).write_text(json.dumps(values))
