@@ -62,8 +62,9 @@ class OptionLimits:
         limits.objective_calls = min(calls, last_call)
         limits.points = points if points == math.inf or self.constrained else math.inf
         batches = self._limit("maxiter") - self.search.iterations
-        by_batches = limits.objective_calls_used + batches * self.search.width
-        limits.pace(limits.points, min(calls, by_batches, pause), limits.seconds)
+        per_call = (limits.points_used + 1) / (limits.objective_calls_used + 1)
+        rounds = limits.points_used + batches * self.search.width * per_call
+        limits.pace(limits.points, min(calls, pause), limits.seconds, rounds)
 
     def _limit(self, name: str) -> float:
         return math.inf if name in self.ignored else self.opts[name]  # type: ignore[no-any-return]

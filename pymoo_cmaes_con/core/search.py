@@ -21,7 +21,7 @@ from .settings import Settings, Tolerances
 from .space.space import Space
 from .trial import Answer, Outcome, Proposal, Stage, Trial
 from .values import Array, as_objective, is_rounded
-from .verification import Verdict, Watch
+from .verification import CALLS_PER_CHANGE, Verdict, Watch
 from .warm_start import WarmStart
 
 # This many finished points are remembered, to notice one that is told a second time.
@@ -61,7 +61,7 @@ class Search:
         injected: Points of the user's that go out before the next ones of the run.
         owed: How many points of the run go out before any more of those.
         watch: What compares new outcomes with a best point that this process has not evaluated.
-        has_changed: Whether such a point has proved wrong, so that the earlier ones were dropped.
+        changed_at: The number of points at which such a point last proved wrong.
         diagnoses: Doubts about the result that an interface has come to.
         iterations: An interface's own count, kept here for the checkpoint.
         iteration_points: The points evaluated when that count last rose.
@@ -82,7 +82,7 @@ class Search:
         self.owed = self.injected_in_a_row = 0
         self.diagnoses: Reasons = {}
         self.watch: Watch | None = None
-        self.has_changed = False
+        self.changed_at = -math.inf
         self.iterations = self.iteration_points = 0
         self.half_told = self.busy = False
         self.lately: list[int] = []
@@ -442,14 +442,18 @@ class Search:
             Record(seen.x, f, seen.g, seen.h, number, self.ledger.n_objective),
         )
         verdict = watch.judge(seen, new, self.settings.horizon - ledger.n_points)
+        lately = ledger.n_points < self.changed_at + CALLS_PER_CHANGE * (seen.y.size + 1)
         if verdict is Verdict.LOOK:
             watch.looking, self.injected[:0] = True, [watch.record.x]
+        elif verdict is Verdict.NOISY or (verdict is Verdict.CHANGED and lately):
+            self.watch = None
+            self.run.noise.report_doubt()
         elif verdict is Verdict.CONFIRMED or self.noise.found:
             self.watch = None
         elif verdict is Verdict.NOTHING:
             self.watch = watch if watch.looking or ledger.best is watch.record else None
         else:
-            self.has_changed |= verdict is Verdict.CHANGED
+            self.changed_at = ledger.n_points if verdict is Verdict.CHANGED else self.changed_at
             ledger.forget(watch.outcomes, watch.best, everything=verdict is Verdict.CHANGED)
             self.watch, self.run = (
                 None,
@@ -457,6 +461,8 @@ class Search:
             )
             own = watch.best and WarmStart(self.space.reduce(watch.best.x), watch.best.f)
             self.run.begin(own if own and verdict is Verdict.CHANGED else Given(None, []))
+            self.run.noise.note(seen)
+            self.injected = [x for x in self.injected if (x != watch.record.x).any()]
             for trial in self.out:
                 trial.proposal = Proposal(trial.proposal.y)
                 self.run.note_out(trial.proposal)

@@ -22,8 +22,10 @@ _NEAR, _HIGHER = 10, 200
 # This many suspect outcomes per variable, with no other, are cause for doubt. Before the last call
 # of a budget, the second number in all is enough.
 _SUSPECT, _SUSPECT_AT_THE_END = 10, 15
-# A failed evaluation may be bad luck, so it is repeated this often.
-_RETRIES = 1
+# Another outcome may be noise or bad luck. It counts as a change if it comes this often in a row.
+_LOOKS = 3
+# Noisy flags can do that too. So a second change within this many calls per variable is noise.
+CALLS_PER_CHANGE = 100
 
 
 class Verdict(enum.Enum):
@@ -34,6 +36,7 @@ class Verdict(enum.Enum):
     CONFIRMED = enum.auto()
     ROUNDED = enum.auto()  # Its value was not exact.
     CHANGED = enum.auto()
+    NOISY = enum.auto()
 
 
 def agree(old: float, new: float, share: float = _ROUNDED) -> bool:
@@ -49,6 +52,7 @@ class Watch:
         suspect: How many new outcomes near it were infeasible or far too high; -inf once one was
             not.
         outcomes: How many outcomes there have been since the watch began.
+        again: The values of the point itself among them, as far as they differ from the old one.
         best: The best feasible one among them.
     """
 
@@ -58,7 +62,8 @@ class Watch:
         near = least(distances, np.flatnonzero(rows.F < math.inf), 2 * y.size + 4)
         self.radius = _NEAR * distances[near].max(initial=0) or math.inf
         self.ceiling = record.f + (_HIGHER * np.ptp(np.r_[rows.F[near], record.f]) or math.inf)
-        self.suspect, self.outcomes, self.retries = 0.0, 0, _RETRIES
+        self.suspect, self.outcomes = 0.0, 0
+        self.again: list[float] = []
         self.best: Record | None = None
 
     def judge(self, seen: Outcome, new: Record, calls_left: float) -> Verdict:
@@ -74,11 +79,13 @@ class Watch:
         return Verdict.LOOK if self.suspect >= enough and not self.looking else Verdict.NOTHING
 
     def _compare(self, seen: Outcome, f: float) -> Verdict:
-        failed = f == math.inf and (seen.violated is None or seen.violated[-1])
-        if failed and self.retries:
-            self.retries -= 1
-            return Verdict.LOOK
-        if agree(self.record.f, f, _SAME):
+        if agree(self.record.f, f, _SAME) and not self.again:
             return Verdict.CONFIRMED
-        # If a repair has moved the point, the old one is not allowed, but nothing has changed.
-        return Verdict.ROUNDED if seen.moved or agree(self.record.f, f) else Verdict.CHANGED
+        if seen.moved:  # A repair does not allow the old point, but nothing has changed.
+            return Verdict.ROUNDED
+        self.again.append(f)
+        if not agree(self.again[0], f, _SAME):
+            return Verdict.NOISY
+        if len(self.again) < _LOOKS - agree(self.record.f, f):
+            return Verdict.LOOK
+        return Verdict.ROUNDED if agree(self.record.f, f) else Verdict.CHANGED

@@ -49,6 +49,7 @@ class Adviser:
         self.began: tuple[float, int] | None = None
         self.verbose = self.took_long = False
         self.noise: Noise | None = None
+        self.changed_at = search.changed_at
         self.lost = 0
         self.running: int | None = None
         self.best, self.first_point = search.best, search.ledger.n_points
@@ -76,11 +77,10 @@ class Adviser:
                     "The run will end at the resolution of f: "
                     f"f is rounded, to about {noise.resolution:g}."
                 )
-        if search.has_changed:
-            search.has_changed = False
+        if search.changed_at > self.changed_at:
             self.say(
                 "The best earlier point has not given its outcome again: the functions have "
-                "changed, or are noisy. The earlier points are dropped, and the search begins anew."
+                "changed. The earlier points are dropped, and the search begins anew."
             )
         if ledger.best is None and ledger.failures["no value"] >= max(
             _ONLY_LOST, ledger.n_objective

@@ -70,8 +70,13 @@ class Limits:
         """What is left of `objective_calls`."""
         return self.objective_calls - self.objective_calls_used
 
-    def pace(self, points: float, objective_calls: float, seconds: float) -> None:
-        """Tell the search how many points these limits will probably allow in all."""
+    def pace(self, points: float, objective_calls: float, seconds: float, rounds: float) -> None:
+        """Tell the search how many points these limits will probably allow in all.
+
+        `rounds` is the points that a limit on generations or batches allows. Scripts extend such
+        limits bit by bit, so they count only under noise, where the end must be known.
+        """
+        points = min(points, rounds) if self.search.noise.found else points
         ledger = self.search.ledger
         ratio = (ledger.n_points + 1) / (ledger.n_objective + 1)
         left = (objective_calls - ledger.n_objective) * ratio

@@ -199,7 +199,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._limits.points = self._limits.points_used + max(self._budget_left(), least)
         points, seconds = termination.limits_of(self.termination)
         generations = termination.generations_of(self.termination) * self._generation_size
-        self._limits.pace(min(points - self._limits.other_points, generations), math.inf, seconds)
+        self._limits.pace(points - self._limits.other_points, math.inf, seconds, generations)
 
     def _must_watch(self, caller: ProblemCaller) -> bool:
         """Whether anything but the search and the budget could end the run, or looks at it."""

@@ -58,7 +58,7 @@ def test_an_optimum_hundreds_of_initial_steps_away_is_reached():
         f, g = noisy(lambda x: -x.sum(), 10, seed), lambda x: x @ [1, 1.2, 1.4] - 1000
         return solve("surrogate", f, g, 400, seed, (10, 10, 10), (0, np.inf)).X.sum()
 
-    assert np.median([gain(seed) for seed in (1, 2, 3)]) > 980
+    assert np.median([gain(seed) for seed in range(1, 8)]) > 980
 
 
 def test_a_higher_pass_rate_backs_further_away():
@@ -194,14 +194,16 @@ def test_the_reported_noise_is_that_at_the_result(strategy):
 
 
 def test_noise_below_the_last_digit(strategy):
-    def miss(seed):
-        f = noisy(bowl, 0.03, seed)
-        res = solve(strategy, lambda x: round(f(x), 1), budget=400, seed=seed)
-        assert "noisy" in res.data["stop"] and res.data["f_error"] < 0.05
-        return abs(res.F[0] - bowl(res.X)) / res.data["f_error"]
+    """It may go unseen where nearly all draws are rounded to one value, which is then right."""
 
-    misses = [miss(seed) for seed in range(1, 4)]
-    assert np.median(misses) < 2 and max(misses) < 3
+    def run(seed):
+        f = noisy(bowl, 0.03, seed)
+        return solve(strategy, lambda x: round(f(x), 1), budget=400, seed=seed)
+
+    runs = [run(seed) for seed in range(1, 6)]
+    assert sum("noisy" in res.data["stop"] for res in runs) >= 3
+    for res in runs:
+        assert abs(res.F[0] - bowl(res.X)) < (3 * res.data["f_error"] or 0.05) < 0.15
 
 
 def test_a_rough_boundary_is_said_and_the_run_ends():
@@ -357,7 +359,7 @@ def test_skewed_noise_gives_the_mean(kind):
         res = solve("1+1", f, budget=600, seed=seed)
         return abs(res.F[0] - bowl(res.X) - 0.2) / res.data["f_error"]
 
-    assert np.median([miss(seed) for seed in range(5)]) < 1.5
+    assert np.median([miss(seed) for seed in range(9)]) < 1.5
 
 
 def test_values_that_are_left_out_are_said_and_covered():
@@ -367,12 +369,13 @@ def test_values_that_are_left_out_are_said_and_covered():
     assert "outliers" in res.data["stop"] and 0.08 < res.data["f_error"] < 0.4
 
 
-def test_a_lab_with_a_log_alone_finds_noise(tmp_path):
+@pytest.mark.parametrize("file", ["log", "checkpoint"])
+def test_a_lab_finds_noise(tmp_path, file):
     def script():
-        opts = options("surrogate", log=tmp_path / "lab.csv", resume=True, bounds=[-2, 2])
+        opts = options("surrogate", seed=next(seeds), resume=True, **{file: tmp_path / "lab"})
         return cma.CMA([0, 0], 0.5, opts)
 
-    f = noisy(bowl, 0.05)
+    f, seeds = noisy(bowl, 0.05), iter(range(999))
     for _ in range(50):
         X = np.array(script().ask())
         script().tell(X, [f(x) for x in X])

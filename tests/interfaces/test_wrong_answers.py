@@ -85,7 +85,7 @@ def test_the_best_earlier_point_is_tried_first_and_once(tmp_path):
 
 
 def test_an_earlier_value_with_few_digits_is_replaced_without_a_warning():
-    es = cma.CMA([0, 0], 0.5, options("1+1", seed=1, maxfevals=1), constraints=line)
+    es = cma.CMA([0, 0], 0.5, options("1+1", seed=1, maxfevals=2), constraints=line)
     es.feed_for_resume([[0.45, 0.499]], [0.553], [[-1]])
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -101,8 +101,8 @@ PAIRS, SIGNS = 7, 3
 
 # A change of f is a clear effect from this share of the largest spread of f on.
 CLEAR_EFFECT = 1e-3
-# An initial step of this share of a variable's range is a sensible one.
-SENSIBLE_STEP = 0.01
+# At a constraint, the steps begin this share of the way to the highest feasible point.
+INWARDS = 0.02
 # Each side gets up to this many lengths. Without a bound, the last is this many times the
 # variable's size, or 1 if that is more.
 MOST_LENGTHS, FARTHEST = 6, 100

@@ -1,5 +1,6 @@
 """From a feasible point downhill: gathers the facts for the policy, and does what it decides."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Descent(Phase):
         feasible_set: What all its distributions have seen of the feasible set.
         ends: Why each earlier distribution was given up, unless that was only for being slow.
         widest: The largest spread of f that those have seen.
+        began_anew_at: The value that a descent with longer steps must beat to count as a gain.
         inherited: Whether the first distribution comes from elsewhere, such as a checkpoint.
         reasons: The criteria that are met, while the checks of that end are being made.
         findings: What those checks have found, by the names of the policy's facts.
@@ -49,7 +51,7 @@ class Descent(Phase):
         super().__init__(context)
         self.feasible_set = FeasibleSet(context.box, context.ledger.n_flags, known.has_volume)
         self.ends: list[Reasons] = []
-        self.widest = 0.0
+        self.widest, self.began_anew_at = 0.0, math.inf
         self.inherited = known.factor is not None
         self._begin(known, None)
         if not context.box.size:
@@ -150,11 +152,19 @@ class Descent(Phase):
                 self._renew(tuned.HAND_OVER_STEP, [], many_boundaries)
             case BeginAnew():
                 self.context.box.step, self.ends = self.effects.steps, []
-                known = WarmStart(monitor.best_y, monitor.best_f, widest=monitor.widest)
+                self.widest = max(self.widest, monitor.widest)
+                self.began_anew_at = min(self.began_anew_at, monitor.best_f - monitor.precision)
+                known = self.effects.start or WarmStart(monitor.best_y, monitor.best_f)
                 self._begin(known, None)
             case Check.EFFECTS:
+                rows, widest = self.context.evaluations.rows(), max(self.widest, monitor.widest)
+                feasible = rows.take(rows.F < math.inf)
+                pressed = feasible.F.size and (
+                    self.feasible_set.recent.any() or self.context.box.limits.size
+                )
+                inside = feasible.Y[feasible.F.argmax()] if pressed else None
                 self.experiment = self.effects = EffectCheck(
-                    self.context.box, monitor, max(self.widest, monitor.widest)
+                    self.context.box, monitor, widest, inside
                 )
             case Check.PLAIN_SAMPLES:
                 self.sampling.confirm()
@@ -193,6 +203,10 @@ class Descent(Phase):
     def _ending(self) -> policy.Ending:
         monitor, strategy = self.sampling.monitor, self.sampling.strategy
         facts = policy.Ending(self.reasons, monitor.best_f, self.ends, **self.findings)
+        if (
+            monitor.best_f >= self.began_anew_at
+        ):  # Longer steps have been tried, and gained nothing.
+            facts.unsearched = False
         if "change" not in self.findings:
             facts.unconfirmed = self.sampling.unconfirmed
         else:  # The rest matters only once the repeat is done.

@@ -18,6 +18,8 @@ IDLE_PER_POINT, MOST_POINTS, LAST_POINTS = 80, 8, 4
 
 # A perturbation is this share of the way to another feasible point.
 PERTURBATION = 1e-8
+# If that point is higher by more than this many times |f|, the share is less, down to a least.
+HIGHER, LEAST_PERTURBATION = 100, 1e-12
 # Over a perturbation, a smooth f changes by less than this many times its average slope on that
 # way. Rounding changes it by less than this share of its value.
 STEEPEST, ROUNDING = 1e3, 1e-8

@@ -51,12 +51,15 @@ class Detector:
         """Return a test with this many perturbed `points`, and this many exact `repeats`."""
         assert self.best is not None
         best, other = self.best, self.other or self.best
-        step = tuned.PERTURBATION * (other.y - best.y)
+        # If the other point is vastly higher, the usual step would let large noise pass for slope.
+        usual = tuned.HIGHER * abs(best.f) / (abs(other.f - best.f) or math.inf)
+        share = max(tuned.PERTURBATION * min(usual or 1, 1), tuned.LEAST_PERTURBATION)
+        step = share * (other.y - best.y)
         step[discrete] = 0
         most = self.contradicted or self.doubted or points > tuned.MOST_POINTS
         due = list(range(1, (tuned.MOST_POINTS if most else points) + 1))
         due += [0] * max(repeats, tuned.REPEATS * self.contradicted)
-        test = NoiseTest(best, other, step, due)
+        test = NoiseTest(best, other, share, step, due)
         # The rise may all come from discrete variables, which a perturbation does not move.
         test.visible &= np.array_equal(other.y[discrete], best.y[discrete])
         test.raised += [0] * self.contradicted

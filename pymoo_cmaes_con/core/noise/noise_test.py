@@ -30,9 +30,11 @@ class NoiseTest:
         seen: The distance and the outcome of each point that has been tried.
     """
 
-    def __init__(self, best: Outcome, other: Outcome, step: Array, due: list[int]) -> None:
+    def __init__(
+        self, best: Outcome, other: Outcome, share: float, step: Array, due: list[int]
+    ) -> None:
         self.y, self.f, self.step, self.due = best.y, best.f, step, due
-        change = tuned.PERTURBATION * abs(other.f - best.f)
+        change = share * abs(other.f - best.f)
         self.smooth = tuned.STEEPEST * change + tuned.ROUNDING * abs(best.f)
         self.visible = change > 1e-13 * abs(best.f) and bool((best.y + step != best.y).any())
         self.raised: list[int] = []

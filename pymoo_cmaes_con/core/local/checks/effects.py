@@ -7,51 +7,63 @@ import numpy as np
 from ...space.box import Box
 from ...trial import Outcome
 from ...values import Array
+from ...warm_start import WarmStart
 from .. import constants as tuned
 from ..monitor import Monitor
 from .check import Experiment
 
 
 class EffectCheck(Experiment):
-    """Moves each variable alone from the best point, by its initial step and then much further.
+    """Moves each variable alone, by its initial step and then much further.
 
     A variable whose steps are far too short, or that sits where f is flat, looks converged although
-    it has never been searched. Most variables show a clear effect in one call. The others get ever
-    longer steps to both sides. The finding is whether the descent must begin anew.
+    it has never been searched. Most variables show a clear effect in one call, on f or by violating
+    a constraint. The others get ever longer steps to both sides. The finding is whether the descent
+    must begin anew.
+
+    At an active constraint even a negligible step is stopped. The steps then begin at a point a
+    little way from the best one towards `inside`.
 
     Attributes:
-        steps: The initial steps for that. They are longer where an effect has shown only far away.
+        y: The point at which the steps begin, and `f` its value; None until that is known.
         due: The variable, the side and the lengths still to try there, for each side that is left.
+        steps: The initial steps for a new descent, longer where an effect has shown only far away.
+        start: The point for that descent, if one of these steps has led downhill.
     """
 
     fact_name = "unsearched"
 
-    def __init__(self, box: Box, monitor: Monitor, widest: float) -> None:
-        self.box, self.y, self.f, self.steps = box, monitor.best_y, monitor.best_f, box.step.copy()
+    def __init__(self, box: Box, monitor: Monitor, widest: float, inside: Array | None) -> None:
+        self.box, self.best, self.steps = box, (monitor.best_y, monitor.best_f), box.step.copy()
+        self.y, self.f = monitor.best_y, monitor.best_f if inside is None else None
+        if inside is not None:
+            self.y = box.clip(self.y + tuned.INWARDS * (inside - self.y))
         self.clear, self.gain = tuned.CLEAR_EFFECT * widest, monitor.precision
         self.due = [side for i in range(box.size) for side in self._sides(i)]
-        self.found = False
+        self.start: WarmStart | None = None
 
     def point(self) -> Array:
         (i, sign, lengths), y = self.due[0], self.y.copy()
-        y[i] += sign * lengths[0]
+        y[i] += 0 if self.f is None else sign * lengths[0]
         return self.box.clip(y)
 
     def judge(self, seen: Outcome) -> bool | None:
+        if self.f is None:
+            self.y, self.f = (seen.y, seen.f) if seen.f < math.inf else self.best
+            return None
         i, _, lengths = self.due[0]
         length, step, change = lengths.pop(0), self.box.step[i], seen.f - self.f
-        self.found |= change < -self.gain
+        lowest = (self.f if length > step else self.best[1]) - self.gain
+        if seen.f < (lowest if self.start is None else self.start.f):
+            self.start = WarmStart(seen.y, seen.f)
         shown = abs(change) > self.clear
-        # A constraint that stops a step shows a sensible scale only if the bounds vouch for it.
-        # Next to an active constraint, even the shortest step is stopped on one side.
-        vouched = step >= tuned.SENSIBLE_STEP * (self.box.upper[i] - self.box.lower[i])
-        if shown and length <= step and (change < math.inf or vouched):
+        if shown and length > tuned.FAR_LARGER * step:
+            self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
+        if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
         elif shown or not lengths:
             del self.due[0]
-            if shown and length > tuned.FAR_LARGER * step:
-                self.steps[i], self.found = max(self.steps[i], length / tuned.FAR_LARGER), True
-        return None if self.due else self.found
+        return None if self.due else bool(self.start or (self.steps > self.box.step).any())
 
     def _sides(self, i: int) -> list[tuple[int, int, list[float]]]:
         """The side with more room comes first. A side without any is left out."""
