@@ -11,7 +11,7 @@ from .ledger.ledger import Record
 from .ledger.table import Rows, joined, least
 from .search import Search
 from .values import Array
-from .verification import agree
+from .verification import LOOKS, agree
 
 
 class Data(NamedTuple):
@@ -93,12 +93,11 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         H,
         failed,
     )
-    if study and search.settings.noise is not False:
-        search.run.noise.study(rows, X)
-    first = 0 if search.noise.found else _last_change(X, told, rows.failed)
-    if first:
+    if first := _last_change(X, told, failed):
         ledger.forget(0, None, everything=True)
         rows = rows.take(slice(first, None))
+    if study and search.settings.noise is not False:
+        search.run.noise.study(rows, X[first:])
     if told[i := first + int(told[first:].argmin())] < ledger.best_f:
         ledger.best = Record(X[i].copy(), float(told[i]), G[i].copy(), H[i].copy(), 0, 0)
     own = ledger.table.rows
@@ -108,13 +107,19 @@ def _enter(search: Search, data: Data, study: bool) -> None:
 
 
 def _last_change(X: Array, F: Array, failed: Array) -> int:
-    """Return the row from which the data hold, if a later row has contradicted the best point."""
+    """Return the row from which the data hold, if a later row has contradicted the best point.
+
+    A change turns the outcome of that point once, and a run looks at it only a few times after
+    that. Any other pattern is left to the study of noise.
+    """
     first = 0
     while F[best := first + int(F[first:].argmin())] < math.inf:
         again = best + np.flatnonzero((X[best:] == X[best]).all(axis=1) & (failed[best:] != 1))
-        if not again.size or agree(F[best], F[again[-1]]):
+        other = [i for i in again.tolist() if not agree(F[best], F[i])]
+        turns_once = other and other == again[-len(other) :].tolist() and len(set(F[other])) == 1
+        if not (turns_once and len(other) <= LOOKS):
             break
-        first = int(again[-1])
+        first = other[0]
     return first
 
 

@@ -23,7 +23,7 @@ _NEAR, _HIGHER = 10, 200
 # of a budget, the second number in all is enough.
 _SUSPECT, _SUSPECT_AT_THE_END = 10, 15
 # Another outcome may be noise or bad luck. It counts as a change if it comes this often in a row.
-_LOOKS = 3
+LOOKS = 3
 # Noisy flags can do that too. So a second change within this many calls per variable is noise.
 CALLS_PER_CHANGE = 100
 
@@ -86,6 +86,6 @@ class Watch:
         self.again.append(f)
         if not agree(self.again[0], f, _SAME):
             return Verdict.NOISY
-        if len(self.again) < _LOOKS - agree(self.record.f, f):
+        if len(self.again) < LOOKS - agree(self.record.f, f):
             return Verdict.LOOK
         return Verdict.ROUNDED if agree(self.record.f, f) else Verdict.CHANGED

@@ -93,11 +93,11 @@ def test_the_best_of_the_sampling_is_the_start(strategy, given, calls, box):
     problem = Recording(**box)
     method = algorithm(strategy, evals_per_gen=1, **given()).setup(problem, seed=1)
     again = [[0.4, 0.5]] * (calls < 4)  # The best of the points with values is tried first.
-    while len(problem.seen) < calls + len(again):
+    while len(problem.seen) < calls + len(again) * bool(calls):
         method.tell(infills=method.evaluator.eval(problem, method.ask()))
-    assert problem.seen[: calls + len(again)] == again + POINTS[4 - calls :].tolist()
     assert method._search.distribution()[0].tolist() == method.opt[0].X.tolist() == [0.4, 0.5]
     assert method.run().F[0] == pytest.approx(2 * 0.475**2)
+    assert problem.seen[: calls + len(again)] == again + POINTS[4 - calls :].tolist()
 
 
 def test_x0_beats_the_sampling_and_costs_no_call_if_it_is_known(strategy):

@@ -92,7 +92,8 @@ class MAES(Strategy):
         if self.failing:
             return
         order = np.argsort(np.array([c.f for c in offspring]), kind="stable")
-        Z = np.array([cast(Sample, offspring[i].proposal).z for i in order])
+        samples = [cast(Sample, offspring[i].proposal) for i in order]
+        Z = np.array([sample.z for sample in samples])
         Y = np.array([offspring[i].y for i in order[: self.mu]])
         n, good = self.x.size, self.weights[: self.mu]
 
@@ -104,7 +105,14 @@ class MAES(Strategy):
         # A long bad step counts as one of average length, which keeps M regular.
         weights = self.weights.copy()
         weights[self.mu :] *= n / np.maximum(squares(Z[self.mu :]), n)
-        keep = 1 - self.c_1 / 2 - self.c_mu * float(self.weights.sum()) / 2
+        # A bad point of the user's says nothing about the distribution, and may come every time.
+        brought = [i for i in range(self.mu, len(order)) if not samples[i].drawn]
+        weights[brought] = 0
+        keep = (
+            1
+            - self.c_1 / 2
+            - self.c_mu * float(self.weights.sum() - self.weights[brought].sum()) / 2
+        )
         rates = np.concatenate([[self.c_1], self.c_mu * weights]) / (2 * keep)
         self.metric.deform(np.vstack([self.s, Z]), rates)
         self.metric.scale(keep)

@@ -17,6 +17,7 @@ class Sample(Proposal):
         parent_f: In the (1+1) strategy, the value at x. The parent may be replaced while y is out.
         mirrored: Whether z is the opposite of a draw that has failed.
         epoch: The strategy's epoch when it was drawn.
+        drawn: False for a point of the user's that has been given a z.
     """
 
     z: Array
@@ -24,3 +25,4 @@ class Sample(Proposal):
     parent_f: float = math.inf
     mirrored: bool = False
     epoch: int = 0
+    drawn: bool = True

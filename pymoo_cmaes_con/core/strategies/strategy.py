@@ -94,8 +94,9 @@ class Strategy(ABC):
         d = (seen.y - self.x) / self.sigma
         z = self.metric.solve(d)
         factor = min(1.0, math.sqrt(z.size) / (float(np.linalg.norm(z)) + 1e-200))
-        drawn = seen.proposal if isinstance(seen.proposal, Sample) else Sample(seen.y, z=z, d=d)
-        return seen.to(replace(drawn, z=factor * z, d=factor * d), seen.y)
+        old = seen.proposal
+        sample = old if isinstance(old, Sample) else Sample(seen.y, z=z, d=d, drawn=False)
+        return seen.to(replace(sample, z=factor * z, d=factor * d), seen.y)
 
     def past_steps(self) -> list[Array]:
         """Return the arrays whose rows are steps Az, which must be rescaled with A."""
