@@ -128,6 +128,7 @@ SOLVERS = {
         partial(ours, ConstrainedOnePlusOneCMAES, surrogate=True, start="violation"),
         100,
     ),
+    "values": (partial(ours, ConstrainedOnePlusOneCMAES, surrogate="values"), 100),
     "MAES": (partial(ours, ConstrainedMAES), 1000),
     "COBYLA": (partial(scipy_method, "COBYLA"), 100),
     "COBYQA": (partial(scipy_method, "COBYQA"), 100),
@@ -138,6 +139,7 @@ LEGEND = {
     "default": "ours",
     "surrogate": "ours, surrogate",
     "violation": 'ours, surrogate,\nstart="violation"',
+    "values": 'ours, surrogate="values"',
     "MAES": "ours, MAES",
     "DE": "pymoo's DE",
 }

@@ -92,6 +92,7 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         np.where(crashed[:, None], G, np.fmin(G, math.inf)),
         H,
         failed,
+        np.where(~meets & search.settings.reads_values, data.F, np.nan),
     )
     if first := _last_change(X, told, failed):
         ledger.forget(0, None, everything=True)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.random import Generator
 
@@ -12,6 +12,7 @@ from .noise_estimate import NoiseSource
 from .reasons import Reasons
 from .settings import Settings
 from .space.box import Box
+from .space.lattice import Lattice
 from .trial import Outcome, Proposal
 from .values import Array
 from .warm_start import WarmStart
@@ -30,6 +31,8 @@ class Context:
         wide: If above 0, the population strategy is to run, with this many points.
         refines_until: Under noise, the number of points at which the refinement ends if the user
             has set no budget; inf for any other search.
+        lattice: The variables among these that are rounded before an evaluation.
+        crossing: Whether the search follows f through raised flags, until it is feasible again.
     """
 
     box: Box
@@ -43,6 +46,8 @@ class Context:
     patience: int | None = None
     wide: int = 0
     refines_until: float = math.inf
+    lattice: Lattice = field(default_factory=Lattice)
+    crossing: bool = False
 
     @property
     def refining(self) -> bool:

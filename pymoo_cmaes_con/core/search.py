@@ -228,7 +228,8 @@ class Search:
             if reading.violated is not None:
                 if answer.paid and answer.stage is Stage.BOTH:
                     self.ledger.n_objective += 1
-                    trial.f = None if self.finished is None else _for_the_log(answer.f)
+                    wanted = self.finished is not None or self.settings.reads_values
+                    trial.f = _leniently(answer.f) if wanted else None
                 self._finish(trial, reading, answer.failure)
             elif answer.stage is not Stage.CONSTRAINTS:
                 self.ledger.n_objective += 1
@@ -431,7 +432,9 @@ class Search:
         astray = moved and not self.space.is_reachable(x)
         if seen.f < math.inf and (astray or ledger.codes.screen(x, seen.f) == math.inf):
             seen = seen._replace(f=math.inf)
-        ledger.tabulate(seen)
+        if seen.violated is not None and self.settings.reads_values and trial.f is not None:
+            seen = seen._replace(told=math.nan if trial.f in ledger.codes.accepted else trial.f)
+        ledger.table.add(*seen.row)
         if self.watch is None or self._stands(self.watch, seen, trial.number, reading.f):
             self.run.learn(seen)
 
@@ -474,8 +477,8 @@ class Search:
         return self.space.embed(optimum.y) if optimum.x is None else optimum.x
 
 
-def _for_the_log(f: Any) -> float:
-    """The objective at an infeasible point steers nothing, so it may be anything."""
+def _leniently(f: Any) -> float:
+    """The objective at an infeasible point need not be a number."""
     try:
         return as_objective(f)
     except ValueError:

@@ -42,7 +42,7 @@ class Settings:
     parameters: OnePlusOneParameters | MAESParameters
     start: str = "sign"
     restarts: float = 0
-    surrogate: bool = False
+    surrogate: bool | str = False
     pop_size: int | None = None
     tolerances: Tolerances = Tolerances()
     batch_size: int = 1
@@ -54,8 +54,12 @@ class Settings:
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
             raise ValueError(f'start must be "sign" or "violation", got {self.start!r}.')
-        if not isinstance(self.surrogate, bool | np.bool_):
-            raise ValueError(f"surrogate must be True or False, got {self.surrogate!r}.")
+        named = isinstance(self.surrogate, str) and self.surrogate in ("signs", "values")
+        if not (named or isinstance(self.surrogate, bool | np.bool_)):
+            raise ValueError(
+                f'surrogate must be True or False, or "signs" or "values", got {self.surrogate!r}.'
+            )
+        self.surrogate = self.surrogate if self.reads_values else bool(self.surrogate)
         self.restarts = as_restarts(self.restarts)
         if not (
             self.noise is None
@@ -82,6 +86,11 @@ class Settings:
     def population(self) -> bool:
         """Whether the user has chosen the population strategy."""
         return isinstance(self.parameters, MAESParameters)
+
+    @cached_property
+    def reads_values(self) -> bool:
+        """Whether the models may read the values of G, and f at infeasible points."""
+        return self.surrogate == "values"
 
     @property
     def published(self) -> bool:

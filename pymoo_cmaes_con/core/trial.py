@@ -1,8 +1,11 @@
 """The forms that a point takes on its way from a phase to the user and back."""
 
 import enum
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .values import NO_VALUES, Array, Bits
 
@@ -33,6 +36,7 @@ class Outcome(NamedTuple):
         x: The point in the user's variables, exactly as it was evaluated.
         moved: Whether the user, or a repair, has evaluated another point than the one proposed.
         last: Whether no other point was out when it came back.
+        told: The objective value as it was told, also at an infeasible point; NaN if there is none.
     """
 
     proposal: Proposal
@@ -44,6 +48,7 @@ class Outcome(NamedTuple):
     x: Array
     moved: bool = False
     last: bool = True
+    told: float = math.nan
 
     def to(self, proposal: Proposal, y: Array) -> "Outcome":
         """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""
@@ -53,6 +58,13 @@ class Outcome(NamedTuple):
     def fails_an_inequality(self) -> bool:
         """Whether one is violated. Equalities do not count: their tolerance covers their noise."""
         return bool((self.g > 0).any())
+
+    @property
+    def row(self) -> tuple[Array, float, Array, Array, float, float]:
+        """The same as a row of the table, where NaN means "not known" and does not violate."""
+        if self.violated is None or self.violated[-1]:
+            return self.y, self.f, self.g, self.h, self.f == math.inf, self.told
+        return self.y, self.f, np.fmin(self.g, math.inf), self.h, math.nan, self.told
 
     @property
     def unasked(self) -> "Outcome":

@@ -28,7 +28,9 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         parameters: The strategy's constants.
         checkpoint: A file to keep the run in.
         resume: Continue from `checkpoint` and `log` if they exist.
-        surrogate: Let local models choose the points, which saves most evaluations.
+        surrogate: Let local models choose the points, which saves most evaluations. With True or
+            "signs" they read pass or fail only. With "values" they read the values of G, and f at
+            infeasible points, which needs the fewest calls if the constraints give margins.
         batch_size: How many points may be out at once. Default: `n_jobs`, or 1.
         failure_values: One number or several that stand for "the evaluation failed", in f or in
             all of G.
@@ -58,7 +60,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         parameters: OnePlusOneParameters | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
-        surrogate: bool = False,
+        surrogate: bool | str = False,
         batch_size: int | None = None,
         failure_values: ArrayLike | None = None,
         sampling: Any = None,

@@ -25,6 +25,7 @@ from .archive import generator
 
 Snapshot = dict[str, Any]
 
+_COLUMNS = "X", "F", "G", "H", "failed", "F_infeasible"
 _STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
 
 
@@ -93,7 +94,7 @@ def take(search: Search) -> Snapshot:
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
         | {"widest": known.widest, "has_volume": known.has_volume},
         "evaluations": rows
-        and {"X": rows.Y, "F": rows.F, "G": rows.G, "H": rows.H, "failed": rows.failed},
+        and dict(zip(_COLUMNS, rows, strict=True)),
         "generator": dict(search.rng.bit_generator.state),
         "stop": state.stop,
         "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
@@ -139,7 +140,7 @@ def _state(snapshot: Snapshot) -> State:
         snapshot["counts"]["restarts"],
         snapshot["stop"],
         known and WarmStart(**known),
-        rows and Rows(*(rows[name] for name in ("X", "F", "G", "H", "failed"))),
+        rows and Rows(*(rows.get(name, np.nan * rows["F"]) for name in _COLUMNS)),
         [
             Optimum(*map(each.get, ("x", "f", "potential", "converged")))
             for each in snapshot.get("optima", [])

@@ -173,17 +173,11 @@ class Ledger:
             self.failures[kind] += missing
             self.failures["no value"] -= missing
 
-    def tabulate(self, seen: Outcome) -> None:
-        """Add an outcome to the table."""
-        if seen.violated is None or seen.violated[-1]:
-            self.table.add(seen.y, seen.f, seen.g, seen.h, seen.f == math.inf)
-        else:  # In the table NaN means "not known", so a NaN that violates becomes inf.
-            self.table.add(seen.y, seen.f, np.fmin(seen.g, math.inf), seen.h, math.nan)
-
     def outcome_of(self, rows: Rows, i: int) -> Outcome:
         """Return a row as the outcome of a point that nobody has proposed."""
-        y, f, g, h, _ = (column[i].copy() for column in rows)
-        return Outcome(Proposal(y), y, float(f), g, h, violations(g, h, self.tolerance), NO_VALUES)
+        y, f, g, h, _, told = (column[i].copy() for column in rows)
+        violated = violations(g, h, self.tolerance)
+        return Outcome(Proposal(y), y, float(f), g, h, violated, NO_VALUES, told=float(told))
 
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""

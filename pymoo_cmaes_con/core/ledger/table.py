@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..trial import Outcome
 from ..values import Array, Indices
 from . import constants as tuned
 
@@ -21,6 +22,7 @@ class Rows(NamedTuple):
         H: The values of the equalities, shape (k, p).
         failed: Shape (k,): 1 where the evaluation has failed, 0 where it has worked, and NaN where
             that is not known because a constraint was violated first.
+        told: Shape (k,): f at infeasible points, where it may be read; otherwise NaN.
     """
 
     Y: Array
@@ -28,6 +30,13 @@ class Rows(NamedTuple):
     G: Array
     H: Array
     failed: Array
+    told: Array
+
+    @classmethod
+    def of(cls, outcomes: list[Outcome]) -> "Rows":
+        """Return the rows of one outcome or more."""
+        columns = zip(*(seen.row for seen in outcomes), strict=True)
+        return cls(*(np.array(column, dtype=float) for column in columns))
 
     @property
     def flags(self) -> Array:
@@ -77,7 +86,7 @@ class Table:
 
     def capacity(self, m: int, p: int) -> int:
         """Return the most rows that are kept, with m inequalities and p equalities."""
-        numbers = self.n + m + p + 2
+        numbers = self.n + m + p + 3
         if self.index is not None:
             return tuned.DISCRETE_NUMBERS // numbers
         return min(tuned.ROWS_PER_VARIABLE * (self.n + 1), tuned.MOST_NUMBERS // numbers + 1)
@@ -92,7 +101,7 @@ class Table:
         size = min(self.count, self.stored.F.size)
         return self.stored.take(np.arange(self.count - size, self.count) % max(size, 1))
 
-    def add(self, y: Array, f: float, g: Array, h: Array, failed: float) -> None:
+    def add(self, y: Array, f: float, g: Array, h: Array, failed: float, told: float = math.nan) -> None:
         """Keep one evaluation."""
         if (g.size, h.size) != (self.stored.G.shape[1], self.stored.H.shape[1]):
             self._widen(g.size, h.size)
@@ -100,12 +109,12 @@ class Table:
         if self.count == size and (room := self.capacity(g.size, h.size) - size) > 0:
             more = _blank(min(size + 16, room), self.n, g.size, h.size)
             self.stored, size = joined(self.stored, more), size + more.F.size
-        (Y, F, G, H, failures), row = self.stored, self.count % size
+        (Y, F, G, H, failures, as_told), row = self.stored, self.count % size
         if self.index is not None:
             if self.index.get(key_of(Y[row])) == row:
                 del self.index[key_of(Y[row])]
             self.index[key_of(y)] = row
-        Y[row], F[row], G[row], H[row], failures[row] = y, f, g, h, failed
+        Y[row], F[row], G[row], H[row], failures[row], as_told[row] = y, f, g, h, failed, told
         self.count += 1
 
     def replace(self, rows: Rows) -> None:
@@ -180,4 +189,4 @@ def key_of(y: Array) -> str:
 
 def _blank(k: int, n: int, m: int, p: int) -> Rows:
     Y, G, H = (np.full((k, width), np.nan) for width in (n, m, p))
-    return Rows(Y, np.full(k, math.inf), G, H, np.full(k, np.nan))
+    return Rows(Y, np.full(k, math.inf), G, H, np.full(k, np.nan), np.full(k, np.nan))

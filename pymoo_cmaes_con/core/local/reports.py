@@ -37,5 +37,12 @@ class ChartUnfit(NamedTuple):
     rank: int = 0
 
 
+class Exhausted(NamedTuple):
+    """The models of values have led to this point, and see no way further."""
+
+    at: Outcome
+    known: WarmStart | None
+
+
 class NoneFeasible(NamedTuple):
-    """None of the user's points is feasible."""
+    """None of the points so far is feasible, and only a walk can find one."""

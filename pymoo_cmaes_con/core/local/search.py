@@ -2,6 +2,8 @@
 
 GivenPoints → StartSearch ⇄ Restoration ⇄ Reduction ⊃ Descent     with values of H, or of G
               StartSearch → Descent                               otherwise
+
+With `surrogate="values"`, a ValueSearch comes after the StartSearch in either case.
 """
 
 import math
@@ -15,9 +17,10 @@ from ..warm_start import WarmStart
 from .descent import Descent, descend
 from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
-from .reports import Abandoned, ChartUnfit, Found, NoneFeasible, Restored
+from .reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
 from .start.given_points import Given, GivenPoints
 from .start.search import StartSearch, first_warm_start, has_values
+from .value_search import ValueSearch, reads_values
 
 # A feasible point, the user's points, a point to try first, or nothing.
 Beginning = WarmStart | Given | Array | None
@@ -39,6 +42,8 @@ class LocalSearch(Wrapper):
         self.inner: Phase = self.start
         if isinstance(begin, Given):
             self.inner = GivenPoints(self.start, begin)
+        elif known is not None and (at := self._evaluated(known)) is not None:
+            self.inner = ValueSearch(context, at, known)
         elif known is not None and not context.ledger.n_curved:  # A chart needs differences.
             self._descend(known)
         self._follow_reports()
@@ -61,7 +66,9 @@ class LocalSearch(Wrapper):
         while (report := self.inner.report) is not None:
             self.inner.report = None
             match report:
-                case Found(at, known):
+                case Found(at, known) if reads_values(context) and type(self.inner) is not Restoration:
+                    self.inner, self.known = ValueSearch(context, at, known or self.known), None
+                case Found(at, known) | Exhausted(at, known):
                     self.known = (known or self.known) if at.violated is None else None
                     feasible = at.f < math.inf
                     if has_values(context, at) and (context.ledger.n_curved or not feasible):
@@ -84,9 +91,19 @@ class LocalSearch(Wrapper):
                     start.try_elsewhere(flat)
                     self.inner, self.known = start, None
         restoring = isinstance(self.inner, Restoration | Reduction) and self.inner.at.f == math.inf
+        restoring |= isinstance(self.inner, ValueSearch) and self.inner.best is None
         if restoring and start.gives_up():
             self.inner = start
         self.stop = self.inner.stop
+
+    def _evaluated(self, known: WarmStart) -> Outcome | None:
+        """Return the outcome at a known point, if models of values are to begin with it."""
+        if not reads_values(self.context):
+            return None
+        rows = self.context.evaluations.rows()
+        same = (np.abs(rows.Y - known.x) <= 1e-9 * self.context.box.step).all(axis=1)
+        found = np.flatnonzero(same & (rows.F == known.f))
+        return self.context.ledger.outcome_of(rows, found[0]) if found.size else None
 
     def _descend(self, known: WarmStart) -> None:
         self.inner, self.known = descend(self.context, known), None

@@ -88,6 +88,7 @@ class Branch(Entrant):
             x0=None if x0 is None else x0[free],
             evaluations=context.evaluations.holding(y, free),
             patience=effort.patience,
+            lattice=lattice.among(free),
         )
         if isinstance(begin, WarmStart):
             begin = begin.mapped(self._own, self._own)

@@ -32,8 +32,11 @@ class Lattice:
         """Return the lattice of the variables `kept`, numbered anew."""
         stays = np.isin(self.indices, kept)
         catalogues = [values for values, ok in zip(self.catalogues, stays, strict=True) if ok]
-        unordered = np.searchsorted(kept, np.intersect1d(self.unordered, kept))
-        return Lattice(np.searchsorted(kept, self.indices[stays]), catalogues, unordered)
+        indices, unordered, logarithmic = (
+            np.searchsorted(kept, np.intersect1d(each, kept))
+            for each in (self.indices, self.unordered, self.logarithmic)
+        )
+        return Lattice(indices, catalogues, unordered, logarithmic)
 
     def in_logarithms(self, variables: Indices) -> "Lattice":
         """Return the lattice in which these variables are replaced by their logarithms."""

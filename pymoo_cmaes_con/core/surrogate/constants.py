@@ -108,3 +108,29 @@ STUDIED = 3
 
 # After a search with models, the plain strategy gets this many times as many calls.
 REST = 5
+
+# Models of values (value_model.py, local_models.py)
+
+# Each prior is the size of the curvature and of the third derivative, both per initial step, the
+# size of a kink, and the cost in log evidence that it must make up for.
+PRIORS = tuple(
+    (curvature, cubic, kink, cost + more)
+    for curvature, cost in ((1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5))
+    for cubic, kink, more in ((1e-4, 0, 0.3), (0.05, 0, 0), (0.5, 0, 0), (0.05, 0.1, 1))
+)
+# A fit takes this many of the nearest rows per variable.
+ROWS_PER_VARIABLE = 5
+
+# Planning on them (value_planner.py, subproblem.py)
+
+# The margin from the boundaries may cost this share of the predicted gain.
+MARGIN_SHARE = 0.3
+# The margin from a boundary that is known by its signs, in standard deviations.
+SIGN_MARGIN = 0.3
+# A violation weighs at least this much against f, each in units of its slope.
+LEAST_WEIGHT = 0.1
+# A direction in which the steps add up to less than this share of the radius has no data.
+UNCOVERED = 1e-4
+SLSQP_STEPS = 60
+# The evolutionary search among discrete values.
+GENERATIONS, PARENTS, OFFSPRING = 8, 15, 200

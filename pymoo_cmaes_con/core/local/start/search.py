@@ -19,7 +19,8 @@ def values_of(context: Context, seen: Outcome) -> Array:
     if context.evaluations.surface is not None:  # There, a restoration has been made already.
         return seen.h[:0]
     h = seen.h[: context.ledger.n_curved]
-    return np.r_[seen.g, h] if context.settings.start == "violation" else h
+    reads_g = context.settings.start == "violation" or context.settings.reads_values
+    return np.r_[seen.g, h] if reads_g else h
 
 
 def has_values(context: Context, seen: Outcome) -> bool:

@@ -1,0 +1,95 @@
+"""The best step on quadratic models within the unit ball, for real and for discrete variables."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.optimize import Bounds, minimize, nnls
+
+from ..values import Array, Bits
+from . import constants as tuned
+from .value_model import Quadratics, stacked
+
+
+class Subproblem(NamedTuple):
+    """Minimise one `objective` subject to `limits` ≤ 0, the bounds, and |u| ≤ 1."""
+
+    objective: Quadratics
+    limits: Quadratics
+    lower: Array
+    upper: Array
+
+    def solve(self, start: Array) -> tuple[Array, bool]:
+        """Return the best step, and whether it meets the limits. If none does, it violates least."""
+        limits, n = self._within_reach()[0], start.size
+        ball = Quadratics(-np.ones(1), np.zeros((1, n)), np.eye(n)[None])
+        met, before = True, np.maximum(limits.at(start), 0)
+        if (unit := before @ before) > 0:
+
+            def violation(u: Array) -> tuple[float, Array]:
+                excess = np.maximum(limits.at(u), 0)
+                return excess @ excess / unit, 2 * excess @ limits.slopes(u) / unit
+
+            start = self._minimum(violation, ball, start, 1e-10)
+            left = limits.at(start)
+            left = np.where(left > 1e-4 * unit**0.5, 1.02 * left, 0)
+            limits, met = limits._replace(c=limits.c - left), not left.any()
+        f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
+        both = stacked(limits, ball)
+        return self._minimum(lambda u: (f.at(u)[0], f.slopes(u)[0]), both, start, 1e-12), met
+
+    def multipliers(self, u: Array) -> Array:
+        """Return how fast the objective would fall at a solution if each limit were relaxed."""
+        (limits, near), found = self._within_reach(), np.zeros(self.limits.c.size)
+        active, axes = limits.at(u) > -1e-6, np.eye(u.size)
+        if active.any():
+            others = -axes[u <= self.lower + 1e-9], axes[u >= self.upper - 1e-9], u * (u @ u > 0.99)
+            normals, size = np.vstack([limits.slopes(u)[active], *others]), self.objective.sizes[0]
+            # Of nearly parallel limits, each gets a part, and none a huge multiplier.
+            system = np.vstack([normals.T, 1e-4 * np.eye(len(normals))])
+            aim = np.r_[-self.objective.slopes(u)[0] / size, np.zeros(len(normals))]
+            found[np.flatnonzero(near)[active]] = size * nnls(system, aim)[0][: active.sum()]
+        return found / self.limits.sizes
+
+    def on_a_lattice(
+        self,
+        start: Array,
+        allowed: Callable[[Array], Array],
+        is_known: Callable[[Array], Bits],
+        rng: Generator,
+    ) -> Array:
+        """Return the best new step that a small evolutionary search finds among `allowed` ones."""
+        limits, n = self._within_reach()[0], start.size
+        parents, shape = np.array([start, 0 * start]), (tuned.OFFSPRING, n)
+        for _ in range(tuned.GENERATIONS):
+            moves = rng.standard_normal(shape) * (rng.random(shape) < max(0.25, 1.5 / n))
+            moves *= 0.6 * rng.random((tuned.OFFSPRING, 1))
+            children = parents[rng.integers(len(parents), size=tuned.OFFSPRING)] + moves
+            U = allowed(np.clip(np.vstack([parents, children]), self.lower, self.upper))
+            barred = is_known(U) | ((U * U).sum(axis=1) > 1.01)
+            violations = np.maximum(limits.at(U), 0).sum(axis=1)
+            order = np.lexsort((self.objective.at(U)[:, 0], violations, barred))
+            parents = U[order[: tuned.PARENTS]]
+        return np.asarray(parents[0])
+
+    def _within_reach(self) -> tuple[Quadratics, Bits]:
+        """Return the limits that a step can reach and change, each in units of its size."""
+        sizes = self.limits.sizes
+        near = (self.limits.c + 1.5 * sizes > 0) & (sizes > 1e-200)
+        return self.limits.take(near).times(1 / sizes[near]), near
+
+    def _minimum(
+        self, cost: Callable[[Array], tuple[float, Array]], q: Quadratics, start: Array, ftol: float
+    ) -> Array:
+        rule = {"type": "ineq", "fun": lambda u: -q.at(u), "jac": lambda u: -q.slopes(u)}
+        u = minimize(
+            cost,
+            start,
+            method="SLSQP",
+            jac=True,
+            bounds=Bounds(self.lower, self.upper),
+            constraints=rule,
+            options={"maxiter": tuned.SLSQP_STEPS, "ftol": ftol},
+        ).x
+        return np.clip(u if u @ u < 1.1 else start, self.lower, self.upper)

@@ -1,0 +1,157 @@
+"""`surrogate="values"`: a trust region whose centre may be infeasible, and its next step."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ..ledger.table import Rows
+from ..space.box import Box
+from ..space.lattice import Lattice
+from ..trial import Proposal
+from ..values import Array, Bits
+from . import constants as tuned
+from .local_models import LocalModels, coverage
+from .subproblem import Subproblem
+from .trust_region import known_limits
+from .value_model import Quadratics, stacked
+
+
+@dataclass(eq=False)
+class ValueStep(Proposal):
+    """A point that models of values have chosen.
+
+    Attributes:
+        length: That of the step, as a share of the radius.
+        before: The values at the centre; None for a step that only gathers data.
+        expected: The values that the models predict.
+    """
+
+    length: float = 0.0
+    before: Array | None = None
+    expected: Array | None = None
+
+
+class Merit:
+    """f plus weighted violations. An equality counts as two inequalities.
+
+    Attributes:
+        columns: For each inequality, the output that it limits: side·output ≤ allowed.
+        weights: About twice the multipliers.
+        counts_f: Whether f counts. It does not until a point is feasible.
+    """
+
+    def __init__(self, m: int, p: int, tolerance: float) -> None:
+        self.columns = 1 + np.r_[np.arange(m + p), m + np.arange(p)]
+        self.sides = np.r_[np.ones(m + p), -np.ones(p)]
+        self.allowed = np.r_[np.zeros(m), np.full(2 * p, tolerance)]
+        self.weights, self.counts_f = np.full(m + 2 * p, 1e200), False
+
+    def violations(self, V: Array) -> Array:
+        """Return by how much rows of values violate each inequality."""
+        return np.fmax(V[..., self.columns] * self.sides - self.allowed, 0)
+
+    def of(self, V: Array) -> Array:
+        """Return the merit of rows of values; inf if f counts and is missing."""
+        if not self.counts_f:
+            return np.hypot.reduce(self.violations(V) * self.weights, axis=-1, initial=0)
+        return np.fmin(V[..., 0] + self.violations(V) @ self.weights, math.inf)
+
+    def adapt(self, multipliers: Array, sizes: Array) -> None:
+        """Follow the multipliers of a plan: upwards at once, and downwards slowly."""
+        needed = 2 * multipliers + tuned.LEAST_WEIGHT * sizes[0] / sizes[self.columns]
+        slowly = np.maximum(needed, (self.weights + needed) / 2)
+        self.weights = np.minimum(np.where(self.weights < 1e200, slowly, needed), 1e200)
+
+
+class ValuePlanner:
+    """Plans steps from one centre. `rows` and their values `V` are all that the run knows."""
+
+    def __init__(
+        self, box: Box, lattice: Lattice, y: Array, unit: Array, rows: Rows, rng: Generator
+    ) -> None:
+        self.box, self.lattice, self.y, self.unit, self.rng = box, lattice, y, unit, rng
+        self.U = (rows.Y - y) / unit
+        (lower, upper), (normals, distances) = known_limits(box, y, unit)
+        self.lower, self.upper = np.maximum(lower, -1), np.minimum(upper, 1)
+        self.planes = Quadratics.linear(1e-9 - distances, normals)
+
+    def point(self, u: Array) -> Array:
+        """Return the allowed point that a step leads to."""
+        return self.box.clip(self.lattice.round(self.y + u * self.unit))
+
+    def avoid(self, points: list[Array]) -> None:
+        """Stay nearer to the centre than to any of these points."""
+        B = (np.reshape(points, (-1, self.y.size)) - self.y) / self.unit
+        self.planes = stacked(self.planes, Quadratics.linear(-0.5 * (B * B).sum(axis=1), B))
+
+    def least_known(self, known: Bits, out: list[Array]) -> tuple[float, Array]:
+        """Return how well the worst direction is covered, and a step along it.
+
+        A direction without any data is explored along an axis: most outputs ignore some variables.
+        """
+        U = np.vstack([self.U[known], *((y - self.y) / self.unit for y in out)])
+        covered, ways = coverage(U)
+        way = 0.7 * ways[0]
+        if covered[0] < tuned.UNCOVERED:
+            blind = (ways[covered < tuned.UNCOVERED] ** 2).sum(axis=0)
+            way = np.eye(way.size)[np.argmax(blind > 0.99 * blind.max())]
+        ends = [np.clip(s * way, self.lower, self.upper) for s in self.rng.permutation([1, -1])]
+        # Away from the nearest point that has given no values.
+        blocked = self.U[~known & ((self.U**2).sum(axis=1) < 2)]
+        worth = [
+            round(abs(end @ way), 1) * np.linalg.norm(blocked - end, axis=1).min(initial=0.5)
+            for end in ends
+        ]
+        return float(covered[0]), ends[int(np.argmax(worth))]
+
+    def plan(
+        self, models: LocalModels, merit: Merit, objective: Quadratics, caution: float, leads: bool
+    ) -> Array:
+        """Return the best step that stays `caution` standard deviations inside the constraints.
+
+        That margin may cost only a share of the gain, so the last points lie on the boundaries to
+        many digits. A plan that `leads` also adapts the merit.
+        """
+        limits = stacked(models.limits(merit.columns, merit.sides, merit.allowed), self.planes)
+        problem, k = Subproblem(objective, limits, self.lower, self.upper), merit.columns.size
+        u, met = problem.solve(np.zeros(self.y.size))
+        multipliers, (of_outputs, of_signs) = problem.multipliers(u)[:k], models.deviations(u)
+        margins, excess, sizes = of_outputs[merit.columns], limits.c[:k], limits.sizes[:k]
+        if not merit.counts_f:  # A first feasible point is worth aiming well inside for.
+            margins = np.maximum(margins, 0.3 * np.maximum(excess, 0) + 1e-4 * sizes)
+        elif met:
+            gain = abs(objective.at(u) - objective.c)[0] + multipliers @ np.maximum(excess, 0)
+            margins *= min(1, tuned.MARGIN_SHARE * gain / (multipliers @ margins + 1e-300))
+        rounding = 1e-11 * sizes + 1e-14 * limits.g[:k].__abs__() @ np.abs(self.y / self.unit)
+        margins = np.maximum(caution * margins + rounding, 1e-4 * merit.allowed)
+        margins = np.where(merit.allowed > 0, np.minimum(margins, 0.999 * merit.allowed), margins)
+        margins = np.r_[margins, tuned.SIGN_MARGIN * of_signs, 0 * self.planes.c]
+        problem = problem._replace(limits=limits._replace(c=limits.c + margins))
+        if (problem.limits.at(u) > 0).any():
+            u = problem.solve(u)[0]
+        if leads and merit.counts_f:
+            if met or (merit.weights == 1e200).all():
+                merit.adapt(multipliers * met, models.outputs.sizes)
+            elif merit.of(models.outputs.at(u)) >= merit.of(models.outputs.c):
+                merit.weights = np.minimum(4 * merit.weights, 1e200)
+        return self._on_the_lattice(problem, u) if self.lattice.indices.size else u
+
+    def _on_the_lattice(self, problem: Subproblem, u: Array) -> Array:
+        """Choose all discrete values at once, and then the real ones that go with them."""
+        at, near = self.lattice.indices, self.U[(self.U**2).sum(axis=1) < 1.2]
+
+        def allowed(U: Array) -> Array:
+            return (self.lattice.round(self.y + U * self.unit) - self.y) / self.unit
+
+        def is_known(U: Array) -> Bits:
+            squares = (U * U).sum(axis=1)[:, None] + (near * near).sum(axis=1) - 2 * U @ near.T
+            return np.asarray((squares < 1e-10).any(axis=1))
+
+        u = problem.on_a_lattice(u, allowed, is_known, self.rng)
+        if at.size == u.size:
+            return u
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[at] = upper[at] = u[at]
+        return problem._replace(lower=lower, upper=upper).solve(u)[0]
