@@ -16,7 +16,7 @@ VARIABLES = {
     "recuperation": Variable(0, 0.9, 0.3),
     "cooling": Variable(20, 200, 90),  # kg/s
 }
-CHECKS, BEST = ["pinch", "cold_pinch", "power", "reinjection", "volume_ratio", "choked"], 1500
+CHECKS, BEST = ["pinch", "cold_pinch", "power", "reinjection", "volume_ratio", "choked"], 1729.98
 FLUID, HOT, COLD, SOURCE = cp.AbstractState("HEOS", "R245fa"), 423.15, 288.15, 15 * 4250
 
 

@@ -109,16 +109,12 @@ MOST_LENGTHS, FARTHEST = 6, 100
 # If an effect shows only at this many times the initial step, the descent begins anew.
 FAR_LARGER = 30
 
-# The search on models of values (value_search.py). Radii are in initial steps.
+# The search on models of values (value_search.py)
 
-# It ends at the first radius, and grows to the second at most if all variables have bounds.
-LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
+# The least radius, in initial steps, with which it goes on from an earlier search.
 LEAST_RESUMED_RADIUS = 1e-4
-# The radius shrinks only if the steps cover every direction by this share of it.
-WELL_COVERED = 0.1
-# It shrinks by this factor after a flag or a failure, and this many times at most between calls.
-AFTER_A_FLAG, SHRINKINGS = 0.85, 20
-# The trust region reaches at least this many values of a discrete variable to each side.
-GAPS = 2
-# The search gives way after this many calls per variable without progress, or that raised flags.
-VALUE_PATIENCE, BLOCKED = 8, 3
+# It is reviewed after this many calls per variable. It must then have gained this share of all
+# that it has gained, or else at most this share of what the period before has brought.
+REVIEW, GETTING_ON, CLOSING_IN = 8, 0.02, 0.3
+# It gives way to the models of signs after this many calls per variable that raised flags.
+BLOCKED = 3

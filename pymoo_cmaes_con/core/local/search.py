@@ -91,7 +91,7 @@ class LocalSearch(Wrapper):
                     start.try_elsewhere(flat)
                     self.inner, self.known = start, None
         restoring = isinstance(self.inner, Restoration | Reduction) and self.inner.at.f == math.inf
-        restoring |= isinstance(self.inner, ValueSearch) and self.inner.best is None
+        restoring |= isinstance(self.inner, ValueSearch) and self.inner.region.best is None
         if restoring and start.gives_up():
             self.inner = start
         self.stop = self.inner.stop

@@ -38,6 +38,8 @@ STEP, WIDE_STEP, FOLLOWING_STEP = 0.1, 0.25, 0.02
 # A wide search needs this many calls per variable for each doubling of its population. In a budget
 # below the second number per variable, it would take more from the other kinds than it brings.
 WIDE_CALLS, WIDE_BUDGET = 150, 500
+# A search across a flag begins near one of this many points, and gets this many calls per variable.
+CROSSING_POINTS, CROSSING_CALLS = 3, 4
 # The calls per variable for a search in one variable.
 FEW_CALLS = 12
 # The optimism of a screened search, and of one with equalities, whose first values say little.

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..ledger.table import least
 from ..phase import Context
 from ..space.lattice import Lattice
 from ..strategies.maes import default_pop_size
+from ..surrogate.readings import Readings
 from ..values import Array, Indices
 from ..warm_start import WarmStart
 from . import constants as tuned
@@ -73,7 +75,7 @@ class Territory:
         return box.step if self.context.settings.population else share * ranges(box)
 
     def restart(
-        self, begin: WarmStart | Array | None, effort: Effort, kind: Account | None, wide: int = 0
+        self, begin: WarmStart | Array | None, effort: Effort, kind: Account | None, wide: int = 0, crossing: bool = False
     ) -> Branch:
         """Count a restart, and return its search. With no `begin`, that looks all over the box."""
         box, self.context = (
@@ -87,7 +89,7 @@ class Territory:
             steps = self.steps(tuned.WIDE_STEP if wide else tuned.STEP)
         else:
             y, free, steps = begin, self.movable, box.step
-        context = replace(self.context, wide=wide)
+        context = replace(self.context, wide=wide, crossing=crossing)
         return Branch(context, self.lattice, y, free, steps, begin, effort, kind)
 
 
@@ -235,6 +237,35 @@ class Predicted(Anywhere):
 
 
 @dataclass(eq=False)
+class Across(Anywhere):
+    """Follows f through a raised flag, where values are read. It suits islands of feasibility.
+
+    It begins a few variables away from one of the lowest points that only flags have rejected.
+    """
+
+    def is_possible(self, territory: Territory, leader: Branch) -> bool:
+        return bool(self._beyond(territory, leader).size)
+
+    def entrant(self, territory: Territory, leader: Branch) -> Entrant:
+        context, points = territory.context, self._beyond(territory, leader)
+        box, rng = context.box, context.rng
+        moved = rng.random(box.size) < 2 / box.size
+        way = tuned.STEP * ranges(box) * rng.standard_normal(box.size) * np.where(moved, 1, 0.01)
+        y = box.clip(territory.lattice.round(box.fold(points[rng.integers(len(points))] + way)))
+        return territory.restart(y, Effort(calls=tuned.CROSSING_CALLS), self, crossing=True)
+
+    def _beyond(self, territory: Territory, leader: Branch) -> Array:
+        """Return the lowest such points, if they are lower than the leader."""
+        rows = territory.context.evaluations.rows()
+        lower = np.flatnonzero(rows.told < leader.f)
+        if lower.size:
+            readings = Readings(rows)
+            within = ~((rows.G > 0) & ~readings.flags).any(axis=1) & readings.reads_f_outside
+            lower = lower[(within & (rows.G > 0).any(axis=1))[lower]]
+        return rows.Y[least(rows.told, lower, tuned.CROSSING_POINTS)]
+
+
+@dataclass(eq=False)
 class Unsettled(Anywhere):
     """Takes a paused search on to its optimum, to find out whether that is a distinct one."""
 
@@ -257,6 +288,7 @@ class Unsettled(Anywhere):
 def all_kinds() -> list[Anywhere]:
     """Return the kinds with their shares. The two largest apply to few problems."""
     return [
+        Across(3),
         Anywhere(2),
         Near(0.7),
         OneVariable(1.5),

@@ -111,13 +111,14 @@ REST = 5
 
 # Models of values (value_model.py, local_models.py)
 
-# Each prior is the size of the curvature and of the third derivative, both per initial step, the
-# size of a kink, and the cost in log evidence that it must make up for.
-PRIORS = tuple(
-    (curvature, cubic, kink, cost + more)
-    for curvature, cost in ((1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5))
-    for cubic, kink, more in ((1e-4, 0, 0.3), (0.05, 0, 0), (0.5, 0, 0), (0.05, 0.1, 1))
-)
+# The sizes of the curvature against the slope, and of the third derivative against the curvature,
+# among which the evidence chooses. Both are per initial step, and come with the cost in log
+# evidence that they must make up for. The last of each is per radius instead: near a minimum the
+# slope vanishes, and the user's steps may be far too long.
+CURVATURES = (1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5), (1.0, 1)
+CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
+# The size of a kink against the slope, and its cost.
+KINK = 0.1, 1
 # A fit takes this many of the nearest rows per variable.
 ROWS_PER_VARIABLE = 5
 
@@ -134,3 +135,25 @@ UNCOVERED = 1e-4
 SLSQP_STEPS = 60
 # The evolutionary search among discrete values.
 GENERATIONS, PARENTS, OFFSPRING = 8, 15, 200
+
+# Their trust region (value_region.py). Radii are in initial steps.
+
+# It ends at the first radius, and grows to the second at most if all variables have bounds.
+LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
+# The radius shrinks after a poor step only if the data cover every direction by this share of it.
+WELL_COVERED = 0.1
+# It ends when the models have seen no gain this many times in a row.
+CALM = 2
+# It shrinks by this factor after a point without a value.
+AFTER_A_FLAG = 0.85
+# It reaches at least this many values of a discrete variable to each side.
+GAPS = 2
+# The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
+CAUTION_FACTOR, MOST_CAUTION = 1.5, 3
+
+# Values that mislead (readings.py)
+
+# The powers of a constraint that are tried, and by how much another must be straighter to be taken.
+POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 3
+# f carries a penalty if it is this many times as steep towards infeasible points as anywhere inside.
+JUMP = 5

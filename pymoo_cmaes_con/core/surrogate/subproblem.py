@@ -33,7 +33,7 @@ class Subproblem(NamedTuple):
 
             start = self._minimum(violation, ball, start, 1e-10)
             left = limits.at(start)
-            left = np.where(left > 1e-4 * unit**0.5, 1.02 * left, 0)
+            left = np.where(left > 1e-4 * unit**0.5, left + 0.02 * np.abs(before - left), 0)
             limits, met = limits._replace(c=limits.c - left), not left.any()
         f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
         both = stacked(limits, ball)

@@ -59,7 +59,7 @@ class ValueModel:
 
     What a quadratic cannot express counts as an error that grows with the cube of the distance or,
     at a kink, with the distance. For each output, the evidence picks the size of that error and of
-    the curvature from `PRIORS`. All outputs share the factorisations. A linear output is exact
+    the curvature. All outputs share the factorisations. A linear output is exact
     after n + 1 points.
 
     Attributes:
@@ -69,8 +69,7 @@ class ValueModel:
     """
 
     def __init__(self, U: Array, V: Array, radius: float) -> None:
-        self.U, self.priors = U, np.array(tuned.PRIORS)
-        self.priors[:, :2] *= radius  # Curvature matters less in a small region.
+        self.U, self.priors = U, _priors(radius)
         (r, n), k, squares = U.shape, V.shape[1], (U * U).sum(axis=1)
         self.mean = Quadratics.linear(np.zeros(k), np.zeros((k, n)))
         self.scales, self.picks = np.zeros(k), np.zeros(k, dtype=np.intp)
@@ -115,6 +114,15 @@ class ValueModel:
         rounding = 1e-13 * (squares + (curvature * squares) ** 2) + 1e-18
         smooth = (curvature * cubic) ** 2 * squares**3 / self.U.shape[1]
         return np.asarray(smooth + kink**2 * squares + rounding)
+
+
+def _priors(radius: float) -> Array:
+    """Return rows of the curvature, the third derivative, a kink, and their cost."""
+    curvatures, cubics = np.array(tuned.CURVATURES), np.array(tuned.CUBICS)
+    curvatures[:-1, 0] *= radius
+    cubics[:-1, 0] *= radius
+    errors = [(size, 0, cost) for size, cost in cubics] + [(cubics[1, 0], *tuned.KINK)]
+    return np.array([(b, c, k, cost + more) for b, cost in curvatures for c, k, more in errors])
 
 
 def _curved(A: Array, B: Array) -> Array:

@@ -1,7 +1,8 @@
-"""`surrogate="values"`: a trust region whose centre may be infeasible, and its next step."""
+"""Plans a step on models of values, and weighs violations against f."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -18,19 +19,31 @@ from .trust_region import known_limits
 from .value_model import Quadratics, stacked
 
 
-@dataclass(eq=False)
-class ValueStep(Proposal):
-    """A point that models of values have chosen.
+# The weight of a violation while nothing is known about it.
+_UNWEIGHED = 1e200
+
+
+class Forecast(NamedTuple):
+    """What the models expect of a step.
 
     Attributes:
         length: That of the step, as a share of the radius.
-        before: The values at the centre; None for a step that only gathers data.
-        expected: The values that the models predict.
+        centre: The values of f, G and H where it begins.
+        values: The values that the models predict.
+        forms: f as each of the `ObjectiveForms` predicts it.
     """
 
-    length: float = 0.0
-    before: Array | None = None
-    expected: Array | None = None
+    length: float
+    centre: Array
+    values: Array
+    forms: Array
+
+
+@dataclass(eq=False)
+class ValueStep(Proposal):
+    """A point that models of values have chosen. One that only gathers data has no forecast."""
+
+    forecast: Forecast | None = None
 
 
 class Merit:
@@ -46,7 +59,20 @@ class Merit:
         self.columns = 1 + np.r_[np.arange(m + p), m + np.arange(p)]
         self.sides = np.r_[np.ones(m + p), -np.ones(p)]
         self.allowed = np.r_[np.zeros(m), np.full(2 * p, tolerance)]
-        self.weights, self.counts_f = np.full(m + 2 * p, 1e200), False
+        self.weights, self.counts_f = np.full(m + 2 * p, _UNWEIGHED), False
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether a plan has shown what violations weigh."""
+        return bool((self.weights < _UNWEIGHED).any())
+
+    def forget(self) -> None:
+        """Let any violation outweigh f again."""
+        self.weights[:] = _UNWEIGHED
+
+    def weigh_by_slopes(self, sizes: Array) -> None:
+        """Measure each violation by the step that would mend it."""
+        self.weights = np.where(sizes > 1e-100, 1 / sizes, 1e-100)[self.columns]
 
     def violations(self, V: Array) -> Array:
         """Return by how much rows of values violate each inequality."""
@@ -62,11 +88,11 @@ class Merit:
         """Follow the multipliers of a plan: upwards at once, and downwards slowly."""
         needed = 2 * multipliers + tuned.LEAST_WEIGHT * sizes[0] / sizes[self.columns]
         slowly = np.maximum(needed, (self.weights + needed) / 2)
-        self.weights = np.minimum(np.where(self.weights < 1e200, slowly, needed), 1e200)
+        self.weights = np.minimum(np.where(self.weights < _UNWEIGHED, slowly, needed), _UNWEIGHED)
 
 
 class ValuePlanner:
-    """Plans steps from one centre. `rows` and their values `V` are all that the run knows."""
+    """Plans steps from one centre. They are multiples of `unit`, and `U` holds those to `rows`."""
 
     def __init__(
         self, box: Box, lattice: Lattice, y: Array, unit: Array, rows: Rows, rng: Generator
@@ -106,16 +132,34 @@ class ValuePlanner:
         ]
         return float(covered[0]), ends[int(np.argmax(worth))]
 
-    def plan(
-        self, models: LocalModels, merit: Merit, objective: Quadratics, caution: float, leads: bool
-    ) -> Array:
+    def feasible_along(self, way: Array, models: LocalModels, merit: Merit) -> Array:
+        """Return the step that goes farthest along a way, or against it, and is safely feasible."""
+        problem, found = self._problem(models, merit), []
+        limits = problem.limits
+        for aim in (-way, way):
+            problem = problem._replace(objective=Quadratics.linear(np.zeros(1), aim[None]))
+            u = problem._replace(limits=limits).solve(0 * way)[0]
+            of_outputs, of_signs = models.deviations(u)
+            margins = np.r_[2 * of_outputs[merit.columns], of_signs, 0 * self.planes.c]
+            inner = limits._replace(c=limits.c + margins + 1e-4 * limits.sizes)
+            found.append(problem._replace(limits=inner).solve(u)[0])
+        return max(found, key=lambda u: abs(u @ way))
+
+    def inside(self, models: LocalModels, merit: Merit, depth: float) -> Array:
+        """Return the shortest step that ends this deep inside all constraints."""
+        problem, n = self._problem(models, merit), self.y.size
+        limits = problem.limits._replace(c=problem.limits.c + depth * problem.limits.sizes)
+        length = Quadratics(np.zeros(1), np.zeros((1, n)), np.eye(n)[None])
+        return problem._replace(objective=length, limits=limits).solve(np.zeros(n))[0]
+
+    def plan(self, models: LocalModels, merit: Merit, caution: float, leads: bool) -> Array:
         """Return the best step that stays `caution` standard deviations inside the constraints.
 
         That margin may cost only a share of the gain, so the last points lie on the boundaries to
         many digits. A plan that `leads` also adapts the merit.
         """
-        limits = stacked(models.limits(merit.columns, merit.sides, merit.allowed), self.planes)
-        problem, k = Subproblem(objective, limits, self.lower, self.upper), merit.columns.size
+        problem, k = self._problem(models, merit), merit.columns.size
+        objective, limits = problem[:2]
         u, met = problem.solve(np.zeros(self.y.size))
         multipliers, (of_outputs, of_signs) = problem.multipliers(u)[:k], models.deviations(u)
         margins, excess, sizes = of_outputs[merit.columns], limits.c[:k], limits.sizes[:k]
@@ -124,7 +168,7 @@ class ValuePlanner:
         elif met:
             gain = abs(objective.at(u) - objective.c)[0] + multipliers @ np.maximum(excess, 0)
             margins *= min(1, tuned.MARGIN_SHARE * gain / (multipliers @ margins + 1e-300))
-        rounding = 1e-11 * sizes + 1e-14 * limits.g[:k].__abs__() @ np.abs(self.y / self.unit)
+        rounding = 1e-11 * sizes + 1e-14 * np.abs(limits.g[:k]) @ np.abs(self.y / self.unit)
         margins = np.maximum(caution * margins + rounding, 1e-4 * merit.allowed)
         margins = np.where(merit.allowed > 0, np.minimum(margins, 0.999 * merit.allowed), margins)
         margins = np.r_[margins, tuned.SIGN_MARGIN * of_signs, 0 * self.planes.c]
@@ -132,11 +176,15 @@ class ValuePlanner:
         if (problem.limits.at(u) > 0).any():
             u = problem.solve(u)[0]
         if leads and merit.counts_f:
-            if met or (merit.weights == 1e200).all():
+            if met or not merit.has_weights:
                 merit.adapt(multipliers * met, models.outputs.sizes)
             elif merit.of(models.outputs.at(u)) >= merit.of(models.outputs.c):
-                merit.weights = np.minimum(4 * merit.weights, 1e200)
+                merit.weights = np.minimum(4 * merit.weights, _UNWEIGHED)
         return self._on_the_lattice(problem, u) if self.lattice.indices.size else u
+
+    def _problem(self, models: LocalModels, merit: Merit) -> Subproblem:
+        limits = stacked(models.limits(merit.columns, merit.sides, merit.allowed), self.planes)
+        return Subproblem(models.outputs.take([0]), limits, self.lower, self.upper)
 
     def _on_the_lattice(self, problem: Subproblem, u: Array) -> Array:
         """Choose all discrete values at once, and then the real ones that go with them."""

@@ -1,0 +1,226 @@
+"""A trust-region search on models that are fitted anew from the table for each step."""
+
+import math
+
+import numpy as np
+
+from ..ledger.table import Rows
+from ..phase import Context
+from ..trial import Outcome
+from ..values import Array, Bits
+from . import constants as tuned
+from .boundaries import Boundaries
+from .local_models import LocalModels, ObjectiveForms
+from .readings import Readings
+from .value_planner import Forecast, Merit, ValuePlanner, ValueStep
+
+
+class ValueRegion:
+    """Chooses steps from the point of least merit, which may be infeasible.
+
+    Attributes:
+        at: That point, the centre.
+        best: The lowest feasible point, if any.
+        own: The last points, which may become the centre when the merit changes.
+        radius: That of the trust region, in initial steps.
+        caution: The margin from the constraints, in standard deviations.
+        leading: The step by which the radius is judged, while it is out. Others vary it.
+        failed_at: If the last such step has failed, its length as a share of the radius.
+        calm: How often in a row the models have seen no gain, although they had data.
+        depth: How far the next step that only leads inside goes, as a share of the radius.
+        boundaries: The models of signs. They measure from `origin`, in initial steps.
+    """
+
+    def __init__(self, context: Context, at: Outcome, radius: float) -> None:
+        self.context, self.at, self.own, self.radius = context, at, [at], radius
+        self.best = at if at.f < math.inf else None
+        self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance)
+        self.forms, self.caution, self.calls = ObjectiveForms(at.y.size), 1.0, 0
+        self.leading: ValueStep | None = None
+        self.failed_at: float | None = None
+        self.calm, self.depth = 0, 1e-9
+        self.origin, self.boundaries = at.y, Boundaries(0 * at.y)
+        self.rows = self._rows()
+        self.readings = Readings(self.rows)
+        if not self.is_flagged(at):
+            self._study_the_flags()
+
+    def is_flagged(self, seen: Outcome) -> bool:
+        """Whether a point has failed, or has violated a constraint that has no value there."""
+        return bool(self._raised(Rows.of([seen])).any())
+
+    def merits(self, points: list[Outcome]) -> Array:
+        """Return the merit of each point."""
+        return self.merit.of(self.readings.values(Rows.of(points)))
+
+    def learn(self, seen: Outcome, worth: float) -> None:
+        """Take in an outcome. In a batch, each is `worth` less than one."""
+        step, row, n = seen.proposal, Rows.of([seen]), seen.y.size
+        self.best = seen if seen.f < (self.best.f if self.best else math.inf) else self.best
+        self.own, self.calls = [*self.own[-2 * n - self.context.width :], seen], self.calls + 1
+        self.rows = self._rows()
+        self.readings.look_for_a_jump(self.rows, self.context.box.step)
+        self.readings.classify(self.rows)
+        raised, point, centre = self._raised(row)[0], self._scaled(seen.y), self._scaled(self.at.y)
+        if not raised.any():
+            self.boundaries.learn_feasible(point)
+            if isinstance(step, ValueStep) and step.forecast is not None:
+                self._judge(step.forecast, self.readings.values(row)[0], step is self.leading)
+        elif not self.is_flagged(self.at):
+            self.radius *= tuned.AFTER_A_FLAG**worth
+            if raised[-1]:
+                self.boundaries.learn_failure(point, raised, False, centre)
+            else:
+                self.boundaries.learn_violation(point, raised, raised.size - 1, False, centre)
+        self.leading = None if step is self.leading else self.leading
+        if not self.calls % (n + 2) and self.readings.straighten(
+            self.rows, self.at.y, self.context.box.step
+        ):
+            self.merit.forget()
+
+    def propose(self, out: list[Array]) -> ValueStep | None:
+        """Return the next step, given the points that are out; None if there is no gain left."""
+        leads, V = self.leading is None, self.readings.values(self.rows)
+        while self.radius > tuned.LEAST_RADIUS and self.calm < tuned.CALM:
+            centre = self._choose_the_centre()
+            radius = self.radius * (1 if leads else 2 ** self.context.rng.uniform(-1.5, 1.5))
+            planner, doubts = self._planner(radius), leads and self.failed_at is not None
+            needed = np.isfinite(centre) & ((np.arange(centre.size) > 0) | self.merit.counts_f)
+            known = np.isfinite(V[:, needed]).all(axis=1) & (self.rows.failed != 1)
+            covered, way = planner.least_known(known, out)
+            # A step may fail for lack of data. Only if there is none does the radius shrink.
+            if covered < (tuned.WELL_COVERED if doubts else tuned.UNCOVERED):
+                self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
+                return self._gathering_step(planner, V, centre, way)
+            if leads and self.failed_at is not None:
+                self.radius *= max(0.3, 0.6 * min(1, 2 * self.failed_at))
+                self.failed_at = None
+            elif self.is_flagged(self.at):
+                break
+            elif step := self._planned_step(planner, V, centre, radius):
+                self.leading = self.leading or (step if step.forecast else None)
+                return step
+            elif not leads:
+                return ValueStep(planner.point(way))
+            else:
+                self.failed_at, self.calm = 0.0, self.calm + (covered >= tuned.WELL_COVERED)
+        return None
+
+    def _rows(self) -> Rows:
+        rows = self.context.evaluations.rows()
+        return rows if rows.F.size else Rows.of(self.own)
+
+    def _scaled(self, y: Array) -> Array:
+        return (y - self.origin) / self.context.box.step
+
+    def _raised(self, rows: Rows) -> Bits:
+        raised = self.readings.raised(rows)
+        if self.context.crossing and self.best is None:
+            raised[:, :-1] &= ~self.readings.flags
+        return raised
+
+    def _study_the_flags(self) -> None:
+        points = self._scaled(self.rows.Y)
+        near = np.argsort(-(points**2).sum(axis=1))[-tuned.STUDIED * (self.origin.size + 2) :]
+        for column, flags in enumerate(self._raised(self.rows.take(near)).T):
+            self.boundaries.study(column, points[near], 1.0 * flags, 0 * self.origin)
+
+    def _judge(self, forecast: Forecast, values: Array, leads: bool) -> None:
+        """Adapt the caution and the radius to how well the models have predicted."""
+        merit, length = self.merit, forecast.length
+        self.forms.judge(forecast.forms, values[0])
+        if not leads:
+            return
+        surprised = merit.violations(values).any() > merit.violations(forecast.values).any()
+        self.caution *= tuned.CAUTION_FACTOR ** (1 if surprised else -1)
+        self.caution = min(max(self.caution, 1), tuned.MOST_CAUTION)
+        before, expected, found = merit.of(np.array([forecast.centre, forecast.values, values]))
+        ratio = (before - found) / (before - expected)
+        if found == math.inf:  # It has no f, but the model of a constraint has learned from it.
+            self.radius *= min(max(4 * length, 0.2), tuned.AFTER_A_FLAG)
+        elif ratio > 0.6:
+            widest = tuned.WIDEST_RADIUS if self.context.box.closed.all() else 1e6
+            self.radius = min(self.radius * max(min(1, 5 * length), 0.2, 2 * length), widest)
+        elif not ratio >= 0.1:
+            self.failed_at = length
+
+    def _choose_the_centre(self) -> Array:
+        """Move to the point of least merit, and return its values."""
+        merit, points = self.merit, [self.best or self.at, self.at, *self.own]
+        rows = Rows.of(points)
+        V, flagged = self.readings.values(rows), self._raised(rows).any(axis=1)
+        inside = ~flagged & np.isfinite(V[:, 0]) & ~merit.violations(V).any(axis=1)
+        if inside.any() and not merit.counts_f:
+            merit.counts_f = True
+            merit.forget()
+        # The first data are gathered round one point, until slopes show what violations weigh.
+        merits = merit.of(V) if merit.counts_f or merit.has_weights else np.zeros(len(V))
+        i = int(np.lexsort((merits, flagged))[0])
+        self.at = points[i]
+        self.boundaries.move(self._scaled(self.at.y))
+        return np.asarray(V[i])
+
+    def _planner(self, radius: float) -> ValuePlanner:
+        context, y = self.context, self.at.y
+        unit, at = radius * context.box.step, context.lattice.indices
+        unit[at] = np.maximum(unit[at], tuned.GAPS * context.lattice.gaps(y[at]))
+        planner = ValuePlanner(context.box, context.lattice, y, unit, self.rows, context.rng)
+        planner.avoid([self.origin + context.box.step * each for each in self.boundaries.failures])
+        return planner
+
+    def _models(self, planner: ValuePlanner, V: Array, centre: Array, radius: float) -> LocalModels:
+        """Fit the models. The last three outputs are the forms of f, and the first is their best."""
+        scale, m = planner.unit / self.context.box.step, self.readings.flags.size
+        lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]
+        signs = self.boundaries.models = [
+            model for model in self.boundaries.models if lacks_values[model.column]
+        ]
+        V = np.c_[V, self.forms.columns(planner.U * scale, V[:, 0], centre[0])]
+        models = LocalModels(planner.U, V, np.r_[centre, centre[[0, 0, 0]]], radius, signs, scale)
+        fitted = models.outputs
+        _, fitted.g[:1], fitted.H[:1] = self.forms.choose(fitted.take(slice(-3, None)), scale)
+        return models
+
+    def _gathering_step(
+        self, planner: ValuePlanner, V: Array, centre: Array, way: Array
+    ) -> ValueStep:
+        """Return a step along a direction without data. If f needs that, it stays feasible."""
+        merit = self.merit
+        if merit.counts_f and merit.violations(V).any() and not self.readings.reads_f_outside:
+            models = self._models(planner, V, centre, self.radius)
+            way = planner.feasible_along(way, models, merit)
+        return ValueStep(planner.point(way))
+
+    def _planned_step(
+        self, planner: ValuePlanner, V: Array, centre: Array, radius: float
+    ) -> ValueStep | None:
+        """Return the step that the models favour; None if they see no gain."""
+        merit, rng, leads = self.merit, self.context.rng, self.leading is None
+        models = self._models(planner, V, centre, radius)
+        if not merit.counts_f:
+            merit.weigh_by_slopes(models.outputs.sizes / radius)
+        caution = self.caution * (1 if leads else 3 ** rng.uniform(-1, 1))
+        u = planner.plan(models, merit, caution, leads)
+        if not leads:  # The other steps of a batch are scattered, so that they improve the models.
+            way = rng.standard_normal(u.size) * rng.random() ** 2 / (2 * math.sqrt(u.size))
+            u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
+        before, expected = models.outputs.c[:-3], models.outputs.at(u)
+        forms, expected = self.forms.predictions(expected[-3:], before[0]), expected[:-3]
+        expected[0] = forms[self.forms.choice]
+        gain, length = merit.of(before) - merit.of(expected), float(np.linalg.norm(u))
+        if length > 1e-6 and (gain > 1e-13 * abs(merit.of(before)) or not leads):
+            self.calm = 0
+            return ValueStep(planner.point(u), None, Forecast(length, before, expected, forms))
+        return self._step_inside(planner, models) if leads else None
+
+    def _step_inside(self, planner: ValuePlanner, models: LocalModels) -> ValueStep | None:
+        """A centre may be infeasible by a rounding error. Return a point just inside, if it pays."""
+        centre, merit = models.outputs.c, self.merit
+        if not (merit.counts_f and merit.violations(centre).any()) or self.depth > 1e-3:
+            return None
+        u = planner.inside(models, merit, self.depth)
+        loss = abs(models.outputs.at(u)[0] - centre[0])
+        if self.best and self.best.f < centre[0] + 10 * loss:
+            return None
+        self.depth *= 10
+        return ValueStep(planner.point(u))
