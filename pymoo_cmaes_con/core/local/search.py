@@ -19,6 +19,7 @@ from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
 from .reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
 from .start.given_points import Given, GivenPoints
+from .start.retreat import Retreat
 from .start.search import StartSearch, first_warm_start, has_values
 from .value_search import ValueSearch, reads_values
 
@@ -68,6 +69,9 @@ class LocalSearch(Wrapper):
             match report:
                 case Found(at, known) if reads_values(context) and type(self.inner) is not Restoration:
                     self.inner, self.known = ValueSearch(context, at, known or self.known), None
+                case Found(at, None) if self.inner is start and self._should_retreat(at):
+                    assert context.x0 is not None
+                    self.inner = Retreat(context, at, context.x0)
                 case Found(at, known) | Exhausted(at, known):
                     self.known = (known or self.known) if at.violated is None else None
                     feasible = at.f < math.inf
@@ -95,6 +99,13 @@ class LocalSearch(Wrapper):
         if restoring and start.gives_up():
             self.inner = start
         self.stop = self.inner.stop
+
+    def _should_retreat(self, at: Outcome) -> bool:
+        """Whether the first walk from x0 has just succeeded, and calls are dear."""
+        context = self.context
+        first = context.x0 is not None and context.patience is None and not context.restart
+        walked = self.start.walk.calls > 0 and at.f < math.inf and not context.ledger.n_curved
+        return bool(first and walked and context.settings.surrogate)
 
     def _evaluated(self, known: WarmStart) -> Outcome | None:
         """Return the outcome at a known point, if models of values are to begin with it."""

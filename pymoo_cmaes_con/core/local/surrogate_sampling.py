@@ -31,7 +31,7 @@ class SurrogateSampling(Sampling):
     def __init__(self, context: Context, known: WarmStart, feasible_set: FeasibleSet) -> None:
         p, flags = context.settings.parameters, context.ledger.n_flags
         assert isinstance(p, OnePlusOneParameters)
-        strategy = SurrogateOnePlusOne(context.box, known, flags, p, context.width)
+        strategy = SurrogateOnePlusOne(context.box, known, flags, p, context.width, context.lattice)
         super().__init__(context, strategy, known, feasible_set)
         self.basin: float | None = known.basin
         self.has_doubted = context.restart > 0

@@ -78,6 +78,7 @@ class Branch(Entrant):
         self.recent: list[float] = []
         self.window = max(effort.memory * (free.size + 4), 2 * self._population)
         self.calls = self.unchanged = 0
+        self.flagged_at = -math.inf
         # A search for a feasible point falls back on x0, unless it is to stay near y.
         x0 = (
             context.x0 if effort.patience is None or (context.x0 is None and context.restart) else y
@@ -135,7 +136,14 @@ class Branch(Entrant):
             self.context.settings.population
         ):  # It must end first, as the next one is twice as large.
             return -1.0
+        if self.context.settings.reads_values and self.is_at_a_flag:
+            return tuned.ROUGHLY_AT_A_FLAG
         return tuned.ROUGHLY_ON_A_SURFACE if self.context.ledger.n_curved else tuned.ROUGHLY
+
+    @property
+    def is_at_a_flag(self) -> bool:
+        """Whether flags have rejected its last points, of which one had a lower f."""
+        return self.flagged_at > self.calls - self.window
 
     @property
     def polish_calls(self) -> float:
@@ -185,6 +193,8 @@ class Branch(Entrant):
         inner = self._translate(seen)
         self.calls, self.out = self.calls + 1, self.out - (seen.proposal.source is self)
         self.unchanged += self.f < math.inf
+        if inner.told < self.f and np.isin(inner.g[inner.g > 0], (0.5, 1)).all() and not inner.h.size:
+            self.flagged_at = self.calls
         if inner.f < self.f:
             if self.rounds.size and (seen.y[self.rounds] != self.y[self.rounds]).any():
                 self.unchanged = 0

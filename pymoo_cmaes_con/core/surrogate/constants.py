@@ -133,8 +133,6 @@ LEAST_WEIGHT = 0.1
 # A direction in which the steps add up to less than this share of the radius has no data.
 UNCOVERED = 1e-4
 SLSQP_STEPS = 60
-# The evolutionary search among discrete values.
-GENERATIONS, PARENTS, OFFSPRING = 8, 15, 200
 
 # Their trust region (value_region.py). Radii are in initial steps.
 
@@ -157,3 +155,10 @@ CAUTION_FACTOR, MOST_CAUTION = 1.5, 3
 POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 3
 # f carries a penalty if it is this many times as steep towards infeasible points as anywhere inside.
 JUMP = 5
+
+# Discrete variables (lattice_steps.py, trust_region.py)
+
+GENERATIONS, PARENTS, OFFSPRING = 8, 15, 200
+# With models of signs, the radius is at least this many gaps between values, and this many of the
+# last points are not proposed again.
+LATTICE_RADIUS, TRIED = 1.5, 50

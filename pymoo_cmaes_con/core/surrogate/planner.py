@@ -114,6 +114,15 @@ class Planner:
         x = X[np.argmax(self._costs(X) < cost + 2)]
         return Plan(x, float(self._gains(x[None])[0]), factor)
 
+    def ranks(self, X: Array) -> list[Array]:
+        """Return keys for `lexsort` by which rows of steps are ranked, the best first."""
+        return [self._costs(X)]
+
+    def with_step(self, plan: Plan, x: Array) -> Plan:
+        """Return the plan with another step, unless that one promises nothing."""
+        promising = math.isfinite(self._costs(x[None])[0])
+        return Plan(x, float(self._gains(x[None])[0]), plan.factor) if promising else plan
+
     def _starts(self, last: Plan | None) -> Array:
         downhill = -self.radius * self.g / (np.linalg.norm(self.g) + 1e-300)
         X = _DECADES * np.clip(downhill, self.lower / 2, self.upper / 2)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from ..ledger.feasibility import failure
 from ..ledger.table import Rows
 from ..space.box import Box
+from ..space.lattice import Lattice
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import OnePlusOneParameters
 from ..trial import Outcome
@@ -32,11 +33,11 @@ class SurrogateOnePlusOne(OnePlusOne):
     """
 
     def __init__(
-        self, box: Box, known: WarmStart, m: int, p: OnePlusOneParameters, width: int
+        self, box: Box, known: WarmStart, m: int, p: OnePlusOneParameters, width: int, lattice: Lattice
     ) -> None:
         super().__init__(box, known, m, p)
         self.region: TrustRegion | None = None
-        self.width = width
+        self.width, self.lattice = width, lattice
         self.tolerance = self.resolution = 0.0
         self.settled: TrustRegion | None = None
         self.defeated = False
@@ -51,7 +52,7 @@ class SurrogateOnePlusOne(OnePlusOne):
         unit = max(scale, min(1.0, 100 * scale))
         radius = math.sqrt(self.x.size) * scale / unit
         self.region = TrustRegion(
-            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width
+            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width, self.lattice
         )
         if known is not None:
             with self._safely():

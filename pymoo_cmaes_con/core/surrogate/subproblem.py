@@ -1,4 +1,4 @@
-"""The best step on quadratic models within the unit ball, for real and for discrete variables."""
+"""The best step on quadratic models within the unit ball."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -52,26 +52,10 @@ class Subproblem(NamedTuple):
             found[np.flatnonzero(near)[active]] = size * nnls(system, aim)[0][: active.sum()]
         return found / self.limits.sizes
 
-    def on_a_lattice(
-        self,
-        start: Array,
-        allowed: Callable[[Array], Array],
-        is_known: Callable[[Array], Bits],
-        rng: Generator,
-    ) -> Array:
-        """Return the best new step that a small evolutionary search finds among `allowed` ones."""
-        limits, n = self._within_reach()[0], start.size
-        parents, shape = np.array([start, 0 * start]), (tuned.OFFSPRING, n)
-        for _ in range(tuned.GENERATIONS):
-            moves = rng.standard_normal(shape) * (rng.random(shape) < max(0.25, 1.5 / n))
-            moves *= 0.6 * rng.random((tuned.OFFSPRING, 1))
-            children = parents[rng.integers(len(parents), size=tuned.OFFSPRING)] + moves
-            U = allowed(np.clip(np.vstack([parents, children]), self.lower, self.upper))
-            barred = is_known(U) | ((U * U).sum(axis=1) > 1.01)
-            violations = np.maximum(limits.at(U), 0).sum(axis=1)
-            order = np.lexsort((self.objective.at(U)[:, 0], violations, barred))
-            parents = U[order[: tuned.PARENTS]]
-        return np.asarray(parents[0])
+    def ranks(self, U: Array) -> list[Array]:
+        """Return keys for `lexsort` by which rows of steps are ranked, the best first."""
+        violations = np.maximum(self._within_reach()[0].at(U), 0).sum(axis=1)
+        return [self.objective.at(U)[:, 0], violations, (U * U).sum(axis=1) > 1.01]
 
     def _within_reach(self) -> tuple[Quadratics, Bits]:
         """Return the limits that a step can reach and change, each in units of its size."""

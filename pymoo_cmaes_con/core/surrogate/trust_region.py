@@ -7,10 +7,12 @@ from numpy.random import Generator
 
 from ..ledger.table import Rows
 from ..space.box import Box
+from ..space.lattice import Lattice
 from ..trial import Proposal
 from ..values import Array, Bits
 from . import constants as tuned
 from .boundaries import Boundaries
+from .lattice_steps import LatticeSteps
 from .multipliers import doubtful_way
 from .objective_model import ObjectiveModel
 from .planner import Plan, Planner
@@ -36,9 +38,10 @@ class TrustRegion:
     """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
 
     def __init__(
-        self, box: Box, x: Array, f: float, n_flags: int, unit: Array, radius: float, width: int
+        self, box: Box, x: Array, f: float, n_flags: int, unit: Array, radius: float, width: int, lattice: Lattice
     ) -> None:
-        self.n_flags = n_flags
+        self.n_flags, self.lattice = n_flags, lattice
+        self.tried = [x]
         # The points of a batch are planned from the same data, so each tells less than one alone.
         self.width, self.worth = width, width**-0.5
         self.box = box
@@ -85,9 +88,19 @@ class TrustRegion:
         f, (room, flat) = self.objective.f, known_limits(self.box, self.x, self.unit)
         model = self.objective.coefficients(rng)
         self.boundaries.reconsider(rng)
-        planner = Planner(model, self.boundaries.models, room, self.radius, rng, flat, self.width)
+        at, gaps = self.lattice.indices, np.zeros(self.x.size)
+        if at.size:
+            gaps[at] = self.lattice.gaps(self.x[at]) / self.unit[at]
+            self.radius = max(self.radius, tuned.LATTICE_RADIUS * float(np.median(gaps[at])))
+        boundaries = self.boundaries.models
+        planner = Planner(model, boundaries, room, self.radius, rng, flat, self.width)
         planner.spare_all_but_one(self.boundaries.shared)
         plan = planner.plan(self.plan)
+        if plan is not None and at.size:
+            known = (np.array(self.tried) - self.x) / self.unit
+            steps = LatticeSteps(self.lattice, self.x, self.unit, *room, known)
+            reach = np.maximum(1.2 * gaps, np.linalg.norm(plan.factor, axis=1))
+            plan = planner.with_step(plan, steps.best(plan.step, reach, planner.ranks, rng))
         self.settled = self.objective.determined and (self.plan or plan) is not None
         if plan is not None and np.isfinite(plan.factor).all():
             self.plan, plan.base = plan, f
@@ -123,7 +136,7 @@ class TrustRegion:
 
     def learn_violation(self, y: Array, violated: Bits) -> None:
         """Take in a point that was infeasible or whose evaluation failed."""
-        self.calls += self.worth
+        self._count(y)
         self.fruitless += self.worth
         self.boundaries.careful |= self.fruitless > tuned.HARD * y.size
         point = (y - self.origin) / self.unit
@@ -141,7 +154,7 @@ class TrustRegion:
         objective = self.objective
         if resolution and objective.determined:
             f = min(max(plan.base - plan.gain, f - resolution / 2), f + resolution / 2)
-        self.calls += self.worth
+        self._count(y)
         self.fruitless = 0 if f < objective.f else self.fruitless + self.worth
         if objective.determined and plan.gain:
             self._judge(plan.base - f, plan)
@@ -173,6 +186,9 @@ class TrustRegion:
             self.boundaries.move(point)
         self.objective.learn(point, f)
         self.boundaries.learn_feasible(point)
+
+    def _count(self, y: Array) -> None:
+        self.calls, self.tried = self.calls + self.worth, [*self.tried[-tuned.TRIED :], y]
 
     def _note_accuracy(self, ratio: float) -> None:
         self.accurate = self.accurate + 1 if abs(ratio - 1) < tuned.CLOSE else 0

@@ -13,6 +13,7 @@ from ..space.lattice import Lattice
 from ..trial import Proposal
 from ..values import Array, Bits
 from . import constants as tuned
+from .lattice_steps import LatticeSteps
 from .local_models import LocalModels, coverage
 from .subproblem import Subproblem
 from .trust_region import known_limits
@@ -189,15 +190,8 @@ class ValuePlanner:
     def _on_the_lattice(self, problem: Subproblem, u: Array) -> Array:
         """Choose all discrete values at once, and then the real ones that go with them."""
         at, near = self.lattice.indices, self.U[(self.U**2).sum(axis=1) < 1.2]
-
-        def allowed(U: Array) -> Array:
-            return (self.lattice.round(self.y + U * self.unit) - self.y) / self.unit
-
-        def is_known(U: Array) -> Bits:
-            squares = (U * U).sum(axis=1)[:, None] + (near * near).sum(axis=1) - 2 * U @ near.T
-            return np.asarray((squares < 1e-10).any(axis=1))
-
-        u = problem.on_a_lattice(u, allowed, is_known, self.rng)
+        steps = LatticeSteps(self.lattice, self.y, self.unit, self.lower, self.upper, near)
+        u = steps.best(u, np.full(u.size, 0.6), problem.ranks, self.rng)
         if at.size == u.size:
             return u
         lower, upper = self.lower.copy(), self.upper.copy()

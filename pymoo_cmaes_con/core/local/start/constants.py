@@ -26,3 +26,20 @@ FIRST_REACH, DOUBLING = 10.0, 2.0
 # Bisection (bisection.py)
 
 MOST_HALVINGS = 60
+
+# What the table suggests (search.py, guesses.py)
+
+# A new search walks for this many calls per variable before it heads for a known feasible point.
+# After a failed evaluation it does so at once.
+OWN_WALK = 2
+# With the surrogate, models choose this share of the points, between these calls per variable.
+MODELLED_SHARE, MODELS_FROM, MODELS_UNTIL = 0.7, 0.5, 30
+# Their unit in initial steps, their number at most, and the cost of a squared unit of distance.
+MODEL_UNIT, MOST_MODELS, TETHER = 3, 20, 0.1
+# The search on them: the points per round, and the spread of each round.
+CANDIDATES, SPREADS = 100, (2, 1, 0.5)
+
+# The way back to x0 (retreat.py)
+
+# Each point keeps this share of the distance. It ends after this many misses, or calls.
+RETREAT_SHARE, RETREAT_MISSES, RETREAT_CALLS = 0.4, 2, 6

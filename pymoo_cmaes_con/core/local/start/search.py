@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...phase import Context, Phase
+from ...settings import MAX_MODELLED
 from ...trial import Outcome, Proposal
 from ...values import Array
 from ...warm_start import WarmStart
 from ..reports import Found
 from . import constants as tuned
+from .guesses import likeliest, nearest_feasible
 from .walk import Walk
 
 
@@ -61,6 +63,7 @@ class StartSearch(Phase):
         pause: The calls of the walk until the next restoration.
         hopeful: Whether a point has met the constraints and awaits its objective value.
         nearby: The point near which the next restoration is to begin.
+        last: The first point, or the latest on the way from there to a known feasible one.
     """
 
     def __init__(self, context: Context, first: Array | None) -> None:
@@ -70,6 +73,8 @@ class StartSearch(Phase):
         self.attempts = self.pause = 0
         self.hopeful = False
         self.nearby: Array | None = None
+        self.last: Array | None = None
+        self.has_crashed = False
 
     @property
     def wanted(self) -> int:
@@ -81,11 +86,29 @@ class StartSearch(Phase):
 
     def propose(self) -> Proposal:
         box, nearby, self.nearby = self.context.box, self.nearby, None
+        if nearby is None and (guess := self._guess()) is not None:
+            return _Move(box.clip(guess), self, "guess")
         if nearby is None:
             y, move = self.walk.move()
             return _Move(box.fold(y), self, move)
         steps = units_at(self.context, nearby, self.attempts) * 2 ** min(self.attempts, 4)
         return Proposal(box.fold(nearby + steps * self.context.rng.standard_normal(box.size)), self)
+
+    def _guess(self) -> Array | None:
+        """Return a point that the table suggests, if it is the turn of one."""
+        context, walk = self.context, self.walk
+        calls = walk.calls / (context.box.size + 2)
+        if walk.x is None or self.last is None or context.ledger.n_curved:
+            return None
+        lost = self.has_crashed or calls > tuned.OWN_WALK
+        if lost and context.restart and context.ledger.best is not None:
+            if (inside := nearest_feasible(context, self.last)) is not None:
+                self.last = (self.last + inside) / 2
+                return self.last
+        modelled = context.settings.surrogate and tuned.MODELS_FROM <= calls < tuned.MODELS_UNTIL
+        if modelled and context.box.size <= MAX_MODELLED and context.rng.random() < tuned.MODELLED_SHARE:
+            return likeliest(context, walk.x)
+        return None
 
     def learn(self, seen: Outcome) -> None:
         if seen.violated is None:
@@ -94,6 +117,8 @@ class StartSearch(Phase):
             self.stop, self.report = {}, Found(seen)
             return
         self.note_infeasible(seen)
+        self.last = seen.y if self.last is None else self.last
+        self.has_crashed |= seen.violated is None or bool(seen.violated[-1])
         self.pause -= 1
         due = not self.gives_up() and self.pause <= 0 and seen.violated is not None
         if due and has_values(self.context, seen):

@@ -1,0 +1,37 @@
+"""From the first feasible point back towards x0, which may be nearly feasible and nearly best."""
+
+from ...phase import Context, Phase
+from ...trial import Outcome, Proposal
+from ...values import Array
+from ..reports import Found
+from . import constants as tuned
+
+
+class Retreat(Phase):
+    """Bisects the way to x0 for as long as f falls, and has then `Found` the best point.
+
+    Attributes:
+        outside: The nearest point on that way which is known to be infeasible.
+    """
+
+    def __init__(self, context: Context, at: Outcome, x0: Array) -> None:
+        super().__init__(context)
+        self.at, self.outside, self.calls, self.misses = at, x0, 0, 0
+
+    @property
+    def wanted(self) -> int:
+        return self.context.width
+
+    def propose(self) -> Proposal:
+        share = self.context.rng.random() if self.context.width > 1 else tuned.RETREAT_SHARE
+        return Proposal(self.outside + share * (self.at.y - self.outside), self)
+
+    def learn(self, seen: Outcome) -> None:
+        self.calls += 1
+        if seen.f < self.at.f:
+            self.at = seen
+        elif seen.proposal.source is self:
+            self.outside = seen.y
+            self.misses += 1 if seen.violated is not None else tuned.RETREAT_MISSES
+        if self.misses >= tuned.RETREAT_MISSES or self.calls >= tuned.RETREAT_CALLS:
+            self.report = Found(self.at)
