@@ -36,9 +36,10 @@ def arguments(description, runs, *choices, solvers=()):
 def options(strategy, n, **more):
     """The adapter's options for one of STRATEGIES, at its defaults."""
     size = default_pop_size(n) if strategy == "maes" else 1
+    surrogate = "values" if strategy == "values" else strategy == "surrogate"
     if strategy == "published":
         more["parameters"] = OnePlusOneParameters.paper()
-    return {"popsize": size, "surrogate": strategy == "surrogate", "verbose": -9, **more}
+    return {"popsize": size, "surrogate": surrogate, "verbose": -9, **more}
 
 
 def calls_to_target(case, strategy, seed, sigma=None, **more):

@@ -116,7 +116,11 @@ def nomad(design, seed):
         return 0
 
     kinds = " ".join("I" if whole else "R" for whole in design.whole)
-    settings = [f"BB_OUTPUT_TYPE OBJ {'PB ' * design.m}", f"BB_INPUT_TYPE ({kinds})", f"SEED {seed}"]
+    settings = [
+        f"BB_OUTPUT_TYPE OBJ {'PB ' * design.m}",
+        f"BB_INPUT_TYPE ({kinds})",
+        f"SEED {seed}",
+    ]
     settings += [f"MAX_BB_EVAL {design.budget}", "DISPLAY_DEGREE 0", "DIRECTION_TYPE ORTHO 2N"]
     start = np.where(design.whole, design.x0 - design.lower, design.unit(design.x0))
     PyNomad.optimize(blackbox, start.tolist(), [0] * n, sizes.tolist(), settings)
@@ -172,9 +176,14 @@ def plot(results, path):
     for axes, part in zip(panels, ("values", "flags"), strict=True):
         for solver, found in results.get(part, {}).items():
             curve = np.mean([np.median(shares(found, name), axis=0) for name in found], axis=0)
-            style = {"color": f"C{list(SOLVERS).index(solver)}", "linewidth": 1 + 2 * (solver == "ours")}
+            style = {
+                "color": f"C{list(SOLVERS).index(solver)}",
+                "linewidth": 1 + 2 * (solver == "ours"),
+            }
             axes.plot(np.arange(1, curve.size + 1), curve, label=solver, **style)
-        title = 'margins, surrogate="values"' if part == "values" else "pass or fail, surrogate=True"
+        title = (
+            'margins, surrogate="values"' if part == "values" else "pass or fail, surrogate=True"
+        )
         axes.set(xlabel="calls", title=title, xlim=(0, BUDGETS[-1]), ylim=(0.4, 1))
         axes.grid(alpha=0.3)
         axes.legend(loc="lower right")
@@ -204,8 +213,12 @@ if __name__ == "__main__":
             given.keep.write_text(json.dumps(results))
     h.header(f"median after {h.counts(BUDGETS)} calls", *given.problems, "mean", "most crashes")
     for solver, found in results[given.part].items():
-        cells = [np.median(shares(found, n), axis=0)[np.subtract(BUDGETS, 1)] for n in given.problems]
-        cells = [" / ".join(f"{v:.2f}" for v in c) for c in cells] + [" / ".join(f"{v:.3f}" for v in np.mean(cells, axis=0))]
+        cells = [
+            np.median(shares(found, n), axis=0)[np.subtract(BUDGETS, 1)] for n in given.problems
+        ]
+        cells = [" / ".join(f"{v:.2f}" for v in c) for c in cells] + [
+            " / ".join(f"{v:.3f}" for v in np.mean(cells, axis=0))
+        ]
         h.row(solver, *cells, f"{max(c for runs in found.values() for _, c in runs):.0%}")
     if given.plot:
         plot(results, given.plot)

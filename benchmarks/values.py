@@ -49,7 +49,9 @@ def rounds(variant, surrogate, name, seed):
     es = cma_adapter.CMA(x0, None, opts)
     for count in range(1, BUDGET // width):
         X = es.ask()
-        F, G = zip(*(VARIANTS[variant](case.f(x), np.array(case.g(x), float)) for x in X), strict=True)
+        F, G = zip(
+            *(VARIANTS[variant](case.f(x), np.array(case.g(x), float)) for x in X), strict=True
+        )
         es.tell(X, F, constraints_values=G)
         if es.result.fbest <= case.target:
             return count

@@ -13,6 +13,7 @@ from pymoo_cmaes_con.core.strategies.maes import default_pop_size
 # pymoo with F and G together or apart; the adapter with constraints inside or outside.
 INTERFACES = ["plain", "split", "inside", "outside"]
 STRATEGIES = ["1+1", "maes", "surrogate"]
+SURROGATES = {"surrogate": True, "values": "values"}
 
 
 def bowl(x):
@@ -26,12 +27,12 @@ def line(x):
 def algorithm(strategy, *args, **kwargs):
     if strategy == "maes":
         return ConstrainedMAES(*args, **kwargs)
-    return ConstrainedOnePlusOneCMAES(*args, surrogate=strategy == "surrogate", **kwargs)
+    return ConstrainedOnePlusOneCMAES(*args, surrogate=SURROGATES.get(strategy, False), **kwargs)
 
 
 def options(strategy, n=2, **more):
     size = default_pop_size(n) if strategy == "maes" else 1
-    return {"popsize": size, "surrogate": strategy == "surrogate", "verbose": -9, **more}
+    return {"popsize": size, "surrogate": SURROGATES.get(strategy, False), "verbose": -9, **more}
 
 
 def problem_p(**kwargs):

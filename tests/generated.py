@@ -80,6 +80,8 @@ class Case:
         self.target = self.best + 0.3 if sometimes(0.15) else -math.inf
         self.budget = 500 if self.noise or self.strategy == "surrogate" else 4000
         self.strays = []
+        if self.strategy == "surrogate" and seed % 2:
+            self.strategy = "values"
 
     def __repr__(self):
         hidden = ("rng", "centre", "weights", "normal", "variables", "strays")
@@ -117,7 +119,8 @@ class Case:
     def g(self, x):
         if not all(self.box(0) <= x) & all(x <= self.box(1)) & all(np.isfinite(x)):
             self.strays.append(x)
-        return [self.truth(x)[1] + FLAG_NOISE * (self.noise == "flag") * self.rng.normal() > 0]
+        margin = self.truth(x)[1] + FLAG_NOISE * (self.noise == "flag") * self.rng.normal()
+        return [margin if self.strategy == "values" else margin > 0]
 
     def h(self, x):
         return self.truth(x)[2]

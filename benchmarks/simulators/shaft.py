@@ -33,6 +33,10 @@ def evaluate(x):
     bending = 3 * YOUNG * BASIS.interpolate(u).hess[0, 0] * outer / 2
     stress = np.hypot(bending, 3**0.5 * TORQUE * outer / 4 / moment).max()
     twist = (TORQUE * BASIS.dx / (8.1e10 * 2 * moment)).sum()
-    margins = [stress / 1.2e8 - 1, np.abs(u[BASIS.nodal_dofs[0]]).max() / 2e-4 - 1, twist / 0.02 - 1]
+    margins = [
+        stress / 1.2e8 - 1,
+        np.abs(u[BASIS.nodal_dofs[0]]).max() / 2e-4 - 1,
+        twist / 0.02 - 1,
+    ]
     resonates = (np.abs(speeds / SPEED - 1) < 0.25).any()
     return DENSITY * (area * BASIS.dx).sum(), np.array([*margins, resonates], dtype=float)

@@ -32,7 +32,8 @@ class Context:
         refines_until: Under noise, the number of points at which the refinement ends if the user
             has set no budget; inf for any other search.
         lattice: The variables among these that are rounded before an evaluation.
-        crossing: Whether the search follows f through raised flags, until it is feasible again.
+        crossing: Whether the search follows f through raised flags, until it finds a new best
+            point.
     """
 
     box: Box

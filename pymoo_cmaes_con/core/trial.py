@@ -60,6 +60,11 @@ class Outcome(NamedTuple):
         return bool((self.g > 0).any())
 
     @property
+    def has_failed(self) -> bool:
+        """Whether the evaluation has given no answer."""
+        return self.f == math.inf and (self.violated is None or bool(self.violated[-1]))
+
+    @property
     def row(self) -> tuple[Array, float, Array, Array, float, float]:
         """The same as a row of the table, where NaN means "not known" and does not violate."""
         if self.violated is None or self.violated[-1]:

@@ -93,8 +93,7 @@ def take(search: Search) -> Snapshot:
         "distribution": known
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
         | {"widest": known.widest, "has_volume": known.has_volume},
-        "evaluations": rows
-        and dict(zip(_COLUMNS, rows, strict=True)),
+        "evaluations": rows and dict(zip(_COLUMNS, rows, strict=True)),
         "generator": dict(search.rng.bit_generator.state),
         "stop": state.stop,
         "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from drivers import SURROGATES
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from pymoo.core.population import Population
@@ -99,7 +100,7 @@ class History(RuleBasedStateMachine):
     ways = WAYS
 
     @initialize(
-        strategy=st.sampled_from(["1+1", "1+1", "maes", "surrogate"]),
+        strategy=st.sampled_from(["1+1", "1+1", "maes", "surrogate", "values"]),
         shape=st.sampled_from(["real", "real", "equality", "integer", "discrete", "labels"]),
         files=st.sampled_from([("log",), ("checkpoint",), ("log", "checkpoint")]),
         restarts=st.sampled_from([0, 2, math.inf]),
@@ -164,7 +165,7 @@ class History(RuleBasedStateMachine):
             more["sampling"] = known
         if self.strategy == "maes":
             return ConstrainedMAES(X0, pop_size=5, **self.common, **more)
-        more |= {"surrogate": self.strategy == "surrogate", "batch_size": self.batch}
+        more |= {"surrogate": SURROGATES.get(self.strategy, False), "batch_size": self.batch}
         return ConstrainedOnePlusOneCMAES(X0, **self.common, **more)
 
     def problem(self, way, simulator):
@@ -217,7 +218,7 @@ class History(RuleBasedStateMachine):
         if self.strategy == "maes":
             options["popsize"] = 5
         else:
-            options |= {"surrogate": self.strategy == "surrogate", "batch_size": self.batch}
+            options |= {"surrogate": SURROGATES.get(self.strategy, False), "batch_size": self.batch}
         rules = {"constraints": simulator.g, "equalities": simulator.h if self.equality else None}
         return cma.CMA(X0, None, options, **rules if checks else {})
 

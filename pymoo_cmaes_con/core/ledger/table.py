@@ -101,7 +101,9 @@ class Table:
         size = min(self.count, self.stored.F.size)
         return self.stored.take(np.arange(self.count - size, self.count) % max(size, 1))
 
-    def add(self, y: Array, f: float, g: Array, h: Array, failed: float, told: float = math.nan) -> None:
+    def add(
+        self, y: Array, f: float, g: Array, h: Array, failed: float, told: float = math.nan
+    ) -> None:
         """Keep one evaluation."""
         if (g.size, h.size) != (self.stored.G.shape[1], self.stored.H.shape[1]):
             self._widen(g.size, h.size)

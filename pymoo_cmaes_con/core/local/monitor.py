@@ -128,7 +128,7 @@ class Monitor:
         if noise.found and self._is_down_to_the_noise(noise, strategy.wanted, planned):
             return {"noisy": noise.std}
         if noise.rounded and tolerances.tolfun != 0:
-            self._watch_resolution(noise, strategy.wanted, settings.surrogate)
+            self._watch_resolution(noise, strategy.wanted, bool(settings.surrogate))
         if self.at_resolution:
             return {"tolflatfitness": self.ties}
         deep = self.best_f < _BOTTOMLESS * max(1, abs(self.first_f))

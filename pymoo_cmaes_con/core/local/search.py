@@ -67,7 +67,9 @@ class LocalSearch(Wrapper):
         while (report := self.inner.report) is not None:
             self.inner.report = None
             match report:
-                case Found(at, known) if reads_values(context) and type(self.inner) is not Restoration:
+                case Found(at, known) if (
+                    reads_values(context) and type(self.inner) is not Restoration
+                ):
                     self.inner, self.known = ValueSearch(context, at, known or self.known), None
                 case Found(at, None) if self.inner is start and self._should_retreat(at):
                     assert context.x0 is not None

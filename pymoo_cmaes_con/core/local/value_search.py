@@ -117,7 +117,7 @@ class ValueSearch(Phase):
         if context.ledger.n_curved:  # No step lands on the surface, so f must be known beside it.
             return self._has_data and self.region.best is not None and not readings.reads_f_outside
         only_flags = bool(readings.flags.size and readings.flags.all())
-        return self._has_data and only_flags and not context.crossing
+        return self._has_data and only_flags and not self.region.is_crossing
 
     def _give_way(self) -> None:
         region = self.region

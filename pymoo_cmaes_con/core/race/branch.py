@@ -193,7 +193,11 @@ class Branch(Entrant):
         inner = self._translate(seen)
         self.calls, self.out = self.calls + 1, self.out - (seen.proposal.source is self)
         self.unchanged += self.f < math.inf
-        if inner.told < self.f and np.isin(inner.g[inner.g > 0], (0.5, 1)).all() and not inner.h.size:
+        if (
+            inner.told < self.f
+            and np.isin(inner.g[inner.g > 0], (0.5, 1)).all()
+            and not inner.h.size
+        ):
             self.flagged_at = self.calls
         if inner.f < self.f:
             if self.rounds.size and (seen.y[self.rounds] != self.y[self.rounds]).any():

@@ -33,6 +33,8 @@ PATIENCE = 25
 ON_A_LINE, SCREENED = 5, 10
 # Up to this many points are drawn for each that is screened, to find one that looks feasible.
 DRAWS = 6
+# Screened points keep closer to working ones, at this rate, while more than this share crashes.
+REACH_RATE, CRASHES, LEAST_REACH = 1.5, 0.15, 0.1
 # The least and the longest distance of a start near the leader.
 NEAREST, FARTHEST = 0.03, 0.4
 # The first steps of a restart, of a wide one, and of a search that follows one in few variables.
@@ -59,6 +61,8 @@ PAIRS, MOST_PAIRS = 4, 2000
 MANY_INTEGERS, TOO_MANY_INTEGERS = 4, 30
 # This many predicted moves are tried per integer and leader.
 PREDICTED = 4
+# A neighbour whose value differs by less than this share from the leader's is not tried again.
+TIE = 1e-9
 # This many results of neighbours are remembered.
 REMEMBERED = 500
 # The first steps of a neighbour, as a share of the initial ones and of how far others had to go.

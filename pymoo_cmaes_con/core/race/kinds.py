@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..ledger.table import least
+from ..local.start.guesses import nearest_feasible
 from ..phase import Context
 from ..space.lattice import Lattice
 from ..strategies.maes import default_pop_size
@@ -28,6 +29,8 @@ class Territory:
         context: That of the latest restart. Its `restart` counts the searches in all variables.
         patience: The calls per variable that a restart gets to find a feasible point.
         neighbours: The generator of the leader's discrete neighbours, once there is one.
+        reach: The share of the way from the nearest working point that a screened point goes, and
+            of the usual first steps. It is below 1 while many screened points crash.
     """
 
     context: Context
@@ -35,6 +38,7 @@ class Territory:
     optima: Optima
     patience: int = tuned.PATIENCE
     neighbours: Neighbours | None = None
+    reach: float = 1.0
 
     @property
     def all(self) -> Indices:
@@ -72,10 +76,15 @@ class Territory:
     def steps(self, share: float) -> Array:
         """Return first steps of this share of the ranges. A population keeps the user's."""
         box = self.context.box
-        return box.step if self.context.settings.population else share * ranges(box)
+        return box.step if self.context.settings.population else share * self.reach * ranges(box)
 
     def restart(
-        self, begin: WarmStart | Array | None, effort: Effort, kind: Account | None, wide: int = 0, crossing: bool = False
+        self,
+        begin: WarmStart | Array | None,
+        effort: Effort,
+        kind: Account | None,
+        wide: int = 0,
+        crossing: bool = False,
     ) -> Branch:
         """Count a restart, and return its search. With no `begin`, that looks all over the box."""
         box, self.context = (
@@ -116,6 +125,11 @@ class Anywhere(Account):
     ) -> Branch | None:
         """Return the search that follows from a screening, if any. The leader is `known[0]`."""
         best = screening.choice(known, ranges(territory.context.box))
+        crashed = [seen.has_failed for seen in screening.seen] or [False]
+        territory.reach *= math.exp(
+            tuned.REACH_RATE * (tuned.CRASHES - sum(crashed) / len(crashed))
+        )
+        territory.reach = min(max(territory.reach, tuned.LEAST_REACH), 1)
         blocked = [seen.y for seen in screening.seen if seen.f == math.inf]
         # Another screening may have taken the last restart. A new best point needs a search anyway.
         if not (territory.may_restart or (best is not None and best.f < known[0].f)):
@@ -146,6 +160,9 @@ class Anywhere(Account):
                 )
                 y = base.copy()
                 y[free] = self.draw(context, base, margin, shares)[free]
+                if territory.reach < 1:
+                    inside = nearest_feasible(context, y) if free.size > 1 else None
+                    y += (1 - territory.reach) * ((base if inside is None else inside) - y)
                 y = box.clip(lattice.round(y))
                 nearest = np.argsort((((rows.Y - y) / unit) ** 2).sum(axis=1))[:1]
                 if (rows.F[nearest] < math.inf).all():

@@ -70,9 +70,9 @@ class Neighbours:
         self._list_moves(None)
 
     def follow(self, leader: Branch) -> None:
-        """Begin the list anew if the leader has other discrete values than the last one."""
+        """Begin the list anew if the leader has other discrete values, and has gained by them."""
         earlier, self.best, indices = self.best, leader, self.lattice.indices
-        if self._key(earlier.y) != self._key(leader.y):
+        if self._key(earlier.y) != self._key(leader.y) and not self._ties(earlier.f):
             self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
 
     def is_new(self, y: Array) -> bool:
@@ -106,7 +106,11 @@ class Neighbours:
             move, tier = self.moves.pop(0), _TIERS[self.tier]
             y, free, steps = self._moved(move), self.real, self.steps
             tried = self.results.get(self._key(y))
-            if box.outside(y).size or np.isnan(y).any() or (tried and not tier.again):
+            if (
+                box.outside(y).size
+                or np.isnan(y).any()
+                or (tried and (not tier.again or self._ties(tried[0])))
+            ):
                 continue
             y[self.real] = (tried[1] if tried else y)[self.real]
             if tier.again:
@@ -157,6 +161,10 @@ class Neighbours:
         y[self.real] += move @ np.linalg.lstsq(moves * weights, ways * weights, rcond=None)[0]
         y = box.clip(y)
         return Branch(self.context, lattice, y, self.real, self.steps, y, Effort(), account)
+
+    def _ties(self, f: float) -> bool:
+        """Whether f is as good as the leader's, as where a variable has no effect."""
+        return bool(self.real.size and abs(f - self.best.f) <= tuned.TIE * abs(self.best.f))
 
     def _key(self, y: Array) -> str:
         return key_of(y[self.lattice.indices])

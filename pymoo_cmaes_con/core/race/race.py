@@ -241,6 +241,7 @@ class Race:
             branch.account is None
             or branch.f == math.inf
             or branch.context.wide
+            or branch.context.crossing
             or branch.rounds.size
         ):
             return False

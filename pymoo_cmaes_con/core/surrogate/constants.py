@@ -153,7 +153,8 @@ CAUTION_FACTOR, MOST_CAUTION = 1.5, 3
 
 # The powers of a constraint that are tried, and by how much another must be straighter to be taken.
 POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 3
-# f carries a penalty if it is this many times as steep towards infeasible points as anywhere inside.
+# f carries a penalty if it is this many times as steep towards infeasible points as anywhere
+# inside.
 JUMP = 5
 
 # Discrete variables (lattice_steps.py, trust_region.py)

@@ -68,7 +68,7 @@ class LocalModels:
 
 
 def coverage(U: Array) -> tuple[Array, Array]:
-    """Return how well the steps U cover each of n directions, the worst first, and those as rows."""
+    """Return how well the steps U cover n directions, the worst first, and those as rows."""
     weighted = U / np.maximum((U * U).sum(axis=1, keepdims=True), 1)
     squares, axes = np.linalg.eigh(weighted.T @ weighted)
     return np.sqrt(np.maximum(squares, 0)), axes.T
@@ -105,7 +105,9 @@ class ObjectiveForms:
 
     def predictions(self, fitted: Array, centre: float) -> Array:
         """Return f as each form predicts it, given the values of their fits."""
-        return np.r_[fitted[:2], centre * np.exp(fitted[2] / centre - 1) if self.is_positive else fitted[2]]
+        return np.r_[
+            fitted[:2], centre * np.exp(fitted[2] / centre - 1) if self.is_positive else fitted[2]
+        ]
 
     def judge(self, predictions: Array, f: float) -> None:
         """Hear how a prediction has come out."""

@@ -33,7 +33,13 @@ class SurrogateOnePlusOne(OnePlusOne):
     """
 
     def __init__(
-        self, box: Box, known: WarmStart, m: int, p: OnePlusOneParameters, width: int, lattice: Lattice
+        self,
+        box: Box,
+        known: WarmStart,
+        m: int,
+        p: OnePlusOneParameters,
+        width: int,
+        lattice: Lattice,
     ) -> None:
         super().__init__(box, known, m, p)
         self.region: TrustRegion | None = None
@@ -52,7 +58,14 @@ class SurrogateOnePlusOne(OnePlusOne):
         unit = max(scale, min(1.0, 100 * scale))
         radius = math.sqrt(self.x.size) * scale / unit
         self.region = TrustRegion(
-            self.box, self.x, self.f, len(self.vectors.V), unit * self.box.step, radius, self.width, self.lattice
+            self.box,
+            self.x,
+            self.f,
+            len(self.vectors.V),
+            unit * self.box.step,
+            radius,
+            self.width,
+            self.lattice,
         )
         if known is not None:
             with self._safely():

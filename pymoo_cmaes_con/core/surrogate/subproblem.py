@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy.optimize import Bounds, minimize, nnls
 
 from ..values import Array, Bits
@@ -21,7 +20,7 @@ class Subproblem(NamedTuple):
     upper: Array
 
     def solve(self, start: Array) -> tuple[Array, bool]:
-        """Return the best step, and whether it meets the limits. If none does, it violates least."""
+        """Return the best step, and whether it meets the limits. Else it violates least."""
         limits, n = self._within_reach()[0], start.size
         ball = Quadratics(-np.ones(1), np.zeros((1, n)), np.eye(n)[None])
         met, before = True, np.maximum(limits.at(start), 0)

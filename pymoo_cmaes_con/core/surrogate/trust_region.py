@@ -38,7 +38,15 @@ class TrustRegion:
     """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
 
     def __init__(
-        self, box: Box, x: Array, f: float, n_flags: int, unit: Array, radius: float, width: int, lattice: Lattice
+        self,
+        box: Box,
+        x: Array,
+        f: float,
+        n_flags: int,
+        unit: Array,
+        radius: float,
+        width: int,
+        lattice: Lattice,
     ) -> None:
         self.n_flags, self.lattice = n_flags, lattice
         self.tried = [x]

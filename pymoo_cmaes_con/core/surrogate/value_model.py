@@ -1,6 +1,6 @@
 """Bayesian quadratics through one point, for outputs whose values can be read."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -38,7 +38,7 @@ class Quadratics(NamedTuple):
         """Return the gradients at one step."""
         return self.g + 2 * (self.H @ u)
 
-    def take(self, which: Array | slice | list[int]) -> "Quadratics":
+    def take(self, which: Any) -> "Quadratics":
         """Return some of the functions."""
         return Quadratics(*(part[which] for part in self))
 

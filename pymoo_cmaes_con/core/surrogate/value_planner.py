@@ -19,7 +19,6 @@ from .subproblem import Subproblem
 from .trust_region import known_limits
 from .value_model import Quadratics, stacked
 
-
 # The weight of a violation while nothing is known about it.
 _UNWEIGHED = 1e200
 

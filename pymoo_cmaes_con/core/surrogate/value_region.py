@@ -39,11 +39,17 @@ class ValueRegion:
         self.leading: ValueStep | None = None
         self.failed_at: float | None = None
         self.calm, self.depth = 0, 1e-9
+        self.record = context.ledger.best_f
         self.origin, self.boundaries = at.y, Boundaries(0 * at.y)
         self.rows = self._rows()
         self.readings = Readings(self.rows)
         if not self.is_flagged(at):
             self._study_the_flags()
+
+    @property
+    def is_crossing(self) -> bool:
+        """Whether it ignores flags, as it may until it has beaten the best point of the run."""
+        return self.context.crossing and not (self.best and self.best.f < self.record)
 
     def is_flagged(self, seen: Outcome) -> bool:
         """Whether a point has failed, or has violated a constraint that has no value there."""
@@ -115,7 +121,7 @@ class ValueRegion:
 
     def _raised(self, rows: Rows) -> Bits:
         raised = self.readings.raised(rows)
-        if self.context.crossing and self.best is None:
+        if self.is_crossing:
             raised[:, :-1] &= ~self.readings.flags
         return raised
 
@@ -169,7 +175,7 @@ class ValueRegion:
         return planner
 
     def _models(self, planner: ValuePlanner, V: Array, centre: Array, radius: float) -> LocalModels:
-        """Fit the models. The last three outputs are the forms of f, and the first is their best."""
+        """Fit the models. The last three outputs are the forms of f, and the first their best."""
         scale, m = planner.unit / self.context.box.step, self.readings.flags.size
         lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]
         signs = self.boundaries.models = [
@@ -214,7 +220,7 @@ class ValueRegion:
         return self._step_inside(planner, models) if leads else None
 
     def _step_inside(self, planner: ValuePlanner, models: LocalModels) -> ValueStep | None:
-        """A centre may be infeasible by a rounding error. Return a point just inside, if it pays."""
+        """A centre may be infeasible by a rounding error. Step just inside, if that pays."""
         centre, merit = models.outputs.c, self.merit
         if not (merit.counts_f and merit.violations(centre).any()) or self.depth > 1e-3:
             return None

@@ -22,6 +22,8 @@ AXIS, BORROW, RAY, NEAR_X0 = 0.3, 0.25, 0.05, 0.07
 # The reach, in initial steps, at first, and the idle calls per variable in which it doubles.
 # A faster growth finds a distant region sooner, and overshoots a near one more often.
 FIRST_REACH, DOUBLING = 10.0, 2.0
+# The first reach round x0 with the surrogate.
+SHORT_REACH = 2.0
 
 # Bisection (bisection.py)
 
@@ -34,8 +36,10 @@ MOST_HALVINGS = 60
 OWN_WALK = 2
 # With the surrogate, models choose this share of the points, between these calls per variable.
 MODELLED_SHARE, MODELS_FROM, MODELS_UNTIL = 0.7, 0.5, 30
-# Their unit in initial steps, their number at most, and the cost of a squared unit of distance.
-MODEL_UNIT, MOST_MODELS, TETHER = 3, 20, 0.1
+# Their unit in initial steps, and their number at most.
+MODEL_UNIT, MOST_MODELS = 3, 20
+# The cost of a squared unit of distance, and what is added to it while there are few points.
+TETHER, EARLY_TETHER = 0.1, 2
 # The search on them: the points per round, and the spread of each round.
 CANDIDATES, SPREADS = 100, (2, 1, 0.5)
 

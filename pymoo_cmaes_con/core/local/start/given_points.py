@@ -78,7 +78,7 @@ class GivenPoints(Phase):
             self.search.learn(ledger.outcome_of(rows, closest))
 
     def _warm_start(self, rows: Rows, best: Outcome) -> WarmStart:
-        """Its steps are as long as the way to the next best points."""
+        """Without the surrogate, its steps are as long as the way to the next best points."""
         box, y, n = self.context.box, best.y, self.context.box.size
         known = WarmStart(y, best.f)
         distances = np.linalg.norm((rows.Y - y) / box.step, axis=1)
@@ -86,7 +86,8 @@ class GivenPoints(Phase):
         # The data may end at an optimum, where the new run would see neither a scale nor a volume.
         known.widest = float(rows.F[valued].max(initial=known.f) - known.f)
         known.has_volume = spans_a_volume(rows.Y[least(-distances, valued, n + 5)], box)
-        if valued.size > n + 1 and best.f <= rows.F.min():
+        # Models find their own scale in the data, and a bound or a spec may have moved since.
+        if valued.size > n + 1 and best.f <= rows.F.min() and not self.context.settings.surrogate:
             runners_up = least(rows.F, valued, n + 2)
             known.factor = np.diag(box.step * min(1, np.median(distances[runners_up]) / n**0.5))
         return known

@@ -26,6 +26,7 @@ def likeliest(context: Context, y: Array) -> Array | None:
     box, rng, unit = context.box, context.rng, tuned.MODEL_UNIT * context.box.step
     rows = context.evaluations.rows()
     rows = rows.take(np.argsort((((rows.Y - y) / unit) ** 2).sum(axis=1))[: 10 * (y.size + 1)])
+    tether = tuned.TETHER + tuned.EARLY_TETHER * ((y.size + 2) / max(rows.F.size, 1)) ** 2
     try:
         with np.errstate(all="ignore"):
             models = _models(rows._replace(Y=(rows.Y - y) / unit))
@@ -35,7 +36,7 @@ def likeliest(context: Context, y: Array) -> Array | None:
                 steps = spread * rng.random((tuned.CANDIDATES, 1)) * rng.standard_normal(shape)
                 U = np.clip(best[rng.integers(len(best), size=len(steps))] + steps, lower, upper)
                 chances = sum(log_ndtr(-model.scores(U)) for model in models)
-                chances -= tuned.TETHER * (U * U).sum(axis=1)
+                chances -= tether * (U * U).sum(axis=1)
                 best = U[np.argsort(-chances)[:10]]
     except (ArithmeticError, np.linalg.LinAlgError):
         return None

@@ -101,12 +101,16 @@ class StartSearch(Phase):
         if walk.x is None or self.last is None or context.ledger.n_curved:
             return None
         lost = self.has_crashed or calls > tuned.OWN_WALK
-        if lost and context.restart and context.ledger.best is not None:
-            if (inside := nearest_feasible(context, self.last)) is not None:
-                self.last = (self.last + inside) / 2
-                return self.last
+        known = lost and context.restart and context.ledger.best is not None
+        if known and (inside := nearest_feasible(context, self.last)) is not None:
+            self.last = (self.last + inside) / 2
+            return self.last
         modelled = context.settings.surrogate and tuned.MODELS_FROM <= calls < tuned.MODELS_UNTIL
-        if modelled and context.box.size <= MAX_MODELLED and context.rng.random() < tuned.MODELLED_SHARE:
+        if (
+            modelled
+            and context.box.size <= MAX_MODELLED
+            and context.rng.random() < tuned.MODELLED_SHARE
+        ):
             return likeliest(context, walk.x)
         return None
 
@@ -118,7 +122,7 @@ class StartSearch(Phase):
             return
         self.note_infeasible(seen)
         self.last = seen.y if self.last is None else self.last
-        self.has_crashed |= seen.violated is None or bool(seen.violated[-1])
+        self.has_crashed |= seen.has_failed
         self.pause -= 1
         due = not self.gives_up() and self.pause <= 0 and seen.violated is not None
         if due and has_values(self.context, seen):

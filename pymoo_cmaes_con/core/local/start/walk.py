@@ -36,7 +36,10 @@ class Walk:
         self.home = np.zeros(box.size)
         self.violated = np.zeros(0, dtype=bool)
         self.amount = self.fewest = math.inf
-        self.scale, self.reach = 1.0, tuned.FIRST_REACH
+        # Where calls are dear, no descent can make up for a start far from x0.
+        cautious = context.settings.surrogate and context.x0 is not None and not context.restart
+        self.first_reach = tuned.SHORT_REACH if cautious else tuned.FIRST_REACH
+        self.scale, self.reach = 1.0, self.first_reach
         self.axes: list[int] = []
         self.bisection: Bisection | None = None
 
@@ -157,7 +160,7 @@ class Walk:
     def begin(self, y: Array, violated: Bits, amount: float) -> None:
         """Begin a new walk at an infeasible point."""
         self.x, self.home, self.violated, self.amount = y, y, violated, amount
-        self.scale, self.reach, self.fewest, self.idle = 1.0, tuned.FIRST_REACH, math.inf, 0
+        self.scale, self.reach, self.fewest, self.idle = 1.0, self.first_reach, math.inf, 0
         self.bisection = None
         self.walks += 1
 
@@ -170,4 +173,4 @@ class Walk:
         elif self.idle > 60 * (n + 2) * math.sqrt(self.walks) and self.bisection is None:
             self.x = None
         doublings = self.idle / (tuned.DOUBLING * (n + 1))
-        self.reach = tuned.FIRST_REACH * 2 ** (doublings % (12 * self.walks**0.5))
+        self.reach = self.first_reach * 2 ** (doublings % (12 * self.walks**0.5))

@@ -1,0 +1,116 @@
+"""surrogate="values": few calls where the values are margins, and the right end where they lie."""
+
+import math
+
+import numpy as np
+import pytest
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem
+from test_waste import run
+
+import cma_adapter
+from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
+
+
+def design(x):
+    """Its optimum is 7 at (1, 1, 0, 0), on two constraints."""
+    f = (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + x[2] ** 2 + (x[3] - x[2]) ** 2 + 2
+    return f, np.array([x[0] ** 2 + x[1] ** 2 - 2, x[0] - x[1], x[2] - 3])
+
+
+def calls_to_the_optimum(simulate, surrogate="values", seed=1, **options):
+    options |= {"surrogate": surrogate, "seed": seed, "bounds": [-5, 5], "ftarget": 7 + 1e-6}
+    es, rows = run(simulate, [0.2, 0.7, 1.1, -2.3], 3000, **options)
+    assert 7 - 1e-9 <= es.result.fbest <= 7 + 1e-6
+    return len(rows)
+
+
+MISLEADING = {
+    "flags": lambda f, g: (f, 1.0 * (g > 0)),
+    "one flag among values": lambda f, g: (f, np.r_[g[0], g[1] > 0, g[2]]),
+    "clipped": lambda f, g: (f, np.maximum(g, 0)),
+    "steep": lambda f, g: (f, g**5),
+    "codes": lambda f, g: (f, g) if g.max() < 0.2 else (9999, np.full(3, 9999)),
+    "crashes": lambda f, g: (f, g) if g.max() < 0.2 else (None, None),
+    "scales": lambda f, g: (f, g * [1e-9, 1e9, 1]),
+    "no f outside": lambda f, g: (f if g.max() <= 0 else None, g),
+    "f is 0 outside": lambda f, g: (f * (g.max() <= 0), g),
+    "a penalty outside": lambda f, g: (f + 1e3 * (g.max() > 0), g),
+}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_margins_save_most_calls(seed):
+    assert calls_to_the_optimum(design, seed=seed) < 0.5 * calls_to_the_optimum(design, True, seed)
+
+
+@pytest.mark.parametrize("kind", MISLEADING)
+def test_values_that_mislead_cost_little(kind):
+    def simulate(x):
+        return MISLEADING[kind](*design(x))
+
+    values, signs = (
+        sum(calls_to_the_optimum(simulate, surrogate, seed) for seed in (1, 2))
+        for surrogate in ("values", True)
+    )
+    assert values <= 1.3 * signs
+
+
+def test_a_batch_needs_fewer_rounds():
+    assert calls_to_the_optimum(design, batch_size=6) / 6 < 0.6 * calls_to_the_optimum(design)
+
+
+def test_signs_is_another_name_for_true_and_reads_no_values():
+    def points(surrogate, kind):
+        rows = run(
+            lambda x: MISLEADING[kind](*design(x)), [0, 1, 1, 1], 40, surrogate=surrogate, seed=1
+        )[1]
+        return [x for x, *_ in rows]
+
+    assert np.array_equal(points(True, "steep"), points("signs", "f is 0 outside"))
+
+
+def test_another_word_is_refused():
+    with pytest.raises(ValueError, match='"signs" or "values"'):
+        ConstrainedOnePlusOneCMAES(surrogate="value")
+
+
+def test_the_objective_of_a_split_problem_never_sees_an_infeasible_point():
+    def objective(x):
+        assert (design(x)[1] <= 0).all()
+        return design(x)[0]
+
+    problem = SplitProblem(objective, lambda x: design(x)[1], n_var=4, n_ieq_constr=3, xl=-5, xu=5)
+    res = minimize(problem, ConstrainedOnePlusOneCMAES([4, 3, 4, 1], surrogate="values"), seed=1)
+    assert res.message.startswith("converged")
+    assert res.F[0] == pytest.approx(7, abs=1e-8)
+
+
+@pytest.mark.parametrize(("name", "calls"), [("g5", 80), ("g6", 80), ("g7", 120), ("g11", 60)])
+def test_the_start_equalities_and_the_descent_are_one_search(name, calls):
+    problem = get_problem(name)
+    best = float(problem.pareto_front()[0, 0])
+    target = TargetTermination(best + 1e-6 * max(1, abs(best)))
+    res = minimize(problem, ConstrainedOnePlusOneCMAES(surrogate="values"), target, seed=1)
+    assert res.F[0] <= best + 1e-6 * max(1, abs(best))
+    assert res.algorithm.evaluator.n_eval <= calls
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_restart_follows_f_across_a_flag_to_an_island(seed):
+    def simulate(x):
+        radius = np.linalg.norm(x - 0.15)
+        return 1 + radius**2, [float(0.1 < radius < 0.5), x[0] - 0.95]
+
+    options = {"bounds": [0, 1], "surrogate": "values", "restarts": math.inf, "seed": seed}
+    assert run(simulate, [0.8] * 6, 200, **options)[0].result.fbest < 1.01
+
+
+def test_a_resumed_run_goes_on_with_values(tmp_path):
+    options = {"surrogate": "values", "seed": 1, "checkpoint": tmp_path / "run", "resume": True}
+    options |= {"bounds": [-5, 5], "verbose": -9}
+    for calls in range(10, 70, 10):
+        es, _ = run(design, [4, 3, 4, 1], calls, **options)
+    assert es.result.fbest == pytest.approx(7, abs=1e-6)
+    with pytest.raises(ValueError, match="surrogate"):
+        cma_adapter.CMA([4, 3, 4, 1], None, options | {"surrogate": True})
