@@ -1,7 +1,7 @@
 """surrogate="values" on the paper's eight problems, with honest values and with misleading ones.
 
 A cell is the geometric mean over the problems of the median calls to the target, and the runs that
-have missed it in 1,500 calls. One call gives f and G, unless the row says otherwise.
+have missed it in 600 calls. One call gives f and G, unless the row says otherwise.
 """
 
 import harness as h  # isort: skip
@@ -14,7 +14,7 @@ from suite import PAPER
 
 import cma_adapter
 
-BUDGET = 1500
+BUDGET = 600
 
 
 def outside(stand_in):
@@ -67,7 +67,7 @@ def cell(variant, surrogate, runs):
 
 
 if __name__ == "__main__":
-    given = h.arguments(__doc__, 5, solvers=VARIANTS)
+    given = h.arguments(__doc__, 3, solvers=VARIANTS)
     h.header("the simulator gives", "True", '"values"', " / ".join(PAPER))
     for variant in given.solvers or VARIANTS:
         h.row(variant, cell(variant, True, given.runs)[0], *cell(variant, "values", given.runs))

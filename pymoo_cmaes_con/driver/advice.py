@@ -100,14 +100,23 @@ class Adviser:
             self.best, seconds = search.best, time.monotonic() - self.began[0]
             if self.running is not None or seconds > max(1, _SLOW * points):
                 self._report()
-        if 5 <= points <= _TIMED and not search.settings.surrogate:
+        if 5 <= points <= _TIMED and not search.settings.reads_values:
             seconds, context = time.monotonic() - self.began[0], search.run.race.context
             slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
             if slow and context.box.size <= MAX_MODELLED and not search.settings.published:
-                self.say(
-                    "The evaluations are slow. ConstrainedOnePlusOneCMAES with surrogate=True, "
-                    "and a batch_size for several workers, often needs a tenth as many."
-                )
+                self._suggest_models()
+
+    def _suggest_models(self) -> None:
+        if not self.search.settings.surrogate:
+            self.say(
+                "The evaluations are slow. ConstrainedOnePlusOneCMAES with surrogate=True, "
+                "and a batch_size for several workers, often needs a tenth as many."
+            )
+        if _has_margins(self.search):
+            self.say(
+                'The constraints seem to give margins. With surrogate="values", the models read '
+                "them, and often need a third of the calls of surrogate=True."
+            )
 
     def on_failure(self, kind: str, x: Array) -> None:
         """Report a timeout or a death once, and raise if hardly anything else happens."""
@@ -175,6 +184,17 @@ def _ignores_values(search: Search) -> bool:
     worst = search.ledger.table.rows.G.max(axis=1, initial=0)
     sizes = worst[np.isfinite(worst) & (worst != np.round(worst))]
     return search.settings.start == "sign" and np.unique(sizes).size > 2
+
+
+def _has_margins(search: Search) -> bool:
+    """Whether a linear fit explains most of an inequality that has many values."""
+    rows = search.ledger.table.rows
+    rows = rows.take(np.isfinite(rows.G).all(axis=1))
+    if rows.F.size < 2 * rows.Y.shape[1] + 6:
+        return False
+    G = rows.G[:, [np.unique(g).size > g.size / 2 for g in rows.G.T]]
+    Q = np.linalg.qr(np.c_[np.ones(len(G)), rows.Y])[0]
+    return bool(((G - Q @ (Q.T @ G)).std(axis=0) < 0.5 * G.std(axis=0)).any())
 
 
 def _on_ending(search: Search) -> list[str]:

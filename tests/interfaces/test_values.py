@@ -1,6 +1,7 @@
 """surrogate="values": few calls where the values are margins, and the right end where they lie."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
+from pymoo_cmaes_con.driver import advice
 
 
 def design(x):
@@ -114,3 +116,11 @@ def test_a_resumed_run_goes_on_with_values(tmp_path):
     assert es.result.fbest == pytest.approx(7, abs=1e-6)
     with pytest.raises(ValueError, match="surrogate"):
         cma_adapter.CMA([4, 3, 4, 1], None, options | {"surrogate": True})
+
+
+@pytest.mark.parametrize(("kind", "count"), [("scales", 1), ("flags", 0)])
+def test_slow_margins_are_pointed_out_once(kind, count, monkeypatch, recwarn):
+    clock = iter(range(10**6))
+    monkeypatch.setattr(advice, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    run(lambda x: MISLEADING[kind](*design(x)), [0, 1, 1, 1], 50, surrogate=True, seed=1)
+    assert sum('surrogate="values"' in str(each.message) for each in recwarn) == count

@@ -118,3 +118,18 @@ LEAST_RESUMED_RADIUS = 1e-4
 REVIEW, GETTING_ON, CLOSING_IN = 8, 0.02, 0.3
 # It gives way to the models of signs after this many calls per variable that raised flags.
 BLOCKED = 3
+
+# Its trust region (value_region.py). Radii are in initial steps.
+
+# It ends at the first radius, and grows to the second at most if all variables have bounds.
+LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
+# The radius shrinks after a poor step only if the data cover every direction by this share of it.
+WELL_COVERED = 0.1
+# It ends when the models have seen no gain this many times in a row.
+CALM = 2
+# It shrinks by this factor after a point without a value.
+AFTER_A_FLAG = 0.85
+# It reaches at least this many values of a discrete variable to each side.
+GAPS = 2
+# The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
+CAUTION_FACTOR, MOST_CAUTION = 1.5, 3

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..phase import Context, Phase
 from ..settings import MAX_MODELLED
-from ..surrogate.value_region import ValueRegion
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
 from .feasible_set import spans_a_volume
 from .reports import Exhausted, NoneFeasible
+from .value_region import ValueRegion
 
 
 def reads_values(context: Context) -> bool:

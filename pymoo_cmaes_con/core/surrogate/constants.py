@@ -134,21 +134,6 @@ LEAST_WEIGHT = 0.1
 UNCOVERED = 1e-4
 SLSQP_STEPS = 60
 
-# Their trust region (value_region.py). Radii are in initial steps.
-
-# It ends at the first radius, and grows to the second at most if all variables have bounds.
-LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
-# The radius shrinks after a poor step only if the data cover every direction by this share of it.
-WELL_COVERED = 0.1
-# It ends when the models have seen no gain this many times in a row.
-CALM = 2
-# It shrinks by this factor after a point without a value.
-AFTER_A_FLAG = 0.85
-# It reaches at least this many values of a discrete variable to each side.
-GAPS = 2
-# The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
-CAUTION_FACTOR, MOST_CAUTION = 1.5, 3
-
 # Values that mislead (readings.py)
 
 # The powers of a constraint that are tried, and by how much another must be straighter to be taken.

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..ledger.table import Rows
 from ..phase import Context
+from ..surrogate import constants as modelling
+from ..surrogate.boundaries import Boundaries
+from ..surrogate.local_models import LocalModels, ObjectiveForms
+from ..surrogate.readings import Readings
+from ..surrogate.value_planner import Forecast, Merit, ValuePlanner, ValueStep
 from ..trial import Outcome
 from ..values import Array, Bits
 from . import constants as tuned
-from .boundaries import Boundaries
-from .local_models import LocalModels, ObjectiveForms
-from .readings import Readings
-from .value_planner import Forecast, Merit, ValuePlanner, ValueStep
 
 
 class ValueRegion:
@@ -95,7 +96,7 @@ class ValueRegion:
             known = np.isfinite(V[:, needed]).all(axis=1) & (self.rows.failed != 1)
             covered, way = planner.least_known(known, out)
             # A step may fail for lack of data. Only if there is none does the radius shrink.
-            if covered < (tuned.WELL_COVERED if doubts else tuned.UNCOVERED):
+            if covered < (tuned.WELL_COVERED if doubts else modelling.UNCOVERED):
                 self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
                 return self._gathering_step(planner, V, centre, way)
             if leads and self.failed_at is not None:
@@ -127,7 +128,7 @@ class ValueRegion:
 
     def _study_the_flags(self) -> None:
         points = self._scaled(self.rows.Y)
-        near = np.argsort(-(points**2).sum(axis=1))[-tuned.STUDIED * (self.origin.size + 2) :]
+        near = np.argsort(-(points**2).sum(axis=1))[-modelling.STUDIED * (self.origin.size + 2) :]
         for column, flags in enumerate(self._raised(self.rows.take(near)).T):
             self.boundaries.study(column, points[near], 1.0 * flags, 0 * self.origin)
 
