@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.earlier_data import Data, feed
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
+from pymoo_cmaes_con.core.names import as_names
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
 from pymoo_cmaes_con.core.trial import Answer, Stage
@@ -25,6 +26,8 @@ from pymoo_cmaes_con.core.values import (
     listed,
 )
 from pymoo_cmaes_con.driver.driver import Driver
+from pymoo_cmaes_con.report.evidence import of_a_search
+from pymoo_cmaes_con.report.report import Report
 
 from . import display
 from .attributes import Attributes
@@ -79,6 +82,9 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         if rules.least_sizes[1] == rules.linear.b_eq.size:  # Else only a call shows how many.
             settings.check_size(space.box.size - space.lattice.unordered.size)
         ledger = Ledger(None, None, opts["failure_values"])
+        space.titles = as_names(opts["variable_names"], "variable_names", self.N, ())
+        names = opts["constraint_names"]
+        ledger.given_names = as_names(names, "constraint_names", None, space.titles or ())
         fresh = Search(space, settings, ledger, make_generator(opts))
         self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
         self._search, self._rules = self._driver.search, rules
@@ -167,11 +173,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         constraints_values: Sequence[Any] | None = None,
         *,
         equality_values: Sequence[Any] | None = None,
+        outputs: Sequence[Mapping[str, Any] | None] | None = None,
     ) -> None:
         """Take the values of the points asked, in any order, or of repaired ones in their place.
 
         A function value may be None where a constraint is violated. `check_points` and `copy`
-        are pycma's; points are always checked and never changed.
+        are pycma's; points are always checked and never changed. `outputs` has a dict of further
+        values for each point, which are logged and are kept with the best one.
         """
         X = listed(solutions, "solutions", None)
         F = listed(function_values, "function_values", len(X))
@@ -190,10 +198,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
         G = [()] * len(X) if G is None else listed(G, "constraints_values", len(X))
         H = [()] * len(X) if H is None else listed(H, "equality_values", len(X))
+        more = [None] * len(X) if outputs is None else outputs
+        if isinstance(more, Mapping) or not all(isinstance(each, Mapping | None) for each in more):
+            raise ValueError(f"outputs must be a list with one dict for each point, got {more!r}.")
         stage = Stage.OBJECTIVE if caller.checks else Stage.BOTH
         rows = [
-            Answer(None, g, h, f, paid=caller.checks or f is not None, stage=stage)
-            for g, h, f in zip(G, H, F, strict=True)
+            Answer(None, g, h, f, paid=caller.checks or f is not None, stage=stage, outputs=each)
+            for g, h, f, each in zip(G, H, F, listed(more, "outputs", len(X)), strict=True)
         ]
         self._limits.apply()
         self._driver.ask_tell.tell(X, rows, caller)
@@ -363,6 +374,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
         )
         return result
+
+    def explain(self) -> Report:
+        """Return a report on which constraints and bounds limit the result, and what each costs."""
+        return Report.of(of_a_search(self._search, self._limits.reasons(())))
 
     def plot(self, fig: Any = None) -> Any:
         """Plot what `logger.add` has logged, and return the matplotlib figure."""

@@ -46,6 +46,7 @@ _DEFAULTS: dict[str, Any] = {
     "batch_size": 1,
     "categorical_variables": None,
     "checkpoint": None,
+    "constraint_names": None,
     "eval_timeout": None,
     "failure_values": None,
     "log": None,
@@ -58,6 +59,7 @@ _DEFAULTS: dict[str, Any] = {
     "resume": False,
     "start": "sign",
     "surrogate": False,
+    "variable_names": None,
 }
 _PYCMA_RESTARTS = 9
 _AMOUNTS = (

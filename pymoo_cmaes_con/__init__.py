@@ -7,9 +7,10 @@ if TYPE_CHECKING:
     from .comparison.compare import compare
     from .core.strategies.parameters import MAESParameters, OnePlusOneParameters
     from .plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
-    from .plugin.logs import plot_run, read_log
+    from .plugin.logs import explain, plot_run, read_log
     from .plugin.split_problem import SplitProblem
     from .plugin.termination import TargetTermination
+    from .report.report import Report
 
 __version__ = "0.1.0"
 
@@ -18,9 +19,11 @@ __all__ = [
     "ConstrainedOnePlusOneCMAES",
     "MAESParameters",
     "OnePlusOneParameters",
+    "Report",
     "SplitProblem",
     "TargetTermination",
     "compare",
+    "explain",
     "plot_run",
     "read_log",
 ]
@@ -31,9 +34,11 @@ _HOMES = {
     "ConstrainedOnePlusOneCMAES": "plugin.algorithms",
     "MAESParameters": "core.strategies.parameters",
     "OnePlusOneParameters": "core.strategies.parameters",
+    "Report": "report.report",
     "SplitProblem": "plugin.split_problem",
     "TargetTermination": "plugin.termination",
     "compare": "comparison.compare",
+    "explain": "plugin.logs",
     "plot_run": "plugin.logs",
     "read_log": "plugin.logs",
 }

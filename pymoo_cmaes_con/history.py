@@ -58,7 +58,7 @@ class History:
 
 def moments_of(table: Table, tolerance: float) -> list[Moment]:
     """Return moments of a log. The step sizes are the spread of the points just before each."""
-    X, size = table.X if table.X.size else table.named, len(table.F)
+    X, size = table.variables, len(table.F)
     violated = np.c_[table.G > 0, np.abs(table.H) > tolerance]
     feasible = holds(table.G, table.H, tolerance) & ~np.isnan(table.F)
     counts = np.c_[violated, ~feasible & ~violated.any(axis=1)].cumsum(axis=0)

@@ -41,7 +41,7 @@ def evaluate(x):
     potentials = GAS.chemical_potentials
     soot = 2 * potentials[2] - potentials[3] - GRAPHITE.gibbs_mole > 0
     (hydrogen, water, monoxide, _), _ = equilibrium(
-        SHIFTED, [*reformed[:4], 0, quench, 0, 0], shift, pascal
+        SHIFTED, np.add(reformed[:4], [0, quench, 0, 0]), shift, pascal
     )
     total, duty = reformed.sum() + quench, after - before
     dew = 1 / (1 / 373.15 - np.log(bar * water / total) / 4900)

@@ -10,7 +10,7 @@ from .ledger.feasibility import holds
 from .ledger.ledger import Record
 from .ledger.table import Rows, joined, least
 from .search import Search
-from .values import Array
+from .values import Array, Bits
 from .verification import LOOKS, agree
 
 
@@ -36,6 +36,7 @@ def feed(
     points = [] if untried is None else [space.point(x, "A point of the sampling") for x in untried]
     begun, earlier = bool(ledger.n_points or search.out) and not anew, ledger.best
     if data is not None and (usable := _usable(search, data)).F.size:
+        points += _worth_a_call(search, usable)
         _enter(search, usable, study=not begun)
     if not begun:
         search.begin_with(points, from_x0)
@@ -51,7 +52,7 @@ def feed(
 def _usable(search: Search, data: Data) -> Data:
     """Return the points that the problem allows, after checking the shape of the data."""
     space, ledger = search.space, search.ledger
-    X, _, G, H = data
+    X, _, G, H = data = _padded(data, ledger.n_ieq)
     shape = {
         "variables": (X, space.lower.size),
         "inequalities": (G, ledger.n_ieq),
@@ -75,6 +76,33 @@ def _usable(search: Search, data: Data) -> Data:
     return Data(*(part[inside] for part in data))
 
 
+def _padded(data: Data, m: int | None) -> Data:
+    """Return the data with a column of NaN for each inequality that has been added since."""
+    k, known = data.G.shape
+    if m is None or known >= m:
+        return data
+    warnings.warn(
+        f"The earlier points have {known} inequalities, but the problem has {m}. They are taken "
+        "for the first ones, and the others for unknown.",
+        stacklevel=5,
+    )
+    return data._replace(G=np.c_[data.G, np.full((k, m - known), np.nan)])
+
+
+def _unknown(G: Array) -> Bits:
+    """Return which inequalities no point has a value for. Elsewhere NaN is a failure."""
+    return np.asarray(np.isnan(G).all(axis=0))
+
+
+def _worth_a_call(search: Search, data: Data) -> list[Array]:
+    """If a constraint is unknown, no point is known to be feasible. Return the best that may be."""
+    unknown = _unknown(data.G)
+    hopeful = holds(data.G[:, ~unknown], data.H, search.ledger.tolerance) & np.isfinite(data.F)
+    if not (unknown.any() and hopeful.any()):
+        return []
+    return [data.X[np.where(hopeful, data.F, math.inf).argmin()]]
+
+
 def _enter(search: Search, data: Data, study: bool) -> None:
     """Put the best point into the ledger, and the most useful ones into its table."""
     ledger, (X, F, G, H) = search.ledger, data
@@ -85,11 +113,12 @@ def _enter(search: Search, data: Data, study: bool) -> None:
     F = np.where(meets & ~np.isnan(F) & ~np.isin(F, ledger.codes.accepted), F, math.inf)
     told, F = F, np.where(np.isin(F, ledger.codes.study(F[F < math.inf])), math.inf, F)
     crashed = ~meets & np.isnan(np.c_[G, H]).all(axis=1)
+    crashed &= ~(np.isfinite(data.F) & _unknown(G).all() & (G.size > 0))
     failed = np.where(meets | crashed, F == math.inf, np.nan)
     rows = Rows(
         search.space.reduce(X.T).T,
         F,
-        np.where(crashed[:, None], G, np.fmin(G, math.inf)),
+        np.where(crashed[:, None] | _unknown(G), G, np.fmin(G, math.inf)),
         H,
         failed,
         np.where(~meets & search.settings.reads_values, data.F, np.nan),

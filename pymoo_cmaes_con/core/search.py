@@ -38,6 +38,7 @@ class State(NamedTuple):
         evaluations: The rows of the table, the oldest first.
         optima: Where other local searches were paused.
         own_end: Under noise, the number of points at which it ends if it has no budget.
+        surroundings: Older rows near the best point.
     """
 
     restarts: int
@@ -47,6 +48,7 @@ class State(NamedTuple):
     optima: list[Optimum]
     noise: Noise
     own_end: float
+    surroundings: Rows | None
 
 
 class Search:
@@ -225,6 +227,8 @@ class Search:
             if answer.stage is not Stage.OBJECTIVE or trial is None:
                 trial = self._take_constraints(trial, reading)
             trials.append(trial)
+            if answer.outputs:
+                trial.outputs = (trial.outputs or {}) | answer.outputs
             if reading.violated is not None:
                 if answer.paid and answer.stage is Stage.BOTH:
                     self.ledger.n_objective += 1
@@ -302,19 +306,31 @@ class Search:
         y = self.space.reduce(point.x)
         self.run.learn(Outcome(Proposal(y), y, point.f, point.g, point.h, None, point.x))
 
+    def note_outputs(self, x: Array, outputs: dict[str, float | str]) -> None:
+        """Keep the further outputs of a point with the result, if that is what it is."""
+        for record in (self.ledger.best, self.ledger.closest, self.best):
+            if record is not None and np.array_equal(record.x, x):
+                record.outputs = outputs
+
+    def remembered(self) -> Rows:
+        """Return all evaluations that are still known, in the user's variables."""
+        return self._embedded(self.ledger.remembered())
+
     def state(self) -> State:
         """Return what the search has found out."""
-        run, embed, rows = self.run, self.space.embed, self.ledger.table.oldest_first()
-        X = np.array([embed(y) for y in rows.Y]).reshape(-1, self.space.lower.size)
+        run, near = self.run, self.ledger.surroundings
+        rows = self._embedded(self.ledger.table.oldest_first())
         optima = [replace(each, y=self._told(each)) for each in run.race.optima.found]
-        found = self.warm_start(), rows._replace(Y=X), optima, self.noise, run.own_end
-        return State(self.restarts, self.stop, *found)
+        found = self.warm_start(), rows, optima, self.noise, run.own_end
+        return State(self.restarts, self.stop, *found, near and self._embedded(near))
 
     def restore(self, state: State) -> None:
         """Go on from a state, though not with the very points that would have followed."""
         run, space, record, known = self.run, self.space, self.best, state.distribution
         if (rows := state.evaluations) is not None:
             self.ledger.table.replace(rows._replace(Y=space.reduce(rows.Y.T).T))
+        if (near := state.surroundings) is not None:
+            self.ledger.surroundings = near._replace(Y=space.reduce(near.Y.T).T)
         run.noise.restore(state.noise, record)
         if self.ledger.n_points or self.out or known:
             best = None if record is None else WarmStart(space.reduce(record.x), record.f)
@@ -359,7 +375,7 @@ class Search:
         if known is None or known.mean is None or known.factor is None:
             mean, factor = space.embed(space.centre), space.embed_steps(np.diag(space.box.step))
         else:
-            mean, factor = known.mean, known.factor
+            mean, factor = known.mean, known.factor if known.steps is None else known.steps
         if space.logs.size:  # From decades to the user's units.
             factor = factor.copy()
             factor[space.logs] *= math.log(10) * mean[space.logs, None]
@@ -434,9 +450,11 @@ class Search:
             seen = seen._replace(f=math.inf)
         if seen.violated is not None and self.settings.reads_values and trial.f is not None:
             seen = seen._replace(told=math.nan if trial.f in ledger.codes.accepted else trial.f)
-        ledger.table.add(*seen.row)
+        ledger.tabulate(seen, self.space.box.step)
         if self.watch is None or self._stands(self.watch, seen, trial.number, reading.f):
             self.run.learn(seen)
+        if trial.outputs:
+            self.note_outputs(x, trial.outputs)
 
     def _stands(self, watch: Watch, seen: Outcome, number: int, f: float) -> bool:
         """Return whether the inherited best point survives an outcome. If not, begin anew."""
@@ -472,6 +490,10 @@ class Search:
             self.review()
             return False
         return True
+
+    def _embedded(self, rows: Rows) -> Rows:
+        X = np.array([self.space.embed(y) for y in rows.Y]).reshape(-1, self.space.lower.size)
+        return rows._replace(Y=X)
 
     def _told(self, optimum: Optimum) -> Array:
         return self.space.embed(optimum.y) if optimum.x is None else optimum.x

@@ -88,6 +88,7 @@ class Trial:
         violated: The flags of `Outcome`, likewise.
         f: The objective value as it was told, if one was computed.
         moved: Whether x is no longer the point that was proposed.
+        outputs: Its further outputs, by name.
         kept: Whether the user had the point when their script ended, and may tell it in the next.
     """
 
@@ -100,6 +101,7 @@ class Trial:
     f: float | None = None
     moved: bool = False
     kept: bool = False
+    outputs: dict[str, float | str] | None = None
 
 
 class Stage(enum.Enum):
@@ -123,6 +125,7 @@ class Answer(NamedTuple):
         stage: Which of the values are given.
         failure: "timeout" or "death" if the call has ended without an answer.
         note: Whatever the interface wants back with the recorded trial.
+        outputs: Further outputs, by name.
     """
 
     trial: Trial | None
@@ -134,3 +137,4 @@ class Answer(NamedTuple):
     stage: Stage = Stage.BOTH
     failure: str = ""
     note: Any = None
+    outputs: Any = None

@@ -20,6 +20,7 @@ class WarmStart:
         has_volume: Whether earlier feasible points have spanned all directions.
         basin: Known values of f that lie more than this many initial steps away belong to other
             basins, so a model of f leaves them out.
+        steps: Like `factor`, for the steps that models are taking in its place. It is only shown.
     """
 
     x: Array
@@ -29,6 +30,7 @@ class WarmStart:
     widest: float = 0.0
     has_volume: bool = False
     basin: float = math.inf
+    steps: Array | None = None
 
     def mapped(
         self, point: Callable[[Array], Array], steps: Callable[[Array], Array]
@@ -39,4 +41,5 @@ class WarmStart:
             x=point(self.x),
             mean=None if self.mean is None else point(self.mean),
             factor=None if self.factor is None else steps(self.factor),
+            steps=None if self.steps is None else steps(self.steps),
         )

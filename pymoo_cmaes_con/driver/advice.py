@@ -50,7 +50,7 @@ class Adviser:
         self.verbose = self.took_long = False
         self.noise: Noise | None = None
         self.changed_at = search.changed_at
-        self.lost = 0
+        self.lost, self.reported_at = 0, time.monotonic()
         self.running: int | None = None
         self.best, self.first_point = search.best, search.ledger.n_points
         self.first_call = search.ledger.n_objective
@@ -99,7 +99,7 @@ class Adviser:
         if self.verbose and search.best is not self.best:
             self.best, seconds = search.best, time.monotonic() - self.began[0]
             if self.running is not None or seconds > max(1, _SLOW * points):
-                self._report()
+                self.report("new best")
         if 5 <= points <= _TIMED and not search.settings.reads_values:
             seconds, context = time.monotonic() - self.began[0], search.run.race.context
             slow = seconds > 1 and seconds / points > _SLOW / min(context.width, 2)
@@ -154,10 +154,11 @@ class Adviser:
             lines.append(f"The run is kept in {path}; continue it with resume=True.")
         return "\n".join(lines)
 
-    def _report(self) -> None:
-        ledger = self.search.ledger
+    def report(self, words: str) -> None:
+        """Print a line of progress."""
+        ledger, self.reported_at = self.search.ledger, time.monotonic()
         print(
-            f"new best f = {self.search.best_f:.10g} | calls: {ledger.n_points} done, "
+            f"{words} f = {self.search.best_f:.10g} | calls: {ledger.n_points} done, "
             f"{sum(ledger.failures.values())} failed, {self.running or 0} running",
             flush=True,
         )

@@ -11,7 +11,9 @@ from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from ..storage import lock
 from ..storage.files import Files
+from ..storage.outputs import scalars
 from .advice import Adviser
+from .heartbeat import Heartbeat
 from .in_place import InPlace
 from .interrupts import Shield
 from .limits import Limits
@@ -52,6 +54,7 @@ class Recorder:
         self.limits, self.adviser = Limits(self.search, self.in_place), Adviser(self.search)
         self.given: dict[Trial, Array] = {}
         self.risked: list[Trial] = []
+        self.heartbeat = Heartbeat()
         self.deaths = self.files.journal.deaths if self.files else {}
         self.recorded: list[tuple[Trial, Answer]] | None = None
         self.shield, self.guarded, self.has_asked = Shield(), False, False
@@ -59,7 +62,7 @@ class Recorder:
             self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "risked": [], "guarded": False}
+        return {**vars(self), "risked": [], "guarded": False, "heartbeat": Heartbeat()}
 
     def __del__(self) -> None:
         with contextlib.suppress(Exception):
@@ -68,6 +71,7 @@ class Recorder:
     def record(self, answers: list[Answer]) -> None:
         """Tell the search, and bring the files up to date."""
         with self.shield:
+            answers = [self._with_scalars(a) if a.outputs else a for a in answers]
             for trial, answer in zip(self.search.tell(answers), answers, strict=True):
                 if self.recorded is not None:
                     self.recorded.append((trial, answer))
@@ -78,6 +82,8 @@ class Recorder:
             if self.files is not None:
                 self.files.update(self.search, self.guarded, self.risked)
         self.adviser.in_passing()
+        if self.adviser.verbose:
+            self.heartbeat.keep_going(self)
 
     def record_failure(self, trial: Trial, kind: str, paid: bool = True) -> None:
         """Record an evaluation that has ended without an answer; `paid` if f was called."""
@@ -131,6 +137,14 @@ class Recorder:
         for trial in newly_kept:
             trial.kept = False
         lock.release(self.files.paths, self)
+
+    def _with_scalars(self, answer: Answer) -> Answer:
+        outputs, others = scalars(answer.outputs)
+        if others and self.files is not None and self.files.log is not None:
+            self.adviser.say(
+                f"The log has room only for single numbers and texts, so it leaves out {others}."
+            )
+        return answer._replace(outputs=outputs)
 
     def _release_held(self) -> None:
         if self.in_place.held:

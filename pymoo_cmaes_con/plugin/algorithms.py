@@ -1,6 +1,7 @@
 """The two algorithms that users pass to pymoo's `minimize`."""
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal
 
@@ -46,6 +47,9 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
             and False ignores it.
         pass_rate: With noisy constraints, the least chance that the result meets them again.
         log_scale: The indices, or names in `vars`, of variables to search by their logarithm.
+        constraint_names: One name for each entry of G and then of H, for messages, logs, plots and
+            reports.
+        variable_names: Likewise for the variables of a problem without `vars`.
         **kwargs: The arguments of pymoo's `Algorithm`, such as termination and callback.
     """
 
@@ -72,6 +76,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         noise: bool | float | None = None,
         pass_rate: float = 0.9,
         log_scale: Any = None,
+        constraint_names: Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, OnePlusOneParameters)
@@ -122,6 +128,8 @@ class ConstrainedMAES(SearchAlgorithm):
         noise: bool | float | None = None,
         pass_rate: float = 0.9,
         log_scale: Any = None,
+        constraint_names: Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
         **kwargs: Any,
     ) -> None:
         parameters = of_kind(parameters, MAESParameters)

@@ -18,7 +18,7 @@ from ..core.trial import Answer, Stage, Trial
 from ..driver.caller import Caller
 from .by_reference import Parcel
 from .individuals import Row, population, stamp
-from .internals import Output, evaluate_directly, is_stock, output_of
+from .internals import Output, evaluate_directly, further_outputs, is_stock, output_of
 from .on_worker import AlgorithmOnWorker, evaluate_task
 from .partial_batch import PartialBatch
 from .split_problem import SplitProblem
@@ -155,5 +155,7 @@ class ProblemCaller(Caller):
             h = out["H"][i] if checks and problem.n_eq_constr else ()
             x = self.variables.encode(out["X"][i]) if checks and "X" in out else None
             note = Row(out, i, n_gen) if pop is None else pop[i]
-            answers.append(Answer(trial, g, h, F[i], x, paid, stage, "", note))
+            answers.append(
+                Answer(trial, g, h, F[i], x, paid, stage, "", note, further_outputs(out, i))
+            )
         return answers

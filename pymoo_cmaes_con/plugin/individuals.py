@@ -100,5 +100,5 @@ def from_record(record: Record, x: Any, data: dict[str, Any], tolerance: float) 
     """Return an evaluated individual for a point that the core has kept."""
     individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
     individual.config["cv_eq"]["eps"] = tolerance
-    individual.evaluated, individual.data = {"F", "G", "H"}, dict(data)
+    individual.evaluated, individual.data = {"F", "G", "H"}, record.outputs | data
     return _finished(individual, x, record.f < math.inf)

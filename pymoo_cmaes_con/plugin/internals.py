@@ -13,6 +13,7 @@ from pymoo.core.problem import Problem
 from pymoo.core.termination import Termination
 
 Output = dict[str, Any]
+_OWN_NAMES = {"X", "F", "G", "H", "CV", "dF", "dG", "dH", "ddF", "ddG", "ddH"}
 
 
 class GenerationalAlgorithm(Algorithm):
@@ -123,6 +124,24 @@ def output_of(pop: Population) -> Output:
     """Return what has been stored on evaluated individuals, as a problem would return it."""
     names = {"X", "F", "G", "H"}.union(*(point.evaluated for point in pop))
     return {name: [point.get(name) for point in pop] for name in names}
+
+
+def further_outputs(out: Output, row: int) -> dict[str, Any] | None:
+    """Return what a problem has given for one point besides the names that pymoo knows."""
+    if _OWN_NAMES.issuperset(out):
+        return None
+    count = len(out["F"] if "F" in out else out.get("G", ()))
+    rows = {
+        name: v
+        for name, v in out.items()
+        if name not in _OWN_NAMES and (isinstance(v, list) or np.ndim(v))
+    }
+    return {name: v[row] if len(v) == count else v for name, v in rows.items()}
+
+
+def further_outputs_of(point: Individual) -> dict[str, Any]:
+    """Return the same for an individual that the user has evaluated."""
+    return {name: point.get(name) for name in sorted(point.evaluated) if name not in _OWN_NAMES}
 
 
 def equality_tolerance(evaluator: Any = None) -> float:

@@ -1,4 +1,4 @@
-"""Logs and earlier data as pymoo's populations, and the plot of a run."""
+"""Logs and earlier data as pymoo's populations, and the plot and the report of a run."""
 
 import os
 from typing import Any
@@ -10,7 +10,9 @@ from pymoo.core.population import Population
 from ..core.earlier_data import Data
 from ..core.values import Array, as_floats
 from ..history import Moment, moments_of
-from ..plotting import draw
+from ..plotting import Legend, draw
+from ..report.evidence import of_a_log, of_a_search
+from ..report.report import Report
 from ..storage import table
 from .individuals import population
 from .internals import equality_tolerance, many_individuals
@@ -24,9 +26,10 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     """Return the points of a log, or of a table with such columns, for `sampling=`.
 
     F is inf where it was not computed, and NaN where it failed. A point that lacks values which
-    it needs is returned as not evaluated. X is a dict if the variables have names.
+    it needs is returned as not evaluated. X is a dict if the variables are those of `vars`. A
+    further output is read as in `read_log(path).get("gain")`.
     """
-    names, named, X, F, G, H, has_f, has_constraints, texts = table.read(path)
+    names, named, X, F, G, H, has_f, has_constraints, texts, outputs, own, _ = table.read(path)
     violated = (G > 0).any(axis=1) | (np.abs(H) > equality_tolerance()).any(axis=1)
     failed = np.isnan(np.c_[G, H]).any(axis=1) & has_constraints | has_f & np.isnan(F)
     known = violated | failed | has_f & has_constraints
@@ -35,14 +38,19 @@ def read_log(path: str | os.PathLike[str]) -> Population:
         for row, cell in zip(columns, cells, strict=True):
             row[name] = cell
     points: Any = X if X.shape[1] else columns
+    if outputs and not X.shape[1]:
+        points = [{name: row[name] for name in own} for row in columns]
     individuals = many_individuals(points, np.where(has_f, F, np.inf)[:, None], G, H)
     for i in np.flatnonzero(~known):
         individuals[i] = Individual(X=points[i])
     for i in np.flatnonzero(failed):
         individuals[i].CV = np.array([np.inf])
     # Beside x1, another column may be a remark or one of the problem's vars.
-    for individual, row in zip(individuals, columns if X.shape[1] else (), strict=False):
+    for individual, row in zip(individuals, columns if points is not columns else (), strict=False):
         individual.data["columns"] = row
+    for name, cells in outputs.items():
+        for individual, cell in zip(individuals, cells, strict=True):
+            individual.data.setdefault(name, cell)
     return population(individuals)
 
 
@@ -54,25 +62,44 @@ def plot_run(run: Any, fig: Any = None) -> Any:
         fig: The figure to draw in, or its number.
     """
     if isinstance(run, str | os.PathLike):
-        rows = table.read(run)
-        if not rows.F.size:
-            raise ValueError(f"The log {run} has no rows yet.")
-        title = "spread of each variable, sorted"
-        return draw(moments_of(rows, equality_tolerance()), rows.G.shape[1], title, fig)
+        rows = _rows_of(run)
+        moments, title = moments_of(rows, equality_tolerance()), "spread of each variable, sorted"
+        return draw(moments, Legend.of_a_log(rows), title, fig)
+    algorithm = _algorithm_of(run, "plot_run")
+    search = algorithm._search
+    moments = [*algorithm._history.moments, Moment.of(search)]
+    return draw(moments, Legend.of(search), "axis lengths", fig, search.pauses)
+
+
+def explain(run: Any) -> Report:
+    """Return a report on which constraints and bounds limit the result, and what each costs.
+
+    It calls none of your functions.
+
+    Args:
+        run: The result of `minimize`, its algorithm, or the path of a log.
+    """
+    if isinstance(run, str | os.PathLike):
+        return Report.of(of_a_log(_rows_of(run), equality_tolerance()))
+    algorithm = _algorithm_of(run, "explain")
+    return Report.of(of_a_search(algorithm._search, algorithm.data["stop"]))
+
+
+def _rows_of(path: str | os.PathLike[str]) -> table.Table:
+    rows = table.read(path)
+    if not rows.F.size:
+        raise ValueError(f"The log {path} has no rows yet.")
+    return rows
+
+
+def _algorithm_of(run: Any, function: str) -> Any:
     algorithm = getattr(run, "algorithm", None) or run
     if not hasattr(algorithm, "_history"):
         raise TypeError(
-            "plot_run takes the path of a log, or a result or an algorithm of this library that "
+            f"{function} takes the path of a log, or a result or an algorithm of this library that "
             f"has been run, got {run!r}."
         )
-    moments = [*algorithm._history.moments, Moment.of(algorithm._search)]
-    return draw(
-        moments,
-        algorithm.problem.n_ieq_constr,
-        "axis lengths",
-        fig,
-        algorithm._search.pauses,
-    )
+    return algorithm
 
 
 def split_sampling(

@@ -18,7 +18,7 @@ from ..history import History
 from . import refusals, termination
 from .caller import ProblemCaller, is_split
 from .individuals import Generation, from_record, population, stamp
-from .internals import GenerationalAlgorithm
+from .internals import GenerationalAlgorithm, further_outputs_of
 from .orientation import Orientation
 from .output import StrategyOutput
 from .setting_up import open_driver
@@ -254,7 +254,18 @@ class SearchAlgorithm(GenerationalAlgorithm):
             [infills] if isinstance(infills, Individual) else list(infills),
             not is_split(self.problem),
         )
-        rows = [Answer(None, _or_empty(p.G), _or_empty(p.H), p.F, paid=paid, note=p) for p in pop]
+        rows = [
+            Answer(
+                None,
+                _or_empty(p.G),
+                _or_empty(p.H),
+                p.F,
+                paid=paid,
+                note=p,
+                outputs=further_outputs_of(p),
+            )
+            for p in pop
+        ]
         if pop:
             self._driver.ask_tell.tell([self._as_array(p.X) for p in pop], rows, self._caller())
         over = self._account()
@@ -293,7 +304,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _set_optimum(self) -> None:
         ledger = self._search.ledger
         record = self._search.best or ledger.closest
-        if record is not None and record is not self._optimum:
+        if record is not None and (record, id(record.outputs)) != self._optimum:
             seen = (
                 None
                 if self._search.noise.found
@@ -301,7 +312,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
             )
             x, data = self._variables.decode(record.x), seen.data if seen else {}
             self.opt = population([from_record(record, x, data, ledger.tolerance)])
-            self._optimum = record
+            self._optimum = record, id(record.outputs)
 
     def _finalize(self) -> None:
         if self._driver.running:

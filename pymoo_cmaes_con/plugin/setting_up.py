@@ -8,6 +8,7 @@ from pymoo.core.population import Population
 
 from ..core.earlier_data import Data, feed
 from ..core.ledger.ledger import Ledger
+from ..core.names import as_names
 from ..core.search import Search
 from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
@@ -42,10 +43,16 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     linear = problem.rules.linear if is_split(problem) else None
     box = variables.lower, variables.upper, variables.encode(x0), variables.steps(algorithm.sigma)
     logs = variables.indices(algorithm.log_scale, "log_scale")
+    if variables.names and algorithm.variable_names is not None:
+        raise ValueError("The problem's vars have names already. Leave variable_names out.")
+    titles = as_names(algorithm.variable_names, "variable_names", problem.n_var, ())
+    shown = list(map(str, variables.names or titles or ()))
+    count = problem.n_ieq_constr + problem.n_eq_constr
+    constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, shown)
     try:
         space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice, logs)
     except NamedVariableError as error:
-        name = error.variable if variables.names is None else variables.names[error.variable]
+        name = (variables.names or titles or range(problem.n_var))[error.variable]
         raise NamedVariableError(error.template, name) from None
     space.names, space.labels = (
         variables.names and list(map(str, variables.names)),
@@ -55,6 +62,7 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     settings.horizon = limits_of(algorithm.termination)[0] - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
+    space.titles, ledger.given_names = titles, constraint_names
     search = Search(space, settings, ledger, rng)
 
     if algorithm.has_workers and not is_stock(algorithm.evaluator):

@@ -49,6 +49,8 @@ class Autosave:
         self.saved_state = _state(stored)
         self.stamp = lock.stamp(path)
         stored.space.names, stored.space.labels = fresh.space.names, fresh.space.labels
+        stored.space.titles = fresh.space.titles or stored.space.titles
+        stored.ledger.given_names = fresh.ledger.given_names or stored.ledger.given_names
         stored.ledger.codes.declare(fresh.ledger.codes.declared)
         for name in ("batch_size", "restart_budget", "horizon", "noise", "pass_rate"):
             setattr(stored.settings, name, getattr(fresh.settings, name))

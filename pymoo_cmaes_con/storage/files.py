@@ -78,9 +78,11 @@ class Files:
 
     def update(self, search: Search, guarded: bool, risked: Collection[Trial]) -> None:
         """Call this after every change. `guarded` says that an exception would lead to `close`."""
+        rewritten = False
         if self.log is not None:
             self.log.update(search)
-        if self.autosave is not None and self.autosave.is_due(search, guarded):
+            rewritten, self.log.rewritten = self.log.rewritten, False
+        if self.autosave is not None and (rewritten or self.autosave.is_due(search, guarded)):
             self.save(search)
         self.before_call(search, risked)
 

@@ -19,7 +19,9 @@ from ..core.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from .cells import as_text
-from .table import column_names, parse
+from .header import OUTPUT, column_names, name_in, output_cell, titled
+from .outputs import from_cell, to_cell
+from .table import parse
 
 
 class Log:
@@ -31,6 +33,8 @@ class Log:
         self.descriptor: int | None = None
         self.unwritten = b""
         self.final = False  # Whether the header has its columns for G and H.
+        self.outputs: list[str] = []  # The names of its further columns.
+        self.rewritten = False  # Whether the checksum in a checkpoint may no longer fit.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "descriptor": None}
@@ -49,10 +53,8 @@ class Log:
                 "continue the run that wrote it, or choose another path. To begin a new run from "
                 "its points, pass read_log(path) as sampling."
             )
-        n, names = search.space.lower.size, search.space.names
-        if b"\n" not in content and self._header(n, 0, 0, names).startswith(
-            content.split(b",f")[0]
-        ):
+        first = _line(self._header(search, 0, 0)).encode()
+        if b"\n" not in content and first.startswith(content.split(b",f")[0]):
             content = b""  # A kill has cut the header off.
         size, checksum = search.logged or (0, 0)
         if size and not content:
@@ -80,11 +82,10 @@ class Log:
         assert search.logged is not None and search.finished is not None
         ledger = search.ledger
         widths = ledger.n_ieq or 0, ledger.n_eq or 0
-        self.unwritten += "".join(
-            [_row(trial, *widths, self.cells) for trial in search.finished]
-        ).encode()
-        search.finished = []
         try:
+            self._make_room(search)
+            rows = [_row(trial, *widths, self.cells, self.outputs) for trial in search.finished]
+            self.unwritten, search.finished = self.unwritten + "".join(rows).encode(), []
             if self.descriptor is not None and not self._is_still_ours(search):
                 self.close()
             if self.final and self.descriptor is None and not self.path.exists():
@@ -143,24 +144,45 @@ class Log:
             os.fsync(file.fileno())
         os.replace(draft, self.path)
 
-    def _header(self, n: int, m: int, k: int, names: list[str] | None) -> bytes:
-        cells = column_names(names, self.cells) if names else [f"x{i + 1}" for i in range(n)]
-        cells += ["f", *(f"g{j + 1}" for j in range(m)), *(f"h{j + 1}" for j in range(k))]
-        return _line(cells).encode()
+    def _header(self, search: Search, m: int, k: int, titles: bool = True) -> list[str]:
+        """Return the cells up to the last entry of H, with the user's names if `titles`."""
+        space, names = search.space, search.ledger.given_names if titles and m + k else None
+        cells = titled("x", space.lower.size, space.titles if titles else None)
+        cells = column_names(space.names, self.cells) if space.names else cells
+        return [
+            *cells,
+            "f",
+            *titled("g", m, names and names[:m]),
+            *titled("h", k, names and names[m:]),
+        ]
 
-    def _write_header(self, search: Search) -> None:
-        """While all evaluations fail, the number of constraints may be unknown: widen later."""
-        ledger, n = search.ledger, search.space.lower.size
-        m, k = ledger.n_ieq or 0, ledger.n_eq or 0
-        old = self.path.read_bytes().splitlines()[1:] if self.path.exists() else []
-        if old and ledger.n_ieq is None:
+    def _make_room(self, search: Search) -> None:
+        """Give each output that has come for the first time a column."""
+        told = (name for trial in search.finished or () for name in trial.outputs or ())
+        if new := [name for name in dict.fromkeys(told) if name not in self.outputs]:
+            self._write_header(search, new)
+            self.unwritten = self.unwritten.replace(b"\n", b"," * len(new) + b"\n")
+
+    def _write_header(self, search: Search, new: list[str] | None = None) -> None:
+        """Write the file anew with all columns that are known by now, and the `new` outputs.
+
+        While all evaluations fail, even the number of constraints may be unknown.
+        """
+        ledger, outputs = search.ledger, self.outputs + (new or [])
+        text = self.path.read_bytes().decode(errors="replace") if self.path.exists() else ""
+        old = list(csv.reader(io.StringIO(text, newline="")))[1:]
+        if old and ledger.n_ieq is None and not new:
             return
-        content = self._header(n, m, k, search.space.names) + b"".join(
-            row + b",nan" * (m + k) + b"\n" for row in old
-        )
+        cells = self._header(search, ledger.n_ieq or 0, ledger.n_eq or 0)
+        for row in old:
+            end = len(row) - len(self.outputs)
+            row[end:] = ["nan"] * (len(cells) - end) + row[end:] + [""] * len(new or ())
+        for name in outputs:
+            cells.append(output_cell(name, cells))
+        content = "".join(map(_line, [cells, *old])).encode()
         self._replace(content)
-        search.logged = len(content), zlib.crc32(content)
-        self.final = ledger.n_ieq is not None
+        search.logged, self.outputs = (len(content), zlib.crc32(content)), outputs
+        self.final, self.rewritten = ledger.n_ieq is not None, bool(old)
 
     def _replay(self, search: Search, whole: bytes, seen: int) -> None:
         ledger, n = search.ledger, search.space.lower.size
@@ -170,18 +192,23 @@ class Log:
                 "it has no header in UTF-8 with commas, as when a spreadsheet has saved it",
                 "To go on from its points, pass read_log(path) as sampling, and give a new log.",
             )
-        rows = whole[max(seen, len(header)) :]
-        table = parse((header + rows).decode(errors="replace"), self.path, ours=True)
-        m, k = table.G.shape[1], table.H.shape[1]
-        if (
-            header != self._header(n, m, k, search.space.names)
-            or ledger.n_ieq not in (None, m)
-            or ledger.n_eq not in (None, k)
-        ):
+        cells = next(csv.reader([header.decode(errors="replace")]))
+        empty = parse(header.decode(errors="replace"), self.path, ours=True)
+        m, k = empty.G.shape[1], empty.H.shape[1]
+        own, usual = (self._header(search, m, k, titles) for titles in (True, False))
+        # A run may be given names for columns that had none, or go on without them.
+        fits = len(own) == len(usual) == len(cells) - len(empty.outputs) and all(
+            cell in (a, b) or (a == b and not search.space.names and cell[:2] == a[0] + ":")
+            for cell, a, b in zip(cells, own, usual, strict=False)
+        )
+        if not fits or ledger.n_ieq not in (None, m) or ledger.n_eq not in (None, k):
             raise self._foreign("its columns are not those of this problem")
-        if search.space.names:  # Read the variables by their places.
-            text = self._without_labels(rows.decode(errors="replace"), search.space.labels)
-            table = parse(self._header(n, m, k, None).decode() + text, self.path, ours=True)
+        self.outputs = [name_in(cell, OUTPUT) for cell in cells[len(own) :]]
+        text, outputs = self._split(
+            whole[max(seen, len(header)) :].decode(errors="replace"), search
+        )
+        by_place = [*titled("x", n, None), *usual[n:]]
+        table = parse(_line(by_place) + text, self.path, ours=True)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
         space, untried = search.space, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):
@@ -189,11 +216,14 @@ class Log:
                 raise self._foreign("it has points outside the bounds, or between allowed values")
             if (g <= 0).all() and (space.linear.A_ub @ x - space.linear.b_ub > 1e-9).any():
                 raise self._foreign("its linear constraints were others")
+            more = outputs[i] if outputs else None
             trial = search.find(x)  # With the same seed, it is the next one.
             if trial is None and not seen and self.final:
                 # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
                 data = Data(table.X, table.F, table.G, table.H)
                 feed(search, data, _still_untried(untried, table.X), False, anew=True)
+                for point, values in zip(table.X, outputs, strict=False):
+                    search.note_outputs(point, values)
                 paid = table.has_f[i:]
                 ledger.count_unseen(
                     paid.size, int(paid.sum()), int(np.isnan(table.F[i:][paid]).sum())
@@ -202,23 +232,33 @@ class Log:
             if trial is None and search.width == 1 and search.out and not search.out[0].kept:
                 trial = search.out[0]  # A repair has moved it.
             if trial is not None and trial.number and np.array_equal(trial.x, x):
-                search.tell([Answer(trial, f=f, stage=Stage.OBJECTIVE)])
+                search.tell([Answer(trial, f=f, stage=Stage.OBJECTIVE, outputs=more)])
             else:
                 g, h = (g, h) if self.final else (None, None)
-                search.tell([Answer(trial, g, h, f, x, bool(table.has_f[i]))])
+                search.tell([Answer(trial, g, h, f, x, bool(table.has_f[i]), outputs=more)])
 
-    def _without_labels(self, rows: str, labels: list[list[str] | None]) -> str:
-        """Return the rows with the place of each option instead of its label."""
-        if not self.cells:
-            return rows
+    def _split(self, text: str, search: Search) -> tuple[str, list[dict[str, Any]]]:
+        """Return the rows with the place of each option instead of its label, and their outputs."""
+        if not (self.cells or self.outputs):
+            return text, []
+        labels, rows = search.space.labels, list(filter(None, csv.reader(io.StringIO(text))))
         places = {
             i: {as_text(label): j for j, label in enumerate(labels[i] or ())} for i in self.cells
         }
+        end = -len(self.outputs) or None
+        outputs = [
+            {
+                name: from_cell(cell)
+                for name, cell in zip(self.outputs, row[end:], strict=False)
+                if cell
+            }
+            for row in rows
+        ]
         try:
             return "".join(
-                _line([places[i][cell] if i in places else cell for i, cell in enumerate(row)])
-                for row in csv.reader(io.StringIO(rows))
-            )
+                _line([places[i][c] if i in places else c for i, c in enumerate(row[:end])])
+                for row in rows
+            ), outputs
         except KeyError as error:
             raise self._foreign(f"{error} is not among the options") from None
 
@@ -250,11 +290,14 @@ def _line(cells: list[Any]) -> str:
     return line.getvalue()
 
 
-def _row(trial: Trial, m: int, k: int, labels: dict[int, list[str]]) -> str:
+def _row(trial: Trial, m: int, k: int, labels: dict[int, list[str]], outputs: list[str]) -> str:
     g, h, f = trial.g, trial.h, trial.f
     values = g.tolist() + h.tolist() if (g.size, h.size) == (m, k) else [math.nan] * (m + k)
     text = "" if f is None else repr(math.nan if f == math.inf else f)
     cells = list(map(repr, trial.x.tolist()))
     for i, options in labels.items():
         cells[i] = options[int(trial.x[i])]
-    return ",".join([*cells, text, *map(repr, values)]) + "\n"
+    row = ",".join([*cells, text, *map(repr, values)])
+    if not outputs:
+        return row + "\n"
+    return row + _line(["", *(to_cell((trial.outputs or {}).get(name)) for name in outputs)])

@@ -44,6 +44,8 @@ def take(search: Search) -> Snapshot:
             "discrete": vars(space.lattice),
             "names": space.names,
             "labels": space.labels,
+            "variable_names": space.titles,
+            "constraint_names": ledger.given_names,
             "log_scale": space.logs,
             "linear": vars(space.linear),
             "sigma": space.sigma,
@@ -74,13 +76,15 @@ def take(search: Search) -> Snapshot:
             "iteration_points": search.iteration_points,
             "restarts": state.restarts,
             "met": ledger.met,
+            "violated": ledger.violated,
             "rechecks": ledger.n_rechecks,
             "failures": ledger.failures,
         },
         "best": search.best and vars(search.best),
         "closest": ledger.closest and vars(ledger.closest),
         "out": [
-            {"x": t.x, "g": t.g, "h": t.h, "point_number": t.number} | {"kept": t.kept}
+            {"x": t.x, "g": t.g, "h": t.h, "point_number": t.number}
+            | {"kept": t.kept, "outputs": t.outputs}
             for t in search.out
         ],
         "injected": search.untried,
@@ -94,6 +98,7 @@ def take(search: Search) -> Snapshot:
         and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
         | {"widest": known.widest, "has_volume": known.has_volume},
         "evaluations": rows and dict(zip(_COLUMNS, rows, strict=True)),
+        "surroundings": state.surroundings and dict(zip(_COLUMNS, state.surroundings, strict=True)),
         "generator": dict(search.rng.bit_generator.state),
         "stop": state.stop,
         "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
@@ -117,6 +122,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         problem.get("log_scale"),
     )
     space.names, space.labels = problem.get("names"), problem.get("labels", [])
+    space.titles = problem.get("variable_names")
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
     search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
@@ -128,7 +134,7 @@ def rebuild(snapshot: Snapshot) -> Search:
         trial = search.ask_at(entry["x"])
         trial.number, trial.kept = entry["point_number"], entry.get("kept", False)
         if trial.number:
-            trial.g, trial.h = entry["g"], entry["h"]
+            trial.g, trial.h, trial.outputs = entry["g"], entry["h"], entry.get("outputs")
     search.restore(_state(snapshot))
     return search
 
@@ -139,14 +145,21 @@ def _state(snapshot: Snapshot) -> State:
         snapshot["counts"]["restarts"],
         snapshot["stop"],
         known and WarmStart(**known),
-        rows and Rows(*(rows.get(name, np.nan * rows["F"]) for name in _COLUMNS)),
+        _rows(rows),
         [
             Optimum(*map(each.get, ("x", "f", "potential", "converged")))
             for each in snapshot.get("optima", [])
         ],
         Noise(**{name: value for name, value in noise.items() if name != "own_end"}),
         noise.get("own_end", np.inf),
+        _rows(snapshot.get("surroundings")),
     )
+
+
+def _rows(columns: dict[str, Any] | None) -> Rows | None:
+    if columns is None:
+        return None
+    return Rows(*(columns.get(name, np.full(columns["F"].size, np.nan)) for name in _COLUMNS))
 
 
 def _settings(entries: dict[str, Any]) -> Settings:
@@ -166,6 +179,8 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     )
     ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
+    ledger.violated = np.array(counts.get("violated", [0]), dtype=float)
+    ledger.given_names = problem.get("constraint_names")
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
     ledger.best = snapshot["best"] and Record(**snapshot["best"])

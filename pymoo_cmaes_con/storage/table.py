@@ -6,9 +6,8 @@ import io
 import itertools
 import os
 import re
-import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +15,8 @@ import numpy as np
 
 from ..core.values import Array, Bits
 from .cells import BadCell, Cell, Notation
+from .header import ESCAPE, NUMBERED, OUTPUT, Columns, name_in, names_of, plain_name
+from .outputs import from_cell
 from .summaries import Row, without_summaries
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -25,9 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
-# Stands before the name of a variable that would be taken for another column.
-ESCAPE = "var:"
 _WORDY = re.compile(r"[^-+\d\s.,eE\x00]|(^|\x00)\s*[eE]")
 _TITLE_LINES = 100
 # Rows are split into cells this many at a time, which bounds the memory for them.
@@ -43,7 +41,8 @@ class Table(NamedTuple):
 
     X has the columns x1 to xn, if there are any. If other columns may be variables too, `named`
     has them all, under `names`. Those with text, or with a cell that is no finite number,
-    are in `texts` too. A column of text stands in `named` as ranks.
+    are in `texts` too. A column of text stands in `named` as ranks. `outputs` has the columns
+    behind f, G and H, and `variable_names` the names of the other columns that are not those.
     """
 
     names: list[str]
@@ -55,6 +54,14 @@ class Table(NamedTuple):
     has_f: Bits
     has_constraints: Bits
     texts: dict[str, list[Any]]
+    outputs: dict[str, list[Any]]
+    variable_names: list[str]
+    constraint_names: list[str]
+
+    @property
+    def variables(self) -> Array:
+        """The columns of `variable_names`."""
+        return self.named[:, : len(self.variable_names)] if self.names else self.X
 
 
 def read(path: Source) -> Table:
@@ -79,11 +86,12 @@ def parse(text: str, source: Source, ours: bool = False) -> Table:
         raise ValueError(f"{source}, line {line}: a zero byte shows that the file is damaged.")
     stream = io.StringIO(text, newline=None)
     header, separator, line = _find_header(stream, source)
-    groups, others = _columns(header, f"{source}, line {line}")
+    groups, others, behind = Columns.of(header, f"{source}, line {line}")
     wanted, n = [i for group in groups for i in group], len(groups[0])
     body = _without_cut_line(stream.read(), separator, len(header), line, source)
     texts: dict[int, list[Any]] = {}
-    values = _read_plain(body, separator, len(header), wanted + others)
+    values = _read_plain(body, separator, len(header), wanted + others + behind)
+    outputs: list[list[Any]] = [[] for _ in behind]
     variables = np.r_[:n, len(wanted) : len(wanted) + len(others)]
     if (
         values is not None
@@ -91,14 +99,17 @@ def parse(text: str, source: Source, ours: bool = False) -> Table:
     ):
         filled = values != _EMPTY
         values[~filled] = np.nan
+        values, numbers = np.split(values, [len(values) - len(behind)])
+        outputs = numbers.tolist()
     else:
         rows = _rows(io.StringIO(body), separator, header, line, source)
         rows = rows if ours else without_summaries(rows, source)
+        rows = _noting(rows, behind, outputs) if behind else rows
         values, filled, texts = _read_cells(rows, header, wanted, n, others, source)
     X, F, G, H, rest = (
         part.T.copy() for part in np.split(values, np.cumsum(list(map(len, groups))))
     )
-    names = [header[i].strip().removeprefix("'").removeprefix(ESCAPE) for i in groups[0] + others]
+    names = [name_in(header[i], ESCAPE) for i in groups[0] + others]
     complete = np.asarray(filled[n + 1 : len(wanted)].all(axis=0))
     return Table(
         names if others else [],
@@ -110,7 +121,19 @@ def parse(text: str, source: Source, ours: bool = False) -> Table:
         filled[n],
         complete,
         {names[n + others.index(i)]: cells for i, cells in texts.items()},
+        {name_in(header[i], OUTPUT): cells for i, cells in zip(behind, outputs, strict=True)},
+        names_of(header, groups[0], "x")
+        + [name_in(header[i], ESCAPE) for i in others if i not in behind],
+        names_of(header, groups[2], "g") + names_of(header, groups[3], "h"),
     )
+
+
+def _noting(rows: Iterator[Row], places: list[int], columns: list[list[Any]]) -> Iterator[Row]:
+    """Pass the rows on, and add their cells at these places to the columns."""
+    for row in rows:
+        for column, i in zip(columns, places, strict=True):
+            column.append(from_cell(row[1][i]))
+        yield row
 
 
 def _read_plain(body: str, separator: str, width: int, wanted: list[int]) -> Array | None:
@@ -170,11 +193,6 @@ def _read_cells(
     return values, filled, texts
 
 
-def plain_name(cell: str) -> str:
-    """Return a column's name without what a person would not count as a difference."""
-    return unicodedata.normalize("NFKC", cell).replace("\u200b", "").strip(" \t\"'#").casefold()
-
-
 def _reader(lines: Iterator[str], separator: str) -> "csv._reader":  # type: ignore[name-defined]
     if separator == " ":
         lines = (line.strip() for line in lines)
@@ -189,7 +207,7 @@ def _find_header(stream: io.StringIO, source: Source) -> tuple[list[str], str, i
             for separator in _SEPARATORS if numbered else _SEPARATORS[:-1]:
                 cells: list[str] = next(_reader(iter([line[:100_000]]), separator), [])
                 names = [plain_name(cell) for cell in cells]
-                variables = any(n[:1] == "x" and _NUMBERED.fullmatch(n) for n in names)
+                variables = any(n[:1] == "x" and NUMBERED.fullmatch(n) for n in names)
                 if "f" in names and (variables if numbered else sum(map(bool, names)) > 1):
                     stream.seek(end)
                     return cells, separator, number
@@ -197,44 +215,6 @@ def _find_header(stream: io.StringIO, source: Source) -> tuple[list[str], str, i
         f"{source}, line 1 and below: there is no header. Name the columns x1, x2, ..., f for the "
         "objective, g1, g2, ... for inequalities and h1, h2, ... for equalities."
     )
-
-
-def column_names(names: list[str], with_text: Iterable[int] = ()) -> list[str]:
-    """Return cells for the variables' names that are read back as those, and as text."""
-    numbers = [
-        int(m[2]) for n in names if (m := _NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"
-    ]
-    in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-    in_order &= not any(_NUMBERED.fullmatch(plain_name(names[i])) for i in with_text)
-    cells = []
-    for name in names:
-        match = _NUMBERED.fullmatch(plain_name(name))
-        taken = plain_name(name) in ("f", "") or (match and not (match[1] == "x" and in_order))
-        # A spreadsheet would run a name that begins like a formula.
-        cells.append(ESCAPE + name if taken else "'" * (name[0] in "=+-@'\t\r") + name)
-    return cells
-
-
-def _columns(header: list[str], where: str) -> tuple[list[list[int]], list[int]]:
-    """Return the places of x, f, g and h, and of the other columns that may be variables."""
-    found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
-    names, others = list(map(plain_name, header)), []
-    f = names.index("f")
-    for i, name in enumerate(names):
-        match = _NUMBERED.fullmatch(name)
-        letter, number = (match[1], int(match[2])) if match else (name, 1)
-        if match or name == "f" or (name in ("g", "h") and i > f):
-            if number in found[letter]:
-                raise ValueError(f"{where}, column {header[i]!r}: this name appears twice.")
-            found[letter][number] = i
-        elif name:
-            others.append(i)
-    others = [i for i in others if i < f or not found["x"]]
-    for letter, places in found.items():
-        first = 0 if 0 in places else 1
-        for number in set(range(first, first + len(places))) - set(places):
-            raise ValueError(f"{where}: the column {letter}{number} is missing.")
-    return [[places[number] for number in sorted(places)] for places in found.values()], others
 
 
 def _rows(

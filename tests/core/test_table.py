@@ -25,7 +25,7 @@ def test_its_memory_is_bounded_however_wide_the_rows_are():
 
 
 def test_the_index_forgets_with_the_table(monkeypatch):
-    monkeypatch.setattr("pymoo_cmaes_con.core.ledger.constants.DISCRETE_NUMBERS", 50)
+    monkeypatch.setattr("pymoo_cmaes_con.core.ledger.constants.DISCRETE_NUMBERS", 60)
     table = filled(25, indexed=True)
     assert table.index == {key_of(y): row for row, y in enumerate(table.rows.Y)}
     assert len(table.index) == 10

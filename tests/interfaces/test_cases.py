@@ -99,7 +99,7 @@ def test_an_exception_propagates_with_the_best_point(solve_apart, kind):
 @pytest.mark.parametrize("interface", ["split", "inside"])
 def test_contradictory_constraints_end_by_themselves(interface):
     solve_apart = Solver(interface, "1+1")
-    with pytest.warns(UserWarning, match=r"Never met: G\[1\]\..*feasible x0"):
+    with pytest.warns(UserWarning, match=r"Never met: g2\..*feasible x0"):
         out = solve_apart(g=lambda x: [x[0] - 1, 5 - x[1]], m=2)
     assert out.x is None
     assert "infeasible" in out.stop

@@ -10,6 +10,8 @@ ROWS_PER_VARIABLE, MOST_NUMBERS = 50, 2**18
 DISCRETE_NUMBERS = 2**22
 # Where more flags than this have been raised, they share the rows that this many would get.
 FULL_FLAGS = 5
+# The points near the best one are kept down to this many decades below an initial step.
+NEAR_DECADES = 8
 
 # Failure codes (failure_codes.py)
 

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..names import check_count, numbered
 from ..trial import Answer, Outcome, Proposal, Stage
 from ..values import NO_VALUES, Array, Bits, as_constraints, as_objective
 from .failure_codes import FailureCodes
 from .feasibility import EQUALITY_TOLERANCE, excess, violations
-from .table import Rows, Table
+from .surroundings import near_the_best
+from .table import Rows, Table, joined
 
 
 @dataclass(eq=False)
@@ -24,6 +26,7 @@ class Record:
     h: Array
     point_number: int
     objective_number: int
+    outputs: dict[str, float | str] = field(default_factory=dict)
 
 
 class Reading(NamedTuple):
@@ -44,6 +47,8 @@ class Ledger:
         best: The feasible point with the lowest value. Under noise, that is not the result.
         n_ieq: The number of inequalities; None until an answer has shown it.
         n_eq: The number of equalities, likewise.
+        given_names: The names that the user has given to the constraints, if any.
+        surroundings: Rows near the best point, which the table may have dropped.
         n_linear: How many of them, the last ones, the space has eliminated.
         solves_h: Whether there is a real variable to solve the others for. If not, they are flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
@@ -65,6 +70,8 @@ class Ledger:
         self.codes = FailureCodes(failure_values)
         self.n_ieq = n_ieq
         self.n_eq = n_eq
+        self.given_names: list[str] | None = None
+        self.surroundings: Rows | None = None
         self.n_linear = 0
         self.solves_h = True
         self.tolerance = tolerance
@@ -93,6 +100,12 @@ class Ledger:
         return (self.n_ieq or 0) + 2 * (self.n_eq or 0) + 1
 
     @property
+    def constraint_names(self) -> list[str]:
+        """One name for each entry of G, and then of H; none while their number is not known."""
+        usual = numbered("g", self.n_ieq or 0) + numbered("h", self.n_eq or 0)
+        return (usual and self.given_names) or usual
+
+    @property
     def n_curved(self) -> int:
         """How many equalities are left to be solved by calls."""
         return max((self.n_eq or 0) - self.n_linear, 0) if self.solves_h else 0
@@ -117,6 +130,7 @@ class Ledger:
                 v.size == 1 and math.isnan(v[0]) for v in (g, h)
             ):
                 m, k = g.size, h.size
+                check_count(self.given_names, "constraint_names", m + k)
             unknown = m is None or k is None
             violated = np.array([True]) if unknown else violations(g, h, self.tolerance)
             known = violated is None and answer.stage is Stage.BOTH
@@ -153,6 +167,7 @@ class Ledger:
         Of the rows before those, the ones that would beat it are dropped, or else `everything`.
         """
         rows, self.best, self.codes.lowest = self.table.oldest_first(), best, []
+        self.surroundings = None
         recent = np.arange(rows.F.size) >= rows.F.size - latest
         self.table.replace(rows.take(recent | ((rows.F > self.best_f) & (not everything))))
         if best is None:
@@ -172,6 +187,22 @@ class Ledger:
             missing = min(max(failures[kind] - self.failures[kind], 0), self.failures["no value"])
             self.failures[kind] += missing
             self.failures["no value"] -= missing
+
+    def tabulate(self, seen: Outcome, unit: Array) -> None:
+        """Add an outcome to the table. Before that wraps round, keep the rows near the best one."""
+        table = self.table
+        if self.best and not table.count % (most := table.capacity(seen.g.size, seen.h.size)):
+            rows = self.remembered()
+            self.surroundings = near_the_best(rows, unit, most) if rows.F.size else None
+        table.add(*seen.row)
+
+    def remembered(self) -> Rows:
+        """Return the table and the surroundings of the best point, each point once."""
+        rows = self.table.oldest_first()
+        if self.surroundings is None:
+            return rows
+        rows = joined(self.surroundings, rows)
+        return rows.take(np.sort(np.unique(rows.Y, axis=0, return_index=True)[1]))
 
     def outcome_of(self, rows: Rows, i: int) -> Outcome:
         """Return a row as the outcome of a point that nobody has proposed."""
@@ -193,9 +224,8 @@ class Ledger:
 
     def names(self, bits: Iterable[int]) -> str:
         """Return the user's names for the first few flags."""
-        m = self.n_ieq or 0
-        names = [f"G[{bit}]" if bit < m else f"H[{(bit - m) % (self.n_eq or 1)}]" for bit in bits]
-        names = list(dict.fromkeys(names))
+        of_flags = self.constraint_names + self.constraint_names[self.n_ieq or 0 :]
+        names = list(dict.fromkeys(of_flags[bit] for bit in bits))
         return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
     def _count(self, violated: Bits | None, kind: str) -> None:

@@ -80,6 +80,12 @@ class SurrogateSampling(Sampling):
             self.context.noise.report_doubt()
         return super().absorb(seen)
 
+    def warm_start(self) -> WarmStart:
+        known, region = super().warm_start(), self.strategy.region
+        if region is not None and region.plan is not None:
+            known.mean, known.steps = known.x, region.unit[:, None] * region.plan.factor
+        return known
+
     def confirm(self) -> None:
         self.strategy.rest_models(2 * tuned.CONFIRMING_BLOCKS * self.monitor.block_size)
 

@@ -278,7 +278,7 @@ class Across(Anywhere):
         if lower.size:
             readings = Readings(rows)
             within = ~((rows.G > 0) & ~readings.flags).any(axis=1) & readings.reads_f_outside
-            lower = lower[(within & (rows.G > 0).any(axis=1))[lower]]
+            lower = np.intersect1d(lower, np.flatnonzero(within & (rows.G > 0).any(axis=1)))
         return rows.Y[least(rows.told, lower, tuned.CROSSING_POINTS)]
 
 

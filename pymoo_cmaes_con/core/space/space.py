@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..names import numbered
 from ..values import Array, as_bound, as_floats, as_indices, per_variable, where
 from .box import Box
 from .lattice import Lattice
@@ -56,6 +57,7 @@ class Space:
     ) -> None:
         _check_size(n)
         self.names: list[str] | None = None
+        self.titles: list[str] | None = None  # Names of variables that come as an array.
         self.labels: list[list[str] | None] = []
         self.lower = as_bound(lower, n, -np.inf, "The lower bound")
         self.upper = as_bound(upper, n, np.inf, "The upper bound")
@@ -95,6 +97,11 @@ class Space:
             self._eliminate()
 
     @property
+    def variable_names(self) -> list[str]:
+        """One name for each variable."""
+        return self.names or self.titles or numbered("x", self.lower.size)
+
+    @property
     def centre(self) -> Array:
         """x0 or, without one, the centre of the box."""
         return self.box.clip((self.box.lower + self.box.upper) / 2) if self.x0 is None else self.x0
@@ -120,7 +127,7 @@ class Space:
                 f"variable {{}} is {float(x[i])!r}, but its "
                 f"{'lower' if x[i] < inside[i] else 'upper'} bound is {float(inside[i])!r}. "
                 "Move it into the box or widen the bounds.",
-                i if self.names is None else self.names[i],
+                i if not (self.names or self.titles) else self.variable_names[i],
             )
         x = inside
         if not self.lattice.indices.size:

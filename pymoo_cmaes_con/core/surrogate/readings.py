@@ -37,19 +37,10 @@ class Readings:
         return np.asarray(np.c_[(rows.G > 0) & np.isnan(values[:, 1 : 1 + m]), failed])
 
     def classify(self, rows: Rows) -> None:
-        """Tell flags and failure codes from margins.
-
-        A flag takes two values at most. While there are so few rows that a margin may have no more,
-        they must be round too. A margin that is clipped, or levels off, on the feasible side says
-        nothing there, and so counts as a flag.
-        """
-        G, (k, n) = np.where(np.isfinite(rows.G), rows.G, np.nan), rows.Y.shape
-        low, high = (end.reduce(G, axis=0, initial=np.nan) for end in (np.fmin, np.fmax))
-        two_values, many = ~((G > low) & (G < high)).any(axis=0), k > 2 * n + 2
-        are_round = np.isin([low, high], (-1, -0.5, 0, 0.5, 1)).all(axis=0)
-        clipped = _are_plateaus(rows, low) | ((low == 0) & ((G == 0).sum(axis=0) > n + 2))
-        self.flags = (two_values & (are_round | many)) | (clipped & (low <= 0) & (high > 0))
-        self.codes = np.where(_are_plateaus(rows, high) & (high > 0), high, np.nan)
+        """Tell flags and failure codes from margins, and a stand-in for f from its values."""
+        high = np.where(np.isfinite(rows.G), rows.G, 0).max(axis=0, initial=0)
+        self.flags, n = are_flags(rows.Y, rows.G), rows.Y.shape[1]
+        self.codes = np.where(_are_plateaus(rows.Y, rows.G, high) & (high > 0), high, np.nan)
         outside = rows.told[np.isfinite(rows.told)]
         constant = outside.size and (outside == outside[0]).all()
         stands_in = constant and (outside[0] % 1 == 0 or outside.size > n)
@@ -81,14 +72,29 @@ class Readings:
         return bool((self.powers != earlier).any())
 
 
+def are_flags(Y: Array, G: Array) -> Bits:
+    """Return which inequalities have no slope to follow, from their values G at the points Y.
+
+    A flag takes two values at most. While there are so few rows that a margin may have no more,
+    they must be round too. A margin that is clipped, or levels off, on the feasible side says
+    nothing there, and so counts as a flag.
+    """
+    G, (k, n) = np.where(np.isfinite(G), G, np.nan), Y.shape
+    low, high = (end.reduce(G, axis=0, initial=np.nan) for end in (np.fmin, np.fmax))
+    two_values, many = ~((G > low) & (G < high)).any(axis=0), k > 2 * n + 2
+    are_round = np.isin([low, high], (-1, -0.5, 0, 0.5, 1)).all(axis=0)
+    clipped = _are_plateaus(Y, G, low) | ((low == 0) & ((G == 0).sum(axis=0) > n + 2))
+    return np.asarray((two_values & (are_round | many)) | (clipped & (low <= 0) & (high > 0)))
+
+
 def _power(G: Array, powers: Array) -> Array:
     return np.asarray(np.sign(G) * np.abs(G) ** powers)
 
 
-def _are_plateaus(rows: Rows, levels: Array) -> Bits:
+def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
     """Return whether each inequality has its level at two points with no coordinate in common."""
-    found, at = np.zeros(levels.size, dtype=bool), rows.G == levels
-    for j in np.flatnonzero(at.sum(axis=0) > 1 + (rows.Y.shape[1] < 3)):  # Or else, symmetry.
-        points = rows.Y[at[:, j]]
+    found, at = np.zeros(levels.size, dtype=bool), G == levels
+    for j in np.flatnonzero(at.sum(axis=0) > 1 + (Y.shape[1] < 3)):  # Or else, symmetry.
+        points = Y[at[:, j]]
         found[j] = (points[1:] != points[0]).all(axis=1).any()
     return found

@@ -101,7 +101,7 @@ def test_a_sign_alone(solve_apart):
     ("h", "names"),
     [
         (lambda x: [x[0] - 1, x[0] + 1], r"H\[[01]\], H\[[01]\]"),
-        (lambda x: [x[0], x[0] - 5], r"H\[1\]"),
+        (lambda x: [x[0], x[0] - 5], "h2"),
     ],
 )
 def test_contradictory_equalities_are_named(strategy, h, names):

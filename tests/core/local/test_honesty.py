@@ -128,7 +128,7 @@ def test_a_true_floor_is_not_suspicious(solve_apart, f):
 def test_an_equality_written_as_two_inequalities(solve_apart, seed):
     aim = np.array([0.5, 0.3, 0.2, 0.1, 0.1])
     case = {"x0": np.full(5, 0.2), "xl": 0, "xu": 1, "m": 2, "seed": seed}
-    with pytest.warns(UserWarning, match=r"G\[0\], G\[1\].*state it as one"):
+    with pytest.warns(UserWarning, match=r"g1, g2.*state it as one"):
         out = solve_apart(
             lambda w: (w - aim) @ (w - aim), lambda w: [w.sum() - 1, 1 - w.sum()], **case
         )

@@ -1,0 +1,33 @@
+"""With `verbose`, a sign of life at least once a minute, also in the middle of a long call."""
+
+import threading
+import time
+import weakref
+from typing import Any
+
+PERIOD = 50.0
+# Runs that are over within this many seconds start no thread.
+QUICK = 5.0
+
+
+class Heartbeat:
+    """Has a recorder's adviser print a line whenever none has been printed for a while."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+        self.thread: threading.Thread | None = None
+
+    def keep_going(self, recorder: Any) -> None:
+        """Start the thread, unless it is running. It ends when the driver stops evaluating."""
+        idle = self.thread is None or not self.thread.is_alive()
+        if idle and recorder.guarded and time.monotonic() - self.began > QUICK:
+            self.thread = threading.Thread(target=_beat, args=(weakref.ref(recorder),), daemon=True)
+            self.thread.start()
+
+
+def _beat(reference: Any) -> None:
+    while (recorder := reference()) is not None and recorder.guarded:
+        if time.monotonic() - recorder.adviser.reported_at > PERIOD:
+            recorder.adviser.report("still running, best")
+        del recorder
+        time.sleep(PERIOD / 10)

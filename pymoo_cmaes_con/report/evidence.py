@@ -1,0 +1,119 @@
+"""What a report is made from, gathered from a search or from a log."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.ledger.feasibility import holds
+from ..core.names import numbered
+from ..core.reasons import Reasons, is_converged
+from ..core.search import Search
+from ..core.values import Array, Bits
+from ..storage.table import Table
+
+
+@dataclass
+class Evidence:
+    """A result and k evaluations, with n variables, m inequalities and p equalities.
+
+    Attributes:
+        message: Why the run has ended.
+        x: The result in the user's variables, shape (n,); None if no point is feasible.
+        shown: The same as it is to be reported, with options by their labels.
+        values: G and then H at the result, shape (m + p,).
+        X: The points, shape (k, n). F is inf where one is infeasible, and G and H are theirs.
+        unit: A tenth of each variable's range, or another length that counts as a long step.
+        discrete: Which variables take whole numbers or options.
+        violations: How many points of the whole run have violated each constraint.
+        converged: Whether the run has ended by itself without a doubt; None if that is not known.
+    """
+
+    message: str
+    variable_names: list[str]
+    constraint_names: list[str]
+    calls: int
+    violations: Array
+    failures: dict[str, int]
+    X: Array
+    F: Array
+    G: Array
+    H: Array
+    lower: Array
+    upper: Array
+    unit: Array
+    discrete: Bits
+    x: Array | None = None
+    f: float = math.nan
+    values: Array = field(default_factory=lambda: np.zeros(0))
+    shown: list[Any] = field(default_factory=list)
+    outputs: dict[str, Any] = field(default_factory=dict)
+    optima: list[dict[str, Any]] = field(default_factory=list)
+    converged: bool | None = None
+    noisy: bool = False
+
+
+def of_a_search(search: Search, stop: Reasons) -> Evidence:
+    """Return the evidence of a run that has ended for these reasons, or has not."""
+    space, ledger, best, rows = search.space, search.ledger, search.best, search.remembered()
+    n = space.lower.size
+    unit, discrete = (
+        np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1),
+        np.arange(n),
+    )
+    found = Evidence(
+        search.message(stop) if stop else "the run has not ended",
+        space.variable_names,
+        ledger.constraint_names,
+        ledger.n_points,
+        ledger.violation_counts()[:-1],
+        dict(ledger.failures),
+        *rows[:4],
+        space.lower,
+        space.upper,
+        np.where(unit > 0, unit, 1),
+        np.isin(discrete, space.lattice.indices),
+        converged=is_converged(stop),
+        noisy=search.noise.found,
+    )
+
+    def shown(x: Any) -> list[Any]:
+        labels = space.labels or [None] * n
+        return [each[int(v)] if each else float(v) for each, v in zip(labels, x, strict=True)]
+
+    if best is not None:
+        found.unit[space.logs] *= math.log(10) * best.x[space.logs]
+        found.x, found.f, found.values = best.x, best.f, np.r_[best.g, best.h]
+        found.shown, found.outputs = shown(best.x), dict(best.outputs)
+        found.optima = [each | {"X": shown(each["X"])} for each in search.optima()[1:]]
+    return found
+
+
+def of_a_log(table: Table, tolerance: float) -> Evidence:
+    """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
+    X, G, H = table.variables, table.G, table.H
+    F = np.where(holds(G, H, tolerance) & ~np.isnan(table.F), table.F, math.inf)
+    violated = np.c_[G > 0, np.abs(H) > tolerance]
+    lower, upper = np.fmin.reduce(X), np.fmax.reduce(X)
+    found = Evidence(
+        "not known, since a log does not say whether its run has ended",
+        table.variable_names or numbered("x", X.shape[1]),
+        table.constraint_names,
+        F.size,
+        violated.sum(axis=0),
+        {"no value": int(((F == math.inf) & ~violated.any(axis=1)).sum())},
+        *(X, F, G, H, lower, upper),
+        np.where(upper > lower, (upper - lower) / 4, 1),
+        (X % 1 == 0).all(axis=0),
+    )
+    if F[i := int(F.argmin())] < math.inf:
+        found.x, found.f, found.values = X[i], float(F[i]), np.r_[G[i], H[i]]
+        found.shown = [
+            str(table.texts[name][i]) if name in table.texts else float(value)
+            for name, value in zip(found.variable_names, X[i], strict=True)
+        ]
+        found.outputs = {name: column[i] for name, column in table.outputs.items()}
+        # Under noise, the lowest value is a lucky draw.
+        found.noisy = np.unique(F[(X == X[i]).all(axis=1)]).size > 1
+    return found
