@@ -233,7 +233,7 @@ if __name__ == "__main__":
     )
     seeds = range(1, given.runs + 1)
     if given.part == "claims":
-        claims(with_equalities(False), given.solvers or ["default", "surrogate"], seeds)
+        claims(with_equalities(False), given.solvers or ["default", "surrogate", "values"], seeds)
     elif given.part == "one-flag":
         profile(
             feasible_at_x0(),

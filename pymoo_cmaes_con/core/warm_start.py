@@ -21,6 +21,7 @@ class WarmStart:
         basin: Known values of f that lie more than this many initial steps away belong to other
             basins, so a model of f leaves them out.
         steps: Like `factor`, for the steps that models are taking in its place. It is only shown.
+        ruled_out: If above 0, models of values have tested x, and see less gain than this.
     """
 
     x: Array
@@ -31,6 +32,7 @@ class WarmStart:
     has_volume: bool = False
     basin: float = math.inf
     steps: Array | None = None
+    ruled_out: float = 0.0
 
     def mapped(
         self, point: Callable[[Array], Array], steps: Callable[[Array], Array]

@@ -125,8 +125,9 @@ BLOCKED = 3
 LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
 # The radius shrinks after a poor step only if the data cover every direction by this share of it.
 WELL_COVERED = 0.1
-# It ends when the models have seen no gain this many times in a row.
-CALM = 2
+# It ends when the models have seen no gain this many times in a row, at about this radius. A gain
+# below this share of f counts as none.
+CALM, TEST_RADIUS, VALUE_TOLERANCE = 2, 1e-4, 1e-12
 # It shrinks by this factor after a point without a value.
 AFTER_A_FLAG = 0.85
 # It reaches at least this many values of a discrete variable to each side.

@@ -57,6 +57,9 @@ class Descent(Phase):
         if not context.box.size:
             best = context.ledger.best
             self.stop = {"fixed": 0 if best is None else best.x.size}
+        elif known.ruled_out and context.settings.tolerances.tolfun != 0:
+            self.reasons = self.sampling.monitor.accept_as_flat(known.ruled_out)
+            self._consult()
 
     @property
     def wanted(self) -> int:
@@ -211,7 +214,7 @@ class Descent(Phase):
             facts.unconfirmed = self.sampling.unconfirmed
         else:  # The rest matters only once the repeat is done.
             facts.confirms = monitor.gain <= monitor.precision and not monitor.is_behind
-            facts.doubtful = not monitor.at_resolution and (
+            facts.doubtful = not (monitor.at_resolution or monitor.was_tested) and (
                 monitor.is_behind
                 or ("tolflatfitness" not in self.reasons and monitor.shrank_without_gain)
                 or thin_axes.hides_a_way(strategy, monitor, self.feasible_set)

@@ -31,6 +31,7 @@ class Monitor:
         flat_test: While samples test the models' claim that f is flat: the gain that the models
             have ruled out, and the call up to which the samples are awaited.
         was_flat: Whether the last criteria come from such a test.
+        was_tested: Whether they come from a test by models of values, before any sample was drawn.
         spread: How much f varied in the last block of feasible points.
         level: The lowest value of that block.
         above: The lowest point above the best one.
@@ -60,7 +61,7 @@ class Monitor:
         self.stall_spread = math.inf
 
         self.milestone = 0, f
-        self.at_resolution = self.was_flat = False
+        self.at_resolution = self.was_flat = self.was_tested = False
         self.flat_test = 0.0, 0
 
     @property
@@ -121,7 +122,7 @@ class Monitor:
 
     def check(self, strategy: Strategy, settings: Settings, noise: Noise, planned: bool) -> Reasons:
         """Return the criteria that are met. `planned` says that models choose the points."""
-        tolerances = settings.tolerances
+        tolerances, self.was_tested = settings.tolerances, False
         self.was_flat = not self.at_resolution and self.tests_flatness and self._is_flat()
         if self.was_flat:
             return {"tolfun": tolerances.tolfun or self.flat_test[0]}
@@ -149,6 +150,11 @@ class Monitor:
         """Take the next few values for a test of the claim that no more than this can be gained."""
         self._begin_block()
         self.flat_test = ruled_out, self.calls + tuned.FLAT_TEST_CALLS * (self.origin.size + 3)
+
+    def accept_as_flat(self, ruled_out: float) -> Reasons:
+        """Return the criterion for a claim of that kind which has been tested elsewhere."""
+        self.was_flat = self.was_tested = True
+        return {"tolfun": ruled_out}
 
     def _is_flat(self) -> bool:
         if self.count < self.origin.size + 4:

@@ -28,6 +28,7 @@ class ValueRegion:
         leading: The step by which the radius is judged, while it is out. Others vary it.
         failed_at: If the last such step has failed, its length as a share of the radius.
         calm: How often in a row the models have seen no gain, although they had data.
+        is_smooth: Whether those models had neither a kink nor a flag.
         depth: How far the next step that only leads inside goes, as a share of the radius.
         boundaries: The models of signs. They measure from `origin`, in initial steps.
     """
@@ -39,7 +40,7 @@ class ValueRegion:
         self.forms, self.caution, self.calls = ObjectiveForms(at.y.size), 1.0, 0
         self.leading: ValueStep | None = None
         self.failed_at: float | None = None
-        self.calm, self.depth = 0, 1e-9
+        self.calm, self.depth, self.is_smooth = 0, 1e-9, False
         self.record = context.ledger.best_f
         self.origin, self.boundaries = at.y, Boundaries(0 * at.y)
         self.rows = self._rows()
@@ -51,6 +52,20 @@ class ValueRegion:
     def is_crossing(self) -> bool:
         """Whether it ignores flags, as it may until it has beaten the best point of the run."""
         return self.context.crossing and not (self.best and self.best.f < self.record)
+
+    @property
+    def tolerance(self) -> float:
+        """The predicted gain that counts as none."""
+        values = self.rows.F[self.rows.F < math.inf]
+        if not (self.merit.counts_f and values.size):
+            return 0.0
+        return tuned.VALUE_TOLERANCE * max(abs(float(values.min())), min(float(np.ptp(values)), 1))
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether smooth models, on good data, see no gain from a centre that is the best point."""
+        real = not self.context.lattice.indices.size
+        return self.calm >= tuned.CALM and self.is_smooth and real and self._is_at_the_best()
 
     def is_flagged(self, seen: Outcome) -> bool:
         """Whether a point has failed, or has violated a constraint that has no value there."""
@@ -110,8 +125,20 @@ class ValueRegion:
             elif not leads:
                 return ValueStep(planner.point(way))
             else:
-                self.failed_at, self.calm = 0.0, self.calm + (covered >= tuned.WELL_COVERED)
+                self._note_no_gain(covered >= tuned.WELL_COVERED)
         return None
+
+    def _note_no_gain(self, has_data: bool) -> None:
+        """A claim that there is no gain is tested on new data, at a fixed and small radius."""
+        tested = tuned.TEST_RADIUS / 10 < self.radius <= tuned.TEST_RADIUS
+        self.calm, self.failed_at = self.calm + (tested and has_data), 0.5
+        if self._is_at_the_best() and not tested:
+            self.radius = tuned.TEST_RADIUS
+
+    def _is_at_the_best(self) -> bool:
+        """Whether a feasible point is as good as the centre."""
+        above = self.best.f - self.merits([self.at])[0] if self.best else math.inf
+        return bool(above <= 1e3 * self.tolerance)
 
     def _rows(self) -> Rows:
         rows = self.context.evaluations.rows()
@@ -207,18 +234,24 @@ class ValueRegion:
         if not merit.counts_f:
             merit.weigh_by_slopes(models.outputs.sizes / radius)
         caution = self.caution * (1 if leads else 3 ** rng.uniform(-1, 1))
-        u = planner.plan(models, merit, caution, leads)
-        if not leads:  # The other steps of a batch are scattered, so that they improve the models.
-            way = rng.standard_normal(u.size) * rng.random() ** 2 / (2 * math.sqrt(u.size))
-            u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
-        before, expected = models.outputs.c[:-3], models.outputs.at(u)
-        forms, expected = self.forms.predictions(expected[-3:], before[0]), expected[:-3]
-        expected[0] = forms[self.forms.choice]
-        gain, length = merit.of(before) - merit.of(expected), float(np.linalg.norm(u))
-        if length > 1e-6 and (gain > 1e-13 * abs(merit.of(before)) or not leads):
-            self.calm = 0
-            return ValueStep(planner.point(u), None, Forecast(length, before, expected, forms))
+        for share in (1, 0.2, 0):  # The margin may be all that stands in the way.
+            u = planner.plan(models, merit, share * caution, leads and share == 1)
+            if not leads:  # The other steps of a batch are scattered, to improve the models.
+                way = rng.standard_normal(u.size) * rng.random() ** 2 / (2 * math.sqrt(u.size))
+                u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
+            forecast = self._forecast(models, u)
+            gain = merit.of(forecast.centre) - merit.of(forecast.values)
+            if forecast.length > 1e-6 and (gain > self.tolerance or not leads):
+                self.calm = 0
+                return ValueStep(planner.point(u), None, forecast)
+        self.is_smooth = not (models.signs or models.have_kinks)
         return self._step_inside(planner, models) if leads else None
+
+    def _forecast(self, models: LocalModels, u: Array) -> Forecast:
+        centre, values = models.outputs.c[:-3], models.outputs.at(u)
+        forms = self.forms.predictions(values[-3:], centre[0])
+        values[0] = forms[self.forms.choice]
+        return Forecast(float(np.linalg.norm(u)), centre, values[:-3], forms)
 
     def _step_inside(self, planner: ValuePlanner, models: LocalModels) -> ValueStep | None:
         """A centre may be infeasible by a rounding error. Step just inside, if that pays."""

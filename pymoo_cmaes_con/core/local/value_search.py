@@ -24,8 +24,9 @@ def reads_values(context: Context) -> bool:
 class ValueSearch(Phase):
     """Lets a `ValueRegion` choose the points, for as long as that pays.
 
-    It never ends a run. It reports that it is `Exhausted`, and the descent from signs, with its
-    checks of an end, goes on from its best point.
+    It never ends a run, but reports that it is `Exhausted`. A `Descent` goes on from its best
+    point: with the checks of an end if the models have settled there, and else with a search from
+    signs.
 
     Attributes:
         out: Its points that are being evaluated.
@@ -66,6 +67,7 @@ class ValueSearch(Phase):
             x=best.y,
             f=best.f,
             mean=best.y,
+            ruled_out=region.tolerance if self.is_spent and region.has_settled else 0.0,
             factor=np.diag(min(region.radius, 1) * box.step) / (1 if region.radius > 0.1 else 10),
             widest=max(self.known.widest, float(inside.F.max(initial=best.f)) - best.f),
             has_volume=self.known.has_volume or spans_a_volume(inside.Y[: 10 * box.size + 50], box),

@@ -136,8 +136,8 @@ class Branch(Entrant):
             self.context.settings.population
         ):  # It must end first, as the next one is twice as large.
             return -1.0
-        if self.context.settings.reads_values and self.is_at_a_flag:
-            return tuned.ROUGHLY_AT_A_FLAG
+        if self.context.settings.reads_values and not self.context.ledger.n_curved:
+            return tuned.ROUGHLY_AT_A_FLAG if self.is_at_a_flag else tuned.ROUGHLY_WITH_VALUES
         return tuned.ROUGHLY_ON_A_SURFACE if self.context.ledger.n_curved else tuned.ROUGHLY
 
     @property

@@ -5,8 +5,9 @@
 # New starts wait until the leader can gain no more than this share of what the run has gained.
 # With equalities the share is the second number, since a search often goes on after a long lull.
 ROUGHLY, ROUGHLY_ON_A_SURFACE = 0.01, 1e-9
-# Where f is lower beyond a flag, a search across it is worth more than a slow polish against it.
-ROUGHLY_AT_A_FLAG = 0.2
+# With models of values a polish is cheap. But where f is lower beyond a flag, a search across it is
+# worth more than a slow polish against it.
+ROUGHLY_WITH_VALUES, ROUGHLY_AT_A_FLAG = 1e-5, 0.2
 # At this share, a leader that moves few variables makes way for one that moves all real ones.
 VERY_ROUGHLY = 0.03
 # At this share, a leader is as good as polished.

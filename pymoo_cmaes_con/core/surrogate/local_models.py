@@ -46,6 +46,13 @@ class LocalModels:
             self.outputs.g[group], self.outputs.H[group] = model.mean[1:]
             self.fits.append((group, model))
 
+    @property
+    def have_kinks(self) -> bool:
+        """Whether the evidence points to a kink in f, or in an output that is within reach of 0."""
+        matters = np.abs(self.outputs.c) < self.outputs.sizes
+        matters[0] = True
+        return any(model.priors[model.picks[matters[at]], 2].any() for at, model in self.fits)
+
     def boundaries(self) -> Quadratics:
         """Return the means of the models of signs, which are positive beyond their boundaries."""
         unit, n = self.sign_unit, self.sign_unit.size
