@@ -24,6 +24,7 @@ class Evidence:
         shown: The same as it is to be reported, with options by their labels.
         values: G and then H at the result, shape (m + p,).
         X: The points, shape (k, n). F is inf where one is infeasible, and G and H are theirs.
+        told: f at the infeasible points; NaN where there is none.
         unit: A tenth of each variable's range, or another length that counts as a long step.
         discrete: Which variables take whole numbers or options.
         violations: How many points of the whole run have violated each constraint.
@@ -40,6 +41,7 @@ class Evidence:
     F: Array
     G: Array
     H: Array
+    told: Array
     lower: Array
     upper: Array
     unit: Array
@@ -70,6 +72,7 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         ledger.violation_counts()[:-1],
         dict(ledger.failures),
         *rows[:4],
+        rows.told,
         space.lower,
         space.upper,
         np.where(unit > 0, unit, 1),
@@ -103,7 +106,7 @@ def of_a_log(table: Table, tolerance: float) -> Evidence:
         F.size,
         violated.sum(axis=0),
         {"no value": int(((F == math.inf) & ~violated.any(axis=1)).sum())},
-        *(X, F, G, H, lower, upper),
+        *(X, F, G, H, np.where(F < math.inf, np.nan, table.F), lower, upper),
         np.where(upper > lower, (upper - lower) / 4, 1),
         (X % 1 == 0).all(axis=0),
     )

@@ -58,6 +58,9 @@ class Sensitivity:
             self.active = self._active()
             try:
                 self.reason = self._find_prices()
+                if self.reason and np.isfinite(e.told).any():  # A penalty there would not fit.
+                    self.F = np.fmin(self.F, e.told[same])
+                    self.reason = self._find_prices()
             except np.linalg.LinAlgError:
                 self.reason = _UNSURE
         if e.converged and not e.noisy:
@@ -91,7 +94,7 @@ class Sensitivity:
         rows = least(self.distances, np.flatnonzero(usable), _MOST_ROWS)
         rows = rows[np.argsort(self.distances[rows])]
         priced = np.flatnonzero(self.active & ~self.is_held)
-        if rows.size < 2 * (self.U.shape[1] + 3):
+        if rows.size < self.U.shape[1] + 4:
             return _FEW
         across, along, sizes = self._coordinates(rows, priced)
         (fitted, errors), *halves = (
@@ -108,7 +111,7 @@ class Sensitivity:
         wrong_side = (prices < -3 * errors[: priced.size] - 1e-3 * scale).any()
         if not self.evidence.converged and (wrong_side or not tilt < 1e-3 * scale):
             return _SHORT
-        gap = np.abs(halves[0][0] - halves[1][0])[: priced.size] / 2
+        gap = np.nan_to_num(np.abs(halves[0][0] - halves[1][0]))[: priced.size] / 2
         sure = np.maximum(errors[: priced.size], gap) < _ERROR * prices
         self.prices[priced[sure]], self.prices[~self.active] = (prices / sizes)[sure], 0
         return "" if sure.all() else _UNSURE
@@ -131,16 +134,20 @@ class Sensitivity:
     def _fit(self, rows: Indices, across: Array, along: Array) -> tuple[Array, Array]:
         """Return the slopes of f across and along, and their standard errors.
 
-        Its curvature along the limits is fitted too. What is left grows with the distance.
+        Its curvature along the limits is fitted too, if the rows allow. What is left grows with the
+        distance.
         """
         f, d, t = self.evidence.f, self.distances[rows], along.shape[1]
         rises, k = self.F[rows] - f, across.shape[1] + t
-        i, j = np.triu_indices(t) if t * (t + 1) // 2 + k + 4 < rows.size else (np.arange(t),) * 2
+        curved = t * (t + 1) // 2 + k + 4 < rows.size
+        i, j = np.triu_indices(t * curved)
         A = np.c_[across, along, along[:, i] * along[:, j], np.ones(rows.size)]
         if rows.size < A.shape[1] + 2:
             return np.full(k, np.nan), np.full(k, np.nan)
         slope = (np.abs(rises) / d).max() + 1e-300
-        errors = 1e-15 * (abs(f) + slope) + slope * d * (np.linalg.norm(across, axis=1) + d * d)
+        errors = 1e-15 * (abs(f) + slope) + slope * d * (
+            np.linalg.norm(across, axis=1) + d ** (1 + curved)
+        )
         A, b = A / errors[:, None], rises / errors
         lengths = np.linalg.norm(A, axis=0) + 1e-300
         left, values, right = np.linalg.svd(A / lengths, full_matrices=False)
