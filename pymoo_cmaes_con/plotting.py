@@ -85,7 +85,7 @@ def draw(
     for line, name, value in pairs:
         line.set_label(_literal(f"{name} = {value:.4g}"))
     panels[3].set_ylim(-0.03, 1.03)
-    panels[3].legend(fontsize=8, ncols=1 + (len(names) > 5), framealpha=0.6)
+    panels[3].legend(loc="center right", fontsize=8, ncols=1 + (len(names) > 5), framealpha=0.6)
     if above := [(count, value - f[-1]) for count, value in searches if value > f[-1]]:
         panels[0].semilogy(*zip(*above, strict=True), ".", label="where other searches stopped")
         panels[0].legend(fontsize=8)

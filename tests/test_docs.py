@@ -19,6 +19,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXPECTED = {
     "blend": "cost 1.70",
+    "changed_spec": "From the old points: weight 1.35",
+    "scatter": "safe design: area 2",
     "dask_cluster": "f = 2.2",
     "ellipse": "ellipse.png",
     "external_program": "mass 2",
@@ -33,6 +35,8 @@ PRINTED = {
     "README": [r"\[0\.5\d*\] converged", r"best feasible f-value = 5\.000000e-01"],
     "baselines": [r"g24 +ConstrainedOnePlusOneCMAES +\d+%.* -5\.50", r"g24 +dses +\d+%"],
     "equalities": [r"\[(2\.76\d*e-01|0\.276\d*) +\S+ +(7\.23\d*e-01|0\.723\d*) *\]"],
+    "explain": [r"strength .* yes +\d+ +8\.7\d", r"\[ 23\.7 118\.\d\] \[180\.\]"],
+    "scatter": [r"area 2[678]\d\d, (9\d|100)% of new builds pass"],
     "logs": [r"\[-6961\.81"],
     "noise": [r"2\.(0[4-9]|1[0-2])\d ± 0\.0[01]\d, passes (9\d|100)%"],
     "parallel": [r"\[0\.5(0000\d*)?\] \{'timeout': 0, 'death': 0, 'no value': 0\}"],
@@ -43,7 +47,8 @@ PRINTED = {
     "simulators": [r"\[0\.5(0000\d*)?\] converged"],
     "surrogate": [r"False \d{3,4}\nTrue \d{2,3}\n"],
     "tutorial": [
-        r"(.*\[1\.72485\] \d+ converged.*\n){2}",
+        r"(.*\[1\.72485\] \d+ converged.*\n){3}",
+        r"shear .* yes +\d+ +0\.\d+\n",
         r"\[1\.7\d*\] 150 stopped by maxfevals",
     ],
     "variables": [
@@ -53,6 +58,7 @@ PRINTED = {
 }
 # The files that a page's code must write. Some pages print nothing.
 WRITTEN = {
+    "explain": {"beam.csv"},
     "formats": {"run.ckpt"},
     "logs": {"first.csv", "first.png"},
     "pycma": {"run.png"},

@@ -90,11 +90,12 @@ class Sensitivity:
             return _NOISE
         if (self.active & self.is_flag).any():
             return _FLAG
-        usable = (self.F < math.inf) & (self.distances < _NEAR)
-        rows = least(self.distances, np.flatnonzero(usable), _MOST_ROWS)
+        usable, needed = np.flatnonzero(self.F < math.inf), self.U.shape[1] + 4
+        near = int((self.distances[usable] < _NEAR).sum())
+        rows = least(self.distances, usable, min(max(near, needed), _MOST_ROWS))
         rows = rows[np.argsort(self.distances[rows])]
         priced = np.flatnonzero(self.active & ~self.is_held)
-        if rows.size < self.U.shape[1] + 4:
+        if rows.size < needed or near < needed - 4:
             return _FEW
         across, along, sizes = self._coordinates(rows, priced)
         (fitted, errors), *halves = (
@@ -154,4 +155,4 @@ class Sensitivity:
         inverse = right.T / np.maximum(values, 1e-10) / lengths[:, None]
         fitted = inverse @ (left.T @ b * (values > 1e-10))
         spread = np.linalg.norm(A @ fitted - b) / math.sqrt(rows.size - A.shape[1])
-        return fitted[:k], max(spread, 1e-3) * np.linalg.norm(inverse[:k], axis=1)
+        return fitted[:k], max(spread, 1e-3 if curved else 1) * np.linalg.norm(inverse[:k], axis=1)

@@ -106,7 +106,7 @@ class NoiseMonitor:
         budget = self.ledger.n_points + left
         for_flags = min(tuned.CALLS_FOR_FLAGS, tuned.SHARE_FOR_FLAGS * budget) * self.estimate.flags
         calls = min(max(tuned.LAST_RETEST * budget, for_flags, tuned.LEAST_CALLS), tuned.MOST_CALLS)
-        return left - (width - 1) <= (1 if self.estimate.rough else calls)
+        return left - (width - 1) <= (1 if self.estimate.rough and not for_flags else calls)
 
     def has_proposed(self, proposal: Proposal) -> bool:
         """Whether a point belongs to a test or a retest."""
