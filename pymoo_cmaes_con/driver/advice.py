@@ -115,7 +115,7 @@ class Adviser:
         if _has_margins(self.search):
             self.say(
                 'The constraints seem to give margins. With surrogate="values", the models read '
-                "them, and often need a third of the calls of surrogate=True."
+                "them, and often need a quarter of the calls that they need from signs."
             )
 
     def on_failure(self, kind: str, x: Array) -> None:

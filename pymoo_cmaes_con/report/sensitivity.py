@@ -113,6 +113,7 @@ class Sensitivity:
         if not self.evidence.converged and (wrong_side or not tilt < 1e-3 * scale):
             return _SHORT
         gap = np.nan_to_num(np.abs(halves[0][0] - halves[1][0]))[: priced.size] / 2
+        gap *= rows.size >= 4 * needed  # Else each half rests on the farthest rows.
         sure = np.maximum(errors[: priced.size], gap) < _ERROR * prices
         self.prices[priced[sure]], self.prices[~self.active] = (prices / sizes)[sure], 0
         return "" if sure.all() else _UNSURE

@@ -107,7 +107,7 @@ def test_contradictory_constraints_end_by_themselves(interface):
 
 
 def test_constraints_that_exclude_each_other_are_named(solve):
-    with pytest.warns(UserWarning, match=r"Never met together.*G\[[01]\], G\[[01]\]"):
+    with pytest.warns(UserWarning, match=r"Never met together.*g[12], g[12]"):
         assert solve(g=lambda x: [x[0] + 1, 1 - x[0]], m=2, budget=300).x is None
 
 

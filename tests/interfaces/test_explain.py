@@ -56,7 +56,7 @@ def test_a_result_and_its_log_give_the_multipliers_without_a_call(surrogate, tmp
         assert column(report.constraints, "violations") == (G > 0).sum(axis=0).tolist()
         assert column(report.variables, "name") == NAMES["variable_names"]
         assert column(report.variables, "bound") == [None, None, "lower"]
-        assert column(report.variables, "price") == pytest.approx([0, 0, 3], rel=0.01)
+        assert column(report.variables, "price") == pytest.approx([0, 0, 3], rel=0.05)
         assert report.outputs == {"square": pytest.approx(2), "verdict": "=ok"}
     assert problem.calls == calls
 

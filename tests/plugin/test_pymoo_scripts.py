@@ -132,7 +132,7 @@ def test_infeasible_data_help_to_find_a_start():
     [
         (np.zeros((2, 3)), "has 2 variables"),
         (np.full((1, 2), 5), "outside the bounds"),
-        (Population.new(X=POINTS, F=POINTS[:, :1]), "0 inequalities"),
+        (Population.new(X=POINTS, F=POINTS[:, :1], G=np.tile(POINTS, 2)), "4 inequalities"),
         ("run.csv", "read_log"),
     ],
 )

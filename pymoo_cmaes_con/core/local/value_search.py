@@ -40,8 +40,8 @@ class ValueSearch(Phase):
         super().__init__(context)
         self.known, radius = known or WarmStart(at.y, at.f), 1.0
         if self.known.factor is not None:
-            steps = np.linalg.norm(self.known.factor, axis=1) / context.box.step
-            radius = min(max(10 * float(steps.max()), tuned.LEAST_RESUMED_RADIUS), 1)
+            steps = float((np.linalg.norm(self.known.factor, axis=1) / context.box.step).max())
+            radius = min(max(steps, tuned.LEAST_RESUMED_RADIUS), 1)
         self.region = ValueRegion(context, at, radius)
         self.out: list[Proposal] = []
         self.is_spent, self.blocked, self.period = False, 0.0, 0.0
@@ -68,7 +68,7 @@ class ValueSearch(Phase):
             f=best.f,
             mean=best.y,
             ruled_out=region.tolerance if self.is_spent and region.has_settled else 0.0,
-            factor=np.diag(min(region.radius, 1) * box.step) / (1 if region.radius > 0.1 else 10),
+            factor=np.diag(min(region.radius, 1) * box.step),
             widest=max(self.known.widest, float(inside.F.max(initial=best.f)) - best.f),
             has_volume=self.known.has_volume or spans_a_volume(inside.Y[: 10 * box.size + 50], box),
         )

@@ -100,7 +100,7 @@ def test_a_sign_alone(solve_apart):
 @pytest.mark.parametrize(
     ("h", "names"),
     [
-        (lambda x: [x[0] - 1, x[0] + 1], r"H\[[01]\], H\[[01]\]"),
+        (lambda x: [x[0] - 1, x[0] + 1], r"h[12], h[12]"),
         (lambda x: [x[0], x[0] - 5], "h2"),
     ],
 )
