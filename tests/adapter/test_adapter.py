@@ -247,7 +247,7 @@ def test_display_and_plot_write_nothing_to_disk(capsys, tmp_path):
     assert "converged" in text
     figure = es.plot()
     assert [len(panel.lines) for panel in figure.axes] == [1, 1, 2, 2]
-    assert figure.axes[3].lines[0].get_ydata()[-1] == es.mean[0]
+    assert figure.axes[3].lines[0].get_label() == f"x1 = {es.mean[0]:.4g}"
     pyplot.close(figure)
     assert not list(tmp_path.iterdir())
 
