@@ -9,7 +9,7 @@ from . import Variable
 VARIABLES = {f"upper{i}": Variable(0.05, 0.45, 0.2) for i in range(4)}
 VARIABLES |= {f"lower{i}": Variable(-0.3, 0.25, -0.1) for i in range(4)}
 VARIABLES |= {"angle": Variable(0, 8, 4)}
-CHECKS, BEST = ["lift", "climb_lift", "moment", "spar", "flap", "trusted"], 0.009
+CHECKS, BEST = ["lift", "climb_lift", "moment", "spar", "flap", "trusted"], 0.008974
 CHORD, ORDERS = np.array([[0.3], [0.8]]), np.arange(8)
 SHAPES = comb(7, ORDERS) * CHORD ** (ORDERS + 0.5) * (1 - CHORD) ** (8 - ORDERS)
 

@@ -9,7 +9,7 @@ from . import Variable
 VARIABLES = {f"top{i}": Variable(2, 60, 35) for i in range(4)}
 VARIABLES |= {f"bottom{i}": Variable(2, 60, 35) for i in range(3)}
 VARIABLES |= {"thickness": Variable(3, 15, 9)}
-CHECKS, BEST = ["root", "middle", "tip", "deflection", "slender"], 270
+CHECKS, BEST = ["root", "middle", "tip", "deflection", "slender"], 271.38
 LENGTH, LOAD, LAME, SHEAR = 300, 4000, 23_000, 26_900  # mm, N, and MPa in plane stress.
 GRID = skfem.MeshQuad.init_tensor(np.linspace(0, 1, 19), np.linspace(0, 1, 5))
 ELEMENT, FORM = skfem.ElementVector(skfem.ElementQuad1()), linear_elasticity(LAME, SHEAR)

@@ -15,7 +15,7 @@ VARIABLES = {f"power{i}": Variable(0, 140, 60) for i in range(4)}
 VARIABLES |= {f"voltage{i}": Variable(0.95, 1.1, 1.03) for i in range(2)}
 VARIABLES |= {f"tap{i}": Variable(-5, 5, 0, whole=True) for i in range(2)}
 VARIABLES |= {"capacitors": Variable(0, 6, 2, whole=True)}
-CHECKS, BEST = ["low", "high", "line", "transformer", "reactive", "import"], 14300
+CHECKS, BEST = ["low", "high", "line", "transformer", "reactive", "import"], 14318.5
 PRICES = np.array([[18, 0.04], [26, 0.12], [40, 0.02], [44, 0.03], [48, 0.02]])
 
 logging.getLogger("pandapower").setLevel(logging.ERROR)

@@ -34,7 +34,7 @@ VARIABLES = {
     name: catalogue(kind, 300 if kind is HEA else 500) for name, (kind, _) in GROUPS.items()
 }
 VARIABLES |= {"middle": Variable(4, 10, 7), "rise": Variable(0.5, 3.5, 1.5)}
-CHECKS, BEST = [*GROUPS, "drift", "floor_sag", "ridge_sag"], 2021
+CHECKS, BEST = [*GROUPS, "drift", "floor_sag", "ridge_sag"], 1982.57
 LOADS = {"DE": 45, "EF": 28, "GH": 9, "HI": 9}
 
 

@@ -13,7 +13,7 @@ VARIABLES = {
     "quench": Variable(0, 3, 1),
     "shift": Variable(450, 750, 520),  # K
 }
-CHECKS, BEST = ["slip", "monoxide", "duty", "creep", "dew", "soot"], 367
+CHECKS, BEST = ["slip", "monoxide", "duty", "creep", "dew", "soot"], 367.19
 SPECIES = {each.name: each for each in ct.Species.list_from_file("gri30.yaml")}
 NAMES = ["H2", "H2O", "CO", "CO2", "CH4", "O2"]
 GAS, SHIFTED = (

@@ -18,7 +18,7 @@ VARIABLES = {
     "width": Variable(0.1, 2, 0.7, log=True),
 }
 SPECS = {"sensitivity": 1.6, "peak": 1.4, "overshoot": 0.25, "noise_gain": 400, "if_soft": 2.0}
-CHECKS, BEST = list(SPECS), 0.0321
+CHECKS, BEST = list(SPECS), 0.03184
 TIMES, FREQUENCIES = np.linspace(0, 8, 401), 1j * np.geomspace(0.1, 2000, 800)
 
 

@@ -12,7 +12,7 @@ from . import Variable
 
 VARIABLES = {f"diameter{i}": Variable(0.015, 0.1, 0.08) for i in range(5)}
 VARIABLES |= {"disc_at": Variable(0.3, 0.7, 0.45), "bore": Variable(0, 0.6, 0.2)}
-CHECKS, BEST = ["stress", "sag", "twist", "resonance"], 8.2
+CHECKS, BEST = ["stress", "sag", "twist", "resonance"], 8.2148
 YOUNG, DENSITY, DISC, SPEED, TORQUE = 2.1e11, 7850, 40, 400, 600
 BASIS = skfem.Basis(skfem.MeshLine(np.linspace(0, 1, 11)), skfem.ElementLineHermite())
 BENDING = skfem.BilinearForm(lambda u, v, w: w.stiffness * u.hess[0, 0] * v.hess[0, 0])

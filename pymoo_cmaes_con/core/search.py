@@ -321,7 +321,10 @@ class Search:
         run, near = self.run, self.ledger.surroundings
         rows = self._embedded(self.ledger.table.oldest_first())
         optima = [replace(each, y=self._told(each)) for each in run.race.optima.found]
-        found = self.warm_start(), rows, optima, self.noise, run.own_end
+        known = self.warm_start()
+        if known is not None and known.steps is not None:
+            known = replace(known, factor=known.steps)
+        found = known, rows, optima, self.noise, run.own_end
         return State(self.restarts, self.stop, *found, near and self._embedded(near))
 
     def restore(self, state: State) -> None:

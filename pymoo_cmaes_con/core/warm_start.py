@@ -20,7 +20,7 @@ class WarmStart:
         has_volume: Whether earlier feasible points have spanned all directions.
         basin: Known values of f that lie more than this many initial steps away belong to other
             basins, so a model of f leaves them out.
-        steps: Like `factor`, for the steps that models are taking in its place. It is only shown.
+        steps: Like `factor`, for the steps that models are taking in its place.
         ruled_out: If above 0, models of values have tested x, and see less gain than this.
     """
 

@@ -20,7 +20,8 @@ def plain_name(cell: str) -> str:
 
 def name_in(cell: str, prefix: str) -> str:
     """Return the name that a cell of the header stands for."""
-    return cell.strip().removeprefix("'").removeprefix(prefix)
+    name = cell.strip().removeprefix("'")
+    return name[len(prefix) :] if name.lower().startswith(prefix) else name
 
 
 def titled(letter: str, count: int, names: list[str] | None) -> list[str]:

@@ -45,7 +45,7 @@ def from_cell(cell: str) -> float | str:
     try:
         return float(cell.replace(",", ".", 1) if "," in cell else cell.strip() or math.nan)
     except ValueError:
-        return cell.removeprefix("'")
+        return cell.strip().removeprefix("'")
 
 
 def _one_line(text: str) -> str:

@@ -107,7 +107,10 @@ class LocalSearch(Wrapper):
         context = self.context
         first = context.x0 is not None and context.patience is None and not context.restart
         walked = self.start.walk.calls > 0 and at.f < math.inf and not context.ledger.n_curved
-        return bool(first and walked and context.settings.surrogate)
+        if not (first and walked and context.settings.surrogate):
+            return False
+        rows = context.evaluations.rows()  # In a batch, x0 may still be out.
+        return bool(((rows.Y == context.x0).all(axis=1) & (rows.F == math.inf)).any())
 
     def _evaluated(self, known: WarmStart) -> Outcome | None:
         """Return the outcome at a known point, if models of values are to begin with it."""

@@ -12,22 +12,24 @@ class Retreat(Phase):
 
     Attributes:
         outside: The nearest point on that way which is known to be infeasible.
+        out: How many of its points are being evaluated. Further ones lie anywhere on the way.
     """
 
     def __init__(self, context: Context, at: Outcome, x0: Array) -> None:
         super().__init__(context)
-        self.at, self.outside, self.calls, self.misses = at, x0, 0, 0
+        self.at, self.outside, self.calls, self.misses, self.out = at, x0, 0, 0, 0
 
     @property
     def wanted(self) -> int:
         return self.context.width
 
     def propose(self) -> Proposal:
-        share = self.context.rng.random() if self.context.width > 1 else tuned.RETREAT_SHARE
+        share = self.context.rng.random() if self.out else tuned.RETREAT_SHARE
+        self.out += 1
         return Proposal(self.outside + share * (self.at.y - self.outside), self)
 
     def learn(self, seen: Outcome) -> None:
-        self.calls += 1
+        self.calls, self.out = self.calls + 1, self.out - (seen.proposal.source is self)
         if seen.f < self.at.f:
             self.at = seen
         elif seen.proposal.source is self:

@@ -125,7 +125,7 @@ class StartSearch(Phase):
         self.has_crashed |= seen.has_failed
         self.pause -= 1
         due = not self.gives_up() and self.pause <= 0 and seen.violated is not None
-        if due and has_values(self.context, seen):
+        if due and not self.hopeful and has_values(self.context, seen):
             self.report = Found(seen)
 
     def note_infeasible(self, seen: Outcome) -> None:
