@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from generated import Case, judge
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from test_waste import run
@@ -124,3 +125,9 @@ def test_slow_margins_are_pointed_out_once(kind, count, monkeypatch, recwarn):
     monkeypatch.setattr(advice, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     run(lambda x: MISLEADING[kind](*design(x)), [0, 1, 1, 1], 50, surrogate=True, seed=1)
     assert sum('surrogate="values"' in str(each.message) for each in recwarn) == count
+
+
+@pytest.mark.parametrize("seed", [399, 611])
+def test_steps_that_are_far_too_long_give_no_false_end(seed):
+    assert Case(seed).strategy == "values"
+    assert not judge(seed)[0]

@@ -128,6 +128,8 @@ WELL_COVERED = 0.1
 # It ends when the models have seen no gain this many times in a row, at about this radius. A gain
 # below this share of f counts as none.
 CALM, TEST_RADIUS, VALUE_TOLERANCE = 2, 1e-4, 1e-12
+# If f changes by this many such gains within that radius, a step is too long for the claim to hold.
+COARSE = 1e10
 # It shrinks by this factor after a point without a value.
 AFTER_A_FLAG = 0.85
 # It reaches at least this many values of a discrete variable to each side.

@@ -163,7 +163,9 @@ class Descent(Phase):
                 rows, widest = self.context.evaluations.rows(), max(self.widest, monitor.widest)
                 feasible = rows.take(rows.F < math.inf)
                 pressed = feasible.F.size and (
-                    self.feasible_set.recent.any() or self.context.box.limits.size
+                    monitor.was_tested  # No sample has had the chance to raise a flag.
+                    or self.feasible_set.recent.any()
+                    or self.context.box.limits.size
                 )
                 inside = feasible.Y[feasible.F.argmax()] if pressed else None
                 self.experiment = self.effects = EffectCheck(

@@ -28,7 +28,7 @@ class ValueRegion:
         leading: The step by which the radius is judged, while it is out. Others vary it.
         failed_at: If the last such step has failed, its length as a share of the radius.
         calm: How often in a row the models have seen no gain, although they had data.
-        is_smooth: Whether those models had neither a kink nor a flag.
+        is_smooth: Whether those models had no kink and no flag, and steps short enough for f.
         depth: How far the next step that only leads inside goes, as a share of the radius.
         boundaries: The models of signs. They measure from `origin`, in initial steps.
     """
@@ -244,7 +244,8 @@ class ValueRegion:
             if forecast.length > 1e-6 and (gain > self.tolerance or not leads):
                 self.calm = 0
                 return ValueStep(planner.point(u), None, forecast)
-        self.is_smooth = not (models.signs or models.have_kinks)
+        coarse = models.outputs.sizes[0] > tuned.COARSE * self.tolerance
+        self.is_smooth = not (models.signs or models.have_kinks or coarse)
         return self._step_inside(planner, models) if leads else None
 
     def _forecast(self, models: LocalModels, u: Array) -> Forecast:
