@@ -1,10 +1,12 @@
 import gc
 import os
+import random
 import signal
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from drivers import STRATEGIES, Solver
 
@@ -12,6 +14,17 @@ from drivers import STRATEGIES, Solver
 def pytest_collection_finish():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
     gc.freeze()  # Otherwise every collection of garbage walks through all the imported libraries.
+
+
+@pytest.fixture(autouse=True)
+def entropy(monkeypatch):
+    """Runs without a seed differ from each other, but are the same whenever a test is run.
+
+    ENTROPY=1 pytest, and so on, tries others.
+    """
+    source = random.Random(int(os.environ.get("ENTROPY", 0)))
+    monkeypatch.setattr(np.random.bit_generator, "randbits", source.getrandbits)
+    np.random.seed(source.getrandbits(32))  # noqa: NPY002
 
 
 @pytest.fixture(params=STRATEGIES)

@@ -67,8 +67,17 @@ def nine_digits(X):
 @FILES
 @pytest.mark.parametrize("inside", [False, True])
 def test_each_script_asks_or_tells_and_ends(strategy, files, kinds, inside):
+    ask_and_tell_in_scripts(strategy, inside, **{k: files[k] for k in kinds})
+
+
+@pytest.mark.parametrize("seed", [9, 58])
+def test_a_test_for_noise_that_begins_again_after_a_resume_has_new_points(files, seed):
+    ask_and_tell_in_scripts("surrogate", False, checkpoint=files["checkpoint"], seed=seed)
+
+
+def ask_and_tell_in_scripts(strategy, inside, **more):
     def script():
-        opts = options(strategy, bounds=[-2, 2], resume=True, **{k: files[k] for k in kinds})
+        opts = options(strategy, bounds=[-2, 2], resume=True, **more)
         return cma.CMA([0, 0], 0.5, opts, constraints=line if inside else None)
 
     at_the_lab, asked, told = [], [], []

@@ -47,13 +47,17 @@ class Detector:
             self.other = self.other or (best if gains else seen.unasked)
             self.idle += not gains or self.next_test == tuned.FIRST_TEST
 
-    def test(self, points: int, repeats: int, discrete: Indices) -> NoiseTest:
-        """Return a test with this many perturbed `points`, and this many exact `repeats`."""
+    def test(self, points: int, repeats: int, discrete: Indices, calls: int) -> NoiseTest:
+        """Return a test with this many perturbed `points`, and this many exact `repeats`.
+
+        The `calls` made so far vary the perturbation, so that no test repeats another's points.
+        """
         assert self.best is not None
         best, other = self.best, self.other or self.best
         # If the other point is vastly higher, the usual step would let large noise pass for slope.
         usual = tuned.HIGHER * abs(best.f) / (abs(other.f - best.f) or math.inf)
         share = max(tuned.PERTURBATION * min(usual or 1, 1), tuned.LEAST_PERTURBATION)
+        share *= 1 + math.sin(calls) / 4
         step = share * (other.y - best.y)
         step[discrete] = 0
         most = self.contradicted or self.doubted or points > tuned.MOST_POINTS

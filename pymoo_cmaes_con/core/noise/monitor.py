@@ -145,7 +145,7 @@ class NoiseMonitor:
             repeats = tuned.REPEATS * (repeat or bool(declared))
             if self._must_vouch() or (last and declared):
                 repeats = next(k for k in itertools.count(1) if is_safe(k, 0, self._target_rate))
-            self.test = detector.test(points, repeats, discrete)
+            self.test = detector.test(points, repeats, discrete, self.ledger.n_points)
             self.has_volume = has_volume
 
     def learn(self, seen: Outcome) -> None:
