@@ -3,7 +3,9 @@
 import pytest
 from generated import Case, judge
 
+ONCE_WRONG = [163, 295, 402, 489, 615, 867]
 
-@pytest.mark.parametrize("seed", range(1, 61))
+
+@pytest.mark.parametrize("seed", [*range(1, 61), *ONCE_WRONG])
 def test_the_result_is_what_it_claims_to_be(seed):
     assert not judge(seed)[0], Case(seed)

@@ -160,16 +160,9 @@ class Descent(Phase):
                 known = self.effects.start or WarmStart(monitor.best_y, monitor.best_f)
                 self._begin(known, None)
             case Check.EFFECTS:
-                rows, widest = self.context.evaluations.rows(), max(self.widest, monitor.widest)
-                feasible = rows.take(rows.F < math.inf)
-                pressed = feasible.F.size and (
-                    monitor.was_tested  # No sample has had the chance to raise a flag.
-                    or self.feasible_set.recent.any()
-                    or self.context.box.limits.size
-                )
-                inside = feasible.Y[feasible.F.argmax()] if pressed else None
+                widest = max(self.widest, monitor.widest)
                 self.experiment = self.effects = EffectCheck(
-                    self.context.box, monitor, widest, inside
+                    self.context.box, monitor, widest, self._inner_point()
                 )
             case Check.PLAIN_SAMPLES:
                 self.sampling.confirm()
@@ -227,6 +220,16 @@ class Descent(Phase):
             )
             facts.may_check_flag = self._flag_steps() is not None
         return facts
+
+    def _inner_point(self) -> Array | None:
+        """Return the highest feasible point, if a constraint may be in the way of the best one."""
+        untried = self.sampling.monitor.was_tested  # No sample has had the chance to raise a flag.
+        if not (untried or self.feasible_set.recent.any() or self.context.box.limits.size):
+            return None
+        # The table has the points of earlier searches, but forgets the oldest.
+        (f, y), rows = self.feasible_set.highest, self.context.evaluations.rows()
+        higher = rows.take((f < rows.F) & (rows.F < math.inf))
+        return higher.Y[higher.F.argmax()] if higher.F.size else y
 
     def _may_hand_over(self) -> bool:
         single = self.sampling.strategy.wanted == 1

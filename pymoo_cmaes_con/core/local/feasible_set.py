@@ -25,12 +25,14 @@ class FeasibleSet:
     Attributes:
         has_volume: Whether feasible points have spanned all directions.
         blocked_at: For each flag, the last point that violated it.
+        highest: The highest value and its point, which is probably well inside.
     """
 
     def __init__(self, box: Box, n_flags: int, has_volume: bool = False) -> None:
         self.box = box
         self.has_volume = has_volume
         self.feasible: list[Array] = []
+        self.highest: tuple[float, Array | None] = -math.inf, None
         self.calls = 0
         self.blocked_at = np.full((n_flags, box.size), math.inf)
         self.blocked_when = np.full(n_flags, -math.inf)
@@ -52,7 +54,9 @@ class FeasibleSet:
             violated = seen.violated
             for flag in (-1,) if violated is None else violated.nonzero()[0].tolist():
                 self.blocked_at[flag], self.blocked_when[flag] = seen.y, self.calls
-        elif not self.has_volume:
+        elif seen.f > self.highest[0]:
+            self.highest = seen.f, seen.y
+        if seen.f < math.inf and not self.has_volume:
             self.feasible.append(seen.y)
             if len(self.feasible) == self.box.size + 5:
                 self.has_volume = spans_a_volume(np.array(self.feasible), self.box)

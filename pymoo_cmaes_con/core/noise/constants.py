@@ -13,6 +13,9 @@ TEST_GROWTH, TEST_PAUSE, NO_VALUE = 1.5, 24, 0.1
 # values without a gain, up to a most. The last test, at a boundary, gets this many more, because
 # it stands between a lucky pass and "converged".
 IDLE_PER_POINT, MOST_POINTS, LAST_POINTS = 80, 8, 4
+# A run that ends on its budget has no such last test. It gets one after this share of the budget,
+# if that is long enough to spare the calls.
+CLOSING, LONG_BUDGET = 0.93, 300
 
 # One test (noise_test.py)
 
@@ -28,6 +31,8 @@ REPEATABLE = 1e-10
 # A surprise is followed up with this many exact repeats, and then with this many perturbed points
 # in all. If those fail or look rough, it takes the last number to be sure.
 REPEATS, PERTURBED, PERTURBED_IF_ROUGH = 4, 5, 10
+# Flags that flicker are taken for rough, and not for noisy, once this many repeats have passed.
+REPEATS_IF_ROUGH = 12
 
 # Rounded values (values.py)
 

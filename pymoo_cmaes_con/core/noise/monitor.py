@@ -36,6 +36,7 @@ class NoiseMonitor:
         lowest: The lowest values at points with many digits. They show whether f is rounded.
         target: The value that the user wants to reach.
         vouched: The last value whose point has passed a long test without showing noise.
+        has_closed: Whether the end of the budget has had its test.
     """
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger) -> None:
@@ -45,7 +46,7 @@ class NoiseMonitor:
         self.test: NoiseTest | None = None
         self.selecting: Retest | None = None
         self.lowest: list[float] = []
-        self.has_volume = self.tested = False
+        self.has_volume = self.tested = self.has_closed = False
         self.target, self.vouched = -math.inf, math.inf
 
     @property
@@ -68,10 +69,12 @@ class NoiseMonitor:
 
     def doubts(self, ended: bool) -> Reasons:
         """Return what noise means for the result of a run that has `ended` by itself, or not."""
-        noise, result = self.estimate, self.measurement.result
+        noise, result, test = self.estimate, self.measurement.result, self.test
+        if test and 0 in test.raised:  # The limits have cut short a test that the point has failed.
+            return {"noisy": test.scatter, "unreliable": test.pass_rate}
         if not (noise.found or self._is_unmeasured()):
             return {}
-        doubts = {"noisy": noise.std or (self.test.scatter if self.test else 0.0)}
+        doubts = {"noisy": noise.std or (test.scatter if test else 0.0)}
         if noise.outliers:
             doubts["outliers"] = noise.outliers
         if noise.flags and not is_safe(noise.passes, noise.violations, self.settings.pass_rate):
@@ -119,6 +122,8 @@ class NoiseMonitor:
     def note(self, seen: Outcome) -> None:
         """Follow an outcome of the search."""
         self.detector.note(seen)
+        if not self.has_closed and self._is_closing():
+            self.has_closed = self.detector.doubted = True
         lowest = self.lowest
         if (
             seen.f < (lowest[-1] if len(lowest) == tuned.LOWEST else math.inf)
@@ -158,6 +163,8 @@ class NoiseMonitor:
             self.estimate = self.measurement.learn(proposal.source, seen.unasked, self.estimate)
         elif isinstance(proposal, Perturbed) and test is not None and proposal.source is test:
             test.learn(proposal.distance, seen.unasked)
+            if self.settings.noise and 0 in test.raised:  # That settles it.
+                test.due = []
             if not (test.due or test.out):
                 self._conclude(test)
 
@@ -209,6 +216,12 @@ class NoiseMonitor:
 
     def _constraints_matter(self) -> bool:
         return bool(self.ledger.violated[: self.ledger.n_ieq or 0].any())
+
+    def _is_closing(self) -> bool:
+        """Whether a long run that has met constraints is about to end on its budget."""
+        horizon = self.settings.horizon
+        late = self.ledger.n_points >= tuned.CLOSING * horizon and horizon >= tuned.LONG_BUDGET
+        return late and self._constraints_matter()
 
     def _must_vouch(self) -> bool:
         """Whether declared noise has not shown, and the best point is about to be the result.

@@ -26,6 +26,7 @@ class NoiseTest:
         smooth: The most by which a smooth f could change over one perturbation.
         visible: Whether a perturbation would change an f that is not rounded.
         due: The distances, in perturbations, that are still to be tried.
+        planned: How many exact repeats have been planned in all.
         raised: The distances at which an inequality has been violated.
         seen: The distance and the outcome of each point that has been tried.
     """
@@ -39,12 +40,18 @@ class NoiseTest:
         self.visible = change > 1e-13 * abs(best.f) and bool((best.y + step != best.y).any())
         self.raised: list[int] = []
         self.seen: list[tuple[int, Outcome]] = []
-        self.out = 0
+        self.out, self.planned = 0, due.count(0)
 
     @property
     def repeats(self) -> list[Outcome]:
         """The outcomes at the very point."""
         return [seen for distance, seen in self.seen if not distance]
+
+    @property
+    def pass_rate(self) -> float:
+        """The share of the repeats that have met the constraints."""
+        failed, passed = self.raised.count(0), len(self._repeated_values())
+        return passed / (passed + failed) if failed else 1.0
 
     @property
     def jumps(self) -> bool:
@@ -77,14 +84,14 @@ class NoiseTest:
         self.seen.append((distance, seen))
         if seen.fails_an_inequality:
             self.raised.append(distance)
-        if self.due or self.out:
+        if self.raised or self.jumps:
+            self._repeat(tuned.REPEATS)
+        if self.due or self.out or not self.planned or np.ptp(self._repeated_values() or [0]):
             return
-        tried = [distance for distance, _ in self.seen]
-        if 0 not in tried and (self.raised or self.jumps):
-            self.due = [0] * tuned.REPEATS
-        elif 0 in tried and not np.ptp(self._repeated_values() or [0]):
-            most = tuned.PERTURBED_IF_ROUGH if self.raised or self._is_rough() else tuned.PERTURBED
-            self.due = list(range(max(tried) + 1, most + 1))
+        most = tuned.PERTURBED_IF_ROUGH if self.raised or self._is_rough() else tuned.PERTURBED
+        self.due = list(range(max(distance for distance, _ in self.seen) + 1, most + 1))
+        if self._flags_flicker() and 0 not in self.raised:  # A few repeats may pass by luck.
+            self._repeat(tuned.REPEATS_IF_ROUGH)
 
     def findings(self, earlier: Noise, has_volume: bool) -> Noise:
         """Return the revised estimate. Without a volume, flags flicker by rounding alone."""
@@ -105,6 +112,10 @@ class NoiseTest:
         # A value that has not come again was an outlier, or f has changed. Either needs measuring.
         found = flags or rough or std > 0 or self.scatter > 0
         return replace(earlier, found=found, std=std, rough=rough, flags=flags, rounded=rounded)
+
+    def _repeat(self, count: int) -> None:
+        """Plan exact repeats, up to this many in all."""
+        self.due[:0], self.planned = [0] * (count - self.planned), max(count, self.planned)
 
     def _flags_flicker(self) -> bool:
         """Whether a point has passed between two that failed, which no smooth boundary allows."""
