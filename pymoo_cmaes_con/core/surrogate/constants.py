@@ -61,6 +61,8 @@ LEAST_NOISE = 1e-6
 # The weights of the gain and of the bounds, against the chance of being feasible.
 GREED = 3.0
 BARRIER = 0.15
+# The factors on those two if the models are in full doubt.
+GREED_IN_DOUBT, BARRIER_IN_DOUBT = 0.5, 4
 # A violation that is more likely than this many standard deviations teaches little.
 MAX_SCORE = 0.5
 PENALTY = 20.0
@@ -73,6 +75,16 @@ DRAW, SCATTER = 0.5, 0.7
 SPARED = 4.0
 # Newton's method ends after this many steps, or when it expects to lower the cost by half of this.
 NEWTON_STEPS, NEAR_ENOUGH = 25, 0.1
+
+# Long steps in flat variables (long_steps.py, trust_region.py)
+
+# The search creeps if its plan gains less than a step of this length straight downhill would. In
+# full doubt, this share of its steps are then long ones.
+CREEPING, LONG_SHARE = 0.1, 0.7
+# A variable is flat below this share of the steepest slope, and gets this many long steps.
+FLAT, LONG_STEPS = 0.2, 5
+# Each goes between these shares of the way to a bound, and up to this far uphill in the others.
+LONG_SHARES, INWARDS = (0.12, 0.45), 0.2
 
 # Testing the multipliers at an end (multipliers.py)
 
@@ -90,6 +102,9 @@ MULTIPLIER_DRAWS, MULTIPLIER_SPREAD = 20, 3.0
 FAILURES, UNEXPECTED = 3, -2
 # The models are proven by this many changes of f in a row that they predict to within this share.
 ACCURATE, CLOSE = 3, 0.3
+# The doubt tends to 0 if gains are predicted to within 10 to the first power, and to 1 from the
+# second on. It moves at this rate.
+MISSES, DOUBT_RATE = (-3, -1), 0.3
 # A step along a doubtful way is as long as a step downhill that gains this many tolerances: far for
 # the boundaries' offsets, and near for their curvature.
 TRIAL_GAIN = 1e3

@@ -35,7 +35,8 @@ class Planner:
     """Minimises −greed·ln(gain) − ln P(feasible) + barriers, within about `radius`.
 
     The logarithms make the cost the same at every scale, and keep steps away from a boundary by
-    as much as is unknown about it.
+    as much as is unknown about it. The greater the `doubt` in the models, from 0 to 1, the further
+    the steps keep from boundaries and bounds, as in an interior-point method.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Planner:
         rng: Generator,
         flat: tuple[Array, Array] | None = None,
         width: int = 1,
+        doubt: float = 0.0,
     ) -> None:
         # The planes of the box, as normals of length 1 and their distances.
         self.normals, self.distances = flat or (np.zeros((0, objective[0].size)), np.zeros(0))
@@ -62,6 +64,8 @@ class Planner:
         # For single points, that saves a few calls on easy problems and fails on curved ridges.
         self.boldness = width**0.3
         self.greed, self.caution = tuned.GREED * self.boldness, tuned.CAUTION / self.boldness
+        self.greed *= tuned.GREED_IN_DOUBT**doubt
+        self.barrier = tuned.BARRIER * tuned.BARRIER_IN_DOUBT**doubt
         self.max_score = tuned.MAX_SCORE / self.boldness**2
         self.rng = rng
         self.terms = basis(self.g.size)
@@ -72,10 +76,10 @@ class Planner:
         self.curvature_priors = np.array([boundary.curvature_prior for boundary in boundaries])
         # Partly a draw from each belief, so that doubtful directions get tried.
         draws = (rng.standard_normal((k, 1, size)) @ self.R)[:, 0]
-        doubt = draws * tuned.DRAW * self.boldness / math.sqrt(self.g.size)
+        drawn = draws * tuned.DRAW * self.boldness / math.sqrt(self.g.size)
         self.bias = rng.uniform(-1, 1, k) if width > 1 else np.zeros(k)
         self.means = np.array([boundary.w for boundary in boundaries]).reshape(k, size)
-        self.W = self.means + doubt
+        self.W = self.means + drawn
         self.stacked = np.concatenate([self.W, self.R.reshape(-1, size)])
 
     def keep_clear(self, margins: Array) -> None:
@@ -162,7 +166,7 @@ class Planner:
         z = (both[:k] + self.caution * np.sqrt(error)) / total + self.bias[:, None]
         costs = (
             self.greed * (squares / (2 * self.radius**2) - np.log(self._gains(X)))
-            - tuned.BARRIER * np.log(slack).sum(axis=1)
+            - self.barrier * np.log(slack).sum(axis=1)
             + (tuned.PENALTY * np.maximum(z - self.max_score, 0) ** 2 - log_ndtr(-z)).sum(axis=0)
         )
         return np.where(np.isnan(costs), np.inf, costs)
@@ -175,13 +179,13 @@ class Planner:
         normals, distances = self.barriers
         slack = distances - normals @ x
         pushes = normals * ((slack < 10 * self.radius) / slack)[:, None]
-        slope += self.greed * (x / self.radius**2 + loss) + tuned.BARRIER * pushes.sum(axis=0)
+        slope += self.greed * (x / self.radius**2 + loss) + self.barrier * pushes.sum(axis=0)
         sizes, axes, failed = lapack.dsyev(curvature + 2 * self.greed / gain * self.H)
         if failed:
             raise ArithmeticError("The curvature is not finite.")
         convex = (axes * np.sqrt(np.maximum(sizes, 0) + self.greed / self.radius**2)).T
         stacked = np.concatenate(
-            [rows, math.sqrt(tuned.BARRIER) * pushes, math.sqrt(self.greed) * loss[None], convex]
+            [rows, math.sqrt(self.barrier) * pushes, math.sqrt(self.greed) * loss[None], convex]
         )
         return slope, inverse_factor(stacked)
 

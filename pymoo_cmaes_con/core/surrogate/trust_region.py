@@ -13,6 +13,7 @@ from ..values import Array, Bits
 from . import constants as tuned
 from .boundaries import Boundaries
 from .lattice_steps import LatticeSteps
+from .long_steps import LongSteps
 from .multipliers import doubtful_way
 from .objective_model import ObjectiveModel
 from .planner import Plan, Planner
@@ -35,7 +36,12 @@ class Step(Proposal):
 
 
 class TrustRegion:
-    """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius."""
+    """Holds the models, which measure from `origin` in multiples of `unit`, and a trust radius.
+
+    Attributes:
+        doubt: How badly the last values of f were predicted, from 0 to 1. Where f is far from
+            quadratic, the boundaries probably are too.
+    """
 
     def __init__(
         self,
@@ -67,6 +73,7 @@ class TrustRegion:
         self.accurate = 0
         self.unproven = 0.0
         self.slope = self.steepest = 0.0
+        self.doubt, self.long_steps = 0.0, LongSteps(x.size)
 
     @property
     def proven(self) -> bool:
@@ -100,8 +107,13 @@ class TrustRegion:
         if at.size:
             gaps[at] = self.lattice.gaps(self.x[at]) / self.unit[at]
             self.radius = max(self.radius, tuned.LATTICE_RADIUS * float(np.median(gaps[at])))
+        if self._creeps(model[0]) and rng.random() < tuned.LONG_SHARE * self.doubt:
+            step = self.long_steps.next(model[0], room, rng)
+            if step is not None and (y := self._point(step)) is not None:
+                return Step(y, plan=Plan(step, 0.0, np.zeros(0)))
         boundaries = self.boundaries.models
-        planner = Planner(model, boundaries, room, self.radius, rng, flat, self.width)
+        doubt = self.doubt if boundaries else 0.0
+        planner = Planner(model, boundaries, room, self.radius, rng, flat, self.width, doubt)
         planner.spare_all_but_one(self.boundaries.shared)
         plan = planner.plan(self.plan)
         if plan is not None and at.size:
@@ -111,7 +123,7 @@ class TrustRegion:
             plan = planner.with_step(plan, steps.best(plan.step, reach, planner.ranks, rng))
         self.settled = self.objective.determined and (self.plan or plan) is not None
         if plan is not None and np.isfinite(plan.factor).all():
-            self.plan, plan.base = plan, f
+            self.plan, plan.base, plan.gain = plan, f, self.objective.gain_in_f(plan.gain)
             useful = plan.gain > tolerance or not self.objective.determined
             if useful and (y := self._point(plan.step)) is not None:
                 return Step(y, plan=plan)
@@ -120,6 +132,13 @@ class TrustRegion:
         axes = np.eye(self.x.size)
         exact = np.vstack([-axes, axes, flat[0]]), np.r_[-room[0], room[1], flat[1]]
         return self._try_a_doubtful_way(model[0], exact, tolerance, rng)
+
+    def _creeps(self, slope: Array) -> bool:
+        """Whether boundaries have left the last plan no more gain than a tiny step downhill."""
+        if not (self.plan and self.objective.determined and self.boundaries.models):
+            return False
+        downhill = tuned.CREEPING * float(np.linalg.norm(slope))
+        return self.plan.gain < self.objective.gain_in_f(downhill)
 
     def _try_a_doubtful_way(
         self, slope: Array, exact: tuple[Array, Array], tolerance: float, rng: Generator
@@ -205,6 +224,8 @@ class TrustRegion:
         """Compare the real `gain` with the predicted one, and adapt the radius."""
         ratio, length = gain / plan.gain, float(np.linalg.norm(plan.step))
         self._note_accuracy(ratio)
+        miss = float(np.interp(np.log10(abs(ratio - 1) + 1e-300), tuned.MISSES, (0, 1)))
+        self.doubt += tuned.DOUBT_RATE * (miss - self.doubt)
         # Near a smooth minimum, gains are hard to predict but f levels off. At a kink it does not.
         self.slope = (self.slope + abs(gain) / length) / 2
         self.steepest = max(self.steepest, self.slope)

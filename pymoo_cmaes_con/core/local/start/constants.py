@@ -40,10 +40,17 @@ MODELLED_SHARE, MODELS_FROM, MODELS_UNTIL = 0.7, 0.5, 30
 MODEL_UNIT, MOST_MODELS = 3, 20
 # The cost of a squared unit of distance, and what is added to it while there are few points.
 TETHER, EARLY_TETHER = 0.1, 2
+# Their scores count once for each point per variable, up to this many times. Else the best chance
+# lies where they know least, far away.
+SHARPNESS = 4
+# The weight of a barrier that keeps the points out of the corners of the box.
+BARRIER = 0.3
 # The search on them: the points per round, and the spread of each round.
-CANDIDATES, SPREADS = 100, (2, 1, 0.5)
+CANDIDATES, SPREADS = 100, (1.5, 0.7, 0.3, 0.15)
 
 # The way back to x0 (retreat.py)
 
-# Each point keeps this share of the distance. It ends after this many misses, or calls.
-RETREAT_SHARE, RETREAT_MISSES, RETREAT_CALLS = 0.4, 2, 6
+# All variables together go this share of the way at a time, this many times at most.
+RETREAT_SHARE, RETREAT_CALLS = 0.6, 6
+# This many at most go alone, each only if that takes it this many initial steps.
+RETREAT_VARIABLES, LEAST_RETREAT = 12, 0.7

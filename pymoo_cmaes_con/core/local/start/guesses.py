@@ -26,7 +26,9 @@ def likeliest(context: Context, y: Array) -> Array | None:
     box, rng, unit = context.box, context.rng, tuned.MODEL_UNIT * context.box.step
     rows = context.evaluations.rows()
     rows = rows.take(np.argsort((((rows.Y - y) / unit) ** 2).sum(axis=1))[: 10 * (y.size + 1)])
-    tether = tuned.TETHER + tuned.EARLY_TETHER * ((y.size + 2) / max(rows.F.size, 1)) ** 2
+    data = max(rows.F.size, 1) / (y.size + 2)
+    tether = tuned.TETHER + tuned.EARLY_TETHER / data**2
+    sharpness = min(max(data, 1), tuned.SHARPNESS)
     try:
         with np.errstate(all="ignore"):
             models = _models(rows._replace(Y=(rows.Y - y) / unit))
@@ -35,8 +37,10 @@ def likeliest(context: Context, y: Array) -> Array | None:
             for spread in tuned.SPREADS:
                 steps = spread * rng.random((tuned.CANDIDATES, 1)) * rng.standard_normal(shape)
                 U = np.clip(best[rng.integers(len(best), size=len(steps))] + steps, lower, upper)
-                chances = sum(log_ndtr(-model.scores(U)) for model in models)
+                chances = sum(log_ndtr(-sharpness * model.scores(U)) for model in models)
                 chances -= tether * (U * U).sum(axis=1)
+                slack = np.minimum([U - lower, upper - U], tuned.MODEL_UNIT)
+                chances += tuned.BARRIER * np.log(slack + 0.05).sum(axis=(0, 2))
                 best = U[np.argsort(-chances)[:10]]
     except (ArithmeticError, np.linalg.LinAlgError):
         return None

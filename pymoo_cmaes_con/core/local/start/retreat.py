@@ -1,5 +1,9 @@
 """From the first feasible point back towards x0, which may be nearly feasible and nearly best."""
 
+import math
+
+import numpy as np
+
 from ...phase import Context, Phase
 from ...trial import Outcome, Proposal
 from ...values import Array
@@ -8,32 +12,54 @@ from . import constants as tuned
 
 
 class Retreat(Phase):
-    """Bisects the way to x0 for as long as f falls, and has then `Found` the best point.
+    """Undoes as much of the walk from x0 as f and the constraints allow, and has then `Found` that.
+
+    All variables go back together for as long as that works, and then each alone. The walk moves
+    many variables that need not move, and may leave them where f is too flat to lead them back.
 
     Attributes:
-        outside: The nearest point on that way which is known to be infeasible.
-        out: How many of its points are being evaluated. Further ones lie anywhere on the way.
+        at: The best point so far.
+        due: The moves that are left: which variables go back, and by what share of the way.
+        out: The moves whose points are being evaluated.
     """
 
     def __init__(self, context: Context, at: Outcome, x0: Array) -> None:
         super().__init__(context)
-        self.at, self.outside, self.calls, self.misses, self.out = at, x0, 0, 0, 0
+        self.at, self.x0, self.calls = at, x0, 0
+        alone = [(axis, 1.0) for axis in np.eye(x0.size)[np.argsort(-self._distances())]]
+        self.due = [(np.ones(x0.size), tuned.RETREAT_SHARE), *alone[: tuned.RETREAT_VARIABLES]]
+        self.out: dict[Proposal, tuple[Array, float]] = {}
 
     @property
     def wanted(self) -> int:
         return self.context.width
 
     def propose(self) -> Proposal:
-        share = self.context.rng.random() if self.out else tuned.RETREAT_SHARE
-        self.out += 1
-        return Proposal(self.outside + share * (self.at.y - self.outside), self)
+        # Workers to spare get points anywhere on the way.
+        move = self.due.pop(0) if self.due else (np.ones(self.x0.size), self.context.rng.random())
+        y = self.at.y + move[0] * move[1] * (self.x0 - self.at.y)
+        self.out[proposal := Proposal(self.context.box.clip(y), self)] = move
+        return proposal
 
     def learn(self, seen: Outcome) -> None:
-        self.calls, self.out = self.calls + 1, self.out - (seen.proposal.source is self)
-        if seen.f < self.at.f:
-            self.at = seen
-        elif seen.proposal.source is self:
-            self.outside = seen.y
-            self.misses += 1 if seen.violated is not None else tuned.RETREAT_MISSES
-        if self.misses >= tuned.RETREAT_MISSES or self.calls >= tuned.RETREAT_CALLS:
+        self.calls += 1
+        gains = seen.f <= self.at.f
+        self.at = seen if gains else self.at
+        if seen.proposal in self.out:
+            variables, share = self.out.pop(seen.proposal)
+            if gains and share == tuned.RETREAT_SHARE and self.calls < tuned.RETREAT_CALLS:
+                self.due.insert(0, (variables, share))
+            elif seen.f == math.inf and (share == 1 or self.calls == 1):
+                self.due.append((variables, share / 2))
+        distances = self._distances()
+        self.due = [
+            (variables, share)
+            for variables, share in self.due
+            if variables.all() or share * variables @ distances > tuned.LEAST_RETREAT
+        ]
+        if not self.due:
             self.report = Found(self.at)
+
+    def _distances(self) -> Array:
+        """Return how far each variable is from x0, in initial steps."""
+        return np.abs(self.at.y - self.x0) / self.context.box.step
