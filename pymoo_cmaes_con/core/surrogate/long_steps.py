@@ -22,10 +22,15 @@ class LongSteps:
     def __init__(self, n: int) -> None:
         self.tries = np.zeros(n)
 
-    def next(self, slope: Array, room: tuple[Array, Array], rng: Generator) -> Array | None:
-        """Return a step, unless all flat variables have had theirs. `room` leads to the bounds."""
-        lower, upper = room
-        effects = np.abs(slope) / np.abs(slope).max()
+    def next(
+        self, model: tuple[Array, Array], room: tuple[Array, Array], rng: Generator
+    ) -> Array | None:
+        """Return a step, unless all flat variables have had theirs.
+
+        `model` is the slope and the curvature of f, and `room` has the steps to the bounds.
+        """
+        (slope, curvature), (lower, upper) = model, room
+        effects = (np.abs(slope) + np.maximum(curvature.diagonal(), 0)) / np.abs(slope).max()
         due = (effects < tuned.FLAT) & (self.tries < tuned.LONG_STEPS) & np.isfinite(upper - lower)
         if not due.any():
             return None

@@ -108,7 +108,7 @@ class TrustRegion:
             gaps[at] = self.lattice.gaps(self.x[at]) / self.unit[at]
             self.radius = max(self.radius, tuned.LATTICE_RADIUS * float(np.median(gaps[at])))
         if self._creeps(model[0]) and rng.random() < tuned.LONG_SHARE * self.doubt:
-            step = self.long_steps.next(model[0], room, rng)
+            step = self.long_steps.next(model, room, rng)
             if step is not None and (y := self._point(step)) is not None:
                 return Step(y, plan=Plan(step, 0.0, np.zeros(0)))
         boundaries = self.boundaries.models
