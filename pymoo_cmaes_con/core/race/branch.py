@@ -56,6 +56,7 @@ class Branch(Entrant):
         is_plain: Whether it holds and rounds nothing, so that its points need no translation.
         recent: Its last values, `window` of them at most.
         unchanged: The answers since its best point last had other discrete values.
+        has_waited: Whether a `Replay` has been made for it.
     """
 
     def __init__(
@@ -78,7 +79,7 @@ class Branch(Entrant):
         self.recent: list[float] = []
         self.window = max(effort.memory * (free.size + 4), 2 * self._population)
         self.calls = self.unchanged = 0
-        self.flagged_at = -math.inf
+        self.flagged_at, self.has_waited = -math.inf, False
         # A search for a feasible point falls back on x0, unless it is to stay near y.
         x0 = (
             context.x0 if effort.patience is None or (context.x0 is None and context.restart) else y

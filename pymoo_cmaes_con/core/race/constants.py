@@ -10,6 +10,8 @@ ROUGHLY, ROUGHLY_ON_A_SURFACE = 0.01, 1e-9
 ROUGHLY_WITH_VALUES, ROUGHLY_AT_A_FLAG = 1e-5, 0.2
 # At this share, a leader that moves few variables makes way for one that moves all real ones.
 VERY_ROUGHLY = 0.03
+# At this share, a leader that rounds variables makes way for one that holds them.
+NEARLY = 1e-5
 # At this share, a leader is as good as polished.
 POLISHED = 1e-7
 # The share of a budget that is kept for polishing the leader, and the share up to which a polish
@@ -52,7 +54,7 @@ HASTY, ON_A_SURFACE = 1, 1000
 # Known values of f from more than this many initial steps away belong to other basins.
 BASIN = 2
 
-# Discrete neighbours (neighbours.py, prediction.py)
+# Discrete neighbours (neighbours.py, replay.py)
 
 # Of the neighbours that differ in two variables, this many per variable are tried if each takes a
 # search, and this many in all if each takes one call.
@@ -64,6 +66,8 @@ MANY_INTEGERS, TOO_MANY_INTEGERS = 4, 30
 PREDICTED = 4
 # A neighbour whose value differs by less than this share from the leader's is not tried again.
 TIE = 1e-9
+# One that ties exactly is given this many of the leader's nearest violations of each flag.
+REPLAYED = 2
 # This many results of neighbours are remembered.
 REMEMBERED = 500
 # The first steps of a neighbour, as a share of the initial ones and of how far others had to go.

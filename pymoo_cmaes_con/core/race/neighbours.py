@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ledger.table import key_of
+from ..ledger.table import Rows, key_of
 from ..phase import Context
 from ..space.lattice import Lattice
 from ..values import Array, Indices
@@ -14,6 +14,7 @@ from . import constants as tuned
 from .branch import Branch, Effort
 from .entrant import Account
 from .prediction import predicted_move
+from .replay import Replay, telling_rows
 
 
 class Tier(NamedTuple):
@@ -56,6 +57,9 @@ class Neighbours:
         moves: The moves of this tier that are still due.
         predictions: How many predicted ones are.
         gaps: By how much the last neighbours lost.
+        telling: The leader's calls and its value when the last neighbour was opened, and the rows
+            by which to tell whether a neighbour differs from it.
+        twins: The choices that have shown no difference.
     """
 
     moves: list[Indices]
@@ -67,6 +71,8 @@ class Neighbours:
         self.results: dict[str, tuple[float, Array]] = {}
         self.steps = tuned.NEIGHBOUR_STEP * context.box.step
         self.gaps: list[float] = []
+        self.telling: tuple[int, float, Rows | None] = -1, math.nan, None
+        self.twins: set[str] = set()
         self._list_moves(None)
 
     def follow(self, leader: Branch) -> None:
@@ -85,7 +91,8 @@ class Neighbours:
         if branch.f <= self.results.get(self._key(y), (math.inf,))[0]:
             self.results[self._key(y)] = branch.f, y
         if self.real.size and len(self.results) > tuned.REMEMBERED:
-            del self.results[next(iter(self.results))]
+            del self.results[oldest := next(iter(self.results))]
+            self.twins.discard(oldest)
         if best.f < branch.f < math.inf and branch.account is None:
             self.gaps = [*self.gaps, branch.f - best.f][-10:]
             way = np.maximum(
@@ -93,9 +100,29 @@ class Neighbours:
             )
             self.steps = np.sqrt(0.7 * self.steps**2 + 0.3 * way**2)
 
+    def replay_for(self, branch: Branch) -> Replay | None:
+        """Return what is to take a neighbour's place, if it ties exactly with the leader."""
+        _, f, rows = self.telling
+        ties = branch.f == f == self.best.f and branch.account is None
+        if not ties or rows is None or branch is self.best or branch.has_waited:
+            return None
+        branch.has_waited = True
+        return Replay(branch, self.best, rows, self.real)
+
+    def after_replay(self, replay: Replay) -> Branch | None:
+        """Return the neighbour if it is to go on."""
+        branch = replay.neighbour
+        if replay.differs or branch.f < self.best.f:
+            return branch
+        self.twins.add(self._key(branch.y))
+        self.results[self._key(branch.y)] = branch.f, branch.y
+        return None
+
     def next_branch(self, leader_known: bool) -> Branch | None:
         """Return the next neighbour that is due. `leader_known` stands for its having ended."""
         box, lattice, indices = self.context.box, self.lattice, self.lattice.indices
+        if self.real.size and self.telling[:2] != (self.best.calls, self.best.f):
+            self.telling = self.best.calls, self.best.f, telling_rows(self.best)
         while self.moves or self.predictions or self._next_tier(leader_known):
             if self.predictions:
                 branch = self.predicted_branch()
@@ -112,7 +139,8 @@ class Neighbours:
                 or (tried and (not tier.again or self._ties(tried[0])))
             ):
                 continue
-            y[self.real] = (tried[1] if tried else y)[self.real]
+            if tried and self._key(y) not in self.twins:
+                y[self.real] = tried[1][self.real]
             if tier.again:
                 steps = np.maximum(steps, tuned.NEIGHBOUR_STEP * box.step)
                 steps[indices] = np.maximum(

@@ -20,6 +20,7 @@ from .branch import Branch, Effort
 from .entrant import Entrant
 from .kinds import Anywhere
 from .optima import Optimum
+from .replay import Replay
 from .schedule import Standing, leader_is_due
 from .screening import Screening
 from .starts import Starts
@@ -220,6 +221,14 @@ class Race:
 
     def _judge(self, entrant: Entrant) -> None:
         """Retire a challenger that is finished, and enter the search that follows from it."""
+        neighbours = self.starts.neighbours
+        if (
+            isinstance(entrant, Branch)
+            and neighbours
+            and (replay := neighbours.replay_for(entrant))
+        ):
+            self.challengers[self.challengers.index(entrant)] = replay
+            return
         known_basin = isinstance(entrant, Branch) and self._is_in_a_known_basin(entrant)
         if entrant.is_finished(self.leader.f) or known_basin:
             self.challengers.remove(entrant)
@@ -227,6 +236,8 @@ class Race:
                 self._enter(follower)
 
     def _retire(self, entrant: Entrant) -> Branch | None:
+        if isinstance(entrant, Replay) and self.starts.neighbours:
+            return self.starts.neighbours.after_replay(entrant)
         if isinstance(entrant, Screening) and isinstance(entrant.account, Anywhere):
             known = [self.leader.optimum, *self.optima.found]
             return entrant.account.after(entrant, self.starts, known)

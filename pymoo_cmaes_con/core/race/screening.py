@@ -18,7 +18,12 @@ class Screening(Entrant):
     """
 
     def __init__(
-        self, context: Context, account: Account, leader: Optimum, free: Indices, due: list[Array]
+        self,
+        context: Context,
+        account: Account | None,
+        leader: Optimum,
+        free: Indices,
+        due: list[Array],
     ) -> None:
         super().__init__(context, account)
         self.leader, self.free, self.due = leader, free, due

@@ -60,14 +60,19 @@ class Starts(Territory):
             return follower
         return None
 
-    def continuous(self, y: Array, f: float, factor: Array | None = None) -> Branch:
-        """Return a search that moves all real variables from a feasible point."""
+    def continuous(
+        self, y: Array, f: float, factor: Array | None = None, widest: float = 0.0
+    ) -> Branch:
+        """Return a search that moves all real variables from a feasible point.
+
+        `factor` and `widest` are those of a `WarmStart`.
+        """
         context, steps = self.context, self.context.box.step
         if self.neighbours:
             steps = self.neighbours.steps
         elif context.restart:
             steps = np.minimum(steps, tuned.FOLLOWING_STEP * ranges(context.box))
-        begin = WarmStart(y, f, factor=factor, basin=tuned.BASIN)
+        begin = WarmStart(y, f, factor=factor, widest=widest, basin=tuned.BASIN)
         return Branch(context, self.lattice, y, self.real, steps, begin)
 
     def successor(self, leader: Branch, gain: float) -> Branch:
@@ -87,8 +92,9 @@ class Starts(Territory):
             begin = leader.warm_start()
             leader = Branch(leader.context, self.lattice, leader.y, self.movable, box.step, begin)
         elif not leader.is_continuous and self._has_done_its_part(leader, gain):
-            known = leader.warm_start() if leader.rounds.size and not leader.has_ended else None
-            leader = self.continuous(leader.y, leader.f, None if known is None else known.factor)
+            known = leader.warm_start() or WarmStart(leader.y, leader.f)
+            factor = known.factor if leader.rounds.size and not leader.has_ended else None
+            leader = self.continuous(leader.y, leader.f, factor, known.widest)
         leader.x = x
         if self.lattice.indices.size and leader.is_continuous:
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)
@@ -102,4 +108,6 @@ class Starts(Territory):
         # A neighbour that lets other integers follow has done its part by leading.
         neighbour = self.neighbours is not None and leader.account is None
         options_wait = roughly_known and bool(self.lattice.unordered.size)
-        return leader.has_ended or leader.has_settled or neighbour or options_wait
+        # An integer without effect never settles.
+        settled = leader.has_settled or leader.potential <= tuned.NEARLY * gain
+        return leader.has_ended or settled or neighbour or options_wait
