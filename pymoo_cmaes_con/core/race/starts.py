@@ -89,12 +89,12 @@ class Starts(Territory):
             leader = self.continuous(lattice.round(leader.y), leader.f)
         elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
             # Options without an order move only until a feasible point is found.
-            begin = leader.warm_start()
+            begin = leader.warm_start() or WarmStart(leader.y, leader.f)
             leader = Branch(leader.context, self.lattice, leader.y, self.movable, box.step, begin)
         elif not leader.is_continuous and self._has_done_its_part(leader, gain):
-            known = leader.warm_start() or WarmStart(leader.y, leader.f)
-            factor = known.factor if leader.rounds.size and not leader.has_ended else None
-            leader = self.continuous(leader.y, leader.f, factor, known.widest)
+            known = leader.warm_start() if leader.rounds.size and not leader.has_ended else None
+            # It may begin at the optimum, where it would see no scale for its tolerances.
+            leader = self.continuous(leader.y, leader.f, known.factor if known else None, gain)
         leader.x = x
         if self.lattice.indices.size and leader.is_continuous:
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)

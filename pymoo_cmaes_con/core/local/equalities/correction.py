@@ -53,6 +53,8 @@ class Correction:
                 self.inverse = self.inverse + np.outer(step - change, dual @ self.inverse) / (
                     dual @ change
                 )
+            # Progress is judged by one measure, however much the inverse has changed.
+            self.error = chart.length(self.inverse @ (self.earlier[1] - self.level))
         step = self.inverse @ (h - self.level)
         error, self.earlier = chart.length(step), (y, h)
         self.setbacks += (error > 0.6 * self.error) + (error > 2 * self.error)

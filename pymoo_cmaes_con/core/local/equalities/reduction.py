@@ -63,6 +63,7 @@ class Reduction(Wrapper):
             box=chart.box,
             x0=self._reduce(at.y),
             evaluations=context.evaluations.on_surface(chart.independent, self.edges.level, error),
+            lattice=context.lattice.among(chart.independent),
             patience=context.patience or tuned.SURFACE_PATIENCE,
         )
         if at.f < math.inf:
