@@ -119,8 +119,8 @@ def test_variables_that_need_not_move_to_reach_a_start_go_back_to_x0(seed):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_variable_on_a_plateau_is_tried_far_away_while_the_search_creeps(seed):
     def simulate(x):
-        f = 3 + np.sin(x[0]) - x[0] - x[1] + np.abs(x[2:4]).sum() - 3 * (x[4] > 2) * x[4]
+        f = 3 + np.sin(x[0]) - x[0] - x[1] + np.abs(x[2:4]).sum() - 3 * max(x[4], 0) ** 3
         return f, [np.abs(x[:4]).max() - 1, x[0] * x[1] + x[2] - 0.5]
 
-    es, _ = run(simulate, [0, 0, 0, 0, -1], 120, bounds=[-9, 9], surrogate=True, seed=seed)
+    es, _ = run(simulate, [0, 0, 0, 0, -2], 120, bounds=[-9, 9], surrogate=True, seed=seed)
     assert es.result.xbest[4] > 2

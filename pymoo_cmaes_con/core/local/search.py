@@ -103,11 +103,11 @@ class LocalSearch(Wrapper):
         self.stop = self.inner.stop
 
     def _should_retreat(self, at: Outcome) -> bool:
-        """Whether the first walk from x0 has just succeeded, and calls are dear."""
+        """Whether the first walk from x0 has just succeeded."""
         context = self.context
         first = context.x0 is not None and context.patience is None and not context.restart
         walked = self.start.walk.calls > 0 and at.f < math.inf and not context.ledger.n_curved
-        if not (first and walked and context.settings.surrogate):
+        if not (first and walked) or context.settings.published:
             return False
         rows = context.evaluations.rows()  # In a batch, x0 may still be out.
         return bool(((rows.Y == context.x0).all(axis=1) & (rows.F == math.inf)).any())

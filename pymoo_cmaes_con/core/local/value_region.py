@@ -64,8 +64,7 @@ class ValueRegion:
     @property
     def has_settled(self) -> bool:
         """Whether smooth models, on good data, see no gain from a centre that is the best point."""
-        real = not self.context.lattice.indices.size
-        return self.calm >= tuned.CALM and self.is_smooth and real and self._is_at_the_best()
+        return self.calm >= tuned.CALM and self.is_smooth and self._is_at_the_best()
 
     def is_flagged(self, seen: Outcome) -> bool:
         """Whether a point has failed, or has violated a constraint that has no value there."""

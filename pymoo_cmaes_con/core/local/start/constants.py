@@ -50,7 +50,7 @@ CANDIDATES, SPREADS = 100, (1.5, 0.7, 0.3, 0.15)
 
 # The way back to x0 (retreat.py)
 
-# All variables together go this share of the way at a time, this many times at most.
-RETREAT_SHARE, RETREAT_CALLS = 0.6, 6
+# All variables together go this share of the way. A move that gains is repeated, up to this call.
+RETREAT_SHARE, RETREAT_CALLS = 0.6, 12
 # This many at most go alone, each only if that takes it this many initial steps.
 RETREAT_VARIABLES, LEAST_RETREAT = 12, 0.7

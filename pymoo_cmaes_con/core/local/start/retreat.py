@@ -47,10 +47,10 @@ class Retreat(Phase):
         self.at = seen if gains else self.at
         if seen.proposal in self.out:
             variables, share = self.out.pop(seen.proposal)
-            if gains and share == tuned.RETREAT_SHARE and self.calls < tuned.RETREAT_CALLS:
+            if gains and share < 1 and self.calls < tuned.RETREAT_CALLS:
                 self.due.insert(0, (variables, share))
-            elif seen.f == math.inf and (share == 1 or self.calls == 1):
-                self.due.append((variables, share / 2))
+            elif seen.f == math.inf and share > 0.5:
+                self.due.insert(0, (variables, share / 2))
         distances = self._distances()
         self.due = [
             (variables, share)
