@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
-from .core.ledger.feasibility import holds
 from .core.search import Search
 from .core.strategies.metric import squares
 from .core.values import Array
@@ -59,10 +58,8 @@ class History:
 def moments_of(table: Table, tolerance: float) -> list[Moment]:
     """Return moments of a log. The step sizes are the spread of the points just before each."""
     X, size = table.variables, len(table.F)
-    violated = np.c_[table.G > 0, np.abs(table.H) > tolerance]
-    feasible = holds(table.G, table.H, tolerance) & ~np.isnan(table.F)
-    counts = np.c_[violated, ~feasible & ~violated.any(axis=1)].cumsum(axis=0)
-    best = np.minimum.accumulate(np.where(feasible, table.F, np.inf))
+    F, flags = table.judged(tolerance)
+    best, counts = np.minimum.accumulate(F), flags.cumsum(axis=0)
     paid, moments = table.has_f.cumsum(), []
     for end in np.unique(np.linspace(1, size, 200).astype(int)).tolist() if size else []:
         recent = X[max(end - 2 * X.shape[1] - 10, 0) : end]

@@ -123,10 +123,9 @@ class Run:
             (self.recall or race).learn(seen)
         elif source in (refinement, None) and refinement.holds(seen.y):
             refinement.learn(seen)
-        # A test waits for the user's own points and, if there is time, for the end of a generation.
+        # A test waits for the end of a generation, and for the user's own points.
         due = noise.test_is_due and not race.due
-        if due and self.settings.population and not noise.has_closed:
-            due = mid_generation and race.settled
+        due = due and (not self.settings.population or (mid_generation and race.settled))
         if due or tested or self.stop or self.recall or noise.estimate.found or race.is_over:
             self.review(due)
 

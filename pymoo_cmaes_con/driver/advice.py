@@ -32,6 +32,10 @@ _USE_VALUES = (
     'The constraints give values and not only signs: with start="violation", the search for a '
     "start reads them, and often needs only a few dozen calls."
 )
+_USE_MARGINS = (
+    'The constraints seem to give margins. With surrogate="values", the models read them, and '
+    "often need a quarter of the calls that they need from signs."
+)
 
 
 class Adviser:
@@ -58,9 +62,13 @@ class Adviser:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "began": None}
 
+    def has_said(self, message: str) -> bool:
+        """Whether a warning that begins like this one has been given."""
+        return message[:25] in self.given
+
     def say(self, message: str) -> None:
-        """Warn, unless a warning that begins like this one has been given."""
-        if message[:25] not in self.given:
+        """Warn, but only once."""
+        if not self.has_said(message):
             self.given.add(message[:25])
             warnings.warn(message, stacklevel=4)
 
@@ -112,11 +120,8 @@ class Adviser:
                 "The evaluations are slow. ConstrainedOnePlusOneCMAES with surrogate=True, "
                 "and a batch_size for several workers, often needs a tenth as many."
             )
-        if _has_margins(self.search):
-            self.say(
-                'The constraints seem to give margins. With surrogate="values", the models read '
-                "them, and often need a quarter of the calls that they need from signs."
-            )
+        if not self.has_said(_USE_MARGINS) and _has_margins(self.search):
+            self.say(_USE_MARGINS)
 
     def on_failure(self, kind: str, x: Array) -> None:
         """Report a timeout or a death once, and raise if hardly anything else happens."""
@@ -184,7 +189,8 @@ def _ignores_values(search: Search) -> bool:
     """Whether G has sizes that the search for a start is not allowed to read."""
     worst = search.ledger.table.rows.G.max(axis=1, initial=0)
     sizes = worst[np.isfinite(worst) & (worst != np.round(worst))]
-    return search.settings.start == "sign" and np.unique(sizes).size > 2
+    reads_signs = search.settings.start == "sign" and not search.settings.reads_values
+    return reads_signs and np.unique(sizes).size > 2
 
 
 def _has_margins(search: Search) -> bool:
@@ -211,7 +217,7 @@ def _on_ending(search: Search) -> list[str]:
         )
     if "unreliable" in reasons:
         messages.append(
-            f"The best point passed about {search.noise.pass_rate:.0%} of its re-tests, which "
+            f"The best point passed about {reasons['unreliable']:.0%} of its re-tests, which "
             "does not show that it meets pass_rate. Allow more calls, or check that any design can "
             "be that safe."
         )

@@ -5,22 +5,20 @@ import time
 import weakref
 from typing import Any
 
-PERIOD = 50.0
-# Runs that are over within this many seconds start no thread.
-QUICK = 5.0
+# The seconds between two lines, and between two looks at whether the run is still evaluating.
+PERIOD, POLL = 50.0, 0.2
 
 
 class Heartbeat:
     """Has a recorder's adviser print a line whenever none has been printed for a while."""
 
     def __init__(self) -> None:
-        self.began = time.monotonic()
         self.thread: threading.Thread | None = None
 
     def keep_going(self, recorder: Any) -> None:
         """Start the thread, unless it is running. It ends when the driver stops evaluating."""
         idle = self.thread is None or not self.thread.is_alive()
-        if idle and recorder.guarded and time.monotonic() - self.began > QUICK:
+        if idle and recorder.guarded:
             self.thread = threading.Thread(target=_beat, args=(weakref.ref(recorder),), daemon=True)
             self.thread.start()
 
@@ -30,4 +28,4 @@ def _beat(reference: Any) -> None:
         if time.monotonic() - recorder.adviser.reported_at > PERIOD:
             recorder.adviser.report("still running, best")
         del recorder
-        time.sleep(PERIOD / 10)
+        time.sleep(POLL)

@@ -82,8 +82,6 @@ class Recorder:
             if self.files is not None:
                 self.files.update(self.search, self.guarded, self.risked)
         self.adviser.in_passing()
-        if self.adviser.verbose:
-            self.heartbeat.keep_going(self)
 
     def record_failure(self, trial: Trial, kind: str, paid: bool = True) -> None:
         """Record an evaluation that has ended without an answer; `paid` if f was called."""
@@ -97,6 +95,8 @@ class Recorder:
 
     def before_call(self, risked: Iterable[Trial]) -> None:
         """Leave a trace, in case this process does not survive a call at these trials."""
+        if self.adviser.verbose:
+            self.heartbeat.keep_going(self)
         if self.files is not None:
             self.hold_files()
             self.risked += risked

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.ledger.feasibility import holds
 from ..core.names import numbered
 from ..core.reasons import Reasons, is_converged
 from ..core.search import Search
@@ -14,7 +13,7 @@ from ..core.values import Array, Bits
 from ..storage.table import Table
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Evidence:
     """A result and k evaluations, with n variables, m inequalities and p equalities.
 
@@ -60,23 +59,23 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
     """Return the evidence of a run that has ended for these reasons, or has not."""
     space, ledger, best, rows = search.space, search.ledger, search.best, search.remembered()
     n = space.lower.size
-    unit, discrete = (
-        np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1),
-        np.arange(n),
-    )
+    unit = np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1)
     found = Evidence(
-        search.message(stop) if stop else "the run has not ended",
-        space.variable_names,
-        ledger.constraint_names,
-        ledger.n_points,
-        ledger.violation_counts()[:-1],
-        dict(ledger.failures),
-        *rows[:4],
-        rows.told,
-        space.lower,
-        space.upper,
-        np.where(unit > 0, unit, 1),
-        np.isin(discrete, space.lattice.indices),
+        message=search.message(stop) if stop else "the run has not ended",
+        variable_names=space.variable_names,
+        constraint_names=ledger.constraint_names,
+        calls=ledger.n_points,
+        violations=ledger.violation_counts()[:-1],
+        failures=dict(ledger.failures),
+        X=rows.Y,
+        F=rows.F,
+        G=rows.G,
+        H=rows.H,
+        told=rows.told,
+        lower=space.lower,
+        upper=space.upper,
+        unit=np.where(unit > 0, unit, 1),
+        discrete=np.isin(np.arange(n), space.lattice.indices),
         converged=is_converged(stop),
         noisy=search.noise.found,
     )
@@ -96,19 +95,24 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
 def of_a_log(table: Table, tolerance: float) -> Evidence:
     """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
     X, G, H = table.variables, table.G, table.H
-    F = np.where(holds(G, H, tolerance) & ~np.isnan(table.F), table.F, math.inf)
-    violated = np.c_[G > 0, np.abs(H) > tolerance]
+    F, flags = table.judged(tolerance)
     lower, upper = np.fmin.reduce(X), np.fmax.reduce(X)
     found = Evidence(
-        "not known, since a log does not say whether its run has ended",
-        table.variable_names or numbered("x", X.shape[1]),
-        table.constraint_names,
-        F.size,
-        violated.sum(axis=0),
-        {"no value": int(((F == math.inf) & ~violated.any(axis=1)).sum())},
-        *(X, F, G, H, np.where(F < math.inf, np.nan, table.F), lower, upper),
-        np.where(upper > lower, (upper - lower) / 4, 1),
-        (X % 1 == 0).all(axis=0),
+        message="not known, since a log does not say whether its run has ended",
+        variable_names=table.variable_names or numbered("x", X.shape[1]),
+        constraint_names=table.constraint_names,
+        calls=F.size,
+        violations=flags[:, :-1].sum(axis=0),
+        failures={"no value": int(flags[:, -1].sum())},
+        X=X,
+        F=F,
+        G=G,
+        H=H,
+        told=np.where(F < math.inf, np.nan, table.F),
+        lower=lower,
+        upper=upper,
+        unit=np.where(upper > lower, (upper - lower) / 4, 1),
+        discrete=(X % 1 == 0).all(axis=0),
     )
     if F[i := int(F.argmin())] < math.inf:
         found.x, found.f, found.values = X[i], float(F[i]), np.r_[G[i], H[i]]

@@ -170,10 +170,13 @@ class Log:
         """
         ledger, outputs = search.ledger, self.outputs + (new or [])
         text = self.path.read_bytes().decode(errors="replace") if self.path.exists() else ""
-        old = list(csv.reader(io.StringIO(text, newline="")))[1:]
+        header, *old = list(csv.reader(io.StringIO(text, newline=""))) or [[]]
         if old and ledger.n_ieq is None and not new:
             return
-        cells = self._header(search, ledger.n_ieq or 0, ledger.n_eq or 0)
+        widths = ledger.n_ieq or 0, ledger.n_eq or 0
+        cells, unnamed = (self._header(search, *widths, titles) for titles in (True, False))
+        for i, cell in enumerate(header[: len(header) - len(self.outputs)][: len(cells)]):
+            cells[i] = cell if cells[i] == unnamed[i] else cells[i]  # The file keeps its names.
         for row in old:
             end = len(row) - len(self.outputs)
             row[end:] = ["nan"] * (len(cells) - end) + row[end:] + [""] * len(new or ())

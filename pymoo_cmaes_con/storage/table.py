@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.ledger.feasibility import holds
 from ..core.values import Array, Bits
 from .cells import BadCell, Cell, Notation
 from .header import ESCAPE, NUMBERED, OUTPUT, Columns, name_in, names_of, plain_name
@@ -62,6 +63,16 @@ class Table(NamedTuple):
     def variables(self) -> Array:
         """The columns of `variable_names`."""
         return self.named[:, : len(self.variable_names)] if self.names else self.X
+
+    def judged(self, tolerance: float) -> tuple[Array, Bits]:
+        """Return f, with inf where a point is infeasible or has failed, and the flags.
+
+        There is one flag for each entry of G and of H, and a last one for a failure.
+        """
+        feasible = holds(self.G, self.H, tolerance) & ~np.isnan(self.F)
+        violated = np.c_[self.G > 0, np.abs(self.H) > tolerance]
+        failed = ~feasible & ~violated.any(axis=1)
+        return np.where(feasible, self.F, np.inf), np.c_[violated, failed]
 
 
 def read(path: Source) -> Table:

@@ -94,6 +94,7 @@ class Simulator:
 class Plain(ElementwiseProblem):
     def _evaluate(self, x, out, *args, **kwargs):
         out["F"], out["G"], out["H"] = self.data["simulator"].both(x)
+        out["load"], out["note"] = x.sum(), f"=at, {x[0]}"
 
 
 class History(RuleBasedStateMachine):
@@ -235,7 +236,8 @@ class History(RuleBasedStateMachine):
             def tell(X, values):
                 F, G, H = zip(*values, strict=True)
                 F = [f if simulator.holds(x) else None for x, f in zip(X, F, strict=True)]
-                es.tell(X, F, constraints_values=G, equality_values=H)
+                outputs = [{"load": x.sum()} for x in X]
+                es.tell(X, F, constraints_values=G, equality_values=H, outputs=outputs)
 
             self.own_loop(es.stop, es.ask, lambda x: (simulator.both(x), x), tell)
 
@@ -307,6 +309,10 @@ class History(RuleBasedStateMachine):
                 p.X.tobytes() for p in read_log(self.files["log"]) if simulator.holds(p.X)
             )
             assert logged == Counter(x.tobytes() for x in valued), "A value is lost or paid twice."
+            for p in read_log(self.files["log"]):  # Not every way of running gives outputs.
+                load, note = p.get("load"), p.get("note")
+                assert load is None or math.isnan(load) or load == p.X.sum()
+                assert not note or note == f"=at, {p.X[0]}"
         if self.noise:  # The result is a point that was evaluated, with a value that is near.
             known = [x.tolist() for x in (*valued, *EARLIER)]
             assert result.xbest is None or result.xbest.tolist() in known

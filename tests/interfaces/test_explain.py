@@ -137,12 +137,21 @@ def test_outputs_stay_with_their_points_through_workers_and_resumes(files, worke
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
-def test_a_log_without_names_or_outputs_goes_on_and_gets_their_columns(tmp_path):
-    class Plain(Ring):
-        def _evaluate(self, x, out, *args, **kwargs):
-            super()._evaluate(x, out)
-            del out["square"], out["verdict"]
+class Plain(Ring):
+    def _evaluate(self, x, out, *args, **kwargs):
+        super()._evaluate(x, out)
+        del out["square"], out["verdict"]
 
+
+def test_a_log_keeps_its_names_if_a_run_without_them_adds_an_output(tmp_path):
+    files = {"log": tmp_path / "run.csv", "resume": True}
+    solve(Plain(), 10, **files, **NAMES)
+    header = files["log"].read_text().splitlines()[0]
+    solve(Ring(), 20, **files)
+    assert files["log"].read_text().splitlines()[0] == header + ",square,verdict"
+
+
+def test_a_log_without_names_or_outputs_goes_on_and_gets_their_columns(tmp_path):
     files = {"log": tmp_path / "run.csv", "checkpoint": tmp_path / "run", "resume": True}
     solve(Plain(), 10, **files)
     before = read_log(files["log"]).get("X", "F", "G")
@@ -213,13 +222,13 @@ def test_the_shown_step_follows_the_surrogate():
     assert solve(Ring(), 70, surrogate=True).algorithm.stds.max() < 0.01
 
 
-def test_verbose_gives_a_sign_of_life_during_a_long_call(monkeypatch, capsys):
+@pytest.mark.parametrize("long", [1, 3])
+def test_verbose_gives_a_sign_of_life_during_a_long_call(monkeypatch, capsys, long):
     class Slow(Ring):
         def _evaluate(self, x, out, *args, **kwargs):
             super()._evaluate(x, out)
-            time.sleep(0.5 * (self.calls == 3))
+            time.sleep(0.5 * (self.calls == long))
 
     monkeypatch.setattr(heartbeat, "PERIOD", 0.05)
-    monkeypatch.setattr(heartbeat, "QUICK", 0)
     minimize(Slow(), ConstrainedOnePlusOneCMAES([0, 0, 1]), ("n_eval", 4), seed=1, verbose=True)
     assert "still running" in capsys.readouterr().out

@@ -74,17 +74,20 @@ class ValueSearch(Phase):
         )
 
     def propose(self) -> Proposal:
-        region, box, proposal = self.region, self.context.box, None
+        region, box = self.region, self.context.box
+        proposal: Proposal | None
         try:
             with np.errstate(all="ignore"):
                 proposal = None if self.is_spent else region.propose([p.y for p in self.out])
         except (ArithmeticError, RuntimeError, ValueError):  # Values of any size can get here.
             proposal = None
         self.is_spent = proposal is None
-        way = region.radius * box.step * self.context.rng.standard_normal(box.size)
-        self.out.append(proposal or Proposal(box.fold((region.best or region.at).y + way)))
-        self.out[-1].source = self
-        return self.out[-1]
+        if proposal is None:
+            way = region.radius * box.step * self.context.rng.standard_normal(box.size)
+            proposal = Proposal(box.fold((region.best or region.at).y + way))
+        proposal.source = self
+        self.out.append(proposal)
+        return proposal
 
     def learn(self, seen: Outcome) -> None:
         region, worth, size = self.region, self.context.width**-0.5, seen.y.size + 2

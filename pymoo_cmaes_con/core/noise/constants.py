@@ -9,13 +9,12 @@ FIRST_TEST = 8
 # when the values without a gain have grown by this factor, plus this number. A point without a
 # value counts as this share of one.
 TEST_GROWTH, TEST_PAUSE, NO_VALUE = 1.5, 24, 0.1
+# It counts in full for a population, and after this many in a row, as beyond a noisy boundary.
+STREAK = 4
 # Noisy flags pass a perturbed point half the time. So a test gets one more point for this many
 # values without a gain, up to a most. The last test, at a boundary, gets this many more, because
 # it stands between a lucky pass and "converged".
 IDLE_PER_POINT, MOST_POINTS, LAST_POINTS = 80, 8, 4
-# A run that ends on its budget has no such last test. It gets one after this share of the budget,
-# if that is long enough to spare the calls.
-CLOSING, LONG_BUDGET = 0.93, 300
 
 # One test (noise_test.py)
 

@@ -17,11 +17,13 @@ class Detector:
         best: The outcome with the lowest value.
         other: An early feasible outcome. A test steps towards it, which is likely to be feasible.
         idle: How many values have gained nothing, and all values before the first test.
+        streak: How many outcomes in a row have had no value.
         doubted: Whether a phase has reported a doubt since the last test.
         contradicted: Whether the best point has violated a constraint since then.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, population: bool) -> None:
+        self.population, self.streak = population, 0
         self.best: Outcome | None = None
         self.other: Outcome | None = None
         self.idle, self.next_test = 0.0, float(tuned.FIRST_TEST)
@@ -35,8 +37,12 @@ class Detector:
     def note(self, seen: Outcome) -> None:
         """Take in an outcome."""
         best = self.best
+        self.streak = self.streak + 1 if seen.f == math.inf else 0
         if seen.f == math.inf:
-            self.idle += tuned.NO_VALUE * (best is not None)
+            # The order of a generation's outcomes depends on the interface, and must not matter.
+            tested = self.next_test > tuned.FIRST_TEST
+            unusual = tested and (self.population or self.streak > tuned.STREAK)
+            self.idle += 1 if unusual else tuned.NO_VALUE * (best is not None)
             if best is not None and seen.y.size and seen.y[0] == best.y[0]:
                 self.contradicted |= seen.fails_an_inequality and bool((seen.y == best.y).all())
         elif best is None:

@@ -36,17 +36,19 @@ class NoiseMonitor:
         lowest: The lowest values at points with many digits. They show whether f is rounded.
         target: The value that the user wants to reach.
         vouched: The last value whose point has passed a long test without showing noise.
-        has_closed: Whether the end of the budget has had its test.
     """
 
     def __init__(self, space: Space, settings: Settings, ledger: Ledger) -> None:
         self.space, self.settings, self.ledger = space, settings, ledger
         self.estimate = Noise()
-        self.detector, self.measurement = Detector(), Measurement(settings, ledger)
+        self.detector, self.measurement = (
+            Detector(settings.population),
+            Measurement(settings, ledger),
+        )
         self.test: NoiseTest | None = None
         self.selecting: Retest | None = None
         self.lowest: list[float] = []
-        self.has_volume = self.tested = self.has_closed = False
+        self.has_volume = self.tested = False
         self.target, self.vouched = -math.inf, math.inf
 
     @property
@@ -122,8 +124,6 @@ class NoiseMonitor:
     def note(self, seen: Outcome) -> None:
         """Follow an outcome of the search."""
         self.detector.note(seen)
-        if not self.has_closed and self._is_closing():
-            self.has_closed = self.detector.doubted = True
         lowest = self.lowest
         if (
             seen.f < (lowest[-1] if len(lowest) == tuned.LOWEST else math.inf)
@@ -150,7 +150,7 @@ class NoiseMonitor:
             repeats = tuned.REPEATS * (repeat or bool(declared))
             if self._must_vouch() or (last and declared):
                 repeats = next(k for k in itertools.count(1) if is_safe(k, 0, self._target_rate))
-            self.test = detector.test(points, repeats, discrete, self.ledger.n_points)
+            self.test = detector.test(points, repeats, discrete, self.ledger.table.count)
             self.has_volume = has_volume
 
     def learn(self, seen: Outcome) -> None:
@@ -216,12 +216,6 @@ class NoiseMonitor:
 
     def _constraints_matter(self) -> bool:
         return bool(self.ledger.violated[: self.ledger.n_ieq or 0].any())
-
-    def _is_closing(self) -> bool:
-        """Whether a long run that has met constraints is about to end on its budget."""
-        horizon = self.settings.horizon
-        late = self.ledger.n_points >= tuned.CLOSING * horizon and horizon >= tuned.LONG_BUDGET
-        return late and self._constraints_matter()
 
     def _must_vouch(self) -> bool:
         """Whether declared noise has not shown, and the best point is about to be the result.

@@ -72,7 +72,7 @@ class Neighbours:
         self.steps = tuned.NEIGHBOUR_STEP * context.box.step
         self.gaps: list[float] = []
         self.telling: tuple[int, float, Rows | None] = -1, math.nan, None
-        self.twins: set[str] = set()
+        self.twins: list[str] = []
         self._list_moves(None)
 
     def follow(self, leader: Branch) -> None:
@@ -91,8 +91,7 @@ class Neighbours:
         if branch.f <= self.results.get(self._key(y), (math.inf,))[0]:
             self.results[self._key(y)] = branch.f, y
         if self.real.size and len(self.results) > tuned.REMEMBERED:
-            del self.results[oldest := next(iter(self.results))]
-            self.twins.discard(oldest)
+            del self.results[next(iter(self.results))]
         if best.f < branch.f < math.inf and branch.account is None:
             self.gaps = [*self.gaps, branch.f - best.f][-10:]
             way = np.maximum(
@@ -114,7 +113,7 @@ class Neighbours:
         branch = replay.neighbour
         if replay.differs or branch.f < self.best.f:
             return branch
-        self.twins.add(self._key(branch.y))
+        self.twins = [*self.twins[-tuned.REMEMBERED :], self._key(branch.y)]
         self.results[self._key(branch.y)] = branch.f, branch.y
         return None
 

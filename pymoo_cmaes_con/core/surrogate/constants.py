@@ -105,6 +105,8 @@ ACCURATE, CLOSE = 3, 0.3
 # The doubt tends to 0 if gains are predicted to within 10 to the first power, and to 1 from the
 # second on. It moves at this rate.
 MISSES, DOUBT_RATE = (-3, -1), 0.3
+# Gains below this share of the whole gain only polish, and need not be predicted as well.
+FINE = 1e-6
 # A step along a doubtful way is as long as a step downhill that gains this many tolerances: far for
 # the boundaries' offsets, and near for their curvature.
 TRIAL_GAIN = 1e3

@@ -37,11 +37,7 @@ def doubtful_way(
     downhill = -slope / np.linalg.norm(slope)
     means = _columns([boundary.w[1 : n + 1] for boundary in near], known)
     for _ in range(tuned.MULTIPLIER_DRAWS):
-        drawn = [
-            boundary.w + tuned.MULTIPLIER_SPREAD * rng.standard_normal(boundary.w.size) @ boundary.R
-            for boundary in near
-        ]
-        normals = _columns([w[1 : n + 1] for w in drawn], known)
+        normals = _columns([_drawn_normal(boundary, n, rng) for boundary in near], known)
         try:
             multipliers, unbalanced = nnls(normals, downhill)
         except (ValueError, RuntimeError) as error:  # Values that are not finite; no convergence.
@@ -50,6 +46,13 @@ def doubtful_way(
             way = _across(means[:, multipliers > 0], downhill - normals @ multipliers)
             return way / np.linalg.norm(way)
     return None
+
+
+def _drawn_normal(boundary: ConstraintModel, n: int, rng: Generator) -> Array:
+    """Signs say little about a normal's length. A wide draw of that would often turn it round."""
+    mean = boundary.w[1 : n + 1]
+    error = tuned.MULTIPLIER_SPREAD * rng.standard_normal(boundary.w.size) @ boundary.R
+    return mean + _across(mean[:, None], error[1 : n + 1])
 
 
 def _columns(learned: list[Array], known: Array) -> Array:

@@ -224,8 +224,9 @@ class TrustRegion:
         """Compare the real `gain` with the predicted one, and adapt the radius."""
         ratio, length = gain / plan.gain, float(np.linalg.norm(plan.step))
         self._note_accuracy(ratio)
-        miss = float(np.interp(np.log10(abs(ratio - 1) + 1e-300), tuned.MISSES, (0, 1)))
-        self.doubt += tuned.DOUBT_RATE * (miss - self.doubt)
+        miss = abs(gain - plan.gain) / (plan.gain + tuned.FINE * abs(self.first_f - plan.base))
+        level = float(np.interp(np.log10(miss + 1e-300), tuned.MISSES, (0, 1)))
+        self.doubt += tuned.DOUBT_RATE * (level - self.doubt)
         # Near a smooth minimum, gains are hard to predict but f levels off. At a kink it does not.
         self.slope = (self.slope + abs(gain) / length) / 2
         self.steepest = max(self.steepest, self.slope)

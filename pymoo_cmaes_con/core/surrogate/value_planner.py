@@ -138,7 +138,7 @@ class ValuePlanner:
         limits = problem.limits
         for aim in (-way, way):
             problem = problem._replace(objective=Quadratics.linear(np.zeros(1), aim[None]))
-            u = problem._replace(limits=limits).solve(0 * way)[0]
+            u = problem.solve(0 * way)[0]
             of_outputs, of_signs = models.deviations(u)
             margins = np.r_[2 * of_outputs[merit.columns], of_signs, 0 * self.planes.c]
             inner = limits._replace(c=limits.c + margins + 1e-4 * limits.sizes)

@@ -1,6 +1,7 @@
 """From the first feasible point back towards x0, which may be nearly feasible and nearly best."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from ...trial import Outcome, Proposal
 from ...values import Array
 from ..reports import Found
 from . import constants as tuned
+
+
+@dataclass(eq=False, kw_only=True)
+class _Move(Proposal):
+    """A point at which these `variables`, marked by 1, have gone this `share` of the way back."""
+
+    variables: Array
+    share: float
 
 
 class Retreat(Phase):
@@ -20,7 +29,6 @@ class Retreat(Phase):
     Attributes:
         at: The best point so far.
         due: The moves that are left: which variables go back, and by what share of the way.
-        out: The moves whose points are being evaluated.
     """
 
     def __init__(self, context: Context, at: Outcome, x0: Array) -> None:
@@ -28,7 +36,6 @@ class Retreat(Phase):
         self.at, self.x0, self.calls = at, x0, 0
         alone = [(axis, 1.0) for axis in np.eye(x0.size)[np.argsort(-self._distances())]]
         self.due = [(np.ones(x0.size), tuned.RETREAT_SHARE), *alone[: tuned.RETREAT_VARIABLES]]
-        self.out: dict[Proposal, tuple[Array, float]] = {}
 
     @property
     def wanted(self) -> int:
@@ -36,17 +43,23 @@ class Retreat(Phase):
 
     def propose(self) -> Proposal:
         # Workers to spare get points anywhere on the way.
-        move = self.due.pop(0) if self.due else (np.ones(self.x0.size), self.context.rng.random())
-        y = self.at.y + move[0] * move[1] * (self.x0 - self.at.y)
-        self.out[proposal := Proposal(self.context.box.clip(y), self)] = move
-        return proposal
+        x0, y = self.x0, self.at.y
+        variables, share = (
+            self.due.pop(0) if self.due else (np.ones(y.size), self.context.rng.random())
+        )
+        if share == 1 and (y == x0)[variables == 0].all():  # That would be x0 itself.
+            share /= 2
+        y = self.context.box.clip(
+            np.where(variables * share == 1, x0, y + variables * share * (x0 - y))
+        )
+        return _Move(y, self, variables=variables, share=share)
 
     def learn(self, seen: Outcome) -> None:
         self.calls += 1
         gains = seen.f <= self.at.f
         self.at = seen if gains else self.at
-        if seen.proposal in self.out:
-            variables, share = self.out.pop(seen.proposal)
+        if isinstance(move := seen.proposal, _Move):
+            variables, share = move.variables, move.share
             if gains and share < 1 and self.calls < tuned.RETREAT_CALLS:
                 self.due.insert(0, (variables, share))
             elif seen.f == math.inf and share > 0.5:
