@@ -103,9 +103,9 @@ class LocalSearch(Wrapper):
         self.stop = self.inner.stop
 
     def _should_retreat(self, at: Outcome) -> bool:
-        """Whether the first walk from x0 has just succeeded."""
+        """Whether a walk from x0, or from a neighbour's first point, has just succeeded."""
         context = self.context
-        first = context.x0 is not None and context.patience is None and not context.restart
+        first = context.x0 is not None and not context.restart
         walked = self.start.walk.calls > 0 and at.f < math.inf and not context.ledger.n_curved
         if not (first and walked) or context.settings.published:
             return False

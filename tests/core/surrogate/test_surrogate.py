@@ -11,6 +11,7 @@ from scipy.optimize import approx_fprime
 from suite import PAPER
 
 import cma_adapter as cma
+from pymoo_cmaes_con.core.surrogate import trust_region
 from pymoo_cmaes_con.core.surrogate.boundaries import Boundaries
 from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
 from pymoo_cmaes_con.core.surrogate.multipliers import doubtful_way
@@ -167,8 +168,26 @@ def test_a_boundary_that_may_pull_is_left_along_the_others(tilt, doubtful):
     assert way == pytest.approx([-1, 0]) if doubtful else way is None
 
 
-def test_it_does_not_settle_on_a_bound_that_it_pays_to_leave():
-    """Left to the plain strategy, that takes thousands of calls."""
+def test_a_doubtful_way_is_tried_before_the_models_settle(monkeypatch):
+    ways = [np.array([-1.0, 0])]
+    monkeypatch.setattr(trust_region, "doubtful_way", lambda *_: ways.pop() if ways else None)
+    points = np.array(Solver("inside", "surrogate")().checked)
+    moves = points[1:, None] - points[None, :-1]
+    assert not ways
+    assert ((moves[..., 0] < 0) & (moves[..., 0] > -1e-6) & (moves[..., 1] == 0)).any()
+
+
+def test_a_cost_that_is_a_product_is_modelled_in_logarithms():
+    rng, slope = np.random.default_rng(1), np.array([2.0, -3, 1])
+    model = ObjectiveModel(np.zeros(3), 1.0)
+    for point in rng.standard_normal((12, 3)):
+        model.learn(point, math.exp(slope @ point))
+    assert model.rise(np.ones(3)) == pytest.approx(1 - model.f, rel=1e-4)
+    model.learn(np.full(3, 2.0), -1.0)
+    assert model.gain_in_f(5.0) == 5
+
+
+def test_it_leaves_the_bounds_of_g10_in_time():
     case = PAPER["g10"]
     opts = {"surrogate": True, "seed": 10, "bounds": [case.lower, case.upper], "verbose": -9}
     es = cma.fmin2(case.f, case.start(10), None, opts | {"maxcevals": 800}, constraints=case.g)[1]

@@ -42,7 +42,7 @@ def units_at(context: Context, y: Array, attempts: int) -> Array:
 def first_warm_start(context: Context, start: Outcome) -> WarmStart:
     """Return what a descent begins with. Its steps are longer where the start is far from x0."""
     box, x0, known = context.box, context.x0, WarmStart(start.y, start.f)
-    far = 0 * box.step if x0 is None or context.restart else np.abs(start.y - x0) * ~box.closed
+    far = 0 * box.step if x0 is None or context.restart else np.abs(start.y - x0)
     if (0.1 * far > box.step).any():
         known.factor = np.diag(np.maximum(box.step, 0.1 * far))
     return known
