@@ -123,6 +123,9 @@ BLOCKED = 3
 
 # It ends at the first radius, and grows to the second at most if all variables have bounds.
 LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
+# After a good step it becomes this multiple of that step, or the second if the gain was predicted
+# to a tenth.
+GROWTH, GROWTH_IF_EXACT = 1.5, 2
 # The radius shrinks after a poor step only if the data cover every direction by this share of it.
 WELL_COVERED = 0.1
 # It ends when the models have seen no gain this many times in a row, at about this radius. A gain
@@ -135,4 +138,4 @@ AFTER_A_FLAG = 0.85
 # It reaches at least this many values of a discrete variable to each side.
 GAPS = 2
 # The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
-CAUTION_FACTOR, MOST_CAUTION = 1.5, 3
+CAUTION_FACTOR, MOST_CAUTION = 1.5, 5

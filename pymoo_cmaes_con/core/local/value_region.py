@@ -103,16 +103,21 @@ class ValueRegion:
         """Return the next step, given the points that are out; None if there is no gain left."""
         leads, V = self.leading is None, self.readings.values(self.rows)
         while self.radius > tuned.LEAST_RADIUS and self.calm < tuned.CALM:
-            centre = self._choose_the_centre()
+            centre, stays_inside = self._choose_the_centre(), self._lacks_f_outside(V)
             radius = self.radius * (1 if leads else 2 ** self.context.rng.uniform(-1.5, 1.5))
             planner, doubts = self._planner(radius), leads and self.failed_at is not None
             needed = np.isfinite(centre) & ((np.arange(centre.size) > 0) | self.merit.counts_f)
             known = np.isfinite(V[:, needed]).all(axis=1) & (self.rows.failed != 1)
-            covered, way = planner.least_known(known, out)
+            covered, way = planner.least_known(known, out, not stays_inside)
             # A step may fail for lack of data. Only if there is none does the radius shrink.
             if covered < (tuned.WELL_COVERED if doubts else modelling.UNCOVERED):
-                self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
-                return self._gathering_step(planner, V, centre, way)
+                if stays_inside:
+                    models = self._models(planner, V, centre, self.radius)
+                    way = planner.feasible_along(way, models, self.merit)
+                if planner.is_new(way):
+                    self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
+                    return ValueStep(planner.point(way))
+                covered = tuned.WELL_COVERED  # A narrow corner leaves no room for better data.
             if leads and self.failed_at is not None:
                 self.radius *= max(0.3, 0.6 * min(1, 2 * self.failed_at))
                 self.failed_at = None
@@ -173,7 +178,8 @@ class ValueRegion:
             self.radius *= min(max(4 * length, 0.2), tuned.AFTER_A_FLAG)
         elif ratio > 0.6:
             widest = tuned.WIDEST_RADIUS if self.context.box.closed.all() else 1e6
-            self.radius = min(self.radius * max(min(1, 5 * length), 0.2, 2 * length), widest)
+            growth = tuned.GROWTH_IF_EXACT if abs(ratio - 1) < 0.1 else tuned.GROWTH
+            self.radius = min(self.radius * max(min(1, 5 * length), 0.2, growth * length), widest)
         elif not ratio >= 0.1:
             self.failed_at = length
 
@@ -214,15 +220,12 @@ class ValueRegion:
         _, fitted.g[:1], fitted.H[:1] = self.forms.choose(fitted.take(slice(-3, None)), scale)
         return models
 
-    def _gathering_step(
-        self, planner: ValuePlanner, V: Array, centre: Array, way: Array
-    ) -> ValueStep:
-        """Return a step along a direction without data. If f needs that, it stays feasible."""
+    def _lacks_f_outside(self, V: Array) -> bool:
+        """Whether a step that is to gather data on f must be feasible."""
         merit = self.merit
-        if merit.counts_f and merit.violations(V).any() and not self.readings.reads_f_outside:
-            models = self._models(planner, V, centre, self.radius)
-            way = planner.feasible_along(way, models, merit)
-        return ValueStep(planner.point(way))
+        return (
+            bool(merit.counts_f and merit.violations(V).any()) and not self.readings.reads_f_outside
+        )
 
     def _planned_step(
         self, planner: ValuePlanner, V: Array, centre: Array, radius: float

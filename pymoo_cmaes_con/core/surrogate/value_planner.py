@@ -51,7 +51,7 @@ class Merit:
 
     Attributes:
         columns: For each inequality, the output that it limits: side·output ≤ allowed.
-        weights: About twice the multipliers.
+        weights: Somewhat more than the multipliers.
         counts_f: Whether f counts. It does not until a point is feasible.
     """
 
@@ -86,7 +86,7 @@ class Merit:
 
     def adapt(self, multipliers: Array, sizes: Array) -> None:
         """Follow the multipliers of a plan: upwards at once, and downwards slowly."""
-        needed = 2 * multipliers + tuned.LEAST_WEIGHT * sizes[0] / sizes[self.columns]
+        needed = 1.5 * multipliers + tuned.LEAST_WEIGHT * sizes[0] / sizes[self.columns]
         slowly = np.maximum(needed, (self.weights + needed) / 2)
         self.weights = np.minimum(np.where(self.weights < _UNWEIGHED, slowly, needed), _UNWEIGHED)
 
@@ -107,20 +107,25 @@ class ValuePlanner:
         """Return the allowed point that a step leads to."""
         return self.box.clip(self.lattice.round(self.y + u * self.unit))
 
+    def is_new(self, u: Array) -> bool:
+        """Whether a step leads further than a little from all points that have been evaluated."""
+        return bool(np.linalg.norm(self.U - u, axis=1).min() > tuned.NEW * np.linalg.norm(u))
+
     def avoid(self, points: list[Array]) -> None:
         """Stay nearer to the centre than to any of these points."""
         B = (np.reshape(points, (-1, self.y.size)) - self.y) / self.unit
         self.planes = stacked(self.planes, Quadratics.linear(-0.5 * (B * B).sum(axis=1), B))
 
-    def least_known(self, known: Bits, out: list[Array]) -> tuple[float, Array]:
+    def least_known(self, known: Bits, out: list[Array], is_free: bool) -> tuple[float, Array]:
         """Return how well the worst direction is covered, and a step along it.
 
-        A direction without any data is explored along an axis: most outputs ignore some variables.
+        If the step `is_free` to be infeasible, a direction without any data is explored along an
+        axis, because most outputs ignore some variables.
         """
         U = np.vstack([self.U[known], *((y - self.y) / self.unit for y in out)])
         covered, ways = coverage(U)
         way = 0.7 * ways[0]
-        if covered[0] < tuned.UNCOVERED:
+        if covered[0] < tuned.UNCOVERED and is_free:
             blind = (ways[covered < tuned.UNCOVERED] ** 2).sum(axis=0)
             way = np.eye(way.size)[np.argmax(blind > 0.99 * blind.max())]
         ends = [np.clip(s * way, self.lower, self.upper) for s in self.rng.permutation([1, -1])]
