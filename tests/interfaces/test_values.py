@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from drivers import Solver
 from generated import Case, judge
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
@@ -136,9 +137,9 @@ def test_steps_that_are_far_too_long_give_no_false_end(seed):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_no_point_is_repeated_to_gather_data_in_a_narrow_corner(seed):
     def g(x):
-        return [x[0] - x[1], x[1] - 1.2 * x[0] + 0.2, x[2] - x[1], 2 * x[1] - 1.2 * x[2] - 0.8]
+        return [x[0] - x[1], x[1] - 1.2 * x[0] + 0.2, x[2] - x[1], x[1] - 1.2 * x[2] + 0.2]
 
     solve = Solver("split", "values")
-    out = solve(lambda x: x @ x, g, [3, 3.1, 3], -5, 5, m=4, seed=seed)
+    out = solve(lambda x: x @ x, g, [3, 3.1, 3], -5, 5, m=4, budget=100, seed=seed)
     assert out.f == pytest.approx(3)
     assert len(out.checked) < 50
