@@ -135,6 +135,8 @@ CALM, TEST_RADIUS, VALUE_TOLERANCE = 2, 1e-4, 1e-12
 COARSE = 1e10
 # It shrinks by this factor after a point without a value.
 AFTER_A_FLAG = 0.85
+# The weights of the violation, against a typical one, by which known points are picked as centres.
+RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
 # It reaches at least this many values of a discrete variable to each side.
 GAPS = 2
 # The margin grows by this factor after a violation that was not predicted, and else shrinks by it.

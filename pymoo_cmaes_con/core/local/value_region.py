@@ -47,6 +47,8 @@ class ValueRegion:
         self.readings = Readings(self.rows)
         if not self.is_flagged(at):
             self._study_the_flags()
+        if self.best is not None and not context.restart:
+            self.own += self._rivals(self.best)
 
     @property
     def is_crossing(self) -> bool:
@@ -102,6 +104,7 @@ class ValueRegion:
     def propose(self, out: list[Array]) -> ValueStep | None:
         """Return the next step, given the points that are out; None if there is no gain left."""
         leads, V = self.leading is None, self.readings.values(self.rows)
+        is_narrow = False  # Whether a corner leaves no room for better data.
         while self.radius > tuned.LEAST_RADIUS and self.calm < tuned.CALM:
             centre, stays_inside = self._choose_the_centre(), self._lacks_f_outside(V)
             radius = self.radius * (1 if leads else 2 ** self.context.rng.uniform(-1.5, 1.5))
@@ -111,13 +114,14 @@ class ValueRegion:
             covered, way = planner.least_known(known, out, not stays_inside)
             # A step may fail for lack of data. Only if there is none does the radius shrink.
             if covered < (tuned.WELL_COVERED if doubts else modelling.UNCOVERED):
+                u = way
                 if stays_inside:
                     models = self._models(planner, V, centre, self.radius)
-                    way = planner.feasible_along(way, models, self.merit)
-                if planner.is_new(way):
+                    u = planner.feasible_along(way, models, self.merit)
+                if not stays_inside or abs(u @ way) > covered * np.linalg.norm(way):
                     self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
-                    return ValueStep(planner.point(way))
-                covered = tuned.WELL_COVERED  # A narrow corner leaves no room for better data.
+                    return ValueStep(planner.point(u))
+                is_narrow = True
             if leads and self.failed_at is not None:
                 self.radius *= max(0.3, 0.6 * min(1, 2 * self.failed_at))
                 self.failed_at = None
@@ -129,7 +133,7 @@ class ValueRegion:
             elif not leads:
                 return ValueStep(planner.point(way))
             else:
-                self._note_no_gain(covered >= tuned.WELL_COVERED)
+                self._note_no_gain(is_narrow or covered >= tuned.WELL_COVERED)
         return None
 
     def _note_no_gain(self, has_data: bool) -> None:
@@ -156,6 +160,19 @@ class ValueRegion:
         if self.is_crossing:
             raised[:, :-1] &= ~self.readings.flags
         return raised
+
+    def _rivals(self, best: Outcome) -> list[Outcome]:
+        """Return known points that trade violation for a lower f at the best rates.
+
+        After a spec has been tightened, the old optimum is among them, and is the better centre.
+        """
+        rows = self.rows.take((self.rows.told < best.f) & ~self._raised(self.rows).any(axis=1))
+        excess = self.merit.violations(self.readings.values(rows)).sum(axis=1)
+        if not excess.any():
+            return []
+        rate = (best.f - rows.told.min()) / np.median(excess[excess > 0])
+        picks = {int((rows.told + rate * weight * excess).argmin()) for weight in tuned.RIVALS}
+        return [self.context.ledger.outcome_of(rows, i) for i in sorted(picks)]
 
     def _study_the_flags(self) -> None:
         points = self._scaled(self.rows.Y)

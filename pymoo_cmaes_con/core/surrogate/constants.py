@@ -149,8 +149,6 @@ SIGN_MARGIN = 0.3
 LEAST_WEIGHT = 0.1
 # A direction in which the steps add up to less than this share of the radius has no data.
 UNCOVERED = 1e-4
-# A step that ends within this share of its length from a known point gathers no data.
-NEW = 0.02
 SLSQP_STEPS = 60
 
 # Values that mislead (readings.py)

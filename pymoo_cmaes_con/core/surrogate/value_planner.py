@@ -107,10 +107,6 @@ class ValuePlanner:
         """Return the allowed point that a step leads to."""
         return self.box.clip(self.lattice.round(self.y + u * self.unit))
 
-    def is_new(self, u: Array) -> bool:
-        """Whether a step leads further than a little from all points that have been evaluated."""
-        return bool(np.linalg.norm(self.U - u, axis=1).min() > tuned.NEW * np.linalg.norm(u))
-
     def avoid(self, points: list[Array]) -> None:
         """Stay nearer to the centre than to any of these points."""
         B = (np.reshape(points, (-1, self.y.size)) - self.y) / self.unit
