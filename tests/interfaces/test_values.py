@@ -13,6 +13,7 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
+from pymoo_cmaes_con.core.local.value_region import ValueRegion
 from pymoo_cmaes_con.driver import advice
 
 
@@ -135,11 +136,29 @@ def test_steps_that_are_far_too_long_give_no_false_end(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_no_point_is_repeated_to_gather_data_in_a_narrow_corner(seed):
+def test_few_calls_go_to_gathering_data_in_a_narrow_corner(seed, monkeypatch):
+    steps, propose = [], ValueRegion.propose
+    monkeypatch.setattr(ValueRegion, "propose", lambda *a: steps.append(propose(*a)) or steps[-1])
+
     def g(x):
         return [x[0] - x[1], x[1] - 1.2 * x[0] + 0.2, x[2] - x[1], x[1] - 1.2 * x[2] + 0.2]
 
     solve = Solver("split", "values")
     out = solve(lambda x: x @ x, g, [3, 3.1, 3], -5, 5, m=4, budget=100, seed=seed)
     assert out.f == pytest.approx(3)
-    assert len(out.checked) < 50
+    assert sum(step.forecast is None for step in steps if step) < 20
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_after_a_spec_is_tightened_the_search_goes_on_from_the_old_optimum(seed, monkeypatch):
+    def spec(limit):
+        return lambda x: (np.arange(1, 5) @ x, [(x**4).sum() - limit])
+
+    options = {"bounds": [-2, 2], "surrogate": "values", "seed": seed}
+    es, old = run(spec(1), np.full(4, 0.3), **options)
+    earlier = [(x, *spec(0.97)(x)) for x, *_ in old]
+    best = es.result.fbest * 0.97**0.25
+    known, propose = [], ValueRegion.propose
+    monkeypatch.setattr(ValueRegion, "propose", lambda r, o: known.extend(r.own) or propose(r, o))
+    assert run(spec(0.97), np.full(4, 0.3), 6, earlier, **options)[0].result.fbest < best + 1e-4
+    assert any(abs(seen.told - es.result.fbest) < 1e-3 for seen in known)

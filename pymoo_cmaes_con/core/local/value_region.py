@@ -166,13 +166,15 @@ class ValueRegion:
 
         After a spec has been tightened, the old optimum is among them, and is the better centre.
         """
-        rows = self.rows.take((self.rows.told < best.f) & ~self._raised(self.rows).any(axis=1))
-        excess = self.merit.violations(self.readings.values(rows)).sum(axis=1)
-        if not excess.any():
+        V = self.readings.values(self.rows)
+        f, excess = V[:, 0], self.merit.violations(V).sum(axis=1)
+        lower = np.flatnonzero((f < best.f) & (excess > 0) & ~self._raised(self.rows).any(axis=1))
+        if not lower.size:
             return []
-        rate = (best.f - rows.told.min()) / np.median(excess[excess > 0])
-        picks = {int((rows.told + rate * weight * excess).argmin()) for weight in tuned.RIVALS}
-        return [self.context.ledger.outcome_of(rows, i) for i in sorted(picks)]
+        with np.errstate(all="ignore"):
+            cost = (best.f - f[lower].min()) * excess[lower] / np.median(excess[lower])
+            picks = {lower[(f[lower] + weight * cost).argmin()] for weight in tuned.RIVALS}
+        return [self.context.ledger.outcome_of(self.rows, i) for i in sorted(picks)]
 
     def _study_the_flags(self) -> None:
         points = self._scaled(self.rows.Y)

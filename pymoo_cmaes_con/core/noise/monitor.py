@@ -41,10 +41,8 @@ class NoiseMonitor:
     def __init__(self, space: Space, settings: Settings, ledger: Ledger) -> None:
         self.space, self.settings, self.ledger = space, settings, ledger
         self.estimate = Noise()
-        self.detector, self.measurement = (
-            Detector(settings.population),
-            Measurement(settings, ledger),
-        )
+        self.detector = Detector(settings.population)
+        self.measurement = Measurement(settings, ledger)
         self.test: NoiseTest | None = None
         self.selecting: Retest | None = None
         self.lowest: list[float] = []

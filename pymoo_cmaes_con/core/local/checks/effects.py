@@ -38,10 +38,8 @@ class EffectCheck(Experiment):
         self.y, self.f = monitor.best_y, monitor.best_f if inside is None else None
         if inside is not None:
             self.y = box.clip(self.y + tuned.INWARDS * (inside - self.y))
-        self.clear, self.gain = (
-            tuned.CLEAR_EFFECT * (widest or abs(monitor.best_f)),
-            monitor.precision,
-        )
+        self.clear = tuned.CLEAR_EFFECT * (widest or abs(monitor.best_f))
+        self.gain = monitor.precision
         self.due = [side for i in range(box.size) for side in self._sides(i)]
         self.start: WarmStart | None = None
 

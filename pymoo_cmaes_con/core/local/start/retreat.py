@@ -42,17 +42,15 @@ class Retreat(Phase):
         return self.context.width
 
     def propose(self) -> Proposal:
-        # Workers to spare get points anywhere on the way.
         x0, y = self.x0, self.at.y
-        variables, share = (
-            self.due.pop(0) if self.due else (np.ones(y.size), self.context.rng.random())
-        )
+        if self.due:
+            variables, share = self.due.pop(0)
+        else:  # Workers to spare get points anywhere on the way.
+            variables, share = np.ones(y.size), self.context.rng.random()
         if share == 1 and (y == x0)[variables == 0].all():  # That would be x0 itself.
             share /= 2
-        y = self.context.box.clip(
-            np.where(variables * share == 1, x0, y + variables * share * (x0 - y))
-        )
-        return _Move(y, self, variables=variables, share=share)
+        y = np.where(variables * share == 1, x0, y + variables * share * (x0 - y))
+        return _Move(self.context.box.clip(y), self, variables=variables, share=share)
 
     def learn(self, seen: Outcome) -> None:
         self.calls += 1
