@@ -150,7 +150,7 @@ def test_few_calls_go_to_gathering_data_in_a_narrow_corner(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_after_a_spec_is_tightened_the_search_goes_on_from_the_old_optimum(seed, monkeypatch):
+def test_after_a_spec_is_tightened_old_points_that_now_fail_may_be_the_centre(seed, monkeypatch):
     def spec(limit):
         return lambda x: (np.arange(1, 5) @ x, [(x**4).sum() - limit])
 
@@ -159,6 +159,6 @@ def test_after_a_spec_is_tightened_the_search_goes_on_from_the_old_optimum(seed,
     earlier = [(x, *spec(0.97)(x)) for x, *_ in old]
     best = es.result.fbest * 0.97**0.25
     known, propose = [], ValueRegion.propose
-    monkeypatch.setattr(ValueRegion, "propose", lambda r, o: known.extend(r.own) or propose(r, o))
+    monkeypatch.setattr(ValueRegion, "propose", lambda r, o: known.append(r.own) or propose(r, o))
     assert run(spec(0.97), np.full(4, 0.3), 6, earlier, **options)[0].result.fbest < best + 1e-4
-    assert any(abs(seen.told - es.result.fbest) < 1e-3 for seen in known)
+    assert any(seen.told < best for seen in known[0])

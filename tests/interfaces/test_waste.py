@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import cma_adapter
 
@@ -44,7 +45,18 @@ def test_an_integer_without_effect_costs_at_most_twice_the_calls_of_a_real(surro
     assert len(rows) <= 2 * len(run(simulate, [2, 2, 30], **options)[1])
 
 
-@pytest.mark.parametrize("surrogate", [False, True])
+@pytest.mark.parametrize("surrogate", [False, True, "values"])
+def test_an_option_that_only_moves_a_linear_constraint_is_searched(surrogate):
+    options = {"bounds": [0, [10, 10, 3]], "integer_variables": [2], "surrogate": surrogate}
+    options |= {"seed": 1, "verbose": -9, "CMA_stds": [1, 1, 0.1]}
+    rule = LinearConstraint([[1, 0, -1e-4]], ub=6)
+    x, _ = cma_adapter.fmin2(
+        lambda x: (x[0] - 7) ** 2 + x[1], [2, 2, 0], 1, options, constraints=rule
+    )
+    assert x[[0, 2]] == pytest.approx([6.0003, 3], abs=1e-5)
+
+
+@pytest.mark.parametrize("surrogate", [False, True, "values"])
 @pytest.mark.parametrize(
     ("simulate", "best"),
     [

@@ -64,7 +64,7 @@ PAIRS, MOST_PAIRS = 4, 2000
 MANY_INTEGERS, TOO_MANY_INTEGERS = 4, 30
 # This many predicted moves are tried per integer and leader.
 PREDICTED = 4
-# A neighbour whose value differs by less than this share from the leader's is not tried again.
+# A neighbour whose value differs by less than this share from the leader's has gained nothing.
 TIE = 1e-9
 # One that ties exactly is given this many of the leader's nearest violations of each flag.
 REPLAYED = 2

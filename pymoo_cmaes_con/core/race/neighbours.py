@@ -131,14 +131,14 @@ class Neighbours:
                 continue
             move, tier = self.moves.pop(0), _TIERS[self.tier]
             y, free, steps = self._moved(move), self.real, self.steps
-            tried = self.results.get(self._key(y))
+            tried, is_twin = self.results.get(self._key(y)), self._key(y) in self.twins
             if (
                 box.outside(y).size
                 or np.isnan(y).any()
-                or (tried and (not tier.again or self._ties(tried[0])))
+                or (tried and (not tier.again or (is_twin and self._ties(tried[0]))))
             ):
                 continue
-            if tried and self._key(y) not in self.twins:
+            if tried and not is_twin:
                 y[self.real] = tried[1][self.real]
             if tier.again:
                 steps = np.maximum(steps, tuned.NEIGHBOUR_STEP * box.step)

@@ -16,8 +16,11 @@ def telling_rows(leader: Branch) -> Rows | None:
     """Return the leader's points that would show a change of f or of a boundary near its optimum.
 
     These are the nearest points that have raised each flag, and the farthest feasible one along
-    each variable. If the table no longer has them, the answer is None.
+    each variable. The answer is None if the table no longer has them, or if the discrete variables
+    move a plane, which no point ever crosses.
     """
+    if np.delete(leader.context.box.normals, leader.free, axis=1).any():
+        return None
     rows, step = leader.search.context.evaluations.rows(), leader.search.context.box.step
     ways = np.abs(rows.Y - leader.y[leader.free]) / step
     feasible, raised = np.flatnonzero(rows.F < math.inf), rows.flags == 1
@@ -49,7 +52,9 @@ class Replay(Screening):
         super().learn(seen)
         now = Rows.of([seen])
         then = self.rows.take([(self.rows.Y == seen.proposal.y[self.free]).all(axis=1).argmax()])
-        pairs = (now.F, then.F), (now.flags, then.flags), (now.H, then.H)
+        pairs = [(now.F, then.F), (now.flags, then.flags), (now.H, then.H)]
+        if self.context.settings.reads_values:  # Such a search may never cross a boundary.
+            pairs.append((now.G, then.G))
         # A high value that has come again is taken for a failure code, and arrives as a failure.
         recurs = seen.has_failed and then.F[0] in self.context.ledger.codes.recognised
         self.differs |= not (recurs or all(np.array_equal(*p, equal_nan=True) for p in pairs))
