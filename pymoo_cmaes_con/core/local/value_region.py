@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..ledger.table import Rows
+from ..ledger.table import Rows, least
 from ..phase import Context
 from ..surrogate import constants as modelling
 from ..surrogate.boundaries import Boundaries
@@ -28,7 +28,7 @@ class ValueRegion:
         leading: The step by which the radius is judged, while it is out. Others vary it.
         failed_at: If the last such step has failed, its length as a share of the radius.
         calm: How often in a row the models have seen no gain, although they had data.
-        is_smooth: Whether those models had no kink and no flag, and steps short enough for f.
+        is_smooth: Whether those models had no kink and no flag, and steps that suit f.
         depth: How far the next step that only leads inside goes, as a share of the radius.
         boundaries: The models of signs. They measure from `origin`, in initial steps.
     """
@@ -266,7 +266,10 @@ class ValueRegion:
                 self.calm = 0
                 return ValueStep(planner.point(u), None, forecast)
         coarse = models.outputs.sizes[0] > tuned.COARSE * self.tolerance
-        self.is_smooth = not (models.signs or models.have_kinks or coarse)
+        # Steps that are too short for the digits of f show no slope either.
+        near = least((planner.U**2).sum(axis=1), np.flatnonzero(np.isfinite(V[:, 0])), u.size + 3)
+        rounded = np.unique(V[near, 0]).size <= near.size / 2
+        self.is_smooth = not (models.signs or models.have_kinks or coarse or rounded)
         return self._step_inside(planner, models) if leads else None
 
     def _forecast(self, models: LocalModels, u: Array) -> Forecast:

@@ -52,6 +52,7 @@ class Neighbours:
 
     Attributes:
         best: The leader.
+        listed_for: The leader whose neighbours the moves lead to. A later one may only have tied.
         results: The best value and point of each choice of the discrete variables so far.
         steps: The first steps of a new branch: as far as the real variables have had to follow.
         moves: The moves of this tier that are still due.
@@ -64,6 +65,7 @@ class Neighbours:
 
     moves: list[Indices]
     predictions: int
+    listed_for: Branch
 
     def __init__(self, context: Context, lattice: Lattice, leader: Branch) -> None:
         self.context, self.lattice, self.best = context, lattice, leader
@@ -77,8 +79,10 @@ class Neighbours:
 
     def follow(self, leader: Branch) -> None:
         """Begin the list anew if the leader has other discrete values, and has gained by them."""
-        earlier, self.best, indices = self.best, leader, self.lattice.indices
-        if self._key(earlier.y) != self._key(leader.y) and not self._ties(earlier.f):
+        earlier, self.best, indices = self.listed_for, leader, self.lattice.indices
+        if self._key(earlier.y) == self._key(leader.y):
+            self.listed_for = leader
+        elif not self._ties(earlier.f):
             self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
 
     def is_new(self, y: Array) -> bool:
@@ -199,7 +203,7 @@ class Neighbours:
     def _list_moves(self, last: Indices | None) -> None:
         """A variable with an order moves by one value, and one without to any other."""
         box, lattice, y = self.context.box, self.lattice, self.best.y
-        self.singles, self.tier, self.predictions = [], 0, 0
+        self.singles, self.tier, self.predictions, self.listed_for = [], 0, 0, self.best
         for unit in self.context.rng.permutation(np.eye(lattice.indices.size, dtype=np.intp)):
             i = lattice.indices[unit.argmax()]
             labels = i in lattice.unordered
