@@ -46,7 +46,7 @@ def test_an_integer_without_effect_costs_at_most_twice_the_calls_of_a_real(surro
 
 
 @pytest.mark.parametrize("surrogate", [False, True, "values"])
-def test_an_option_that_only_moves_a_linear_constraint_is_searched(surrogate):
+def test_an_integer_that_only_moves_a_boundary_a_little_is_followed_to_its_end(surrogate):
     options = {"bounds": [0, [10, 10, 3]], "integer_variables": [2], "surrogate": surrogate}
     options |= {"seed": 1, "verbose": -9, "CMA_stds": [1, 1, 0.1]}
     rule = LinearConstraint([[1, 0, -1e-4]], ub=6)

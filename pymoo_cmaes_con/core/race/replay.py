@@ -16,11 +16,8 @@ def telling_rows(leader: Branch) -> Rows | None:
     """Return the leader's points that would show a change of f or of a boundary near its optimum.
 
     These are the nearest points that have raised each flag, and the farthest feasible one along
-    each variable. The answer is None if the table no longer has them, or if the discrete variables
-    move a plane, which no point ever crosses.
+    each variable. If the table no longer has them, the answer is None.
     """
-    if np.delete(leader.context.box.normals, leader.free, axis=1).any():
-        return None
     rows, step = leader.search.context.evaluations.rows(), leader.search.context.box.step
     ways = np.abs(rows.Y - leader.y[leader.free]) / step
     feasible, raised = np.flatnonzero(rows.F < math.inf), rows.flags == 1
