@@ -46,7 +46,7 @@ if __name__ == "__main__":
     h.header("tightened", "warm", "cold", "ratio of the medians")
     with multiprocessing.Pool() as pool:
         old = pool.map(partial(run, USUAL), seeds)
-        for name in ("sensitivity", "overshoot", "noise_gain"):
+        for name in ("sensitivity", "overshoot"):
             tighter = partial(run, USUAL | {name: 0.97 * USUAL[name]})
             both = pool.starmap(tighter, zip(seeds, old, strict=True)), pool.map(tighter, seeds)
             best = min(F[(G <= 0).all(axis=1)].min(initial=np.inf) for _, F, G in both[0] + both[1])
