@@ -139,15 +139,15 @@ def _enter(search: Search, data: Data, study: bool) -> None:
 def _last_change(X: Array, F: Array, failed: Array) -> int:
     """Return the row from which the data hold, if a later row has contradicted the best point.
 
-    A change turns the outcome of that point once, and a run looks at it only a few times after
-    that. Any other pattern is left to the study of noise.
+    A change turns the outcome of that point once, and a run looks at an infeasible point only
+    a few times after that. Any other pattern is left to the study of noise.
     """
     first = 0
     while F[best := first + int(F[first:].argmin())] < math.inf:
         again = best + np.flatnonzero((X[best:] == X[best]).all(axis=1) & (failed[best:] != 1))
         other = [i for i in again.tolist() if not agree(F[best], F[i])]
         turns_once = other and other == again[-len(other) :].tolist() and len(set(F[other])) == 1
-        if not (turns_once and len(other) <= LOOKS):
+        if not (turns_once and (len(other) <= LOOKS or F[other[0]] < math.inf)):
             break
         first = other[0]
     return first

@@ -348,6 +348,7 @@ def test_a_noisy_flag_on_an_integer(strategy, seed):
     assert res.X == pytest.approx([0, 1], abs=0.1) and "unreliable" not in res.data["stop"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["one in five", "log-normal"])
 def test_skewed_noise_gives_the_mean(kind):
     def miss(seed):

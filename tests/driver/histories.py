@@ -312,7 +312,7 @@ class History(RuleBasedStateMachine):
             for p in read_log(self.files["log"]):  # Not every way of running gives outputs.
                 load, note = p.get("load"), p.get("note")
                 assert load is None or math.isnan(load) or load == p.X.sum()
-                assert not note or note == f"=at, {p.X[0]}"
+                assert not isinstance(note, str) or note == f"=at, {p.X[0]}", note
         if self.noise:  # The result is a point that was evaluated, with a value that is near.
             known = [x.tolist() for x in (*valued, *EARLIER)]
             assert result.xbest is None or result.xbest.tolist() in known

@@ -50,7 +50,8 @@ class Detector:
         else:
             gains = seen.f < best.f
             self.best = seen.unasked if gains else best
-            self.other = self.other or (best if gains else seen.unasked)
+            if self.other is None and (seen.y != best.y).any():
+                self.other = best if gains else seen.unasked
             self.idle += not gains or self.next_test == tuned.FIRST_TEST
 
     def test(self, points: int, repeats: int, discrete: Indices, calls: int) -> NoiseTest:

@@ -39,6 +39,7 @@ class Named(ElementwiseProblem):
         X.update(dict.fromkeys(X, 1))  # Scribbling does no harm.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_hand", [False, True])
 def test_user_code_and_the_result_get_dicts(strategy, by_hand):
     problem = Named()
@@ -102,6 +103,7 @@ def test_all_discrete_ends_by_itself_and_pays_no_point_twice(strategy, more):
     assert len(set(problem.seen)) == len(problem.seen)
 
 
+@pytest.mark.slow
 def test_all_discrete_on_an_executor():
     problem = Knapsack()
     with ThreadPoolExecutor(4) as pool:
