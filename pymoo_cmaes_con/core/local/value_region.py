@@ -8,7 +8,8 @@ from ..ledger.table import Rows, least
 from ..phase import Context
 from ..surrogate import constants as modelling
 from ..surrogate.boundaries import Boundaries
-from ..surrogate.local_models import LocalModels, ObjectiveForms
+from ..surrogate.local_models import LocalModels
+from ..surrogate.objective_forms import ObjectiveForms
 from ..surrogate.readings import Readings
 from ..surrogate.value_planner import Forecast, Merit, ValuePlanner, ValueStep
 from ..trial import Outcome
@@ -227,17 +228,12 @@ class ValueRegion:
         return planner
 
     def _models(self, planner: ValuePlanner, V: Array, centre: Array, radius: float) -> LocalModels:
-        """Fit the models. The last three outputs are the forms of f, and the first their best."""
         scale, m = planner.unit / self.context.box.step, self.readings.flags.size
         lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]
         signs = self.boundaries.models = [
             model for model in self.boundaries.models if lacks_values[model.column]
         ]
-        V = np.c_[V, self.forms.columns(planner.U * scale, V[:, 0], centre[0])]
-        models = LocalModels(planner.U, V, np.r_[centre, centre[[0, 0, 0]]], radius, signs, scale)
-        fitted = models.outputs
-        _, fitted.g[:1], fitted.H[:1] = self.forms.choose(fitted.take(slice(-3, None)), scale)
-        return models
+        return LocalModels(planner.U, V, centre, self.forms, signs, scale, radius)
 
     def _lacks_f_outside(self, V: Array) -> bool:
         """Whether a step that is to gather data on f must be feasible."""
@@ -260,7 +256,7 @@ class ValueRegion:
             if not leads:  # The other steps of a batch are scattered, to improve the models.
                 way = rng.standard_normal(u.size) * rng.random() ** 2 / (2 * math.sqrt(u.size))
                 u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
-            forecast = self._forecast(models, u)
+            forecast = Forecast(float(np.linalg.norm(u)), models.outputs.c, *models.predict(u))
             gain = merit.of(forecast.centre) - merit.of(forecast.values)
             if forecast.length > 1e-6 and (gain > self.tolerance or not leads):
                 self.calm = 0
@@ -271,12 +267,6 @@ class ValueRegion:
         rounded = np.unique(V[near, 0]).size <= near.size / 2
         self.is_smooth = not (models.signs or models.have_kinks or coarse or rounded)
         return self._step_inside(planner, models) if leads else None
-
-    def _forecast(self, models: LocalModels, u: Array) -> Forecast:
-        centre, values = models.outputs.c[:-3], models.outputs.at(u)
-        forms = self.forms.predictions(values[-3:], centre[0])
-        values[0] = forms[self.forms.choice]
-        return Forecast(float(np.linalg.norm(u)), centre, values[:-3], forms)
 
     def _step_inside(self, planner: ValuePlanner, models: LocalModels) -> ValueStep | None:
         """A centre may be infeasible by a rounding error. Step just inside, if that pays."""

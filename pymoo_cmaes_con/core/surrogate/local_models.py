@@ -7,19 +7,24 @@ from ..values import Array, Indices
 from . import constants as tuned
 from .basis import basis
 from .constraint_model import ConstraintModel
-from .value_model import Quadratics, ValueModel, stacked
+from .objective_forms import ObjectiveForms
+from .quadratics import Quadratics, stacked
+from .value_model import ValueModel, fit
 
 
 class LocalModels:
-    """Fits each output to the nearest rows that have a value of it.
+    """Fits each of the outputs f, G and H to the nearest rows that have a value of it.
 
-    Steps are measured from the centre, in units in which the trust region is the unit ball.
+    The rows are the steps U from the centre, with the values V. In their units, the trust region is
+    the unit ball.
 
     Attributes:
-        outputs: The fitted outputs, with their values at the centre; 0 where that has none.
-        fits: For each set of rows, the outputs that share it, and their model.
+        fitted: The three `forms` of f, and then G and H. They are 0 where the centre has no value.
+        fits: For each of those that has data, its model and its place in that model.
+        tilts: What `aim_at` has added to their slopes.
+        outputs: f in the form that is `in_use`, G and H, with those tilts.
         signs: The models of flags and failures.
-        sign_unit: The length of a step's unit in their coordinates.
+        unit: The length of a step's unit in initial steps, which the models of signs measure in.
     """
 
     def __init__(
@@ -27,35 +32,33 @@ class LocalModels:
         U: Array,
         V: Array,
         centre: Array,
-        radius: float,
+        forms: ObjectiveForms,
         signs: list[ConstraintModel],
-        sign_unit: Array,
+        unit: Array,
+        radius: float,
     ) -> None:
-        n, distances, changes = U.shape[1], np.linalg.norm(U, axis=1), V - centre
-        self.signs, self.sign_unit = signs, sign_unit
-        self.outputs = Quadratics.linear(np.nan_to_num(centre), np.zeros((centre.size, n)))
-        self.fits: list[tuple[Indices, ValueModel]] = []
-        usable = np.isfinite(changes) & (distances > 1e-7)[:, None]
-        groups: dict[bytes, list[int]] = {}
-        for j in np.flatnonzero(np.isfinite(centre)).tolist():
-            groups.setdefault(usable[:, j].tobytes(), []).append(j)
-        count = min((n + 1) * (n + 2) // 2 + n, tuned.ROWS_PER_VARIABLE * (n + 4))
-        for group in map(np.array, groups.values()):
-            rows = least(distances, np.flatnonzero(usable[:, group[0]]), count)
-            model = ValueModel(U[rows], changes[np.ix_(rows, group)], radius)
-            self.outputs.g[group], self.outputs.H[group] = model.mean[1:]
-            self.fits.append((group, model))
+        self.forms, self.signs, self.unit = forms, signs, unit
+        levels = np.r_[centre[[0, 0]], centre]
+        changes = np.c_[forms.columns(U * unit, V[:, 0], centre[0]), V[:, 1:]] - levels
+        self.fits = _fits(U, changes, radius, np.r_[0, 0, 0, np.abs(centre[1:]) / 2])
+        self.tilts = np.zeros((levels.size, unit.size))
+        self.fitted = Quadratics.linear(np.nan_to_num(levels), 0 * self.tilts)
+        for j, (model, place) in self.fits.items():
+            self.fitted.g[j], self.fitted.H[j] = model.quadratic(place)
+        forms.complete(self.fitted.take(slice(3)), unit)
+        self.in_use = np.r_[forms.choice, 3 : levels.size]
+        self.outputs = self.fitted.take(self.in_use)
 
     @property
     def have_kinks(self) -> bool:
         """Whether the evidence points to a kink in f, or in an output that is within reach of 0."""
         matters = np.abs(self.outputs.c) < self.outputs.sizes
         matters[0] = True
-        return any(model.priors[model.picks[matters[at]], 2].any() for at, model in self.fits)
+        return any(j in self.fits and self.fits[j][0].has_a_kink for j in self.in_use[matters])
 
     def boundaries(self) -> Quadratics:
         """Return the means of the models of signs, which are positive beyond their boundaries."""
-        unit, n = self.sign_unit, self.sign_unit.size
+        unit, n = self.unit, self.unit.size
         W = np.reshape([model.w for model in self.signs], (-1, basis(n).size))
         H = np.reshape([basis(n).hessian(w) / 2 for w in W], (-1, n, n))
         return Quadratics(W[:, 0], W[:, 1 : n + 1] * unit, H * np.outer(unit, unit))
@@ -65,13 +68,43 @@ class LocalModels:
         own = self.outputs.take(columns).times(sides)
         return stacked(own._replace(c=own.c - allowed), self.boundaries())
 
-    def deviations(self, u: Array) -> tuple[Array, Array]:
-        """Return the standard deviations at a step: of the outputs, and of the boundaries."""
-        found = np.zeros(self.outputs.c.size)
-        for group, model in self.fits:
-            found[group] = model.deviations(u)
-        features = basis(u.size).features((u * self.sign_unit)[None])[0]
-        return found, np.array([np.linalg.norm(model.R @ features) for model in self.signs])
+    def aim_at(self, u: Array) -> tuple[Array, Array]:
+        """Tilt the `outputs` so that at this step they include their remainders.
+
+        Returns the standard deviations there: of the outputs, and of the boundaries.
+        """
+        remainders, deviations = np.zeros((2, self.fitted.c.size))
+        found = {model: model.remainder(u) for model in {each for each, _ in self.fits.values()}}
+        for j, (model, place) in self.fits.items():
+            remainders[j], deviations[j] = (part[place] for part in found[model])
+        self.tilts = np.outer(remainders, u) / (u @ u + 1e-300)
+        self.outputs = self.fitted._replace(g=self.fitted.g + self.tilts).take(self.in_use)
+        features = basis(u.size).features((u * self.unit)[None])[0]
+        of_signs = [np.linalg.norm(model.R @ features) for model in self.signs]
+        return deviations[self.in_use], np.array(of_signs)
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        """Return f, G and H at a step, and f as each of the forms predicts it."""
+        values = self.fitted.at(u) + self.tilts @ u
+        values[:3] = self.forms.predictions(values[:3], self.fitted.c[0])
+        return values[self.in_use], values[:3]
+
+
+def _fits(
+    U: Array, changes: Array, radius: float, reach: Array
+) -> dict[int, tuple[ValueModel, int]]:
+    """Fit the columns of `changes`. Those that have values in the same rows share the work."""
+    n, distances, found = U.shape[1], np.linalg.norm(U, axis=1), {}
+    usable = np.isfinite(changes) & (distances > 1e-7)[:, None]
+    groups: dict[bytes, list[int]] = {}
+    for j in np.flatnonzero(usable.any(axis=0)).tolist():
+        groups.setdefault(usable[:, j].tobytes(), []).append(j)
+    count = min((n + 1) * (n + 2) // 2 + n, tuned.ROWS_PER_VARIABLE * (n + 4))
+    for group in groups.values():
+        rows = least(distances, np.flatnonzero(usable[:, group[0]]), count)
+        fits = fit(U[rows], changes[np.ix_(rows, group)], radius, reach[group])
+        found.update(zip(group, fits, strict=True))
+    return found
 
 
 def coverage(U: Array) -> tuple[Array, Array]:
@@ -79,45 +112,3 @@ def coverage(U: Array) -> tuple[Array, Array]:
     weighted = U / np.maximum((U * U).sum(axis=1, keepdims=True), 1)
     squares, axes = np.linalg.eigh(weighted.T @ weighted)
     return np.sqrt(np.maximum(squares, 0)), axes.T
-
-
-class ObjectiveForms:
-    """Three ways to fit f compete: as it is, from the curvature of its last fit, and in logarithms.
-
-    The second gathers curvature over time, as in Powell's NEWUOA. The third suits a positive f that
-    changes by factors.
-
-    Attributes:
-        curvature: That of the last fit, per squared initial step.
-        regret: By how much each form has of late predicted worse than the best one, in logarithms.
-        choice: The form in use.
-    """
-
-    def __init__(self, n: int) -> None:
-        self.curvature, self.regret, self.choice = np.zeros((n, n)), np.array([0.1, 0.1, 0]), 0
-
-    def columns(self, steps: Array, f: Array, centre: float) -> Array:
-        """Return the values that each form is to be fitted to. All have f's slope at the centre."""
-        self.is_positive = bool(centre > 0 and not (f <= 0).any())
-        logarithms = centre * (1 + np.log(f / centre)) if self.is_positive else f
-        return np.c_[f, f - ((steps @ self.curvature) * steps).sum(axis=1), logarithms]
-
-    def choose(self, fits: Quadratics, scale: Array) -> Quadratics:
-        """Complete the fits of the `columns` in place, and return the one to plan with."""
-        squares = np.outer(scale, scale)
-        fits.H[1] += self.curvature * squares
-        self.curvature = fits.H[int(self.regret[1] < self.regret[0] + 0.5)] / squares
-        self.choice = int(self.regret.argmin())
-        return fits.take([self.choice])
-
-    def predictions(self, fitted: Array, centre: float) -> Array:
-        """Return f as each form predicts it, given the values of their fits."""
-        return np.r_[
-            fitted[:2], centre * np.exp(fitted[2] / centre - 1) if self.is_positive else fitted[2]
-        ]
-
-    def judge(self, predictions: Array, f: float) -> None:
-        """Hear how a prediction has come out."""
-        misses = np.log(np.abs(predictions - f) + 1e-15 * abs(f) + 1e-300)
-        if np.isfinite(misses).all():
-            self.regret += 0.2 * (misses - misses.min() - self.regret)

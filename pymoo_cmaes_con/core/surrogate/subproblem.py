@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, minimize, nnls
 
 from ..values import Array, Bits
 from . import constants as tuned
-from .value_model import Quadratics, stacked
+from .quadratics import Quadratics, stacked
 
 
 class Subproblem(NamedTuple):

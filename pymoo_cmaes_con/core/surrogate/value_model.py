@@ -1,6 +1,12 @@
-"""Bayesian quadratics through one point, for outputs whose values can be read."""
+"""Gaussian processes through one point, for outputs whose values can be read.
 
-from typing import Any, NamedTuple
+An output is the sum of a slope, a curvature, and a *remainder* that no quadratic can express. The
+remainder grows with the cube of the distance or, at a kink, with the distance, and is alike at
+points that lie close together. The evidence chooses the sizes of these terms for each output, so a
+linear output is exact after n + 1 points.
+"""
+
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -8,125 +14,116 @@ from scipy.linalg import lapack
 from ..values import Array
 from . import constants as tuned
 
-
-class Quadratics(NamedTuple):
-    """k functions c + gᵀu + uᵀHu of a step u, with shapes (k,), (k, n) and (k, n, n)."""
-
-    c: Array
-    g: Array
-    H: Array
-
-    @classmethod
-    def linear(cls, c: Array, g: Array) -> "Quadratics":
-        """Return functions without curvature."""
-        return cls(c, g, np.zeros((*g.shape, g.shape[1])))
-
-    @property
-    def sizes(self) -> Array:
-        """By about how much each function changes within the unit ball."""
-        return np.asarray(
-            np.linalg.norm(self.g, axis=1) + np.linalg.norm(self.H, axis=(1, 2)) + 1e-300
-        )
-
-    def at(self, u: Array) -> Array:
-        """Return the k values at one step, or shape (r, k) for r rows of steps."""
-        if u.ndim == 1:
-            return self.c + (self.g + self.H @ u) @ u
-        return np.asarray(self.c + u @ self.g.T + ((u @ self.H) * u).sum(axis=2).T)
-
-    def slopes(self, u: Array) -> Array:
-        """Return the gradients at one step."""
-        return self.g + 2 * (self.H @ u)
-
-    def take(self, which: Any) -> "Quadratics":
-        """Return some of the functions."""
-        return Quadratics(*(part[which] for part in self))
-
-    def times(self, factors: Array) -> "Quadratics":
-        """Return each function multiplied by its factor."""
-        return Quadratics(
-            factors * self.c, factors[:, None] * self.g, factors[:, None, None] * self.H
-        )
-
-
-def stacked(*parts: Quadratics) -> Quadratics:
-    """Return the functions of all parts."""
-    return Quadratics(*map(np.concatenate, zip(*parts, strict=True)))
+# The share of a variance that stands for rounding errors.
+_ROUNDING = 1e-13
 
 
 class ValueModel:
     """Fits the changes V, shape (r, k), that k outputs have shown at the steps U, shape (r, n).
 
-    What a quadratic cannot express counts as an error that grows with the cube of the distance or,
-    at a kink, with the distance. For each output, the evidence picks the size of that error and of
-    the curvature. All outputs share the factorisations. A linear output is exact
-    after n + 1 points.
-
     Attributes:
-        mean: The fitted changes.
+        prior: The variances of the four `_terms`, and what that choice costs in log evidence.
+        relevance: The factor on each variable, shape (n,). It is small where one has little effect.
+        points: The steps, multiplied by those factors.
         scales: The size of each output's slope, as the evidence has it.
-        picks: The place of each output's prior.
+        costs: The negative log evidence for each output; inf if the prior cannot be factorised.
     """
 
-    def __init__(self, U: Array, V: Array, radius: float) -> None:
-        self.U, self.priors = U, _priors(radius)
-        (r, n), k, squares = U.shape, V.shape[1], (U * U).sum(axis=1)
-        self.mean = Quadratics.linear(np.zeros(k), np.zeros((k, n)))
-        self.scales, self.picks = np.zeros(k), np.zeros(k, dtype=np.intp)
-        self.factors: dict[int, Array] = {}
-        if not r:
-            return
-        linear, curved, least = U @ U.T, _curved(U, U), np.full(k, np.inf)
-        for i, error in enumerate(self._errors(squares)):
-            kernel = linear + self.priors[i, 0] ** 2 * curved
-            kernel.flat[:: r + 1] += error
-            L, failed = lapack.dpotrf(kernel, lower=1, overwrite_a=1)
-            if failed:
-                continue
-            variances = (lapack.dtrtrs(L, V, lower=1)[0] ** 2).sum(axis=0) / r + 1e-300
-            costs = r / 2 * np.log(variances) + np.log(L.diagonal()).sum() + self.priors[i, 3]
-            better, self.factors[i] = costs < least, L
-            least[better], self.picks[better] = costs[better], i
-            self.scales[better] = np.sqrt(variances[better])
-        if not (least < np.inf).all():
-            raise ArithmeticError("No prior fits the values.")
-        for j, i in enumerate(self.picks.tolist()):
-            a = lapack.dpotrs(self.factors[i], V[:, j], lower=1)[0]
-            H = tuned.MIXED_PRIOR * (U.T * a) @ U + np.diag(a @ U**2 + a @ squares)
-            self.mean.g[j], self.mean.H[j] = a @ U, self.priors[i, 0] ** 2 * H
+    def __init__(self, U: Array, V: Array, prior: Array, relevance: Array, terms: Array) -> None:
+        self.points, self.prior, self.relevance = U * relevance, prior, relevance
+        r, kernel = len(U), (prior[:4] @ terms.reshape(4, -1)).reshape(terms.shape[1:])
+        kernel.flat[:: r + 1] = (1 + _ROUNDING) * kernel.diagonal() + 1e-18
+        self.L, failed = lapack.dpotrf(kernel, lower=1, overwrite_a=1)
+        self.costs = self.scales = np.full(V.shape[1], np.inf)
+        if not failed:
+            self.whitened = lapack.dtrtrs(self.L, V, lower=1)[0]
+            self.scales = np.sqrt((self.whitened**2).sum(axis=0) / r + 1e-300)
+            self.costs = r * np.log(self.scales) + np.log(self.L.diagonal()).sum() + prior[4]
 
-    def deviations(self, u: Array) -> Array:
-        """Return the standard deviation of each output's prediction at a step."""
-        if not self.factors:
-            return self.scales
-        points, shares = np.vstack([self.U, u]), np.zeros(len(self.priors))
-        linear, curved = points @ u, _curved(points, u[None])[:, 0]
-        errors = self._errors(linear[-1:])[:, 0]
-        for i in set(self.picks.tolist()):
-            kernel = linear + self.priors[i, 0] ** 2 * curved
-            z = lapack.dtrtrs(self.factors[i], kernel[:-1], lower=1)[0]
-            shares[i] = max(kernel[-1] - z @ z, 0) + errors[i]
-        return np.sqrt(shares[self.picks]) * self.scales
+    @property
+    def has_a_kink(self) -> bool:
+        """Whether its prior allows for one."""
+        return bool(self.prior[3])
 
-    def _errors(self, squares: Array) -> Array:
-        """Return the variance of the error, for each prior and each squared distance."""
-        curvature, cubic, kink = self.priors.T[:3, :, None]
-        rounding = 1e-13 * (squares + (curvature * squares) ** 2) + 1e-18
-        smooth = (curvature * cubic) ** 2 * squares**3 / self.U.shape[1]
-        return np.asarray(smooth + kink**2 * squares + rounding)
+    @cached_property
+    def weights(self) -> Array:
+        """The weight of each point in the mean of each output, shape (r, k)."""
+        return np.asarray(lapack.dtrtrs(self.L, self.whitened, lower=1, trans=1)[0])
+
+    def quadratic(self, j: int) -> tuple[Array, Array]:
+        """Return g and H of the mean of output j, which is gᵀu + uᵀHu plus the remainder."""
+        a, W, factors = self.weights[:, j], self.points, self.relevance
+        squares = a @ W**2
+        H = tuned.MIXED_PRIOR * (W.T * a) @ W + np.diag(squares + squares.sum())
+        return a @ W * factors, self.prior[1] * H * np.outer(factors, factors)
+
+    def remainder(self, u: Array) -> tuple[Array, Array]:
+        """Return each output's remainder at a step, and the standard deviation of its value."""
+        w = (u * self.relevance)[None]
+        terms = self.prior[:4, None] * _terms(np.vstack([self.points, w]), w)[:, :, 0]
+        kernel = terms.sum(axis=0)
+        z = lapack.dtrtrs(self.L, kernel[:-1], lower=1)[0]
+        share = max(kernel[-1] - z @ z, 0) + _ROUNDING * kernel[-1]
+        return terms[2:, :-1].sum(axis=0) @ self.weights, np.sqrt(share) * self.scales
+
+
+def fit(U: Array, V: Array, radius: float, reach: Array) -> list[tuple[ValueModel, int]]:
+    """Return the model of each output, and the place of that output in it.
+
+    All outputs share the search for their priors. Most outputs depend on few of the variables. So
+    each is then fitted once more, with the variables weighted by the effects that the first fit
+    shows, unless it changes by less than its `reach` within the unit ball.
+    """
+    ones, terms = np.ones(U.shape[1]), _terms(U, U)
+    shared = [ValueModel(U, V, prior, ones, terms) for prior in _priors(radius)]
+    costs = np.array([model.costs for model in shared])
+    if not (costs.min(axis=0) < np.inf).all():
+        raise ArithmeticError("No prior fits the values.")
+    found = [(shared[i], j) for j, i in enumerate(costs.argmin(axis=0).tolist())]
+    distance = np.median(np.linalg.norm(U, axis=1))
+    for model, j in list(found):
+        g, H = model.quadratic(j)
+        if np.linalg.norm(g) + np.linalg.norm(H) > reach[j]:
+            effects = np.hypot(g, distance * np.linalg.norm(H, axis=1))
+            relevance = _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
+            W = U * relevance
+            own = ValueModel(U, V[:, [j]], model.prior, relevance, _terms(W, W))
+            found[j] = (own, 0) if own.costs[0] < model.costs[j] - tuned.RELEVANCE_COST else found[j]
+    return found
+
+
+def _normalised(v: Array) -> Array:
+    return np.asarray(v / np.sqrt((v * v).mean() + 1e-300))
 
 
 def _priors(radius: float) -> Array:
-    """Return rows of the curvature, the third derivative, a kink, and their cost."""
+    """Return the rows among which the evidence chooses a `prior`."""
     curvatures, cubics = np.array(tuned.CURVATURES), np.array(tuned.CUBICS)
     curvatures[:-1, 0] *= radius
     cubics[:-1, 0] *= radius
-    errors = [(size, 0, cost) for size, cost in cubics] + [(cubics[1, 0], *tuned.KINK)]
-    return np.array([(b, c, k, cost + more) for b, cost in curvatures for c, k, more in errors])
+    remainders = [(size, 0, cost) for size, cost in cubics] + [(cubics[1, 0], *tuned.KINK)]
+    return np.array(
+        [
+            (1, curvature**2, (curvature * cubic) ** 2, kink**2, cost + more)
+            for curvature, cost in curvatures
+            for cubic, kink, more in remainders
+        ]
+    )
 
 
-def _curved(A: Array, B: Array) -> Array:
-    """The covariance of the mixed terms, the squares, and a curvature common to all variables."""
-    A2, B2 = A * A, B * B
-    common = np.outer(A2.sum(axis=1), B2.sum(axis=1))
-    return tuned.MIXED_PRIOR * (A @ B.T) ** 2 + A2 @ B2.T + common
+def _terms(A: Array, B: Array) -> Array:
+    """Return the covariances of the slope, the curvature, a smooth remainder and a kink.
+
+    They are those between the a rows of A and the b rows of B, with shape (4, a, b).
+    """
+    A2, B2, products = A * A, B * B, A @ B.T
+    a, b = A2.sum(axis=1)[:, None], B2.sum(axis=1)
+    lengths = np.sqrt(a * b)
+    # The mixed terms, the squares, and a curvature that is common to all variables.
+    curved = tuned.MIXED_PRIOR * products**2 + A2 @ B2.T + a * b
+    # Matérn's correlation, of a distance that is relative to that from the centre.
+    gaps = tuned.DECAY * np.sqrt(np.maximum(a + b - 2 * products, 0) / (lengths + 1e-300))
+    kink = lengths * (1 + gaps) * np.exp(-gaps)
+    if A is B:
+        kink.flat[:: len(A) + 1] *= 1 + tuned.UNCORRELATED
+    return np.array([products, curved, a * b * kink / A.shape[1], kink])

@@ -15,9 +15,9 @@ from ..values import Array, Bits
 from . import constants as tuned
 from .lattice_steps import LatticeSteps
 from .local_models import LocalModels, coverage
+from .quadratics import Quadratics, stacked
 from .subproblem import Subproblem
 from .trust_region import known_limits
-from .value_model import Quadratics, stacked
 
 # The weight of a violation while nothing is known about it.
 _UNWEIGHED = 1e200
@@ -135,12 +135,13 @@ class ValuePlanner:
 
     def feasible_along(self, way: Array, models: LocalModels, merit: Merit) -> Array:
         """Return the step that goes farthest along a way, or against it, and is safely feasible."""
-        problem, found = self._problem(models, merit), []
-        limits = problem.limits
+        found = []
         for aim in (-way, way):
-            problem = problem._replace(objective=Quadratics.linear(np.zeros(1), aim[None]))
+            objective = Quadratics.linear(np.zeros(1), aim[None])
+            problem = self._problem(models, merit)._replace(objective=objective)
             u = problem.solve(0 * way)[0]
-            of_outputs, of_signs = models.deviations(u)
+            of_outputs, of_signs = models.aim_at(u)
+            limits = self._problem(models, merit).limits
             margins = np.r_[2 * of_outputs[merit.columns], of_signs, 0 * self.planes.c]
             inner = limits._replace(c=limits.c + margins + 1e-4 * limits.sizes)
             found.append(problem._replace(limits=inner).solve(u)[0])
@@ -160,9 +161,9 @@ class ValuePlanner:
         many digits. A plan that `leads` also adapts the merit.
         """
         problem, k = self._problem(models, merit), merit.columns.size
-        objective, limits = problem[:2]
         u, met = problem.solve(np.zeros(self.y.size))
-        multipliers, (of_outputs, of_signs) = problem.multipliers(u)[:k], models.deviations(u)
+        multipliers, (of_outputs, of_signs) = problem.multipliers(u)[:k], models.aim_at(u)
+        objective, limits, *_ = problem = self._problem(models, merit)
         margins, excess, sizes = of_outputs[merit.columns], limits.c[:k], limits.sizes[:k]
         if not merit.counts_f:  # A first feasible point is worth aiming well inside for.
             margins = np.maximum(margins, 0.3 * np.maximum(excess, 0) + 1e-4 * sizes)
@@ -174,8 +175,7 @@ class ValuePlanner:
         margins = np.where(merit.allowed > 0, np.minimum(margins, 0.999 * merit.allowed), margins)
         margins = np.r_[margins, tuned.SIGN_MARGIN * of_signs, 0 * self.planes.c]
         problem = problem._replace(limits=limits._replace(c=limits.c + margins))
-        if (problem.limits.at(u) > 0).any():
-            u = problem.solve(u)[0]
+        u = problem.solve(u)[0]
         if leads and merit.counts_f:
             if met or not merit.has_weights:
                 merit.adapt(multipliers * met, models.outputs.sizes)
