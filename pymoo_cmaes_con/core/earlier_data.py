@@ -123,7 +123,7 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         failed,
         np.where(~meets & search.settings.reads_values, data.F, np.nan),
     )
-    if first := _last_change(X, told, failed):
+    if first := last_change(X, told, failed):
         ledger.forget(0, None, everything=True)
         rows = rows.take(slice(first, None))
     if study and search.settings.noise is not False:
@@ -136,7 +136,7 @@ def _enter(search: Search, data: Data, study: bool) -> None:
     ledger.table.replace(_most_useful(search, rows))
 
 
-def _last_change(X: Array, F: Array, failed: Array) -> int:
+def last_change(X: Array, F: Array, failed: Array | Bits) -> int:
     """Return the row from which the data hold, if a later row has contradicted the best point.
 
     A change turns the outcome of that point once, and a run looks at an infeasible point only

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.earlier_data import last_change
 from ..core.names import numbered
+from ..core.noise.constants import REPEATABLE
+from ..core.noise.values import without_outliers
 from ..core.reasons import Reasons, is_converged
 from ..core.search import Search
 from ..core.values import Array, Bits
@@ -26,6 +29,7 @@ class Evidence:
         told: f at the infeasible points; NaN where there is none.
         unit: A tenth of each variable's range, or another length that counts as a long step.
         discrete: Which variables take whole numbers or options.
+        tolerance: How far from 0 an equality counts as met.
         violations: How many points of the whole run have violated each constraint.
         converged: Whether the run has ended by itself without a doubt; None if that is not known.
     """
@@ -45,6 +49,7 @@ class Evidence:
     upper: Array
     unit: Array
     discrete: Bits
+    tolerance: float
     x: Array | None = None
     f: float = math.nan
     values: Array = field(default_factory=lambda: np.zeros(0))
@@ -76,6 +81,7 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         upper=space.upper,
         unit=np.where(unit > 0, unit, 1),
         discrete=np.isin(np.arange(n), space.lattice.indices),
+        tolerance=ledger.tolerance,
         converged=is_converged(stop),
         noisy=search.noise.found,
     )
@@ -94,33 +100,54 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
 
 def of_a_log(table: Table, tolerance: float) -> Evidence:
     """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
-    X, G, H = table.variables, table.G, table.H
-    F, flags = table.judged(tolerance)
+    all_F, flags = table.judged(tolerance)
+    first = last_change(table.variables, all_F, flags[:, -1])
+    X, F, G, H = (column[first:] for column in (table.variables, all_F, table.G, table.H))
     lower, upper = np.fmin.reduce(X), np.fmax.reduce(X)
     found = Evidence(
         message="not known, since a log does not say whether its run has ended",
         variable_names=table.variable_names or numbered("x", X.shape[1]),
         constraint_names=table.constraint_names,
-        calls=F.size,
+        calls=all_F.size,
         violations=flags[:, :-1].sum(axis=0),
         failures={"no value": int(flags[:, -1].sum())},
         X=X,
         F=F,
         G=G,
         H=H,
-        told=np.where(F < math.inf, np.nan, table.F),
+        told=np.where(F < math.inf, np.nan, table.F[first:]),
         lower=lower,
         upper=upper,
         unit=np.where(upper > lower, (upper - lower) / 4, 1),
         discrete=(X % 1 == 0).all(axis=0),
+        tolerance=tolerance,
     )
-    if F[i := int(F.argmin())] < math.inf:
-        found.x, found.f, found.values = X[i], float(F[i]), np.r_[G[i], H[i]]
+    if F.min() < math.inf:
+        found.noisy, i, found.f = _result_of(X, F, flags[first:, :-1])
+        found.x, found.values = X[i], np.r_[G[i], H[i]]
         found.shown = [
-            str(table.texts[name][i]) if name in table.texts else float(value)
+            str(table.texts[name][first + i]) if name in table.texts else float(value)
             for name, value in zip(found.variable_names, X[i], strict=True)
         ]
-        found.outputs = {name: column[i] for name, column in table.outputs.items()}
-        # Under noise, the lowest value is a lucky draw.
-        found.noisy = np.unique(F[(X == X[i]).all(axis=1)]).size > 1
+        found.outputs = {name: column[first + i] for name, column in table.outputs.items()}
     return found
+
+
+def _result_of(X: Array, F: Array, flags: Bits) -> tuple[bool, int, float]:
+    """Return whether repeats have differed, and the row and the value of the result.
+
+    Under noise the lowest value is a lucky draw. The result is then the point that has passed most
+    often, or the last of those, with the mean of its repeats.
+    """
+    places = np.unique(X, axis=0, return_inverse=True)[1].ravel()
+    valued, size = F < math.inf, places.max() + 1
+    low, high = np.full(size, math.inf), np.full(size, -math.inf)
+    np.minimum.at(low, places, F)
+    np.maximum.at(high, places[valued], F[valued])
+    passes, failed = (np.bincount(places[rows], minlength=size) for rows in (valued, flags.any(1)))
+    differs = (high - low > REPEATABLE * np.abs(low)) | ((passes > 0) & (failed > 1))
+    if not differs.any():
+        return False, int(F.argmin()), float(F.min())
+    i = int(np.flatnonzero(valued & (passes[places] == passes.max()))[-1])
+    values = F[valued & (places == places[i])]
+    return True, i, float(without_outliers(values[int(values.size > 1) :].tolist()).mean())

@@ -1,6 +1,7 @@
 """The report on a result, as data, as text and as HTML."""
 
 import html
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -71,6 +72,10 @@ class Report:
         if None in prices:
             reason = found.reason or "a variable is discrete or fixed"
             self.notes.append(f'A price is "?" because {reason}.')
+        if names := ", ".join(itertools.compress(e.constraint_names, found.blocks)):
+            self.notes.append(f"The next values of discrete variables have violated: {names}.")
+        if e.noisy:
+            self.notes.append("The problem is noisy, so f is the mean of the result's repeats.")
         if e.converged is None:
             self.notes.append("A log has no bounds, so the extremes of its points stand for them.")
 

@@ -16,6 +16,8 @@ from .evidence import Evidence
 # A limit is active within the first distance of the result, and a flag within the second. After a
 # run that was cut short, that grows to the distance of the nearest points, but not past the third.
 _TOUCHING, _FLAG_TOUCHING, _FARTHEST = 1e-5, 1e-3, 0.05
+# A variable's unit is cut down to its size, but to no less than this share.
+_TOO_WIDE = 1e-3
 # Prices come from this many of the nearest feasible points at most, within this distance.
 _MOST_ROWS, _NEAR = 1500, 0.1
 # A price is given if its standard error is below this share of it, and two halves of the data agree
@@ -25,6 +27,7 @@ _ERROR = 0.05
 _NOISE = "f is noisy, so its slopes cannot be measured"
 _FEW = "too few points lie close to the result; let the run converge"
 _FLAG = "a pass-or-fail constraint is active, and has no value to measure by"
+_FAILURES = "evaluations fail next to the result, and that limit has no value to measure by"
 _SHORT = "f still has a slope along the active constraints, so the result is no optimum yet"
 _UNSURE = "the points near the result do not tell its effect from that of the others"
 
@@ -36,6 +39,7 @@ class Sensitivity:
         U: The steps from the result to the points that have its discrete values.
         changes: By how much each limit's value is higher at those points than at the result.
         active: Which limits the result touches.
+        blocks: Which limits rule out a neighbouring value of a discrete variable.
         prices: How fast f would fall if a limit were relaxed; NaN if the data cannot tell.
         reason: Why some prices are missing; empty if none is.
     """
@@ -44,7 +48,9 @@ class Sensitivity:
         e, x = evidence, evidence.x
         assert x is not None
         same = (e.X[:, e.discrete] == x[e.discrete]).all(axis=1) & (e.X != x).any(axis=1)
-        self.evidence, self.U, self.F = e, (e.X[same] - x) / e.unit, e.F[same]
+        # In a box that is far too wide, the variable's own size is the better measure.
+        self.unit = np.minimum(e.unit, np.maximum(np.abs(x), np.maximum(1, _TOO_WIDE * e.unit)))
+        self.evidence, self.U, self.F = e, (e.X[same] - x) / self.unit, e.F[same]
         self.distances, m = np.linalg.norm(self.U, axis=1), e.G.shape[1]
         self.at_upper = e.upper - x < x - e.lower
         self.levels = np.r_[e.values, -np.minimum(e.upper - x, x - e.lower)]
@@ -54,8 +60,14 @@ class Sensitivity:
         self.is_equality = np.isin(np.arange(self.levels.size), np.arange(m, e.values.size))
         self.is_held = np.r_[np.zeros(e.values.size, dtype=bool), e.discrete | (e.lower == e.upper)]
         self.prices = np.full(self.levels.size, np.nan)
+        failed = (e.F == math.inf) & ~(e.G > 0).any(axis=1) & ~(np.abs(e.H) > e.tolerance).any(1)
+        self.is_beside_failures = bool((self.distances[failed[same]] <= _FLAG_TOUCHING).sum() > 1)
+        self.blocks = np.r_[_blocking(e), np.zeros(self.levels.size - m, dtype=bool)]
         with np.errstate(all="ignore"):
             self.active = self._active()
+            # A flag, or a margin of 0, that stops only a discrete variable has no price either.
+            held = self.blocks & ~self.active & (self.is_flag | (self.levels == 0))
+            self.active, self.is_held = self.active | held, self.is_held | held
             try:
                 self.reason = self._find_prices()
                 if self.reason and np.isfinite(e.told).any():  # A penalty there would not fit.
@@ -76,7 +88,7 @@ class Sensitivity:
         near = near[: max(10 * n, int((self.distances[near] < _NEAR).sum()))]
         ratios = np.abs(self.changes[near]) / self.distances[near, None]
         slopes = np.where(np.isfinite(ratios), ratios, 0).max(axis=0, initial=0)
-        slopes[k:] = e.unit
+        slopes[k:] = self.unit
         touches = -self.levels <= max(_TOUCHING, reach) * slopes
         raised = self.changes[:, self.is_flag] + self.levels[self.is_flag] > 0
         within = self.distances <= max(_FLAG_TOUCHING, reach)
@@ -88,7 +100,7 @@ class Sensitivity:
         """Near an optimum, f + Σ price·limit is flat. Fit that, and return why it fails, if so."""
         if self.evidence.noisy:
             return _NOISE
-        if (self.active & self.is_flag).any():
+        if (self.active & self.is_flag & ~self.is_held).any():
             return _FLAG
         usable, needed = np.flatnonzero(self.F < math.inf), self.U.shape[1] + 4
         near = int((self.distances[usable] < _NEAR).sum())
@@ -110,8 +122,10 @@ class Sensitivity:
             else np.ptp(self.evidence.F[self.evidence.F < math.inf])
         )
         wrong_side = (prices < -3 * errors[: priced.size] - 1e-3 * scale).any()
-        if not self.evidence.converged and (wrong_side or not tilt < 1e-3 * scale):
-            return _SHORT
+        # A limit that has no value, such as a region of failures, leaves f a slope too.
+        trusted = self.evidence.converged and not self.is_beside_failures
+        if not trusted and (wrong_side or not tilt < 1e-3 * scale):
+            return _FAILURES if self.is_beside_failures else _SHORT
         gap = np.nan_to_num(np.abs(halves[0][0] - halves[1][0]))[: priced.size] / 2
         gap *= rows.size >= 4 * needed  # Else each half rests on the farthest rows.
         sure = np.maximum(errors[: priced.size], gap) < _ERROR * prices
@@ -157,3 +171,18 @@ class Sensitivity:
         fitted = inverse @ (left.T @ b * (values > 1e-10))
         spread = np.linalg.norm(A @ fitted - b) / math.sqrt(rows.size - A.shape[1])
         return fitted[:k], max(spread, 1e-3 if curved else 1) * np.linalg.norm(inverse[:k], axis=1)
+
+
+def _blocking(e: Evidence) -> Bits:
+    """Return the inequalities that have ruled out the next value of one discrete variable.
+
+    All points with that value must have violated them, and not all be known to be worse anyway.
+    """
+    assert e.x is not None
+    differs, found = (e.X != e.x) & e.discrete, np.zeros(e.G.shape[1], dtype=bool)
+    for i in np.flatnonzero(e.discrete):
+        for way in (e.X[:, i] - e.x[i], e.x[i] - e.X[:, i]):
+            rows = (way == way[way > 0].min(initial=math.inf)) & (differs.sum(axis=1) == 1)
+            if not (e.told[rows] >= e.f).all():
+                found |= (e.G[rows] > 0).all(axis=0)
+    return found
