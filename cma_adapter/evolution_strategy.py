@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.earlier_data import Data, feed
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
-from pymoo_cmaes_con.core.names import as_names
+from pymoo_cmaes_con.core.names import as_names, in_order
 from pymoo_cmaes_con.core.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
 from pymoo_cmaes_con.core.trial import Answer, Stage
@@ -67,7 +67,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             raise TypeError("Give the options once, as inopts or as options.")
         if x0 is None:
             raise ValueError("x0 is missing. Give a start; it need not be feasible.")
-        self.x0 = as_floats(x0() if callable(x0) else x0, "x0")
+        x0 = x0() if callable(x0) else x0
+        self.x0 = as_floats(x0, "x0")
         if self.x0.squeeze().ndim > 1:
             raise ValueError(
                 f"x0 has shape {self.x0.shape}, but must be flat. Pass x0.ravel(), and reshape x "
@@ -75,6 +76,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             )
         self.sigma0, self.N = sigma0, self.x0.size
         self.opts = opts = read_options(options if inopts is None else inopts, self.N)
+        titles = as_names(opts["variable_names"], "variable_names", self.N, ())
+        self.x0, sigma0 = as_floats(in_order(x0, titles), "x0"), in_order(sigma0, titles)
         self._multipliers = multipliers(opts, self.N)
         self._given, rules = constraints, Constraints(constraints, equalities, self.N)
         space = make_space(self.x0, sigma0, self._multipliers, opts, rules.linear)
@@ -82,9 +85,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         if rules.least_sizes[1] == rules.linear.b_eq.size:  # Else only a call shows how many.
             settings.check_size(space.box.size - space.lattice.unordered.size)
         ledger = Ledger(None, None, opts["failure_values"])
-        space.titles = as_names(opts["variable_names"], "variable_names", self.N, ())
-        names = opts["constraint_names"]
-        ledger.given_names = as_names(names, "constraint_names", None, space.titles or ())
+        space.titles, names = titles, opts["constraint_names"]
+        ledger.given_names = as_names(names, "constraint_names", None, titles or ())
         fresh = Search(space, settings, ledger, make_generator(opts))
         self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
         self._search, self._rules = self._driver.search, rules
@@ -181,7 +183,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         are pycma's; points are always checked and never changed. `outputs` has a dict of further
         values for each point, which are logged and are kept with the best one.
         """
-        X = listed(solutions, "solutions", None)
+        X = listed(in_order(solutions, self._search.space.titles), "solutions", None)
         F = listed(function_values, "function_values", len(X))
         if isinstance(check_points, Iterable) and not _are_indices(list(check_points), len(X)):
             raise TypeError(
@@ -263,7 +265,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
         If the values of `constraints=` are not given, those functions are called, and count.
         """
-        points = listed(X, "X", None)
+        points = listed(in_order(X, self._search.space.titles), "X", None)
         F = _column(
             listed(function_values, "function_values", len(points)), "function_values", len(points)
         )

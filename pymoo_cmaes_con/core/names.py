@@ -32,6 +32,12 @@ def as_names(value: Any, option: str, count: int | None, taken: Iterable[str]) -
     return [name.strip() for name in map(str, names)]
 
 
+def in_order(x: Any, names: list[str] | None) -> Any:
+    """Return a pandas Series or DataFrame that is labelled with the `names` in their order."""
+    labels = getattr(x, "axes", [()])[-1]
+    return x[names] if names and set(labels) == set(names) else x
+
+
 def check_count(names: list[str] | None, option: str, count: int | None) -> None:
     """Raise unless there are as many names as things to name, or either is not known."""
     if names is not None and count not in (None, len(names)):

@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 from ..core.ledger.ledger import Record
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
-from .internals import Output
+from .internals import Output, store
 from .variables import Variables
 
 
@@ -38,7 +38,7 @@ class Row(NamedTuple):
         individual = Individual(F=np.array([math.inf]), **stamp(self.n_gen))
         individual.evaluated = {"F", "G", "H", *self.out}
         for name, values in self.out.items():
-            individual.set(name, values[self.row])
+            store(individual, name, values[self.row])
         return individual
 
 

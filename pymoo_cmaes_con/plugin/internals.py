@@ -2,6 +2,7 @@
 
 import copy
 import gc
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pymoo.core.termination import Termination
 
 Output = dict[str, Any]
 _OWN_NAMES = {"X", "F", "G", "H", "CV", "dF", "dG", "dH", "ddF", "ddG", "ddH"}
+_ATTRIBUTES = set(vars(Individual()))
 
 
 class GenerationalAlgorithm(Algorithm):
@@ -100,7 +102,7 @@ def evaluate_directly(problem: Any, X: Any, names: list[str], **kwargs: Any) -> 
     usual = names == ["F", "G", "H"] and type(problem).do is Problem.do
     if usual and _adds_nothing(problem) and X.dtype != object:
         asked = names[: 1 + bool(problem.n_ieq_constr)] + names[2:] * bool(problem.n_eq_constr)
-        return {name: _copied(values) for name, values in problem.do(X, asked).items()}
+        return {name: _copied(name, values) for name, values in problem.do(X, asked).items()}
     wanted = None if usual else names
     out: Output = problem.evaluate(X, return_values_of=wanted, return_as_dictionary=True, **kwargs)
     return out
@@ -113,9 +115,10 @@ def _adds_nothing(problem: Any) -> bool:
     return not (own or extras) and problem.replace_nan_values_by is None
 
 
-def _copied(values: Any) -> Any:
+def _copied(name: str, values: Any) -> Any:
+    """pymoo would also turn a text output such as "007" into a number."""
     try:
-        return np.array(values, dtype=float)
+        return np.array(values, dtype=float if name in _OWN_NAMES else None)
     except (TypeError, ValueError):
         return np.array(values)
 
@@ -134,14 +137,32 @@ def further_outputs(out: Output, row: int) -> dict[str, Any] | None:
     rows = {
         name: v
         for name, v in out.items()
-        if name not in _OWN_NAMES and (isinstance(v, list) or np.ndim(v))
+        if _is_further(name) and (isinstance(v, list) or np.ndim(v))
     }
     return {name: v[row] if len(v) == count else v for name, v in rows.items()}
 
 
 def further_outputs_of(point: Individual) -> dict[str, Any]:
     """Return the same for an individual that the user has evaluated."""
-    return {name: point.get(name) for name in sorted(point.evaluated) if name not in _OWN_NAMES}
+    return {name: point.get(name) for name in sorted(point.evaluated) if _is_further(name)}
+
+
+def store(point: Individual, name: str, value: Any) -> None:
+    """Like `Individual.set`, but an output such as "cv" cannot clash with an attribute."""
+    if name in _OWN_NAMES:
+        point.set(name, value)
+    else:
+        point.data[name] = value
+
+
+def shadowed(names: Iterable[str]) -> list[str]:
+    """Return the outputs for which `Individual.get` would give an attribute instead."""
+    return [name for name in names if hasattr(Individual, name) or name in _ATTRIBUTES]
+
+
+def _is_further(name: Any) -> bool:
+    """pymoo's wrappers keep the values of the problem inside under names such as "__F__"."""
+    return str(name).strip("_") not in _OWN_NAMES
 
 
 def equality_tolerance(evaluator: Any = None) -> float:

@@ -18,7 +18,7 @@ from ..history import History
 from . import refusals, termination
 from .caller import ProblemCaller, is_split
 from .individuals import Generation, from_record, population, stamp
-from .internals import GenerationalAlgorithm, further_outputs_of
+from .internals import GenerationalAlgorithm, further_outputs_of, shadowed
 from .orientation import Orientation
 from .output import StrategyOutput
 from .setting_up import open_driver
@@ -149,6 +149,11 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self.data["optima"] = [
             each | {"X": self._variables.as_plain(each["X"])} for each in self._search.optima()
         ]
+        if self.opt is not None and (names := shadowed(self.opt[0].data)):
+            self._driver.adviser.say(
+                f"pymoo has attributes of its own that are named like the outputs {names}, and "
+                f"get returns those. Read the outputs as in res.opt[0].data[{names[0]!r}]."
+            )
         result = super().result()
         result.algorithm = self
         result.success = self._search.ledger.best is not None

@@ -8,7 +8,7 @@ from pymoo.core.population import Population
 
 from ..core.earlier_data import Data, feed
 from ..core.ledger.ledger import Ledger
-from ..core.names import as_names
+from ..core.names import as_names, in_order
 from ..core.search import Search
 from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
@@ -24,7 +24,11 @@ from .variables import Variables
 def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Driver:
     """Return the driver for the algorithm's problem: a new one, or the one that it resumes."""
     problem, rng = algorithm.problem, algorithm.random_state
-    x0, sampling = algorithm.x0, algorithm.sampling
+    if variables.names and algorithm.variable_names is not None:
+        raise ValueError("The problem's vars have names already. Leave variable_names out.")
+    titles = as_names(algorithm.variable_names, "variable_names", problem.n_var, ())
+    given = algorithm.x0, algorithm.sigma, algorithm.sampling
+    x0, sigma, sampling = (in_order(each, titles) for each in given)
     if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
         raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
     if isinstance(x0, Population):
@@ -41,11 +45,8 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
         data, untried = split_sampling(sampling, problem, variables, rng, width)
 
     linear = problem.rules.linear if is_split(problem) else None
-    box = variables.lower, variables.upper, variables.encode(x0), variables.steps(algorithm.sigma)
+    box = variables.lower, variables.upper, variables.encode(x0), variables.steps(sigma)
     logs = variables.indices(algorithm.log_scale, "log_scale")
-    if variables.names and algorithm.variable_names is not None:
-        raise ValueError("The problem's vars have names already. Leave variable_names out.")
-    titles = as_names(algorithm.variable_names, "variable_names", problem.n_var, ())
     shown = list(map(str, variables.names or titles or ()))
     count = problem.n_ieq_constr + problem.n_eq_constr
     constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, shown)

@@ -96,6 +96,11 @@ def _state(search: Search) -> list[int]:
     return [search.ledger.answers, len(search.injected), sum(trial.kept for trial in search.out)]
 
 
+def _agree(old: list[str] | None, new: list[str] | None) -> bool:
+    """A run may be given names that it had not, or go on without them."""
+    return not (old and new) or old == new
+
+
 def _differences(stored: Search, fresh: Search) -> list[str]:
     a, b = stored.space, fresh.space
     if a.lower.size != b.lower.size:
@@ -103,7 +108,8 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
     old, new = stored.ledger, fresh.ledger
     counts = (old.n_ieq, new.n_ieq), (old.n_eq, new.n_eq)
     same = {
-        "the names or the order of the variables": not (a.names and b.names) or a.names == b.names,
+        "the names or the order of the variables": _agree(a.names or a.titles, b.names or b.titles),
+        "the names or the order of the constraints": _agree(old.given_names, new.given_names),
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
         "x0": a.given_x0 is None or b.given_x0 is None or np.array_equal(a.given_x0, b.given_x0),
         "the number of constraints": all(None in pair or pair[0] == pair[1] for pair in counts),
