@@ -290,11 +290,9 @@ class Search:
         """Watch a best point that comes from elsewhere. With `look`, it is tried again at once."""
         best, space = self.ledger.best, self.space
         watched = self.watch is not None and self.watch.record is best
-        if best and not (
-            watched or self.noise.found
-        ):  # Under noise, the result is measured anyway.
-            rows = self.ledger.table.rows
-            self.watch = Watch(best, space.reduce(best.x), rows, space.box.step, look)
+        if best and not (watched or self.noise.found):  # Under noise, it is measured anyway.
+            y, rows = space.reduce(best.x), self.ledger.table.rows
+            self.watch = Watch(best, y, rows, space.box.step, look, self.settings.reads_values)
             self.injected[:0] = [best.x] * look
 
     def meets(self, target: float) -> bool:
@@ -473,6 +471,8 @@ class Search:
             self.watch = None
             self.run.noise.report_doubt()
         elif verdict is Verdict.CONFIRMED or self.noise.found:
+            if verdict is Verdict.CONFIRMED and ledger.best is watch.record:
+                ledger.best = replace(watch.record, g=seen.g, h=seen.h)  # A spec may be wider now.
             self.watch = None
         elif verdict is Verdict.NOTHING:
             self.watch = watch if watch.looking or ledger.best is watch.record else None

@@ -52,18 +52,23 @@ class Watch:
         suspect: How many new outcomes near it were infeasible or far too high; -inf once one was
             not.
         outcomes: How many outcomes there have been since the watch began.
-        again: The values of the point itself among them, as far as they differ from the old one.
+        again: The outcomes of the point itself among them, as far as they differ from the old one.
+        sizes: What a change in each entry of G and H is measured against; inf unless they are read.
         best: The best feasible one among them.
     """
 
-    def __init__(self, record: Record, y: Array, rows: Rows, unit: Array, looking: bool) -> None:
+    def __init__(
+        self, record: Record, y: Array, rows: Rows, unit: Array, looking: bool, reads_values: bool
+    ) -> None:
         self.record, self.y, self.unit, self.looking = record, y, unit, looking
         distances = np.linalg.norm((rows.Y - y) / unit, axis=1)
         near = least(distances, np.flatnonzero(rows.F < math.inf), 2 * y.size + 4)
         self.radius = _NEAR * distances[near].max(initial=0) or math.inf
         self.ceiling = record.f + (_HIGHER * np.ptp(np.r_[rows.F[near], record.f]) or math.inf)
         self.suspect, self.outcomes = 0.0, 0
-        self.again: list[float] = []
+        self.again: list[Record] = []
+        values = np.abs(np.nan_to_num(np.c_[rows.G, rows.H], posinf=0, neginf=0))
+        self.sizes = values.max(axis=0, initial=1e-300) if reads_values else math.inf
         self.best: Record | None = None
 
     def judge(self, seen: Outcome, new: Record, calls_left: float) -> Verdict:
@@ -72,20 +77,26 @@ class Watch:
         if new.f < (math.inf if self.best is None else self.best.f):
             self.best = new
         if np.array_equal(seen.proposal.y, self.y) or np.array_equal(new.x, self.record.x):
-            return self._compare(seen, new.f)
+            return self._compare(seen, new)
         if np.linalg.norm((seen.y - self.y) / self.unit) <= self.radius:
             self.suspect = -math.inf if seen.f < self.ceiling else self.suspect + 1
         enough = _SUSPECT_AT_THE_END if calls_left <= 2 else _SUSPECT * (self.y.size + 2)
         return Verdict.LOOK if self.suspect >= enough and not self.looking else Verdict.NOTHING
 
-    def _compare(self, seen: Outcome, f: float) -> Verdict:
-        if agree(self.record.f, f, _SAME) and not self.again:
+    def _compare(self, seen: Outcome, new: Record) -> Verdict:
+        old = self.record
+        if self._agree(old, new, _SAME) and not self.again:
             return Verdict.CONFIRMED
         if seen.moved:  # A repair does not allow the old point, but nothing has changed.
             return Verdict.ROUNDED
-        self.again.append(f)
-        if not agree(self.again[0], f, _SAME):
+        self.again.append(new)
+        if not self._agree(self.again[0], new, _SAME):
             return Verdict.NOISY
-        if len(self.again) < LOOKS - agree(self.record.f, f):
+        if len(self.again) < LOOKS - self._agree(old, new, _ROUNDED):
             return Verdict.LOOK
-        return Verdict.ROUNDED if agree(self.record.f, f) else Verdict.CHANGED
+        return Verdict.ROUNDED if self._agree(old, new, _ROUNDED) else Verdict.CHANGED
+
+    def _agree(self, a: Record, b: Record, share: float) -> bool:
+        if not agree(a.f, b.f, share):
+            return False
+        return not (np.abs(np.r_[a.g - b.g, a.h - b.h]) > share * self.sizes).any()

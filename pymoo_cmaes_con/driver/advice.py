@@ -80,7 +80,7 @@ class Adviser:
             self.noise = noise
             if noise.found:
                 self.say(_on_noise(noise))
-            elif noise.rounded and noise.is_finely_rounded(search.run.race.first_f - search.best_f):
+            elif noise.rounded and noise.is_finely_rounded(search.run.race.gain):
                 self.say(
                     "The run will end at the resolution of f: "
                     f"f is rounded, to about {noise.resolution:g}."

@@ -339,6 +339,14 @@ def test_a_target_is_met_only_by_a_safe_design(strategy):
         assert "ftarget" in res.data["stop"] and res.X.sum() < 1 - 0.1  # It passes 84% or more.
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 14])
+def test_a_point_that_has_passed_vouches_for_no_other_of_its_generation(seed):
+    g = noisy(lambda x: line(x)[0], 0.1, seed)
+    problem = SplitProblem(bowl, lambda x: g(x) > 0, 2, 1, -2, 3)
+    res = minimize(problem, algorithm("maes", noise=True), TargetTermination(0.72), seed=seed)
+    assert res.X.sum() < 1 - 0.07 or "unreliable" in res.data["stop"]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_noisy_flag_on_an_integer(strategy, seed):
     g, shape = noisy(lambda x: (x[0] - 1) / 0.3, 1, seed), {"integers": [0]}

@@ -6,13 +6,14 @@ import time
 
 import numpy as np
 import pytest
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
 from test_waste import run
 
 import cma_adapter
-from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, explain, plot_run, read_log
+from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, explain, plot_run, read_log
 from pymoo_cmaes_con.driver import heartbeat
 
 NAMES = {"constraint_names": ["ring", "<b>far</b>"], "variable_names": ["a", "=b", "$c$"]}
@@ -74,6 +75,64 @@ def test_a_run_that_was_cut_short_gives_no_wrong_price(calls):
     price = report.constraints[0]["price"]
     assert price is None or price == pytest.approx(2, rel=0.5)
     assert (price is None) <= ("because" in str(report))
+
+
+def bowl(x):
+    return (x[0] - 3) ** 2 + (x[1] - 1) ** 2
+
+
+def report_on(f, g, xl=-5, xu=5, m=1, calls=None, shape=(), **more):
+    problem = SplitProblem(f, g, 2, m, xl, xu, **dict(shape))
+    end = calls and ("n_eval", calls)
+    return explain(minimize(problem, ConstrainedOnePlusOneCMAES(**more), end, seed=1))
+
+
+@pytest.mark.parametrize("surrogate", [False, True, "values"])
+def test_failures_beside_the_result_take_no_constraints_price(surrogate):
+    def f(x):
+        return bowl(x) if x.sum() < 1 else math.nan
+
+    report = report_on(f, lambda x: x[1] + 0.7, calls=4000, surrogate=surrogate)
+    assert report.constraints[0]["active"] and report.constraints[0]["price"] is None
+    assert "fail next to the result" in str(report)
+
+
+def test_a_box_that_is_far_too_wide_makes_no_limit_active():
+    assert column(report_on(bowl, None, 0, 1e7, m=0).variables, "bound") == [None, None]
+    report = report_on(bowl, lambda x: [x.sum() - 3.5, x[0] - 2.76], -1e4, 1e4, m=2)
+    assert column(report.constraints, "active") == [True, False]
+
+
+@pytest.mark.parametrize(("limit", "active"), [(4, True), (4.5, False)])
+def test_a_constraint_that_stops_an_integer_is_named(limit, active):
+    def g(x):
+        return [x[0] - limit + 1e-3 * x[1] * (not active), x[1] - 0.5]
+
+    shape = {"integers": [0]}
+    report = report_on(
+        lambda x: (x[1] - 1) ** 2 - x[0], g, 0, 9, 2, shape=shape, surrogate="values"
+    )
+    assert column(report.constraints, "active") == [active, True]
+    assert column(report.constraints, "price") == [None if active else 0, pytest.approx(1, 0.01)]
+    assert "discrete variables have violated: g1." in str(report)
+
+
+@pytest.mark.filterwarnings("ignore:Noise has been found")
+def test_the_log_of_a_noisy_run_gives_the_measured_result(tmp_path):
+    rng, log = np.random.default_rng(1), tmp_path / "run.csv"
+    own = report_on(
+        lambda x: bowl(x) + 0.1 * rng.normal(), lambda x: x.sum() - 3.5, calls=400, log=log
+    )
+    assert column(explain(log).variables, "value") == column(own.variables, "value")
+    assert explain(log).f == pytest.approx(own.f, abs=0.02) and "noisy" in str(explain(log))
+
+
+@pytest.mark.filterwarnings("ignore:The best earlier point")
+def test_a_log_whose_spec_was_changed_on_the_way_gives_the_newer_result(tmp_path):
+    files = {"log": tmp_path / "run.csv", "resume": True, "surrogate": True}
+    report_on(bowl, lambda x: x.sum() - 3.5, calls=50, **files)
+    report_on(bowl, lambda x: x.sum() - 3, **files)
+    assert explain(files["log"]).f == pytest.approx(0.5)
 
 
 def test_prices_outlast_restarts_that_fill_the_table():
@@ -141,6 +200,23 @@ class Plain(Ring):
     def _evaluate(self, x, out, *args, **kwargs):
         super()._evaluate(x, out)
         del out["square"], out["verdict"]
+
+
+@pytest.mark.parametrize("name", ["cv", "x", "data"])
+def test_an_output_that_is_named_like_an_attribute_of_pymoos_is_kept(name):
+    class Clash(Plain):
+        def _evaluate(self, x, out, *args, **kwargs):
+            super()._evaluate(x, out)
+            out[name], out["part"] = 7.5, "007"
+
+    with pytest.warns(UserWarning, match=rf"res.opt\[0\].data\['{name}'\]"):
+        res = solve(Clash(), 20)
+    assert res.opt[0].data[name] == 7.5 and res.opt.get("part")[0] == "007"
+
+
+def test_what_pymoos_wrappers_keep_is_no_output(tmp_path):
+    solve(ConstraintsAsPenalty(Plain(), penalty=100), 5, log=tmp_path / "run.csv")
+    assert (tmp_path / "run.csv").read_text().splitlines()[0] == "x1,x2,x3,f"
 
 
 def test_a_log_keeps_its_names_if_a_run_without_them_adds_an_output(tmp_path):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from drivers import Solver
+from drivers import Solver, Together
 from generated import Case, judge
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
@@ -162,3 +162,16 @@ def test_after_a_spec_is_tightened_old_points_that_now_fail_may_be_the_centre(se
     monkeypatch.setattr(ValueRegion, "propose", lambda r, o: known.append(r.own) or propose(r, o))
     assert run(spec(0.97), np.full(4, 0.3), 6, earlier, **options)[0].result.fbest < best + 1e-4
     assert any(seen.told < best for seen in known[0])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_optimum_that_is_hit_exactly_ends_the_run_at_once(seed):
+    def f(x):
+        return ((x - [3, 1, 2]) ** 2).sum()
+
+    problem = Together(f, lambda x: [x[0] + x[1] - 3.5, x[2] - 1.5], n_var=3, n_ieq_constr=2)
+    problem.xl, problem.xu = np.full(3, -5), np.full(3, 5)
+    res = minimize(
+        problem, ConstrainedOnePlusOneCMAES(surrogate="values"), ("n_eval", 60), seed=seed
+    )
+    assert res.message.startswith("converged") and res.F[0] == pytest.approx(0.375)

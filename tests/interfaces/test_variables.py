@@ -12,9 +12,11 @@ from matplotlib import pyplot
 from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.repair import Repair
+from pymoo.core.termination import TerminateIfAny
 from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from pymoo.termination import get_termination
 from scipy.optimize import LinearConstraint
 
 import cma_adapter as cma
@@ -249,7 +251,7 @@ def test_a_repair_that_rounds_one_variable(strategy, seed):
             X[:, 2] = X[:, 2].round()
             return X
 
-    target = TargetTermination(-30664)
+    target = TerminateIfAny(TargetTermination(-30664), get_termination("n_eval", 5000))
     assert (
         minimize(get_problem("g4"), algorithm(strategy, repair=Whole()), target, seed=seed).X[2]
         == 30

@@ -21,7 +21,7 @@ def run(simulate, x0, calls=math.inf, earlier=(), **options):
     return es, rows
 
 
-@pytest.mark.parametrize("surrogate", [True, "values"])
+@pytest.mark.parametrize("surrogate", [False, True, "values"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_old_points_do_not_hold_a_search_back_once_a_bound_has_moved(surrogate, seed):
     def simulate(x):
@@ -30,7 +30,7 @@ def test_old_points_do_not_hold_a_search_back_once_a_bound_has_moved(surrogate, 
     options = {"surrogate": surrogate, "seed": seed}
     _, old = run(simulate, [0, 0], bounds=[[-5, -5], [1, 5]], **options)
     es, _ = run(simulate, [0, 0], 60, old, bounds=[-5, 5], **options)
-    assert es.result.fbest == pytest.approx(0.125, abs=2e-3)
+    assert es.result.fbest == pytest.approx(0.125, abs=2e-3 if surrogate else 0.125)
 
 
 @pytest.mark.parametrize("surrogate", [False, True, "values"])

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from drivers import Solver, algorithm, bowl, line, options, problem_p
+from drivers import Solver, Together, algorithm, bowl, line, options, problem_p
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Choice, Real
 from pymoo.optimize import minimize
@@ -76,6 +76,32 @@ def test_a_spec_that_has_changed(strategy, tmp_path, way, limit, shift, best):
     assert again is None or again.setup(spec(limit, shift)).opt[0].F == res.F
 
 
+def after_relaxing(tmp_path, strategy, limit, end=None, seed=1):
+    """Return the result of a run that is given the old log as it is."""
+
+    def problem(limit):
+        shape = {"n_var": 2, "n_ieq_constr": 1, "xl": -5, "xu": 5}
+        return Together(spec(limit).objective, spec(limit).constraints, **shape)
+
+    minimize(problem(3.5), algorithm(strategy, log=tmp_path / "run.csv"), seed=seed)
+    method = algorithm(strategy, sampling=read_log(tmp_path / "run.csv"))
+    return minimize(problem(limit), method, end, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_old_margins_of_a_spec_that_has_been_relaxed_are_not_believed(tmp_path, seed):
+    with pytest.warns(UserWarning, match="functions have changed"):
+        assert after_relaxing(tmp_path, "values", 3.8, seed=seed).F[0] == pytest.approx(0.02)
+
+
+def test_nor_are_they_if_it_has_been_relaxed_by_less_than_rounding_could_explain(tmp_path):
+    assert after_relaxing(tmp_path, "values", 3.501).F[0] == pytest.approx(0.499**2 / 2)
+
+
+def test_an_earlier_point_that_is_confirmed_has_todays_g(tmp_path):
+    assert after_relaxing(tmp_path, "surrogate", 3.8, ("n_eval", 1)).G == pytest.approx([-0.3])
+
+
 def test_the_best_earlier_point_is_tried_first_and_once(tmp_path):
     first = minimize(spec(3.5), algorithm("1+1", log=tmp_path / "a.csv"), ("n_eval", 60), seed=1)
     method = algorithm("1+1", sampling=read_log(tmp_path / "a.csv"), log=tmp_path / "b.csv")
@@ -108,6 +134,26 @@ def test_a_checkpoint_of_other_names_is_refused(tmp_path, names):
     minimize(Named(), algorithm("1+1", **kept), ("n_eval", 9))
     with pytest.raises(ValueError, match="names or the order"):
         minimize(Named(names), algorithm("1+1", **kept))
+
+
+@pytest.mark.parametrize("argument", ["variable_names", "constraint_names"])
+def test_a_checkpoint_whose_columns_have_changed_places_is_refused(tmp_path, argument):
+    kept = {"checkpoint": tmp_path / "run.ckpt", "resume": True}
+    problem = SplitProblem(bowl, lambda x: x - 0.5, 2, 2, -2, 2)
+    minimize(problem, algorithm("1+1", **kept, **{argument: ["a", "b"]}), ("n_eval", 9))
+    with pytest.raises(ValueError, match=f"names or the order of the {argument[:-6]}s"):
+        minimize(problem, algorithm("1+1", **kept, **{argument: ["b", "a"]}))
+
+
+def test_pandas_is_read_by_the_variable_names():
+    x0, names = pd.Series({"b": 0.2, "a": 0.1}), {"variable_names": ["a", "b"]}
+    table = pd.DataFrame({"b": [0.4], "a": [0.3]})
+    res = minimize(problem_p(), algorithm("1+1", x0, sampling=table, **names), ("n_eval", 2))
+    assert res.pop.get("X").tolist() == [[0.1, 0.2], [0.3, 0.4]]
+    es = cma.CMA(x0, 1, options("1+1", **names))
+    assert es.ask()[0].tolist() == [0.1, 0.2]
+    es.feed_for_resume(table, [0])
+    assert es.result.xbest.tolist() == [0.3, 0.4]
 
 
 def test_pandas_is_read_by_name():
@@ -169,6 +215,7 @@ def test_arguments_that_would_be_misread(tmp_path):
     [
         "run,x1,x2,f\n1,1,2,5\n2,3,4,7\nTotal,4,6,12\nMean:,2,3,6\n",
         "x1,x2,f\n1,2,5\n3,4,7\n\nAverage,3,6\n",
+        "run,x1,x2,f\n1,1,2,5\nSubtotal,1,2,5\n2,3,4,7\n",
         "a;b;f;note\n1;2;5;ok\n3;4;7;ok\n2;3;6;Mittelwert\n",
     ],
 )
@@ -178,8 +225,9 @@ def test_a_summary_below_a_table_is_no_point(tmp_path, text):
         assert read_log(tmp_path / "t.csv").get("F").ravel().tolist() == [5, 7]
 
 
-def test_an_option_that_is_called_mean_is_a_point(tmp_path):
-    (tmp_path / "t.csv").write_text("pool,a,f\nnone,1,5\nnone,3,7\nmean,2,6\n")
+@pytest.mark.parametrize("options", ["none none mean", "max mean max", "none Max Max", "'1 max 'x"])
+def test_an_option_that_is_called_mean_is_a_point(tmp_path, options):
+    (tmp_path / "t.csv").write_text("pool,a,f\n{},1,5\n{},3,7\n{},2,6\n".format(*options.split()))
     assert len(read_log(tmp_path / "t.csv")) == 3
 
 
@@ -221,3 +269,11 @@ def test_a_start_that_is_beyond_a_bound_by_rounding_only():
         ValueError, match=r"variable 'b' is 2001\.0, but its upper bound is 2000\.0"
     ):
         minimize(Named(), algorithm("1+1", {"a": 0, "b": 2001}))
+
+
+def test_a_population_that_is_told_seven_digits_catches_up_with_a_lucky_point():
+    es = cma.CMA([0, 0], 0.5, {"seed": 0, "verbose": -9, "popsize": 8})
+    while not es.stop():
+        X = np.array([[float(f"{v:.7g}") for v in x] for x in es.ask()])
+        es.tell(X, ((X - [1, 1.123456789]) ** 2).sum(axis=1))
+    assert es.result.fbest < 1e-10

@@ -183,7 +183,9 @@ class Monitor:
             size = self.origin.size + 2
             rounds = (2 if noise.resolution else 1) if surrogate else size
             patience = max(tuned.ROUNDED_PATIENCE * size * rounds, 10 * batch)
-            self.at_resolution |= self._calls_without_gain(0) > patience
+            # A population may take long to catch up with a lucky point.
+            has_arrived = batch == 1 or self.ties > 0 or not self.spread
+            self.at_resolution |= self._calls_without_gain(0) > patience and has_arrived
 
     def _begin_block(self) -> None:
         """Forget the values since the last block."""

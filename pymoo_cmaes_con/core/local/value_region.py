@@ -263,7 +263,9 @@ class ValueRegion:
                 return ValueStep(planner.point(u), None, forecast)
         coarse = models.outputs.sizes[0] > tuned.COARSE * self.tolerance
         # Steps that are too short for the digits of f show no slope either.
-        near = least((planner.U**2).sum(axis=1), np.flatnonzero(np.isfinite(V[:, 0])), u.size + 3)
+        lengths = np.linalg.norm(planner.U, axis=1)
+        near = np.flatnonzero(np.isfinite(V[:, 0]) & (lengths > tuned.WELL_COVERED))
+        near = least(lengths, near, u.size + 2)
         rounded = np.unique(V[near, 0]).size <= near.size / 2
         self.is_smooth = not (models.signs or models.have_kinks or coarse or rounded)
         return self._step_inside(planner, models) if leads else None

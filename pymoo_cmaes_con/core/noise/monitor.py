@@ -225,11 +225,10 @@ class NoiseMonitor:
         ledger, settings = self.ledger, self.settings
         if not (settings.noise and ledger.n_ieq and ledger.best):
             return False
-        if ledger.best.f <= self.target:
-            return self.vouched > self.target
         left = settings.horizon - ledger.n_points
         closing = left <= min(tuned.CALLS_FOR_FLAGS, tuned.SHARE_FOR_FLAGS * settings.horizon)
-        return closing and self.vouched > ledger.best.f and self._constraints_matter()
+        is_result = ledger.best.f <= self.target or (closing and self._constraints_matter())
+        return is_result and self.vouched > ledger.best.f
 
     def _may_test(self) -> bool:
         """If all variables are discrete, no point is paid for twice unless the user says so."""

@@ -9,18 +9,25 @@ from . import constants as tuned
 
 
 class Grid:
-    """Keeps the first points that were changed before their evaluation."""
+    """Keeps the first points that were changed before their evaluation.
+
+    Attributes:
+        is_due: Whether the last of them has come since `lattice` was last asked.
+    """
 
     def __init__(self) -> None:
         self.points: list[Array] = []
+        self.is_due = False
 
     def note(self, y: Array) -> None:
         """Take in one."""
         if len(self.points) < tuned.GRID_POINTS:
             self.points.append(y)
+            self.is_due = len(self.points) == tuned.GRID_POINTS
 
     def lattice(self, box: Box) -> Lattice | None:
         """Return the variables whose values all lie on an even grid, if there are any."""
+        self.is_due = False
         if len(self.points) < tuned.GRID_POINTS // 4 or box.limits.size:
             return None
         indices, catalogues = [], []

@@ -25,7 +25,7 @@ class Tier(NamedTuple):
             "predicted" ones in any number.
         loose: Whether the other discrete variables follow too, and not only the real ones.
         again: Whether neighbours that have lost get another chance.
-        converged: Whether the leader must have ended first.
+        converged: Whether the leader must be polished first.
     """
 
     moves: str
@@ -122,7 +122,7 @@ class Neighbours:
         return None
 
     def next_branch(self, leader_known: bool) -> Branch | None:
-        """Return the next neighbour that is due. `leader_known` stands for its having ended."""
+        """Return the next neighbour that is due. `leader_known` says that it is polished."""
         box, lattice, indices = self.context.box, self.lattice, self.lattice.indices
         if self.real.size and self.telling[:2] != (self.best.calls, self.best.f):
             self.telling = self.best.calls, self.best.f, telling_rows(self.best)

@@ -54,6 +54,11 @@ class Race:
         return self.starts.context
 
     @property
+    def gain(self) -> float:
+        """How far the leader is below the first feasible value; NaN while there is none."""
+        return self.first_f - self.leader.f
+
+    @property
     def is_over(self) -> bool:
         """Whether the leader has ended, and no challenger is left."""
         return not self.challengers and bool(self.leader.search.stop)
@@ -120,7 +125,8 @@ class Race:
             self._note_value(entrant, seen)
         elif seen.violated is None and leader.f in self.context.ledger.codes.recognised:
             self.begin(leader.y)  # It stands on a failure code, and must find a working point.
-        if (self.leader.search.stop or self.is_contested) and self.settled:
+        due = self.leader.search.stop or self.starts.grid.is_due or self.is_contested
+        if due and self.settled:
             self.review()
 
     def warm_start(self) -> WarmStart | None:
@@ -146,7 +152,7 @@ class Race:
             self._judge(entrant)
         lanes = self._lanes()
         while len(self.challengers) < lanes and not self._leader_is_due():
-            if (challenger := self.starts.challenger(self.leader)) is None:
+            if (challenger := self.starts.challenger(self.leader, self.gain)) is None:
                 break
             self._enter(challenger)
             self._renew_the_leader()
@@ -177,7 +183,7 @@ class Race:
         leader, context, neighbours = self.leader, self.context, self.starts.neighbours
         if leader.has_ended:
             return False
-        gain, restarts = self.first_f - leader.f, context.settings.restarts > 0
+        gain, restarts = self.gain, context.settings.restarts > 0
         margins = [leader.roughly * gain if restarts else math.inf]
         margins += neighbours.gaps if neighbours else []
         potential = leader.potential if leader.f < math.inf and leader.is_continuous else math.inf
@@ -210,7 +216,7 @@ class Race:
 
     def _renew_the_leader(self) -> None:
         if not isinstance(self.leader.search.inner, GivenPoints):
-            self.leader = self.starts.successor(self.leader, self.first_f - self.leader.f)
+            self.leader = self.starts.successor(self.leader, self.gain)
 
     def _enter(self, entrant: Entrant) -> None:
         self.challengers.append(entrant)

@@ -28,11 +28,14 @@ class Starts(Territory):
         super().__init__(context, lattice, Optima(context.box, lattice))
         self.kinds, self.grid, self.failed = all_kinds(), Grid(), 0
 
-    def challenger(self, leader: Branch) -> Entrant | None:
-        """Return a discrete neighbour of the leader or, once none is left, a new start."""
+    def challenger(self, leader: Branch, gain: float) -> Entrant | None:
+        """Return a discrete neighbour of the leader or, once none is left, a new start.
+
+        `gain` is that of the whole run.
+        """
         if "unbounded" in leader.search.stop or not self.context.box.size:
             return None
-        known = leader.has_ended or self.may_restart
+        known = leader.has_ended or self.may_restart or leader.potential <= tuned.POLISHED * gain
         if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
             return neighbour
         if not self.may_restart or self.failed + (leader.f == math.inf) >= tuned.FAILED_STARTS:
@@ -83,10 +86,12 @@ class Starts(Territory):
         search, box, x = leader.search, self.context.box, leader.x
         if leader.f == math.inf or "unbounded" in search.stop:
             return leader
-        if search.stop and not self.lattice.indices.size and (lattice := self.grid.lattice(box)):
+        due = (search.stop or self.grid.is_due) and not self.lattice.indices.size
+        if due and (lattice := self.grid.lattice(box)):
             self.lattice = lattice  # A repair has made some variables discrete.
             self.optima.radius[lattice.indices] = 0
-            leader = self.continuous(lattice.round(leader.y), leader.f)
+            y = lattice.round(leader.y)
+            leader = Branch(self.context, lattice, y, self.all, box.step, WarmStart(y, leader.f))
         elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
             # Options without an order move only until a feasible point is found.
             begin = leader.warm_start() or WarmStart(leader.y, leader.f)

@@ -138,8 +138,8 @@ CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
 KINK = 0.1, 1
 # How fast the correlation of a remainder falls with the distance, and the share that has none.
 DECAY, UNCORRELATED = 2, 1e-3
-# The least factor on a variable, against a typical one, and the log evidence that factors must gain.
-LEAST_RELEVANCE, RELEVANCE_COST = 0.05, 0
+# The least factor on a variable, against a typical one.
+LEAST_RELEVANCE = 0.05
 # A fit takes this many of the nearest rows per variable.
 ROWS_PER_VARIABLE = 5
 

@@ -94,7 +94,8 @@ def _fits(
     U: Array, changes: Array, radius: float, reach: Array
 ) -> dict[int, tuple[ValueModel, int]]:
     """Fit the columns of `changes`. Those that have values in the same rows share the work."""
-    n, distances, found = U.shape[1], np.linalg.norm(U, axis=1), {}
+    n, distances = U.shape[1], np.linalg.norm(U, axis=1)
+    found: dict[int, tuple[ValueModel, int]] = {}
     usable = np.isfinite(changes) & (distances > 1e-7)[:, None]
     groups: dict[bytes, list[int]] = {}
     for j in np.flatnonzero(usable.any(axis=0)).tolist():
@@ -102,7 +103,7 @@ def _fits(
     count = min((n + 1) * (n + 2) // 2 + n, tuned.ROWS_PER_VARIABLE * (n + 4))
     for group in groups.values():
         rows = least(distances, np.flatnonzero(usable[:, group[0]]), count)
-        fits = fit(U[rows], changes[np.ix_(rows, group)], radius, reach[group])
+        fits = fit(U[rows], changes[rows][:, group], radius, reach[group])
         found.update(zip(group, fits, strict=True))
     return found
 

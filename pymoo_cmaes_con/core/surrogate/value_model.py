@@ -88,7 +88,7 @@ def fit(U: Array, V: Array, radius: float, reach: Array) -> list[tuple[ValueMode
             relevance = _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
             W = U * relevance
             own = ValueModel(U, V[:, [j]], model.prior, relevance, _terms(W, W))
-            found[j] = (own, 0) if own.costs[0] < model.costs[j] - tuned.RELEVANCE_COST else found[j]
+            found[j] = (own, 0) if own.costs[0] < model.costs[j] else found[j]
     return found
 
 
@@ -122,7 +122,7 @@ def _terms(A: Array, B: Array) -> Array:
     # The mixed terms, the squares, and a curvature that is common to all variables.
     curved = tuned.MIXED_PRIOR * products**2 + A2 @ B2.T + a * b
     # Matérn's correlation, of a distance that is relative to that from the centre.
-    gaps = tuned.DECAY * np.sqrt(np.maximum(a + b - 2 * products, 0) / (lengths + 1e-300))
+    gaps = tuned.DECAY * np.sqrt(np.maximum(a + b - 2 * products, 0) / (lengths + 1e-100))
     kink = lengths * (1 + gaps) * np.exp(-gaps)
     if A is B:
         kink.flat[:: len(A) + 1] *= 1 + tuned.UNCORRELATED

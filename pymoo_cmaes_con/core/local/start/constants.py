@@ -11,6 +11,10 @@ PATIENCE, MOST_CALLS = 5000, 100_000
 # Larger values would overflow when they are squared.
 READABLE = 1e150
 
+# The user's points (given_points.py)
+# The best one is at their edge if none goes further by this share of an initial step.
+AT_THE_EDGE = 0.01
+
 # The walk (walk.py)
 
 # The share of the walk's steps that should be accepted.

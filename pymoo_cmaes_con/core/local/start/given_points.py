@@ -12,6 +12,7 @@ from ...values import Array
 from ...warm_start import WarmStart
 from ..feasible_set import spans_a_volume
 from ..reports import Found, NoneFeasible
+from . import constants as tuned
 from .search import StartSearch
 
 
@@ -86,8 +87,13 @@ class GivenPoints(Phase):
         # The data may end at an optimum, where the new run would see neither a scale nor a volume.
         known.widest = float(rows.F[valued].max(initial=known.f) - known.f)
         known.has_volume = spans_a_volume(rows.Y[least(-distances, valued, n + 5)], box)
-        # Models find their own scale in the data, and a bound or a spec may have moved since.
-        if valued.size > n + 1 and best.f <= rows.F.min() and not self.context.settings.surrogate:
+        # Models find their own scale in the data. And where no point lies beyond the best one
+        # although there is room, a bound has been moved, so the way may be long.
+        beyond = np.array([rows.Y.max(axis=0) - y, y - rows.Y.min(axis=0)]) / box.step
+        room = np.array([box.upper - y, y - box.lower]) / box.step
+        is_open = (beyond < tuned.AT_THE_EDGE * np.minimum(room - beyond, 1)).any()
+        is_best = valued.size > n + 1 and best.f <= rows.F.min()
+        if is_best and not (is_open or self.context.settings.surrogate):
             runners_up = least(rows.F, valued, n + 2)
             known.factor = np.diag(box.step * min(1, np.median(distances[runners_up]) / n**0.5))
         return known
