@@ -98,6 +98,11 @@ class Phase(ABC):
         """The constraints that were violated of late."""
         return []
 
+    @property
+    def outlook(self) -> float:
+        """What its models think that it can still gain; inf if it has none, or they cannot tell."""
+        return math.inf
+
     def is_sample(self, proposal: Proposal) -> bool:
         """Whether the point just learned stands for a step of a strategy."""
         return True

@@ -139,5 +139,12 @@ AFTER_A_FLAG = 0.85
 RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
 # It reaches at least this many values of a discrete variable to each side.
 GAPS = 2
+# With discrete variables it jumps to other values of theirs once it is down to this radius. It
+# plans this many jumps per variable, each with a radius in this range.
+JUMPS_FROM, JUMPS, JUMP_RADII = 0.2, 3, (1.5, 6)
+# Without a feasible point, it ends when the violation can fall by less than this share.
+STUCK = 0.01
+# It may still gain this many times what its last steps were to gain, or were off by.
+OUTLOOK = 5
 # The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
 CAUTION_FACTOR, MOST_CAUTION = 1.5, 5

@@ -38,10 +38,14 @@ class ChartUnfit(NamedTuple):
 
 
 class Exhausted(NamedTuple):
-    """The models of values have led to this point, and see no way further."""
+    """The models of values have led to this point, and see no way further.
+
+    `has_jumped` says that they have also looked for better values of the discrete variables.
+    """
 
     at: Outcome
     known: WarmStart | None
+    has_jumped: bool
 
 
 class NoneFeasible(NamedTuple):

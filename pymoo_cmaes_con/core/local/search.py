@@ -19,6 +19,7 @@ from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
 from .reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
 from .start.given_points import Given, GivenPoints
+from .start.guesses import nearest_feasible
 from .start.retreat import Retreat
 from .start.search import StartSearch, first_warm_start, has_values
 from .value_search import ValueSearch, reads_values
@@ -32,6 +33,7 @@ class LocalSearch(Wrapper):
 
     Attributes:
         start: The search for a feasible point, to which a failed restoration returns.
+        has_chosen: Whether models of values have settled on the discrete values.
         known: What the search on the surface H = 0 is to begin with, once it has been reached.
     """
 
@@ -39,7 +41,7 @@ class LocalSearch(Wrapper):
         super().__init__(context)
         self.known = known = begin if isinstance(begin, WarmStart) else None
         first = begin if isinstance(begin, np.ndarray) else None if known is None else known.x
-        self.start = StartSearch(context, first)
+        self.start, self.has_chosen = StartSearch(context, first), False
         self.inner: Phase = self.start
         if isinstance(begin, Given):
             self.inner = GivenPoints(self.start, begin)
@@ -66,6 +68,7 @@ class LocalSearch(Wrapper):
         context, start = self.context, self.start
         while (report := self.inner.report) is not None:
             self.inner.report = None
+            self.has_chosen |= isinstance(report, Exhausted) and report.has_jumped
             match report:
                 case Found(at, known) if (
                     reads_values(context) and type(self.inner) is not Restoration
@@ -74,6 +77,8 @@ class LocalSearch(Wrapper):
                 case Found(at, None) if self.inner is start and self._should_retreat(at):
                     assert context.x0 is not None
                     self.inner = Retreat(context, at, context.x0)
+                case Exhausted(at, None) if self._is_hopeless(at):
+                    start.stop, self.inner = {"nostart": start.walk.calls}, start
                 case Found(at, known) | Exhausted(at, known):
                     self.known = (known or self.known) if at.violated is None else None
                     feasible = at.f < math.inf
@@ -111,6 +116,12 @@ class LocalSearch(Wrapper):
             return False
         rows = context.evaluations.rows()  # In a batch, x0 may still be out.
         return bool(((rows.Y == context.x0).all(axis=1) & (rows.F == math.inf)).any())
+
+    def _is_hopeless(self, at: Outcome) -> bool:
+        """Whether margins that cannot be met settle it, as they do for a discrete neighbour."""
+        context = self.context
+        is_brief = context.patience is not None and not context.ledger.n_curved
+        return is_brief and nearest_feasible(context, at.y) is None
 
     def _evaluated(self, known: WarmStart) -> Outcome | None:
         """Return the outcome at a known point, if models of values are to begin with it."""

@@ -9,9 +9,10 @@ from ..phase import Context
 from ..surrogate import constants as modelling
 from ..surrogate.boundaries import Boundaries
 from ..surrogate.local_models import LocalModels
+from ..surrogate.merit import Merit
 from ..surrogate.objective_forms import ObjectiveForms
 from ..surrogate.readings import Readings
-from ..surrogate.value_planner import Forecast, Merit, ValuePlanner, ValueStep
+from ..surrogate.value_planner import Forecast, ValuePlanner, ValueStep
 from ..trial import Outcome
 from ..values import Array, Bits
 from . import constants as tuned
@@ -28,6 +29,8 @@ class ValueRegion:
         caution: The margin from the constraints, in standard deviations.
         leading: The step by which the radius is judged, while it is out. Others vary it.
         failed_at: If the last such step has failed, its length as a share of the radius.
+        gains: What the last two such steps were to gain, or were off by; inf at the radius.
+        jumps: How many jumps to other discrete values have been planned since the last gain.
         calm: How often in a row the models have seen no gain, although they had data.
         is_smooth: Whether those models had no kink and no flag, and steps that suit f.
         depth: How far the next step that only leads inside goes, as a share of the radius.
@@ -37,12 +40,13 @@ class ValueRegion:
     def __init__(self, context: Context, at: Outcome, radius: float) -> None:
         self.context, self.at, self.own, self.radius = context, at, [at], radius
         self.best = at if at.f < math.inf else None
-        self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance)
+        self.is_discrete, self.jumps = bool(context.lattice.indices.size), 0
+        self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance, self.is_discrete)
         self.forms, self.caution, self.calls = ObjectiveForms(at.y.size), 1.0, 0
         self.leading: ValueStep | None = None
         self.failed_at: float | None = None
         self.calm, self.depth, self.is_smooth = 0, 1e-9, False
-        self.record = context.ledger.best_f
+        self.record, self.gains = context.ledger.best_f, [math.inf]
         self.origin, self.boundaries = at.y, Boundaries(0 * at.y)
         self.rows = self._rows()
         self.readings = Readings(self.rows)
@@ -68,6 +72,12 @@ class ValueRegion:
     def has_settled(self) -> bool:
         """Whether smooth models, on good data, see no gain from a centre that is the best point."""
         return self.calm >= tuned.CALM and self.is_smooth and self._is_at_the_best()
+
+    @property
+    def outlook(self) -> float:
+        """What the last steps suggest that it can still gain on its best point."""
+        above = self.best.f - self.merits([self.at])[0] if self.best else math.inf
+        return float(max(above, 0) + tuned.OUTLOOK * max(self.gains))
 
     def is_flagged(self, seen: Outcome) -> bool:
         """Whether a point has failed, or has violated a constraint that has no value there."""
@@ -97,6 +107,10 @@ class ValueRegion:
             else:
                 self.boundaries.learn_violation(point, raised, raised.size - 1, False, centre)
         self.leading = None if step is self.leading else self.leading
+        if self.jumps:
+            self._choose_the_centre()
+            if self.at is seen:  # The real variables are to follow.
+                self.radius, self.jumps = max(self.radius, 2.5 * tuned.JUMPS_FROM), 0
         if not self.calls % (n + 2) and self.readings.straighten(
             self.rows, self.at.y, self.context.box.step
         ):
@@ -104,9 +118,16 @@ class ValueRegion:
 
     def propose(self, out: list[Array]) -> ValueStep | None:
         """Return the next step, given the points that are out; None if there is no gain left."""
-        leads, V = self.leading is None, self.readings.values(self.rows)
+        V, may_jump = self.readings.values(self.rows), self.is_discrete and self.best is not None
+        step = None if self.jumps else self._step(V, out, may_jump)
+        return self._jump(V, out) if step is None and may_jump else step
+
+    def _step(self, V: Array, out: list[Array], may_jump: bool) -> ValueStep | None:
+        """Return a step within the trust region, which gains or gathers data."""
+        leads = self.leading is None
+        floor = tuned.JUMPS_FROM if may_jump else tuned.LEAST_RADIUS
         is_narrow = False  # Whether a corner leaves no room for better data.
-        while self.radius > tuned.LEAST_RADIUS and self.calm < tuned.CALM:
+        while self.radius > floor and self.calm < tuned.CALM:
             centre, stays_inside = self._choose_the_centre(), self._lacks_f_outside(V)
             radius = self.radius * (1 if leads else 2 ** self.context.rng.uniform(-1.5, 1.5))
             planner, doubts = self._planner(radius), leads and self.failed_at is not None
@@ -133,8 +154,20 @@ class ValueRegion:
                 return step
             elif not leads:
                 return ValueStep(planner.point(way))
+            elif may_jump or (covered >= tuned.WELL_COVERED and not self.merit.counts_f):
+                break
             else:
                 self._note_no_gain(is_narrow or covered >= tuned.WELL_COVERED)
+        return None
+
+    def _jump(self, V: Array, out: list[Array]) -> ValueStep | None:
+        """Return a point with other discrete values, for as long as some may gain."""
+        while self.jumps < tuned.JUMPS * (self.at.y.size + 2):
+            centre, radius = self._choose_the_centre(), self.context.rng.uniform(*tuned.JUMP_RADII)
+            planner, self.jumps = self._planner(radius), self.jumps + 1
+            u = planner.jump(self._models(planner, V, centre, radius), self.merit, out)
+            if u is not None:
+                return ValueStep(planner.point(u))
         return None
 
     def _note_no_gain(self, has_data: bool) -> None:
@@ -142,6 +175,7 @@ class ValueRegion:
         tested = tuned.TEST_RADIUS / 10 < self.radius <= tuned.TEST_RADIUS
         self.calm, self.failed_at = self.calm + (tested and has_data), 0.5
         if self._is_at_the_best() and not tested:
+            self.gains = [0.0] if has_data else self.gains
             self.radius = tuned.TEST_RADIUS
 
     def _is_at_the_best(self) -> bool:
@@ -193,7 +227,9 @@ class ValueRegion:
         self.caution *= tuned.CAUTION_FACTOR ** (1 if surprised else -1)
         self.caution = min(max(self.caution, 1), tuned.MOST_CAUTION)
         before, expected, found = merit.of(np.array([forecast.centre, forecast.values, values]))
-        ratio = (before - found) / (before - expected)
+        ratio, gain = (before - found) / (before - expected), before - expected
+        inside = merit.counts_f and length < 0.9
+        self.gains = [self.gains[-1], max(gain, abs(expected - found)) if inside else math.inf]
         if found == math.inf:  # It has no f, but the model of a constraint has learned from it.
             self.radius *= min(max(4 * length, 0.2), tuned.AFTER_A_FLAG)
         elif ratio > 0.6:
@@ -258,7 +294,9 @@ class ValueRegion:
                 u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
             forecast = Forecast(float(np.linalg.norm(u)), models.outputs.c, *models.predict(u))
             gain = merit.of(forecast.centre) - merit.of(forecast.values)
-            if forecast.length > 1e-6 and (gain > self.tolerance or not leads):
+            is_stuck = not merit.counts_f and forecast.length < 0.9
+            enough = tuned.STUCK * merit.of(forecast.centre) if is_stuck else self.tolerance
+            if forecast.length > 1e-6 and (gain > enough or not leads):
                 self.calm = 0
                 return ValueStep(planner.point(u), None, forecast)
         coarse = models.outputs.sizes[0] > tuned.COARSE * self.tolerance

@@ -54,6 +54,10 @@ class ValueSearch(Phase):
         return self.context.width
 
     @property
+    def outlook(self) -> float:
+        return self.region.outlook
+
+    @property
     def _has_data(self) -> bool:
         return self.region.rows.F.size > self.context.box.size
 
@@ -129,4 +133,4 @@ class ValueSearch(Phase):
         if region.best is None and (region.is_flagged(region.at) or self.context.crossing):
             self.report = NoneFeasible()  # No value leads out of a raised flag.
         else:
-            self.report = Exhausted(region.best or region.at, self.warm_start())
+            self.report = Exhausted(region.best or region.at, self.warm_start(), region.jumps > 0)

@@ -22,8 +22,8 @@ class Detector:
         contradicted: Whether the best point has violated a constraint since then.
     """
 
-    def __init__(self, population: bool) -> None:
-        self.population, self.streak = population, 0
+    def __init__(self, population: bool, reads_values: bool) -> None:
+        self.population, self.reads_values, self.streak = population, reads_values, 0
         self.best: Outcome | None = None
         self.other: Outcome | None = None
         self.idle, self.next_test = 0.0, float(tuned.FIRST_TEST)
@@ -73,6 +73,8 @@ class Detector:
         test = NoiseTest(best, other, share, step, due)
         # The rise may all come from discrete variables, which a perturbation does not move.
         test.visible &= np.array_equal(other.y[discrete], best.y[discrete])
+        if self.reads_values:
+            test.slight = tuned.STEEPEST * share * np.abs(np.nan_to_num(other.g, neginf=0))
         test.raised += [0] * self.contradicted
         self.contradicted = self.doubted = False
         self.next_test = tuned.TEST_GROWTH * self.idle + tuned.TEST_PAUSE

@@ -41,7 +41,7 @@ class NoiseMonitor:
     def __init__(self, space: Space, settings: Settings, ledger: Ledger) -> None:
         self.space, self.settings, self.ledger = space, settings, ledger
         self.estimate = Noise()
-        self.detector = Detector(settings.population)
+        self.detector = Detector(settings.population, settings.reads_values)
         self.measurement = Measurement(settings, ledger)
         self.test: NoiseTest | None = None
         self.selecting: Retest | None = None

@@ -24,6 +24,7 @@ class NoiseTest:
 
     Attributes:
         smooth: The most by which a smooth f could change over one perturbation.
+        slight: The most by which a smooth margin could rise, if margins are read; otherwise 0.
         visible: Whether a perturbation would change an f that is not rounded.
         due: The distances, in perturbations, that are still to be tried.
         planned: How many exact repeats have been planned in all.
@@ -38,6 +39,7 @@ class NoiseTest:
         change = share * abs(other.f - best.f)
         self.smooth = tuned.STEEPEST * change + tuned.ROUNDING * abs(best.f)
         self.visible = change > 1e-13 * abs(best.f) and bool((best.y + step != best.y).any())
+        self.slight: Array | float = 0.0
         self.raised: list[int] = []
         self.seen: list[tuple[int, Outcome]] = []
         self.out, self.planned = 0, due.count(0)
@@ -82,8 +84,10 @@ class NoiseTest:
             self.due = []
             return
         self.seen.append((distance, seen))
-        if seen.fails_an_inequality:
+        if (seen.g > distance * self.slight).any():
             self.raised.append(distance)
+        elif seen.fails_an_inequality and not (self.repeats or 0 in self.due):
+            self.due.append(0)  # A smooth margin has crossed 0, so f must show at the point itself.
         if self.raised or self.jumps:
             self._repeat(tuned.REPEATS)
         if self.due or self.out or not self.planned or np.ptp(self._repeated_values() or [0]):

@@ -117,12 +117,12 @@ class Branch(Entrant):
 
     @property
     def potential(self) -> float:
-        """An optimistic guess of what it can still gain; inf until its values show a spread."""
+        """An optimistic guess of what it can still gain, by its last values or by its models."""
         if self.has_ended:
             return 0.0
-        if len(self.recent) < self.window:
-            return math.inf
-        return self.effort.optimism * (max(self.recent) - self._level)
+        spread = max(self.recent) - self._level if len(self.recent) == self.window else math.inf
+        outlook = math.inf if self.rounds.size else self.search.inner.outlook
+        return self.effort.optimism * min(spread, outlook)
 
     @property
     def bound(self) -> float:
@@ -165,6 +165,8 @@ class Branch(Entrant):
     def has_settled(self) -> bool:
         """Whether it has stopped changing the variables that it rounds."""
         size, unchanged = self.y.size + 2, self.unchanged
+        if self.search.has_chosen:
+            return True
         if not self.rounds.size or unchanged <= tuned.FROZEN * size or unchanged % size:
             return False
         if self.context.settings.surrogate or unchanged > tuned.STALE * size:

@@ -143,14 +143,19 @@ LEAST_RELEVANCE = 0.05
 # A fit takes this many of the nearest rows per variable.
 ROWS_PER_VARIABLE = 5
 
-# Planning on them (value_planner.py, subproblem.py)
+# Planning on them (value_planner.py, merit.py, subproblem.py)
 
 # The margin from the boundaries may cost this share of the predicted gain.
 MARGIN_SHARE = 0.3
 # The margin from a boundary that is known by its signs, in standard deviations.
 SIGN_MARGIN = 0.3
-# A violation weighs at least this much against f, each in units of its slope.
-LEAST_WEIGHT = 0.1
+# A violation weighs this many times its multiplier. Discrete variables cannot mend it by a short
+# step, so with them it weighs more.
+WEIGHT, DISCRETE_WEIGHT = 1.5, 6
+# This is added to each multiplier, with f and the constraint in units of their slopes.
+LEAST_MULTIPLIER = 0.067
+# A jump goes to discrete values that have had fewer than this many points.
+TRIES = 2
 # A direction in which the steps add up to less than this share of the radius has no data.
 UNCOVERED = 1e-4
 SLSQP_STEPS = 60

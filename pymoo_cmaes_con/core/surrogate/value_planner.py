@@ -1,11 +1,12 @@
 """Plans a step on models of values, and weighs violations against f."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.distance import cdist
 
 from ..ledger.table import Rows
 from ..space.box import Box
@@ -15,12 +16,10 @@ from ..values import Array, Bits
 from . import constants as tuned
 from .lattice_steps import LatticeSteps
 from .local_models import LocalModels, coverage
+from .merit import Merit
 from .quadratics import Quadratics, stacked
 from .subproblem import Subproblem
 from .trust_region import known_limits
-
-# The weight of a violation while nothing is known about it.
-_UNWEIGHED = 1e200
 
 
 class Forecast(NamedTuple):
@@ -44,51 +43,6 @@ class ValueStep(Proposal):
     """A point that models of values have chosen. One that only gathers data has no forecast."""
 
     forecast: Forecast | None = None
-
-
-class Merit:
-    """f plus weighted violations. An equality counts as two inequalities.
-
-    Attributes:
-        columns: For each inequality, the output that it limits: side·output ≤ allowed.
-        weights: Somewhat more than the multipliers.
-        counts_f: Whether f counts. It does not until a point is feasible.
-    """
-
-    def __init__(self, m: int, p: int, tolerance: float) -> None:
-        self.columns = 1 + np.r_[np.arange(m + p), m + np.arange(p)]
-        self.sides = np.r_[np.ones(m + p), -np.ones(p)]
-        self.allowed = np.r_[np.zeros(m), np.full(2 * p, tolerance)]
-        self.weights, self.counts_f = np.full(m + 2 * p, _UNWEIGHED), False
-
-    @property
-    def has_weights(self) -> bool:
-        """Whether a plan has shown what violations weigh."""
-        return bool((self.weights < _UNWEIGHED).any())
-
-    def forget(self) -> None:
-        """Let any violation outweigh f again."""
-        self.weights[:] = _UNWEIGHED
-
-    def weigh_by_slopes(self, sizes: Array) -> None:
-        """Measure each violation by the step that would mend it."""
-        self.weights = np.where(sizes > 1e-100, 1 / sizes, 1e-100)[self.columns]
-
-    def violations(self, V: Array) -> Array:
-        """Return by how much rows of values violate each inequality."""
-        return np.fmax(V[..., self.columns] * self.sides - self.allowed, 0)
-
-    def of(self, V: Array) -> Array:
-        """Return the merit of rows of values; inf if f counts and is missing."""
-        if not self.counts_f:
-            return np.hypot.reduce(self.violations(V) * self.weights, axis=-1, initial=0)
-        return np.fmin(V[..., 0] + self.violations(V) @ self.weights, math.inf)
-
-    def adapt(self, multipliers: Array, sizes: Array) -> None:
-        """Follow the multipliers of a plan: upwards at once, and downwards slowly."""
-        needed = 1.5 * multipliers + tuned.LEAST_WEIGHT * sizes[0] / sizes[self.columns]
-        slowly = np.maximum(needed, (self.weights + needed) / 2)
-        self.weights = np.minimum(np.where(self.weights < _UNWEIGHED, slowly, needed), _UNWEIGHED)
 
 
 class ValuePlanner:
@@ -180,20 +134,46 @@ class ValuePlanner:
             if met or not merit.has_weights:
                 merit.adapt(multipliers * met, models.outputs.sizes)
             elif merit.of(models.outputs.at(u)) >= merit.of(models.outputs.c):
-                merit.weights = np.minimum(4 * merit.weights, _UNWEIGHED)
-        return self._on_the_lattice(problem, u) if self.lattice.indices.size else u
+                merit.tighten()
+        if self.lattice.indices.size:
+            u = self._real_step(problem, self._discrete_step(u, problem.ranks))
+        return u
+
+    def jump(self, models: LocalModels, merit: Merit, out: list[Array]) -> Array | None:
+        """Return the best step to discrete values that have had few tries, if it may gain.
+
+        It may if it would with all outputs a standard deviation lower than predicted.
+        """
+        at = self.lattice.indices
+        known = np.vstack([self.U, *((y - self.y) / self.unit for y in out)])[:, at]
+        known = known[(known**2).sum(axis=1) < 1.2]
+        most = tuned.TRIES if at.size < self.y.size else 1
+
+        def ranks(U: Array) -> list[Array]:
+            tried = ((cdist(U[:, at], known) < 1e-9).sum(axis=1) >= most) | ~U[:, at].any(axis=1)
+            return [merit.of(models.outputs.at(U)), (U * U).sum(axis=1) > 1.01, tried]
+
+        u = self._discrete_step(self._problem(models, merit).solve(0 * self.y)[0], ranks)
+        models.aim_at(u)
+        u = self._real_step(self._problem(models, merit), u)
+        deviations = models.aim_at(u)[0]
+        hope, present = merit.of(np.array([models.outputs.at(u) - deviations, models.outputs.c]))
+        return u if hope < present and not ranks(u[None])[-1][0] else None
 
     def _problem(self, models: LocalModels, merit: Merit) -> Subproblem:
         limits = stacked(models.limits(merit.columns, merit.sides, merit.allowed), self.planes)
         return Subproblem(models.outputs.take([0]), limits, self.lower, self.upper)
 
-    def _on_the_lattice(self, problem: Subproblem, u: Array) -> Array:
-        """Choose all discrete values at once, and then the real ones that go with them."""
-        at, near = self.lattice.indices, self.U[(self.U**2).sum(axis=1) < 1.2]
+    def _discrete_step(self, start: Array, ranks: Callable[[Array], list[Array]]) -> Array:
+        """Choose all discrete values at once."""
+        near = self.U[(self.U**2).sum(axis=1) < 1.2]
         steps = LatticeSteps(self.lattice, self.y, self.unit, self.lower, self.upper, near)
-        u = steps.best(u, np.full(u.size, 0.6), problem.ranks, self.rng)
+        return steps.best(start, np.full(start.size, 0.6), ranks, self.rng)
+
+    def _real_step(self, problem: Subproblem, u: Array) -> Array:
+        """Return the best step that has the discrete values of u."""
+        at, lower, upper = self.lattice.indices, self.lower.copy(), self.upper.copy()
         if at.size == u.size:
             return u
-        lower, upper = self.lower.copy(), self.upper.copy()
         lower[at] = upper[at] = u[at]
         return problem._replace(lower=lower, upper=upper).solve(u)[0]
