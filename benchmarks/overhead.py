@@ -78,6 +78,17 @@ def on_the_sphere(seed):
     return per_point(cma_adapter, 10, 5, 500, seed, surrogate=True)
 
 
+def on_a_design(n, surrogate, seed):
+    """Seconds per call over 8n calls, with n / 2 curved constraints and an f that is no quadratic."""
+    opts = {"surrogate": surrogate, "seed": seed, "verbose": -9, "maxcevals": 8 * n}
+    es, began = cma_adapter.CMA(np.full(n, 3.0), 1, opts), time.perf_counter()
+    while not es.stop():
+        (x,) = es.ask()
+        g = 1 - x[: n // 2] + 0.1 * np.sin(x[n // 2 :])
+        es.tell([x], [np.arange(1, n + 1) @ np.hypot(1, x)], constraints_values=[g])
+    return (time.perf_counter() - began) / es.result.constraint_evaluations
+
+
 def under_noise(calls, seed):
     """The surrogate's seconds per call over the second half of a noisy run at n = 10."""
     rng, stamps = np.random.default_rng(seed), []
@@ -126,6 +137,13 @@ if __name__ == "__main__":
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 500, seed, surrogate=True),
             lambda seed, n=n: per_point(cma_adapter, n, n // 2, 1000, seed),
             min(runs, 3),  # These runs are slow.
+        )
+    for n in (10, 50):
+        ratio(
+            f'`surrogate="values"` over `True`, n = {n} with {n // 2} constraints',
+            partial(on_a_design, n, "values"),
+            partial(on_a_design, n, True),
+            min(runs, 3),
         )
     for calls in (1000, 5000):
         label = f"{calls:,} calls under noise over `surrogate=True` without, n = 10"

@@ -137,6 +137,9 @@ COARSE = 1e10
 AFTER_A_FLAG = 0.85
 # The weights of the violation, against a typical one, by which known points are picked as centres.
 RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
+# In variables of little effect it is up to this many times as long, but not beyond this radius. Its
+# shape moves at this rate.
+MOST_STRETCH, STRETCHED_UP_TO, STRETCH_RATE = 10, 1, 0.2
 # It reaches at least this many values of a discrete variable to each side.
 GAPS = 2
 # With discrete variables it jumps to other values of theirs once it is down to this radius. It

@@ -26,6 +26,7 @@ class ValueRegion:
         best: The lowest feasible point, if any.
         own: The last points, which may become the centre when the merit changes.
         radius: That of the trust region, in initial steps.
+        stretch: For each variable, how many times as far as that the region reaches.
         caution: The margin from the constraints, in standard deviations.
         leading: The step by which the radius is judged, while it is out. Others vary it.
         failed_at: If the last such step has failed, its length as a share of the radius.
@@ -43,6 +44,7 @@ class ValueRegion:
         self.is_discrete, self.jumps = bool(context.lattice.indices.size), 0
         self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance, self.is_discrete)
         self.forms, self.caution, self.calls = ObjectiveForms(at.y.size), 1.0, 0
+        self.stretch = np.ones(at.y.size)
         self.leading: ValueStep | None = None
         self.failed_at: float | None = None
         self.calm, self.depth, self.is_smooth = 0, 1e-9, False
@@ -257,7 +259,8 @@ class ValueRegion:
 
     def _planner(self, radius: float) -> ValuePlanner:
         context, y = self.context, self.at.y
-        unit, at = radius * context.box.step, context.lattice.indices
+        lengths = np.minimum(radius * self.stretch, max(radius, tuned.STRETCHED_UP_TO))
+        unit, at = lengths * context.box.step, context.lattice.indices
         unit[at] = np.maximum(unit[at], tuned.GAPS * context.lattice.gaps(y[at]))
         planner = ValuePlanner(context.box, context.lattice, y, unit, self.rows, context.rng)
         planner.avoid([self.origin + context.box.step * each for each in self.boundaries.failures])
@@ -298,6 +301,7 @@ class ValueRegion:
             enough = tuned.STUCK * merit.of(forecast.centre) if is_stuck else self.tolerance
             if forecast.length > 1e-6 and (gain > enough or not leads):
                 self.calm = 0
+                self._adapt_the_shape(models)
                 return ValueStep(planner.point(u), None, forecast)
         coarse = models.outputs.sizes[0] > tuned.COARSE * self.tolerance
         # Steps that are too short for the digits of f show no slope either.
@@ -307,6 +311,13 @@ class ValueRegion:
         rounded = np.unique(V[near, 0]).size <= near.size / 2
         self.is_smooth = not (models.signs or models.have_kinks or coarse or rounded)
         return self._step_inside(planner, models) if leads else None
+
+    def _adapt_the_shape(self, models: LocalModels) -> None:
+        """A kink across some variables keeps the radius small. The others must not wait for it."""
+        if self.merit.counts_f and not self.is_discrete:
+            effects = models.effects / models.unit + 1e-300
+            wanted = np.minimum(np.sqrt(effects.max() / effects), tuned.MOST_STRETCH)
+            self.stretch *= (wanted / self.stretch) ** tuned.STRETCH_RATE
 
     def _step_inside(self, planner: ValuePlanner, models: LocalModels) -> ValueStep | None:
         """A centre may be infeasible by a rounding error. Step just inside, if that pays."""

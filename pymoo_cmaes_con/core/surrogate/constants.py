@@ -151,7 +151,7 @@ MARGIN_SHARE = 0.3
 SIGN_MARGIN = 0.3
 # A violation weighs this many times its multiplier. Discrete variables cannot mend it by a short
 # step, so with them it weighs more.
-WEIGHT, DISCRETE_WEIGHT = 1.5, 6
+WEIGHT, DISCRETE_WEIGHT = 2, 6
 # This is added to each multiplier, with f and the constraint in units of their slopes.
 LEAST_MULTIPLIER = 0.067
 # A jump goes to discrete values that have had fewer than this many points.
@@ -163,7 +163,7 @@ SLSQP_STEPS = 60
 # Values that mislead (readings.py)
 
 # The powers of a constraint that are tried, and by how much another must be straighter to be taken.
-POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 3
+POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 10
 # f carries a penalty if it is this many times as steep towards infeasible points as anywhere
 # inside.
 JUMP = 5

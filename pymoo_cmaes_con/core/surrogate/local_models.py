@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..ledger.table import least
-from ..values import Array, Indices
+from ..values import Array, Bits, Indices
 from . import constants as tuned
 from .basis import basis
 from .constraint_model import ConstraintModel
@@ -52,9 +52,19 @@ class LocalModels:
     @property
     def have_kinks(self) -> bool:
         """Whether the evidence points to a kink in f, or in an output that is within reach of 0."""
-        matters = np.abs(self.outputs.c) < self.outputs.sizes
-        matters[0] = True
-        return any(j in self.fits and self.fits[j][0].has_a_kink for j in self.in_use[matters])
+        fitted = self.fits.keys() & self.in_use[self.matter].tolist()
+        return any(self.fits[j][0].has_a_kink for j in fitted)
+
+    @property
+    def matter(self) -> Bits:
+        """Which of the `outputs` matter to the next step: f, and those within reach of 0."""
+        return np.r_[True, (np.abs(self.outputs.c) < self.outputs.sizes)[1:]]
+
+    @property
+    def effects(self) -> Array:
+        """For each variable, the largest share that it has in the change of one of those."""
+        _, g, H = (outputs := self.outputs.take(self.matter)).times(1 / outputs.sizes)
+        return np.asarray(np.hypot(g, np.linalg.norm(H, axis=2)).max(axis=0))
 
     def boundaries(self) -> Quadratics:
         """Return the means of the models of signs, which are positive beyond their boundaries."""
