@@ -79,7 +79,7 @@ def on_the_sphere(seed):
 
 
 def on_a_design(n, surrogate, seed):
-    """Seconds per call over 8n calls, with n / 2 curved constraints and an f that is no quadratic."""
+    """Seconds per call over 8n calls, where neither f nor the constraints are quadratic."""
     opts = {"surrogate": surrogate, "seed": seed, "verbose": -9, "maxcevals": 8 * n}
     es, began = cma_adapter.CMA(np.full(n, 3.0), 1, opts), time.perf_counter()
     while not es.stop():

@@ -140,8 +140,12 @@ KINK = 0.1, 1
 DECAY, UNCORRELATED = 2, 1e-3
 # The least factor on a variable, against a typical one.
 LEAST_RELEVANCE = 0.05
-# A fit takes this many of the nearest rows per variable.
-ROWS_PER_VARIABLE = 5
+# A fit takes this many of the nearest rows per variable, but beyond one for each at most this many.
+ROWS_PER_VARIABLE, MOST_ROWS = 5, 80
+# This many outputs at most get a fit of their own, which bounds the time.
+MOST_REFITS = 9
+# One whose curvature and remainder have less variance than this per squared initial step is linear.
+LINEAR = 1e-7
 
 # Planning on them (value_planner.py, merit.py, subproblem.py)
 
@@ -159,6 +163,10 @@ TRIES = 2
 # A direction in which the steps add up to less than this share of the radius has no data.
 UNCOVERED = 1e-4
 SLSQP_STEPS = 60
+# The accuracy of a step, and of the first guess at it, in units of each output's change.
+ACCURACY, ROUGH_ACCURACY = 1e-12, 1e-5
+# In those units, violations below this need no search of their own.
+SLIGHT = 0.3
 
 # Values that mislead (readings.py)
 

@@ -110,7 +110,7 @@ def _fits(
     groups: dict[bytes, list[int]] = {}
     for j in np.flatnonzero(usable.any(axis=0)).tolist():
         groups.setdefault(usable[:, j].tobytes(), []).append(j)
-    count = min((n + 1) * (n + 2) // 2 + n, tuned.ROWS_PER_VARIABLE * (n + 4))
+    count = min((n + 1) * (n + 2) // 2 + n, tuned.ROWS_PER_VARIABLE * (n + 4), n + tuned.MOST_ROWS)
     for group in groups.values():
         rows = least(distances, np.flatnonzero(usable[:, group[0]]), count)
         fits = fit(U[rows], changes[rows][:, group], radius, reach[group])

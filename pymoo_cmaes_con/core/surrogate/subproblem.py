@@ -19,29 +19,35 @@ class Subproblem(NamedTuple):
     lower: Array
     upper: Array
 
-    def solve(self, start: Array) -> tuple[Array, bool]:
+    def solve(self, start: Array, accuracy: float = tuned.ACCURACY) -> tuple[Array, bool]:
         """Return the best step, and whether it meets the limits. Else it violates least."""
         limits, n = self._within_reach()[0], start.size
         ball = Quadratics(-np.ones(1), np.zeros((1, n)), np.eye(n)[None])
-        met, before = True, np.maximum(limits.at(start), 0)
+        f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
+
+        def cost(u: Array) -> tuple[float, Array]:
+            return f.at(u)[0], f.slopes(u)[0]
+
+        def violation(u: Array) -> tuple[float, Array]:
+            excess = np.maximum(limits.at(u), 0)
+            return excess @ excess / unit, 2 * excess @ limits.slopes(u) / unit
+
+        before, left = np.maximum(limits.at(start), 0), 0 * limits.c
         if (unit := before @ before) > 0:
-
-            def violation(u: Array) -> tuple[float, Array]:
-                excess = np.maximum(limits.at(u), 0)
-                return excess @ excess / unit, 2 * excess @ limits.slopes(u) / unit
-
+            if unit < tuned.SLIGHT**2:  # The solver mends that on its way, if it can be mended.
+                u = self._minimum(cost, stacked(limits, ball), start, accuracy)
+                if limits.at(u).max() < min(accuracy, 1e-4 * unit**0.5):
+                    return u, True
             start = self._minimum(violation, ball, start, 1e-10)
             left = limits.at(start)
             left = np.where(left > 1e-4 * unit**0.5, left + 0.02 * np.abs(before - left), 0)
-            limits, met = limits._replace(c=limits.c - left), not left.any()
-        f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
-        both = stacked(limits, ball)
-        return self._minimum(lambda u: (f.at(u)[0], f.slopes(u)[0]), both, start, 1e-12), met
+        both = stacked(limits._replace(c=limits.c - left), ball)
+        return self._minimum(cost, both, start, accuracy), not left.any()
 
     def multipliers(self, u: Array) -> Array:
         """Return how fast the objective would fall at a solution if each limit were relaxed."""
         (limits, near), found = self._within_reach(), np.zeros(self.limits.c.size)
-        active, axes = limits.at(u) > -1e-6, np.eye(u.size)
+        active, axes = limits.at(u) > -10 * tuned.ROUGH_ACCURACY, np.eye(u.size)
         if active.any():
             others = -axes[u <= self.lower + 1e-9], axes[u >= self.upper - 1e-9], u * (u @ u > 0.99)
             normals, size = np.vstack([limits.slopes(u)[active], *others]), self.objective.sizes[0]

@@ -6,6 +6,7 @@ points that lie close together. The evidence chooses the sizes of these terms fo
 linear output is exact after n + 1 points.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -81,9 +82,13 @@ def fit(U: Array, V: Array, radius: float, reach: Array) -> list[tuple[ValueMode
         raise ArithmeticError("No prior fits the values.")
     found = [(shared[i], j) for j, i in enumerate(costs.argmin(axis=0).tolist())]
     distance = np.median(np.linalg.norm(U, axis=1))
-    for model, j in list(found):
-        g, H = model.quadratic(j)
-        if np.linalg.norm(g) + np.linalg.norm(H) > reach[j]:
+    # The further an output is from linear, the more it has to gain.
+    slopes = np.array([model.scales[j] for model, j in found]) * math.sqrt(U.shape[1])
+    doubts = np.array([model.prior[1:4].sum() for model, _ in found]) * (slopes > reach)
+    for j in np.argsort(-doubts, kind="stable")[: tuned.MOST_REFITS]:
+        model = found[j][0]
+        if doubts[j] > tuned.LINEAR * radius**2:
+            g, H = model.quadratic(j)
             effects = np.hypot(g, distance * np.linalg.norm(H, axis=1))
             relevance = _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
             W = U * relevance

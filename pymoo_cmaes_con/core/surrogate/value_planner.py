@@ -93,7 +93,7 @@ class ValuePlanner:
         for aim in (-way, way):
             objective = Quadratics.linear(np.zeros(1), aim[None])
             problem = self._problem(models, merit)._replace(objective=objective)
-            u = problem.solve(0 * way)[0]
+            u = problem.solve(0 * way, tuned.ROUGH_ACCURACY)[0]
             of_outputs, of_signs = models.aim_at(u)
             limits = self._problem(models, merit).limits
             margins = np.r_[2 * of_outputs[merit.columns], of_signs, 0 * self.planes.c]
@@ -115,7 +115,7 @@ class ValuePlanner:
         many digits. A plan that `leads` also adapts the merit.
         """
         problem, k = self._problem(models, merit), merit.columns.size
-        u, met = problem.solve(np.zeros(self.y.size))
+        u, met = problem.solve(np.zeros(self.y.size), tuned.ROUGH_ACCURACY)
         multipliers, (of_outputs, of_signs) = problem.multipliers(u)[:k], models.aim_at(u)
         objective, limits, *_ = problem = self._problem(models, merit)
         margins, excess, sizes = of_outputs[merit.columns], limits.c[:k], limits.sizes[:k]
@@ -153,7 +153,9 @@ class ValuePlanner:
             tried = ((cdist(U[:, at], known) < 1e-9).sum(axis=1) >= most) | ~U[:, at].any(axis=1)
             return [merit.of(models.outputs.at(U)), (U * U).sum(axis=1) > 1.01, tried]
 
-        u = self._discrete_step(self._problem(models, merit).solve(0 * self.y)[0], ranks)
+        u = self._discrete_step(
+            self._problem(models, merit).solve(0 * self.y, tuned.ROUGH_ACCURACY)[0], ranks
+        )
         models.aim_at(u)
         u = self._real_step(self._problem(models, merit), u)
         deviations = models.aim_at(u)[0]
