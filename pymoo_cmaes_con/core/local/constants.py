@@ -145,8 +145,8 @@ GAPS = 2
 # With discrete variables it jumps to other values of theirs once it is down to this radius. It
 # plans this many jumps per variable, each with a radius in this range.
 JUMPS_FROM, JUMPS, JUMP_RADII = 0.2, 3, (1.5, 6)
-# Without a feasible point, it ends when the violation can fall by less than this share.
-STUCK = 0.01
+# A challenger ends if its violation can fall by less than this share, at less than this radius.
+STUCK, STUCK_WITHIN = 0.01, 0.5
 # It may still gain this many times what its last steps were to gain, or were off by.
 OUTLOOK = 5
 # The margin grows by this factor after a violation that was not predicted, and else shrinks by it.

@@ -73,6 +73,10 @@ class Descent(Phase):
     def obstacles(self) -> list[int]:
         return np.flatnonzero(self.feasible_set.recent[:-1]).tolist()
 
+    @property
+    def outlook(self) -> float:
+        return 0.0 if self.sampling.monitor.was_tested else np.inf
+
     def propose(self) -> Proposal:
         experiment = self.experiment
         if not self.context.box.size:

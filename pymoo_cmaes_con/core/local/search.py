@@ -33,7 +33,7 @@ class LocalSearch(Wrapper):
 
     Attributes:
         start: The search for a feasible point, to which a failed restoration returns.
-        has_chosen: Whether models of values have settled on the discrete values.
+        exhausted: How the last search on models of values has ended, if one has.
         known: What the search on the surface H = 0 is to begin with, once it has been reached.
     """
 
@@ -41,7 +41,8 @@ class LocalSearch(Wrapper):
         super().__init__(context)
         self.known = known = begin if isinstance(begin, WarmStart) else None
         first = begin if isinstance(begin, np.ndarray) else None if known is None else known.x
-        self.start, self.has_chosen = StartSearch(context, first), False
+        self.start = StartSearch(context, first)
+        self.exhausted: Exhausted | None = None
         self.inner: Phase = self.start
         if isinstance(begin, Given):
             self.inner = GivenPoints(self.start, begin)
@@ -50,6 +51,11 @@ class LocalSearch(Wrapper):
         elif known is not None and not context.ledger.n_curved:  # A chart needs differences.
             self._descend(known)
         self._follow_reports()
+
+    @property
+    def has_chosen(self) -> bool:
+        """Whether models of values have settled on the discrete values."""
+        return self.exhausted is not None and self.exhausted.has_jumped
 
     def propose(self) -> Proposal:
         return self.inner.propose()
@@ -68,12 +74,13 @@ class LocalSearch(Wrapper):
         context, start = self.context, self.start
         while (report := self.inner.report) is not None:
             self.inner.report = None
-            self.has_chosen |= isinstance(report, Exhausted) and report.has_jumped
+            if isinstance(report, Exhausted):
+                self.exhausted = report
             match report:
-                case Found(at, known) if (
-                    reads_values(context) and type(self.inner) is not Restoration
-                ):
+                case Found(at, known) if self._suits_values(at):
                     self.inner, self.known = ValueSearch(context, at, known or self.known), None
+                case Restored(at, _, _) if self._suits_values(at):
+                    self.inner = ValueSearch(context, at, None)
                 case Found(at, None) if self.inner is start and self._should_retreat(at):
                     assert context.x0 is not None
                     self.inner = Retreat(context, at, context.x0)
@@ -116,6 +123,11 @@ class LocalSearch(Wrapper):
             return False
         rows = context.evaluations.rows()  # In a batch, x0 may still be out.
         return bool(((rows.Y == context.x0).all(axis=1) & (rows.F == math.inf)).any())
+
+    def _suits_values(self, at: Outcome) -> bool:
+        """After a restoration, models of values get a turn if they had no feasible point yet."""
+        is_first = at.f < math.inf and self.exhausted is not None and self.exhausted.known is None
+        return reads_values(self.context) and (type(self.inner) is not Restoration or is_first)
 
     def _is_hopeless(self, at: Outcome) -> bool:
         """Whether margins that cannot be met settle it, as they do for a discrete neighbour."""

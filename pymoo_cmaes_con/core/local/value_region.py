@@ -142,7 +142,7 @@ class ValueRegion:
                 if stays_inside:
                     models = self._models(planner, V, centre, self.radius)
                     u = planner.feasible_along(way, models, self.merit)
-                if not stays_inside or abs(u @ way) > covered * np.linalg.norm(way):
+                if not stays_inside or abs(u @ way) > 2 * covered * np.linalg.norm(way):
                     self.failed_at, self.radius = None, self.radius * (0.9 if doubts else 1)
                     return ValueStep(planner.point(u))
                 is_narrow = True
@@ -156,7 +156,7 @@ class ValueRegion:
                 return step
             elif not leads:
                 return ValueStep(planner.point(way))
-            elif may_jump or (covered >= tuned.WELL_COVERED and not self.merit.counts_f):
+            elif may_jump or (covered >= tuned.WELL_COVERED and self._may_give_up()):
                 break
             else:
                 self._note_no_gain(is_narrow or covered >= tuned.WELL_COVERED)
@@ -179,6 +179,11 @@ class ValueRegion:
         if self._is_at_the_best() and not tested:
             self.gains = [0.0] if has_data else self.gains
             self.radius = tuned.TEST_RADIUS
+
+    def _may_give_up(self) -> bool:
+        """Whether it has no feasible point, small steps, and others that wait for its calls."""
+        is_brief = self.context.patience is not None
+        return is_brief and not self.merit.counts_f and self.radius < tuned.STUCK_WITHIN
 
     def _is_at_the_best(self) -> bool:
         """Whether a feasible point is as good as the centre."""
@@ -297,7 +302,7 @@ class ValueRegion:
                 u = np.clip(u + np.linalg.norm(u) * way, planner.lower, planner.upper)
             forecast = Forecast(float(np.linalg.norm(u)), models.outputs.c, *models.predict(u))
             gain = merit.of(forecast.centre) - merit.of(forecast.values)
-            is_stuck = not merit.counts_f and forecast.length < 0.9
+            is_stuck = self._may_give_up() and forecast.length < 0.9
             enough = tuned.STUCK * merit.of(forecast.centre) if is_stuck else self.tolerance
             if forecast.length > 1e-6 and (gain > enough or not leads):
                 self.calm = 0
