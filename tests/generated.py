@@ -21,7 +21,7 @@ from scipy.optimize import minimize as local_search
 from scipy.stats import norm
 
 import cma_adapter as cma
-from pymoo_cmaes_con import SplitProblem, TargetTermination
+from pymoo_cmaes_con import SplitProblem, TargetTermination, explain
 from pymoo_cmaes_con.core.reasons import is_converged
 
 STRATEGIES = ["1+1", "1+1", "surrogate", "surrogate", "maes"]
@@ -82,6 +82,9 @@ class Case:
         self.strays = []
         if self.strategy == "surrogate" and seed % 2:
             self.strategy = "values"
+        self.margins = self.strategy == "values" or seed % 3 == 0
+        if self.earlier == "same" and seed % 4 < 2:
+            self.earlier = "looser"
 
     def __repr__(self):
         hidden = ("rng", "centre", "weights", "normal", "variables", "strays")
@@ -93,6 +96,12 @@ class Case:
         bounds = [np.divide(self.variables[f"u{i}"][:2], s) for i, s in enumerate(self.scale)]
         found = local_search(self.bowl, self.centre, constraints=rules, bounds=bounds, tol=1e-13)
         return found.fun + 1 + 0.04 * ("whole" in self.variables)
+
+    def price(self):
+        """How fast the optimum falls as the limit rises."""
+        limit, self.limit = self.limit, self.limit + 1e-3
+        price, self.limit = (self.best - self.optimum()) / 1e-3, limit
+        return price
 
     def bowl(self, u):
         return float(self.weights @ (u - self.centre) ** 2)
@@ -120,7 +129,7 @@ class Case:
         if not all(self.box(0) <= x) & all(x <= self.box(1)) & all(np.isfinite(x)):
             self.strays.append(x)
         margin = self.truth(x)[1] + FLAG_NOISE * (self.noise == "flag") * self.rng.normal()
-        return [margin if self.strategy == "values" else margin > 0]
+        return [margin if self.margins else margin > 0]
 
     def h(self, x):
         return self.truth(x)[2]
@@ -134,7 +143,7 @@ class Case:
     def earlier_data(self):
         """The last points of a run on the functions as they were then."""
         limit, noise, self.noise = self.limit, self.noise, ""
-        self.limit += 0.5 * (self.earlier == "tighter")
+        self.limit += {"tighter": 0.5, "looser": -0.2}.get(self.earlier, 0)
         self.shift = -0.5 * (self.earlier == "higher")
         rows, es = [], self.adapter("surrogate", 60, {})
         loop(self, es, rows)
@@ -201,7 +210,7 @@ def in_pymoo(case, data, workers):
     end = TerminateIfAny(get_termination("n_eval", case.budget), TargetTermination(case.target))
     res = minimize(problem, method, end, seed=case.seed)
     x, f = (None, math.inf) if res.X is None else (decode(res.X), res.F[0])
-    return SimpleNamespace(x=x, f=f, **res.data)
+    return SimpleNamespace(x=x, f=f, report=explain(res), **res.data)
 
 
 def in_the_adapter(case, data, workers):
@@ -213,7 +222,7 @@ def in_the_adapter(case, data, workers):
     cma.fmin2(case.f, es, None, **workers) if rules else loop(case, es, [])
     result = es.result
     estimates = {name: getattr(result, name) for name in ("stop", "f_error", "pass_rate")}
-    return SimpleNamespace(x=result.xbest, f=result.fbest, **estimates)
+    return SimpleNamespace(x=result.xbest, f=result.fbest, report=es.explain(), **estimates)
 
 
 def judge(seed):
@@ -232,7 +241,10 @@ def judge(seed):
     # Noise that was not declared may not have shown when a lucky draw meets a target.
     excused = "ftarget" in run.stop and "noisy" not in run.stop and "noise" not in case.more
     passes = norm.cdf(-g / FLAG_NOISE) if case.noise == "flag" else float(g <= 0)
+    price, true_price = run.report.constraints[0]["price"], case.price()
+    is_off = price is not None and abs(price - true_price) > 0.5 * true_price + 0.01
     faults = {
+        "a wrong price": is_off,
         "a point that is not allowed": case.strays,
         "infeasible": (g > 0 and case.noise != "flag") or np.abs(h).max(initial=0) > 1e-4,
         "not the f that is reported": not noisy_f and abs(run.f - f) > digit + 1e-9 * abs(f),

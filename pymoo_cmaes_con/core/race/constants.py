@@ -14,6 +14,8 @@ VERY_ROUGHLY = 0.03
 NEARLY = 1e-5
 # At this share, a leader is as good as polished.
 POLISHED = 1e-7
+# At this share, the costly rounds of neighbours need not wait for its end.
+EXACT = 1e-10
 # The share of a budget that is kept for polishing the leader, and the share up to which a polish
 # is cheap enough to be done at once.
 POLISH_SHARE, CHEAP_SHARE = 0.1, 0.05

@@ -35,7 +35,7 @@ class Starts(Territory):
         """
         if "unbounded" in leader.search.stop or not self.context.box.size:
             return None
-        known = leader.has_ended or self.may_restart or leader.potential <= tuned.POLISHED * gain
+        known = leader.has_ended or self.may_restart or leader.potential <= tuned.EXACT * gain
         if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
             return neighbour
         if not self.may_restart or self.failed + (leader.f == math.inf) >= tuned.FAILED_STARTS:
