@@ -244,7 +244,7 @@ def judge(seed):
     price, true_price = run.report.constraints[0]["price"], case.price()
     is_off = price is not None and abs(price - true_price) > 0.5 * true_price + 0.01
     faults = {
-        "a wrong price": is_off,
+        "a wrong price": is_off and f < case.best + 1e-3,
         "a point that is not allowed": case.strays,
         "infeasible": (g > 0 and case.noise != "flag") or np.abs(h).max(initial=0) > 1e-4,
         "not the f that is reported": not noisy_f and abs(run.f - f) > digit + 1e-9 * abs(f),

@@ -48,8 +48,11 @@ class Sensitivity:
         e, x = evidence, evidence.x
         assert x is not None
         same = (e.X[:, e.discrete] == x[e.discrete]).all(axis=1) & (e.X != x).any(axis=1)
-        # In a box that is far too wide, the variable's own size is the better measure.
-        self.unit = np.minimum(e.unit, np.maximum(np.abs(x), np.maximum(1, _TOO_WIDE * e.unit)))
+        # Where the steps were far too short or too long, a variable's size is the better measure.
+        sizes = np.minimum(np.abs(x), e.upper - e.lower)
+        self.unit = np.clip(
+            e.unit, 0.1 * sizes, np.maximum(np.maximum(sizes, 1), _TOO_WIDE * e.unit)
+        )
         self.evidence, self.U, self.F = e, (e.X[same] - x) / self.unit, e.F[same]
         self.distances, m = np.linalg.norm(self.U, axis=1), e.G.shape[1]
         self.at_upper = e.upper - x < x - e.lower
