@@ -53,7 +53,7 @@ class Watch:
             not.
         outcomes: How many outcomes there have been since the watch began.
         again: The outcomes of the point itself among them, as far as they differ from the old one.
-        sizes: What a change in each entry of G and H is measured against; inf unless they are read.
+        sizes: What a change in each entry of G and H is measured against; None unless they are read.
         best: The best feasible one among them.
     """
 
@@ -68,7 +68,7 @@ class Watch:
         self.suspect, self.outcomes = 0.0, 0
         self.again: list[Record] = []
         values = np.abs(np.nan_to_num(np.c_[rows.G, rows.H], posinf=0, neginf=0))
-        self.sizes = values.max(axis=0, initial=1e-300) if reads_values else math.inf
+        self.sizes = values.max(axis=0, initial=1e-300) if reads_values else None
         self.best: Record | None = None
 
     def judge(self, seen: Outcome, new: Record, calls_left: float) -> Verdict:
@@ -85,6 +85,8 @@ class Watch:
 
     def _compare(self, seen: Outcome, new: Record) -> Verdict:
         old = self.record
+        if not agree(old.f, new.f):  # That settles it, however noisy the margins are.
+            self.sizes = None
         if self._agree(old, new, _SAME) and not self.again:
             return Verdict.CONFIRMED
         if seen.moved:  # A repair does not allow the old point, but nothing has changed.
@@ -97,6 +99,6 @@ class Watch:
         return Verdict.ROUNDED if self._agree(old, new, _ROUNDED) else Verdict.CHANGED
 
     def _agree(self, a: Record, b: Record, share: float) -> bool:
-        if not agree(a.f, b.f, share):
-            return False
+        if self.sizes is None or not agree(a.f, b.f, share):
+            return agree(a.f, b.f, share)
         return not (np.abs(np.r_[a.g - b.g, a.h - b.h]) > share * self.sizes).any()

@@ -16,6 +16,8 @@ from .evidence import Evidence
 # A limit is active within the first distance of the result, and a flag within the second. After a
 # run that was cut short, that grows to the distance of the nearest points, but not past the third.
 _TOUCHING, _FLAG_TOUCHING, _FARTHEST = 1e-5, 1e-3, 0.05
+# A value ties with the result's if it is higher by less than this share.
+_TIE = 1e-9
 # A variable's unit is cut down to its size, but to no less than this share.
 _TOO_WIDE = 1e-3
 # Prices come from this many of the nearest feasible points at most, within this distance.
@@ -84,7 +86,9 @@ class Sensitivity:
     def _active(self) -> Bits:
         e, n = self.evidence, self.U.shape[1]
         order, k = np.argsort(self.distances), e.values.size
-        nearest = self.distances[order[: n + 2]].max(initial=0)
+        # Points that tie with the result show which variables have no effect, or that f is rounded.
+        ties = np.abs(self.U[self.F - e.f <= _TIE * abs(e.f)]).max(axis=0, initial=0)
+        nearest = max(self.distances[order[: n + 2]].max(initial=0), ties.max(initial=0))
         reach = 0 if e.converged else min(3 * nearest, _FARTHEST)
         # Points much closer than that show only rounding errors in a value.
         near = order[self.distances[order] > 1e-9][:_MOST_ROWS]
@@ -94,7 +98,7 @@ class Sensitivity:
         slopes[k:] = self.unit
         touches = -self.levels <= max(_TOUCHING, reach) * slopes
         raised = self.changes[:, self.is_flag] + self.levels[self.is_flag] > 0
-        within = self.distances <= max(_FLAG_TOUCHING, reach)
+        within = np.linalg.norm(self.U[:, ties < _FARTHEST], axis=1) <= max(_FLAG_TOUCHING, reach)
         touches[self.is_flag] = raised[within].any(axis=0)
         touches[self.is_held] = self.levels[self.is_held] == 0
         return np.asarray(touches | self.is_equality)

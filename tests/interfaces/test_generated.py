@@ -9,3 +9,17 @@ ONCE_WRONG = [163, 295, 402, 489, 537, 615, 867, 1359, 1545]
 @pytest.mark.parametrize("seed", [*range(1, 61), *ONCE_WRONG])
 def test_the_result_is_what_it_claims_to_be(seed):
     assert not judge(seed)[0], Case(seed)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1607, id="a frozen variable where no point inside the boundary is known"),
+        pytest.param(1621, id="noisy margins after a spec was tightened"),
+        pytest.param(217, id="an active flag after steps that began far too short"),
+        pytest.param(551, id="an active flag beside a variable without effect"),
+        pytest.param(1281, id="an active margin where f is rounded"),
+    ],
+)
+def test_rare_combinations(seed):
+    assert not judge(seed)[0]

@@ -1,6 +1,7 @@
 """Has every variable had steps that are long enough to matter?"""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,7 +23,8 @@ class EffectCheck(Experiment):
     must begin anew.
 
     At an active constraint even a negligible step is stopped. The steps then begin at a point a
-    little way from the best one towards `inside`.
+    little way from the best one towards `inside`. If no such point is known or feasible, the
+    variables that were `stopped` are tried again, from one that these very steps have found.
 
     Attributes:
         y: The point at which the steps begin, and `f` its value; None until that is known.
@@ -35,13 +37,10 @@ class EffectCheck(Experiment):
 
     def __init__(self, box: Box, monitor: Monitor, widest: float, inside: Array | None) -> None:
         self.box, self.best, self.steps = box, (monitor.best_y, monitor.best_f), box.step.copy()
-        self.y, self.f = monitor.best_y, monitor.best_f if inside is None else None
-        if inside is not None:
-            self.y = box.clip(self.y + tuned.INWARDS * (inside - self.y))
         self.clear = tuned.CLEAR_EFFECT * (widest or abs(monitor.best_f))
-        self.gain = monitor.precision
-        self.due = [side for i in range(box.size) for side in self._sides(i)]
+        self.gain, self.may_retry = monitor.precision, True
         self.start: WarmStart | None = None
+        self._begin(inside, range(box.size))
 
     def point(self) -> Array:
         (i, sign, lengths), y = self.due[0], self.y.copy()
@@ -58,13 +57,28 @@ class EffectCheck(Experiment):
         if seen.f < (lowest if self.start is None else self.start.f):
             self.start = WarmStart(seen.y, seen.f)
         shown = abs(change) > self.clear
+        if self.f == self.best[1] and seen.f == math.inf and length <= step:
+            self.stopped.append(i)
+        elif self.clear < change < math.inf:
+            self.inside = seen.y
         if shown and length > tuned.FAR_LARGER * step:
             self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
         if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
         elif shown or not lengths:
             del self.due[0]
+        if not self.due and self.may_retry and self.stopped and self.inside is not None:
+            self.may_retry = False
+            self._begin(self.inside, self.stopped)
         return None if self.due else bool(self.start or (self.steps > self.box.step).any())
+
+    def _begin(self, inside: Array | None, variables: Iterable[int]) -> None:
+        y, f = self.best
+        self.y = y if inside is None else self.box.clip(y + tuned.INWARDS * (inside - y))
+        self.f = f if inside is None else None
+        self.due = [side for i in variables for side in self._sides(i)]
+        self.stopped: list[int] = []
+        self.inside: Array | None = None
 
     def _sides(self, i: int) -> list[tuple[int, int, list[float]]]:
         """The side with more room comes first. A side without any is left out."""
