@@ -53,7 +53,7 @@ class Watch:
             not.
         outcomes: How many outcomes there have been since the watch began.
         again: The outcomes of the point itself among them, as far as they differ from the old one.
-        sizes: What a change in each entry of G and H is measured against; None unless they are read.
+        sizes: What changes in G and H are measured against; None unless their values are read.
         best: The best feasible one among them.
     """
 

@@ -34,6 +34,10 @@ class EffectCheck(Experiment):
     """
 
     fact_name = "unsearched"
+    f: float | None
+    due: list[tuple[int, int, list[float]]]
+    stopped: list[int]
+    inside: Array | None
 
     def __init__(self, box: Box, monitor: Monitor, widest: float, inside: Array | None) -> None:
         self.box, self.best, self.steps = box, (monitor.best_y, monitor.best_f), box.step.copy()
@@ -77,8 +81,7 @@ class EffectCheck(Experiment):
         self.y = y if inside is None else self.box.clip(y + tuned.INWARDS * (inside - y))
         self.f = f if inside is None else None
         self.due = [side for i in variables for side in self._sides(i)]
-        self.stopped: list[int] = []
-        self.inside: Array | None = None
+        self.stopped, self.inside = [], None
 
     def _sides(self, i: int) -> list[tuple[int, int, list[float]]]:
         """The side with more room comes first. A side without any is left out."""
