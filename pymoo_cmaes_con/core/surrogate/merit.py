@@ -37,8 +37,8 @@ class Merit:
         self.weights[:] = _UNWEIGHED
 
     def tighten(self) -> None:
-        """Let violations weigh more, because no step that mends them would gain."""
-        self.weights = np.minimum(4 * self.weights, _UNWEIGHED)
+        """Let violations weigh more, because no step within reach mends them."""
+        self.weights = np.minimum(2 * self.weights, _UNWEIGHED)
 
     def weigh_by_slopes(self, sizes: Array) -> None:
         """Measure each violation by the step that would mend it."""

@@ -133,7 +133,7 @@ class ValuePlanner:
         if leads and merit.counts_f:
             if met or not merit.has_weights:
                 merit.adapt(multipliers * met, models.outputs.sizes)
-            elif merit.of(models.outputs.at(u)) >= merit.of(models.outputs.c):
+            else:
                 merit.tighten()
         if self.lattice.indices.size:
             u = self._real_step(problem, self._discrete_step(u, problem.ranks))
