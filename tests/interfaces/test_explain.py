@@ -14,6 +14,7 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, explain, plot_run, read_log
+from pymoo_cmaes_con.core.surrogate.readings import are_flags
 from pymoo_cmaes_con.driver import heartbeat
 
 NAMES = {"constraint_names": ["ring", "<b>far</b>"], "variable_names": ["a", "=b", "$c$"]}
@@ -308,3 +309,10 @@ def test_verbose_gives_a_sign_of_life_during_a_long_call(monkeypatch, capsys, lo
     monkeypatch.setattr(heartbeat, "PERIOD", 0.05)
     minimize(Slow(), ConstrainedOnePlusOneCMAES([0, 0, 1]), ("n_eval", 4), seed=1, verbose=True)
     assert "still running" in capsys.readouterr().out
+
+
+def test_a_margin_that_ties_by_symmetry_is_no_flag():
+    Y = np.array([[2, 2, 2], [3, 2, 2], [3, 3, 2], [3, 3, 1], [4, 4, 4.5]])
+    margin = Y @ [[1], [1], [2]] - 12
+    assert are_flags(Y, margin).tolist() == [False]
+    assert are_flags(Y, np.maximum(margin, -2)).tolist() == [True]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from drivers import Solver, Together
 from generated import Case, judge
+from mixed_problems import convex
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from test_waste import run
@@ -14,6 +15,7 @@ from test_waste import run
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
 from pymoo_cmaes_con.core.local.value_region import ValueRegion
+from pymoo_cmaes_con.core.surrogate.value_model import fit
 from pymoo_cmaes_con.driver import advice
 
 
@@ -175,3 +177,30 @@ def test_an_optimum_that_is_hit_exactly_ends_the_run_at_once(seed):
         problem, ConstrainedOnePlusOneCMAES(surrogate="values"), ("n_eval", 60), seed=seed
     )
     assert res.message.startswith("converged") and res.F[0] == pytest.approx(0.375)
+
+
+def calls_with_integers(case, seed):
+    lower, upper = np.transpose([variable.bounds for variable in case.variables])
+    options = {"bounds": [lower, upper], "integer_variables": range(len(lower) // 2)}
+    options |= {"surrogate": "values", "seed": seed, "ftarget": case.target}
+    return len(run(lambda x: (case.f(x), case.g(x)), (lower + upper) / 2, 200, **options)[1])
+
+
+def test_the_models_choose_discrete_values_in_few_calls():
+    assert np.median([calls_with_integers(convex(3, seed), seed) for seed in range(1, 6)]) < 70
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_output_that_depends_on_few_variables_is_predicted_from_few_points(seed):
+    def output(U):
+        return np.exp(U[:, :1]) * (1 + 0.5 * U[:, 1:2]) - 1
+
+    U, new = np.split(np.random.default_rng(seed).normal(0, 0.3, (60, 10)), 2)
+
+    def error(reach):
+        ((model, _),) = fit(U, output(U), 1.0, np.array([reach]))
+        g, H = model.quadratic(0)
+        found = [g @ u + u @ H @ u + model.remainder(u)[0] for u in new]
+        return np.abs(found - output(new)).mean()
+
+    assert error(reach=0) < 0.5 * error(reach=math.inf)  # Out of reach, it gets no fit of its own.

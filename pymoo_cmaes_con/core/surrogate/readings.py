@@ -92,9 +92,13 @@ def _power(G: Array, powers: Array) -> Array:
 
 
 def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
-    """Return whether each inequality has its level at two points with no coordinate in common."""
+    """Return whether each inequality has its level at two points with no coordinate in common.
+
+    Two points often tie by symmetry: with few variables, or among the first steps along the axes,
+    which begin where the constraints hold. It then takes a third.
+    """
     found, at = np.zeros(levels.size, dtype=bool), G == levels
-    for j in np.flatnonzero(at.sum(axis=0) > 1 + (Y.shape[1] < 3)):  # Or else, symmetry.
+    for j in np.flatnonzero(at.sum(axis=0) > 1 + ((Y.shape[1] < 3) | (levels < 0))):
         points = Y[at[:, j]]
         found[j] = (points[1:] != points[0]).all(axis=1).any()
     return found
