@@ -151,6 +151,8 @@ LINEAR = 1e-7
 
 # The margin from the boundaries may cost this share of the predicted gain.
 MARGIN_SHARE = 0.3
+# It covers the last violations up to this share of a constraint's change.
+SLIGHT_MISS = 1e-5
 # The margin from a boundary that is known by its signs, in standard deviations.
 SIGN_MARGIN = 0.3
 # A violation weighs this many times its multiplier. Discrete variables cannot mend it by a short

@@ -17,6 +17,7 @@ class Merit:
     Attributes:
         columns: For each inequality, the output that it limits: side·output ≤ allowed.
         weights: The multipliers times a `factor`.
+        misses: By how much steps have lately violated each, if that has cost them their f.
         counts_f: Whether f counts. It does not until a point is feasible.
     """
 
@@ -25,6 +26,7 @@ class Merit:
         self.columns = 1 + np.r_[np.arange(m + p), m + np.arange(p)]
         self.sides = np.r_[np.ones(m + p), -np.ones(p)]
         self.allowed = np.r_[np.zeros(m), np.full(2 * p, tolerance)]
+        self.misses = np.zeros(m + 2 * p)
         self.weights, self.counts_f = np.full(m + 2 * p, _UNWEIGHED), False
 
     @property

@@ -125,7 +125,9 @@ class ValuePlanner:
             gain = abs(objective.at(u) - objective.c)[0] + multipliers @ np.maximum(excess, 0)
             margins *= min(1, tuned.MARGIN_SHARE * gain / (multipliers @ margins + 1e-300))
         rounding = 1e-11 * sizes + 1e-14 * np.abs(limits.g[:k]) @ np.abs(self.y / self.unit)
-        margins = np.maximum(caution * margins + rounding, 1e-4 * merit.allowed)
+        # Deviations that are down to rounding errors are too small, so the last misses count too.
+        slight = np.minimum(3 * merit.misses, tuned.SLIGHT_MISS * sizes)
+        margins = np.maximum(caution * margins + rounding + slight, 1e-4 * merit.allowed)
         margins = np.where(merit.allowed > 0, np.minimum(margins, 0.999 * merit.allowed), margins)
         margins = np.r_[margins, tuned.SIGN_MARGIN * of_signs, 0 * self.planes.c]
         problem = problem._replace(limits=limits._replace(c=limits.c + margins))
