@@ -169,22 +169,27 @@ def shares(found, name):
     return import_module(f"simulators.{name}").BEST / np.array([best for best, _ in found[name]])
 
 
-def plot(results, path):
+def medians(found):
+    """Shape (problems, budgets)."""
+    return np.array([np.median(shares(found, n), axis=0)[np.subtract(BUDGETS, 1)] for n in found])
+
+
+def plot(means, path):
+    """Draw the means at the budgets, which are given by part and by solver."""
     from matplotlib.figure import Figure
 
     panels = Figure(figsize=(9, 3.8), layout="constrained").subplots(1, 2, sharey=True)
     for axes, part in zip(panels, ("values", "flags"), strict=True):
-        for solver, found in results.get(part, {}).items():
-            curve = np.mean([np.median(shares(found, name), axis=0) for name in found], axis=0)
+        for solver, curve in means.get(part, {}).items():
             style = {
                 "color": f"C{list(SOLVERS).index(solver)}",
                 "linewidth": 1 + 2 * (solver == "ours"),
             }
-            axes.plot(np.arange(1, curve.size + 1), curve, label=solver, **style)
+            axes.plot(BUDGETS, curve, marker="o", label=solver, **style)
         title = (
             'margins, surrogate="values"' if part == "values" else "pass or fail, surrogate=True"
         )
-        axes.set(xlabel="calls", title=title, xlim=(0, BUDGETS[-1]), ylim=(0.4, 1))
+        axes.set(xlabel="calls", title=title, xticks=BUDGETS, ylim=(0, 1.03))
         axes.grid(alpha=0.3)
         axes.legend(loc="lower right")
     panels[0].set_ylabel("share of the best known value")
@@ -213,12 +218,14 @@ if __name__ == "__main__":
             given.keep.write_text(json.dumps(results))
     h.header(f"median after {h.counts(BUDGETS)} calls", *given.problems, "mean", "most crashes")
     for solver, found in results[given.part].items():
-        cells = [
-            np.median(shares(found, n), axis=0)[np.subtract(BUDGETS, 1)] for n in given.problems
-        ]
+        cells = medians({name: found[name] for name in given.problems})
         cells = [" / ".join(f"{v:.2f}" for v in c) for c in cells] + [
             " / ".join(f"{v:.3f}" for v in np.mean(cells, axis=0))
         ]
         h.row(solver, *cells, f"{max(c for runs in found.values() for _, c in runs):.0%}")
     if given.plot:
-        plot(results, given.plot)
+        means = {
+            part: {solver: medians(found).mean(axis=0) for solver, found in solvers.items()}
+            for part, solvers in results.items()
+        }
+        plot(means, given.plot)

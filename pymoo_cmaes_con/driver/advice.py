@@ -34,7 +34,7 @@ _USE_VALUES = (
 )
 _USE_MARGINS = (
     'The constraints seem to give margins. With surrogate="values", the models read them, and '
-    "often need a quarter of the calls that they need from signs."
+    "often need a fifth of the calls that they need from signs."
 )
 
 

@@ -237,7 +237,7 @@ class ValueRegion:
         ratio, gain = (before - found) / (before - expected), before - expected
         inside = merit.counts_f and length < 0.9
         self.gains = [self.gains[-1], max(gain, abs(expected - found)) if inside else math.inf]
-        merit.misses = merit.misses / 2 + (found == math.inf) * merit.violations(values)
+        merit.misses = (merit.misses + merit.violations(values)) * (found == math.inf)
         if found == math.inf:  # It has no f, but the model of a constraint has learned from it.
             self.radius *= min(max(4 * length, 0.2), tuned.AFTER_A_FLAG)
         elif ratio > 0.6:

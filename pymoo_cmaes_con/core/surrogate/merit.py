@@ -17,7 +17,7 @@ class Merit:
     Attributes:
         columns: For each inequality, the output that it limits: side·output ≤ allowed.
         weights: The multipliers times a `factor`.
-        misses: By how much steps have lately violated each, if that has cost them their f.
+        misses: By how much the last steps in a row that had no f have violated each.
         counts_f: Whether f counts. It does not until a point is feasible.
     """
 
