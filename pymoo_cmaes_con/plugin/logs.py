@@ -8,6 +8,7 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ..core.earlier_data import Data
+from ..core.names import numbered
 from ..core.values import Array, as_floats
 from ..history import Moment, moments_of
 from ..plotting import Legend, draw
@@ -29,7 +30,8 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     it needs is returned as not evaluated. X is a dict if the variables are those of `vars`. A
     further output is read as in `read_log(path).get("gain")`.
     """
-    names, named, X, F, G, H, has_f, has_constraints, texts, outputs, own, _ = table.read(path)
+    rows = table.read(path)
+    names, named, X, F, G, H, has_f, has_constraints, texts, outputs, own, _ = rows
     violated = (G > 0).any(axis=1) | (np.abs(H) > equality_tolerance()).any(axis=1)
     failed = np.isnan(np.c_[G, H]).any(axis=1) & has_constraints | has_f & np.isnan(F)
     known = violated | failed | has_f & has_constraints
@@ -51,7 +53,22 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     for name, cells in outputs.items():
         for individual, cell in zip(individuals, cells, strict=True):
             individual.data.setdefault(name, cell)
+    titles = own[: X.shape[1]], rows.constraint_names
+    usual = numbered("x", X.shape[1]), numbered("g", G.shape[1]) + numbered("h", H.shape[1])
+    for individual in individuals if titles != usual else ():
+        individual._titles = titles  # For `check_order`.
     return population(individuals)
+
+
+def check_order(sampling: Any, variables: list[str] | None, constraints: list[str] | None) -> None:
+    """Raise if points from `read_log` have a run's names, but in another order."""
+    for point in sampling if isinstance(sampling, Population) else [sampling]:
+        for old, new in zip(getattr(point, "_titles", ()), (variables, constraints), strict=False):
+            if new and old != new and sorted(old) == sorted(new):
+                raise ValueError(
+                    f"The earlier points have the columns {old}, but the run has {new}. Put the "
+                    "columns of their table in that order."
+                )
 
 
 def plot_run(run: Any, fig: Any = None) -> Any:

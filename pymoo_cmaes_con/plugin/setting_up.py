@@ -16,7 +16,7 @@ from ..core.values import Array
 from ..driver.driver import Driver
 from .caller import is_split
 from .internals import equality_tolerance, is_stock
-from .logs import split_sampling
+from .logs import check_order, split_sampling
 from .termination import limits_of
 from .variables import Variables
 
@@ -50,6 +50,7 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     shown = list(map(str, variables.names or titles or ()))
     count = problem.n_ieq_constr + problem.n_eq_constr
     constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, shown)
+    check_order(sampling, titles, constraint_names)
     try:
         space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice, logs)
     except NamedVariableError as error:

@@ -73,11 +73,14 @@ class Columns(NamedTuple):
         found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
         names, others = list(map(plain_name, header)), []
         f = names.index("f")
-        all_titled = all(name.startswith("x:") for name in names[:f])
+        # In a log, a name from `vars` may look like a title, but it stands before f.
+        titles_before_f = all(name.startswith("x:") for name in names[:f]) or any(
+            name.startswith("x:") for name in names[f:]
+        )
         for i, name in enumerate(names):
             match = NUMBERED.fullmatch(name)
             letter, number = (match[1], int(match[2])) if match else (name, 1)
-            if name.startswith(("g:", "h:")) if i > f else all_titled and i < f:
+            if name.startswith(("x:", "g:", "h:")) and (i > f or titles_before_f):
                 found[name[0]][len(found[name[0]]) + 1] = i
             elif match or name == "f" or (name in ("g", "h") and i > f):
                 if number in found[letter]:

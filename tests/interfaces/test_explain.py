@@ -220,6 +220,31 @@ def test_what_pymoos_wrappers_keep_is_no_output(tmp_path):
     assert (tmp_path / "run.csv").read_text().splitlines()[0] == "x1,x2,x3,f"
 
 
+def rearranged(path, places):
+    """Return the points of a named log whose columns a user has put in another order."""
+    solve(Ring(), 20, log=path, **NAMES)
+    rows = list(csv.reader(path.read_text().splitlines()))
+    with path.with_name("moved.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([row[i] for i in places] for row in rows)
+    return read_log(file.name)
+
+
+@pytest.mark.parametrize("places", [(3, 0, 1, 2, 4, 5), (0, 3, 4, 5, 1, 2), (4, 5, 3, 0, 1, 2)])
+def test_named_variables_may_stand_behind_f(places, tmp_path):
+    moved, clean = rearranged(tmp_path / "log.csv", places), read_log(tmp_path / "log.csv")
+    for name in "XFG":
+        np.testing.assert_array_equal(moved.get(name), clean.get(name))
+    assert solve(Ring(), 2, sampling=moved, **NAMES).F <= solve(Ring(), 20).F
+
+
+@pytest.mark.parametrize("places", [(1, 0, 2, 3, 4, 5), (0, 1, 2, 3, 5, 4)])
+def test_named_columns_that_have_changed_places_are_refused(places, tmp_path):
+    problem, moved = Ring(), rearranged(tmp_path / "log.csv", places)
+    with pytest.raises(ValueError, match="Put the columns of their table in that order"):
+        solve(problem, 5, sampling=moved, **NAMES)
+    assert problem.calls == 0
+
+
 def test_a_log_keeps_its_names_if_a_run_without_them_adds_an_output(tmp_path):
     files = {"log": tmp_path / "run.csv", "resume": True}
     solve(Plain(), 10, **files, **NAMES)
