@@ -1,6 +1,7 @@
 """Logs and earlier data as pymoo's populations, and the plot and the report of a run."""
 
 import os
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,14 @@ from .variables import Variables
 
 # The points that a `Sampling` is asked for, unless a batch is larger. pymoo's local searches do so.
 _SAMPLES = 20
+
+
+@dataclass(eq=False)
+class _Origin:
+    """The names and the values of X, G and H in a table with named columns, as it was read."""
+
+    names: tuple[list[str], list[str], list[str]]
+    values: tuple[Array, Array, Array]
 
 
 def read_log(path: str | os.PathLike[str]) -> Population:
@@ -53,22 +62,43 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     for name, cells in outputs.items():
         for individual, cell in zip(individuals, cells, strict=True):
             individual.data.setdefault(name, cell)
-    titles = own[: X.shape[1]], rows.constraint_names
-    usual = numbered("x", X.shape[1]), numbered("g", G.shape[1]) + numbered("h", H.shape[1])
-    for individual in individuals if titles != usual else ():
-        individual._titles = titles  # For `check_order`.
+    m = G.shape[1]
+    titles = own[: X.shape[1]], rows.constraint_names[:m], rows.constraint_names[m:]
+    if titles != (numbered("x", X.shape[1]), numbered("g", m), numbered("h", H.shape[1])):
+        origin = _Origin(titles, (X.copy(), G.copy(), H.copy()))
+        for i, individual in enumerate(individuals):
+            individual._origin, individual._row = origin, i
     return population(individuals)
 
 
-def check_order(sampling: Any, variables: list[str] | None, constraints: list[str] | None) -> None:
-    """Raise if points from `read_log` have a run's names, but in another order."""
+def check_order(sampling: Any, names: list[list[str]]) -> None:
+    """Raise if points from `read_log` have a named column in another place than a run has it.
+
+    `names` are the run's, for X, G and H. The user may have moved the values after reading them.
+    """
+    groups: dict[_Origin | None, list[Any]] = {}
     for point in sampling if isinstance(sampling, Population) else [sampling]:
-        for old, new in zip(getattr(point, "_titles", ()), (variables, constraints), strict=False):
-            if new and old != new and sorted(old) == sorted(new):
-                raise ValueError(
-                    f"The earlier points have the columns {old}, but the run has {new}. Put the "
-                    "columns of their table in that order."
-                )
+        groups.setdefault(getattr(point, "_origin", None), []).append(point)
+    for origin, given in groups.items():
+        if origin is None:
+            continue
+        for key, old, values, new in zip("XGH", origin.names, origin.values, names, strict=True):
+            moves = [
+                (j, new.index(n)) for j, n in enumerate(old) if n in new and new[j:][:1] != [n]
+            ]
+            if moves and (points := [p for p in given if np.size(getattr(p, key))]):
+                now = _table([getattr(p, key) for p in points], key)
+                read = values[[p._row for p in points]]
+                if any(_same(read, j, now, j) and not _same(read, j, now, k) for j, k in moves):
+                    raise ValueError(
+                        f"The earlier points have the columns {old}, but the run has {new}. Put "
+                        f"the columns of their table, or of their {key}, in that order."
+                    )
+
+
+def _same(A: Array, j: int, B: Array, k: int) -> bool:
+    """Whether B has a column k, and that is column j of A."""
+    return np.array_equal(A[:, j : j + 1], B[:, k : k + 1], equal_nan=True)
 
 
 def plot_run(run: Any, fig: Any = None) -> Any:

@@ -50,7 +50,8 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     shown = list(map(str, variables.names or titles or ()))
     count = problem.n_ieq_constr + problem.n_eq_constr
     constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, shown)
-    check_order(sampling, titles, constraint_names)
+    m, named = problem.n_ieq_constr, constraint_names or []
+    check_order(sampling, [titles or [], named[:m], named[m:]])
     try:
         space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice, logs)
     except NamedVariableError as error:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
 # These stand before the name of a variable, or of an output, that would be taken for another
 # column.
 ESCAPE, OUTPUT = "var:", "out:"
+# A cell that begins like this is the title of an entry of x, G or H.
+_TITLES = "x:", "g:", "h:"
 
 
 def plain_name(cell: str) -> str:
@@ -36,8 +39,11 @@ def output_cell(name: str, others: Iterable[str]) -> str:
     return OUTPUT + name if reserved or plain in map(plain_name, others) else _as_text(name)
 
 
-def column_names(names: list[str], with_text: Iterable[int] = ()) -> list[str]:
-    """Return cells for the names in `vars` that are read back as those, and as text."""
+def column_names(names: list[str], with_text: Iterable[int], titles: bool) -> list[str]:
+    """Return cells for the names in `vars` that are read back as those, and as text.
+
+    Logs of versions 1 and 2 had no `titles`, and did not escape a name that looks like one.
+    """
     numbers = [int(m[2]) for n in names if (m := NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"]
     in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
     in_order &= not any(NUMBERED.fullmatch(plain_name(names[i])) for i in with_text)
@@ -45,6 +51,7 @@ def column_names(names: list[str], with_text: Iterable[int] = ()) -> list[str]:
     for name in names:
         match = NUMBERED.fullmatch(plain_name(name))
         taken = plain_name(name) in ("f", "") or (match and not (match[1] == "x" and in_order))
+        taken = taken or (titles and plain_name(name).startswith(_TITLES))
         cells.append(ESCAPE + name if taken else _as_text(name))
     return cells
 
@@ -73,14 +80,11 @@ class Columns(NamedTuple):
         found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
         names, others = list(map(plain_name, header)), []
         f = names.index("f")
-        # In a log, a name from `vars` may look like a title, but it stands before f.
-        titles_before_f = all(name.startswith("x:") for name in names[:f]) or any(
-            name.startswith("x:") for name in names[f:]
-        )
+        has_titles = _has_titles(names, f, where)
         for i, name in enumerate(names):
             match = NUMBERED.fullmatch(name)
             letter, number = (match[1], int(match[2])) if match else (name, 1)
-            if name.startswith(("x:", "g:", "h:")) and (i > f or titles_before_f):
+            if has_titles and name.startswith(_TITLES):
                 found[name[0]][len(found[name[0]]) + 1] = i
             elif match or name == "f" or (name in ("g", "h") and i > f):
                 if number in found[letter]:
@@ -96,6 +100,22 @@ class Columns(NamedTuple):
         last = max(i for group in groups for i in group)
         outputs = [i for i in others if i > last and (groups[0] or others[0] < f)]
         return cls(groups, [i for i in others if i < f or not found["x"]], outputs)
+
+
+def _has_titles(names: list[str], f: int, where: str) -> bool:
+    """Whether names such as g:stress are titles. In a log of version 1 or 2, they are `vars`."""
+    titles = [name for name in names[:f] if name.startswith(_TITLES)]
+    plain = [name for name in names[:f] if name not in titles and not NUMBERED.fullmatch(name)]
+    is_old = (
+        bool(plain) and all(plain) and all(map(NUMBERED.fullmatch, filter(None, names[f + 1 :])))
+    )
+    if is_old and titles:
+        warnings.warn(
+            f"{where}: {titles[0]!r} is read as a name from vars, since it stands before f like "
+            f"{plain[0]!r}. If it is an entry of x, G or H, move it behind f.",
+            stacklevel=2,
+        )
+    return not is_old
 
 
 def names_of(header: list[str], places: list[int], letter: str) -> list[str]:

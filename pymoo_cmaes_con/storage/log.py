@@ -148,7 +148,7 @@ class Log:
         """Return the cells up to the last entry of H, with the user's names if `titles`."""
         space, names = search.space, search.ledger.given_names if titles and m + k else None
         cells = titled("x", space.lower.size, space.titles if titles else None)
-        cells = column_names(space.names, self.cells) if space.names else cells
+        cells = column_names(space.names, self.cells, titles) if space.names else cells
         return [
             *cells,
             "f",

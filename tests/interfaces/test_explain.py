@@ -240,9 +240,55 @@ def test_named_variables_may_stand_behind_f(places, tmp_path):
 @pytest.mark.parametrize("places", [(1, 0, 2, 3, 4, 5), (0, 1, 2, 3, 5, 4)])
 def test_named_columns_that_have_changed_places_are_refused(places, tmp_path):
     problem, moved = Ring(), rearranged(tmp_path / "log.csv", places)
-    with pytest.raises(ValueError, match="Put the columns of their table in that order"):
+    with pytest.raises(ValueError, match="Put the columns of their table"):
         solve(problem, 5, sampling=moved, **NAMES)
     assert problem.calls == 0
+
+
+@pytest.mark.parametrize(
+    "header",
+    [",x:a,x:b,f,g:s", "run,x:a,x:b,f,g:s", "x:a,x:b,g:s,f", "x1,x2,g:s,f", "x1,x2,g:s,f,"],
+)
+def test_named_columns_are_found_wherever_they_stand(header, tmp_path):
+    rows = [{"x": 1, "g": 1, "f": 0}, {"x": 2, "g": -1, "f": 5}]
+    lines = [",".join(str(row.get(cell[:1], 7)) for cell in header.split(",")) for row in rows]
+    (path := tmp_path / "saved.csv").write_text("\n".join([header, *lines, ""]))
+    np.testing.assert_equal(read_log(path).get("X", "G"), ([[1, 1], [2, 2]], [[1], [-1]]))
+    assert explain(path).f == 5
+
+
+class Colons(ElementwiseProblem):
+    def __init__(self):
+        super().__init__(vars={n: Real(bounds=(0, 1)) for n in ("y", "g:z")}, n_ieq_constr=1)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        out["F"], out["G"], out["more"] = x["y"] + x["g:z"], [0.2 - x["y"]], 1
+
+
+def test_vars_that_look_like_titles_stay_vars_in_old_logs_and_in_new_ones(tmp_path):
+    (path := tmp_path / "old.csv").write_text("y,g:z,f,g1\n0.5,0.5,1.0,-0.3\n")
+    with pytest.warns(UserWarning, match="'g:z' is read as a name from vars"):
+        assert read_log(path)[0].X == {"y": 0.5, "g:z": 0.5}
+        algorithm = ConstrainedOnePlusOneCMAES(log=path, resume=True, constraint_names=["low"])
+        minimize(Colons(), algorithm, ("n_eval", 5), seed=1)
+    assert path.read_text().startswith("y,var:g:z,f,g:low,more\n")
+    assert read_log(path)[0].X == {"y": 0.5, "g:z": 0.5}
+    assert read_log(path).get("G").shape == (5, 1)
+
+
+@pytest.mark.parametrize("names", [["new", "ring"], ["<b>far</b>", "ring"]])
+def test_a_spec_that_has_another_place_now_is_refused_until_it_is_moved(names, tmp_path):
+    class Swapped(Ring):
+        def _evaluate(self, x, out, *args, **kwargs):
+            super()._evaluate(x, out)
+            out["G"] = out["G"][::-1]
+
+    first = solve(Ring(), 20, log=tmp_path / "log.csv", **NAMES)
+    old = read_log(tmp_path / "log.csv")
+    with pytest.raises(ValueError, match="or of their G, in that order"):
+        solve(Swapped(), 2, sampling=old, constraint_names=names)
+    old.set("G", old.get("G")[:, ::-1])
+    assert solve(Swapped(), 2, sampling=old, constraint_names=names).F <= first.F
 
 
 def test_a_log_keeps_its_names_if_a_run_without_them_adds_an_output(tmp_path):
