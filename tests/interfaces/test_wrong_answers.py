@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from suite import rosenbrock
 
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, TargetTermination, read_log
+from pymoo_cmaes_con.core.local.checks.effects import EffectCheck
+from pymoo_cmaes_con.core.space.box import Box
 from pymoo_cmaes_con.core.strategies.one_plus_one import OnePlusOne
 
 FREE = {"g": lambda x: [], "m": 0}
@@ -27,6 +30,25 @@ def test_a_start_value_near_0_does_not_freeze_its_variable(solve_apart, tiny):
 
 def test_a_frozen_variable_is_found_at_an_active_constraint(solve_apart):
     assert solve_apart(x0=(1e-10, 0.1), xl=None, xu=None).f == pytest.approx(0.5, abs=1e-7)
+
+
+def test_a_variable_that_gains_a_little_far_away_gets_longer_steps():
+    box = Box(np.full(1, -math.inf), np.full(1, math.inf), np.full(1, 1e-7))
+    best = SimpleNamespace(best_y=np.zeros(1), best_f=5.0, precision=1e-11)
+    check, finding = EffectCheck(box, best, 700, None), None
+    while finding is None:
+        y = check.point()
+        finding = check.judge(SimpleNamespace(y=y, f=5 - y[0] / 1e4))
+    assert finding and check.steps > 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_options_that_look_alike_on_a_plateau_are_tried_again_below_it(strategy, seed):
+    def f(x):
+        return min(9, (x[0] - 8) ** 2 + [0.4, 0, 0.9][int(x[1])])
+
+    opts = options(strategy, 2, seed=seed, bounds=[0, [10, 2]], categorical_variables=[1])
+    assert cma.fmin2(f, [0.1, 2], 0.01, opts)[1].result.fbest < 1e-8
 
 
 @pytest.mark.parametrize("seed", range(6))

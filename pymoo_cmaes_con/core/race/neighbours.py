@@ -61,11 +61,13 @@ class Neighbours:
         telling: The leader's calls and its value when the last neighbour was opened, and the rows
             by which to tell whether a neighbour differs from it.
         twins: The choices that have shown no difference.
+        polished_at: The leader's value at the first tier that needs it polished; NaN before.
     """
 
     moves: list[Indices]
     predictions: int
     listed_for: Branch
+    polished_at: float
 
     def __init__(self, context: Context, lattice: Lattice, leader: Branch) -> None:
         self.context, self.lattice, self.best = context, lattice, leader
@@ -77,13 +79,21 @@ class Neighbours:
         self.twins: list[str] = []
         self._list_moves(None)
 
-    def follow(self, leader: Branch) -> None:
-        """Begin the list anew if the leader has other discrete values, and has gained by them."""
+    def follow(self, leader: Branch, gain: float) -> None:
+        """Begin the list anew if the leader has moved on. `gain` is that of the whole run.
+
+        It has if it has gained by other discrete values, or has gained much although it seemed
+        polished, as when it has left a plateau. The neighbours' results then say nothing.
+        """
         earlier, self.best, indices = self.listed_for, leader, self.lattice.indices
-        if self._key(earlier.y) == self._key(leader.y):
+        if self._key(earlier.y) != self._key(leader.y):
+            if not self._ties(earlier.f):
+                self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
+        elif self.polished_at - leader.f > tuned.VERY_ROUGHLY * gain:
+            self.results, self.twins, self.gaps = {}, [], []
+            self._list_moves(None)
+        else:
             self.listed_for = leader
-        elif not self._ties(earlier.f):
-            self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
 
     def is_new(self, y: Array) -> bool:
         """Whether no branch has ended with these discrete values."""
@@ -204,6 +214,7 @@ class Neighbours:
         """A variable with an order moves by one value, and one without to any other."""
         box, lattice, y = self.context.box, self.lattice, self.best.y
         self.singles, self.tier, self.predictions, self.listed_for = [], 0, 0, self.best
+        self.polished_at = math.nan
         for unit in self.context.rng.permutation(np.eye(lattice.indices.size, dtype=np.intp)):
             i = lattice.indices[unit.argmax()]
             labels = i in lattice.unordered
@@ -227,6 +238,8 @@ class Neighbours:
             tier = _TIERS[self.tier + 1]
             if tier.converged and not leader_known:
                 return False
+            if tier.converged and math.isnan(self.polished_at):
+                self.polished_at = self.best.f
             self.tier += 1
             early = not tier.converged or self.context.settings.restarts
             if tier.again and early and self.has_many_integers:

@@ -103,7 +103,7 @@ class Starts(Territory):
         leader.x = x
         if self.lattice.indices.size and leader.is_continuous:
             self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)
-            self.neighbours.follow(leader)
+            self.neighbours.follow(leader, gain)
         return leader
 
     def _has_done_its_part(self, leader: Branch, gain: float) -> bool:

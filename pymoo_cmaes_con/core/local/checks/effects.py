@@ -65,7 +65,7 @@ class EffectCheck(Experiment):
             self.stopped.append(i)
         elif self.clear < change < math.inf:
             self.inside = seen.y
-        if shown and length > tuned.FAR_LARGER * step:
+        if (shown or change < -self.gain) and length > tuned.FAR_LARGER * step:
             self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
         if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
