@@ -110,6 +110,17 @@ def test_contradictory_equalities_are_named(strategy, h, names):
     assert list(out.stop) == ["infeasible"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tolerance_is_used_where_h_has_become_far_flatter_than_at_the_start(seed):
+    def h(x):
+        return [(x[0] + 1e-3) * (x[1] - 1)]
+
+    opts = options("1+1", 2, seed=seed, bounds=[[0, -9], 9])
+    result = cma.fmin2(lambda x: 1e3 * x[0] + x[1], [2, 1], None, opts, equalities=h)[1].result
+    assert result.fbest == pytest.approx(0.9, abs=2e-4)
+    assert result.constraint_evaluations < 800 and "noisy" not in result.stop
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["g3", "g5", "g13", "g14", "g15", "g17", "g21", "g23"])
 def test_pymoos_problems_with_equalities(name):

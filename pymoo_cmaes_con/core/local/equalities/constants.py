@@ -37,6 +37,10 @@ MOST_CALLS = 10
 # noisy. A new best point must be far more exact, since all later ones are compared with it.
 SLACK, SLACK_IF_BEST = 0.4, 5e-3
 ROUNDING = 1e-15
+# A step teaches the inverse only if H has responded by this share of what was expected.
+LEAST_RESPONSE, LEAST_RESPONSE_AT_AN_EDGE = 0.05, 1e-6
+# An edge of the tolerance is reached when H misses it by less than this share.
+EDGE_MISS = 0.1
 
 # Using the tolerance (tolerance.py)
 

@@ -164,7 +164,7 @@ class Reduction(Wrapper):
     def _conclude(self, correction: Correction, seen: Outcome, violated: Bits | None) -> None:
         """Give the last outcome of a correction to whichever has asked for it."""
         seen = seen._replace(violated=violated, f=seen.f if violated is None else math.inf)
-        source, earlier = correction.proposal.source, self.edges.level
+        source = correction.proposal.source
         if source is self:  # The best point, corrected once more.
             if violated is None and seen.f > self.at.f:
                 known, self.at = self.warm_start(), seen
@@ -173,10 +173,19 @@ class Reduction(Wrapper):
             self._pass_on(
                 seen.to(correction.proposal, correction.u)._replace(moved=correction.moved)
             )
-        elif (better := self.edges.judge(seen, self.at.f)) is not None:
-            self.at = better
-            self.chart.shift(self.chart.inverse @ (self.edges.level - earlier))
-            self._pass_on(better._replace(y=self._reduce(better.y)).unasked)
+        else:
+            self._judge_the_edge(correction, seen)
+
+    def _judge_the_edge(self, correction: Correction, seen: Outcome) -> None:
+        """If an edge of the tolerance pays, move the chart to where that edge was found."""
+        chart, edges = self.chart, self.edges
+        if seen.violated is None:
+            chart.inverse = correction.inverse
+        if (better := edges.judge(seen, self.at.f)) is not None:
+            self.at, u = better, self._reduce(better.y)
+            left = chart.inverse @ (edges.level - better.h[: edges.level.size])
+            chart.shift((better.y - chart.predict(u))[chart.dependent] + left)
+            self._pass_on(better._replace(y=u).unasked)
 
     def _take_correction(self, correction: Correction, seen: Outcome) -> None:
         chart, edges, root = self.chart, self.edges, correction.root.copy()
