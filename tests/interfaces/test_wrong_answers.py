@@ -32,14 +32,24 @@ def test_a_frozen_variable_is_found_at_an_active_constraint(solve_apart):
     assert solve_apart(x0=(1e-10, 0.1), xl=None, xu=None).f == pytest.approx(0.5, abs=1e-7)
 
 
-def test_a_variable_that_gains_a_little_far_away_gets_longer_steps():
-    box = Box(np.full(1, -math.inf), np.full(1, math.inf), np.full(1, 1e-7))
-    best = SimpleNamespace(best_y=np.zeros(1), best_f=5.0, precision=1e-11)
-    check, finding = EffectCheck(box, best, 700, None), None
+def effects_of(f, upper, step, widest):
+    """Return the finished check of one variable that stands at 0."""
+    box = Box(np.full(1, -math.inf), np.full(1, upper), np.full(1, step))
+    best = SimpleNamespace(best_y=np.zeros(1), best_f=f(0), precision=1e-11)
+    check, finding = EffectCheck(box, best, widest, None), None
     while finding is None:
         y = check.point()
-        finding = check.judge(SimpleNamespace(y=y, f=5 - y[0] / 1e4))
-    assert finding and check.steps > 1
+        finding = check.judge(SimpleNamespace(y=y, f=f(y[0])))
+    assert finding
+    return check
+
+
+def test_a_variable_that_gains_a_little_far_away_gets_longer_steps():
+    assert effects_of(lambda y: 5 - y / 1e4, math.inf, 1e-7, 700).steps > 1
+
+
+def test_long_steps_do_not_pass_over_the_decades_that_matter():
+    assert effects_of(lambda y: (10 ** (y - 8) - 1) ** 2, 11.0, 1.1, 40).start.f < 0.96
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -108,6 +108,8 @@ INWARDS = 0.02
 MOST_LENGTHS, FARTHEST = 6, 100
 # If an effect shows only at this many times the initial step, the descent begins anew.
 FAR_LARGER = 30
+# Between a length that gains and one that loses, others are tried until they are this close.
+FINEST_RATIO = 1.2
 
 # The search on models of values (value_search.py)
 

@@ -29,6 +29,7 @@ class EffectCheck(Experiment):
     Attributes:
         y: The point at which the steps begin, and `f` its value; None until that is known.
         due: The variable, the side and the lengths still to try there, for each side that is left.
+        gained_at: The length of the last step, if that has gained.
         steps: The initial steps for a new descent, longer where an effect has shown only far away.
         start: The point for that descent, if one of these steps has led downhill.
     """
@@ -42,7 +43,7 @@ class EffectCheck(Experiment):
     def __init__(self, box: Box, monitor: Monitor, widest: float, inside: Array | None) -> None:
         self.box, self.best, self.steps = box, (monitor.best_y, monitor.best_f), box.step.copy()
         self.clear = tuned.CLEAR_EFFECT * (widest or abs(monitor.best_f))
-        self.gain, self.may_retry = monitor.precision, True
+        self.gain, self.may_retry, self.gained_at = monitor.precision, True, 0.0
         self.start: WarmStart | None = None
         self._begin(inside, range(box.size))
 
@@ -67,8 +68,12 @@ class EffectCheck(Experiment):
             self.inside = seen.y
         if (shown or change < -self.gain) and length > tuned.FAR_LARGER * step:
             self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
+        gained_at, self.gained_at = self.gained_at, length if change < -self.gain else 0
         if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
+        elif shown and change > 0 and step < gained_at < length / tuned.FINEST_RATIO:
+            # It has stepped over a way down, as from where f is flat in a logarithm.
+            lengths[:], self.gained_at = np.geomspace(gained_at, length, 4)[1:], gained_at
         elif shown or not lengths:
             del self.due[0]
         if not self.due and self.may_retry and self.stopped and self.inside is not None:
