@@ -9,7 +9,7 @@ ROUGHLY, ROUGHLY_ON_A_SURFACE = 0.01, 1e-9
 # worth more than a slow polish against it.
 ROUGHLY_WITH_VALUES, ROUGHLY_AT_A_FLAG = 1e-5, 0.2
 # At this share, a leader that moves few variables makes way for one that moves all real ones.
-# One that seemed polished, and then gains this share, has its neighbours tried anew.
+# Once a leader has gained this share again, what its neighbours have shown is out of date.
 VERY_ROUGHLY = 0.03
 # At this share, a leader that rounds variables makes way for one that holds them.
 NEARLY = 1e-5

@@ -47,13 +47,22 @@ _TIERS = (
 )
 
 
+class Result(NamedTuple):
+    """The best value and point of one choice of the discrete variables, and the leader's then."""
+
+    f: float
+    y: Array
+    lead: float
+
+
 class Neighbours:
     """Opens a branch for each neighbour of the leader, one by one and tier after tier.
 
     Attributes:
         best: The leader.
         listed_for: The leader whose neighbours the moves lead to. A later one may only have tied.
-        results: The best value and point of each choice of the discrete variables so far.
+        results: One for each choice of the discrete variables so far.
+        gain: That of the whole run.
         steps: The first steps of a new branch: as far as the real variables have had to follow.
         moves: The moves of this tier that are still due.
         predictions: How many predicted ones are.
@@ -72,7 +81,8 @@ class Neighbours:
     def __init__(self, context: Context, lattice: Lattice, leader: Branch) -> None:
         self.context, self.lattice, self.best = context, lattice, leader
         self.real = np.setdiff1d(np.arange(context.box.size), lattice.indices)
-        self.results: dict[str, tuple[float, Array]] = {}
+        self.results: dict[str, Result] = {}
+        self.gain = math.inf
         self.steps = tuned.NEIGHBOUR_STEP * context.box.step
         self.gaps: list[float] = []
         self.telling: tuple[int, float, Rows | None] = -1, math.nan, None
@@ -83,14 +93,14 @@ class Neighbours:
         """Begin the list anew if the leader has moved on. `gain` is that of the whole run.
 
         It has if it has gained by other discrete values, or has gained much although it seemed
-        polished, as when it has left a plateau. The neighbours' results then say nothing.
+        polished, as when it has left a plateau.
         """
+        self.gain = gain
         earlier, self.best, indices = self.listed_for, leader, self.lattice.indices
         if self._key(earlier.y) != self._key(leader.y):
             if not self._ties(earlier.f):
                 self._list_moves(self.lattice.counts(earlier.y[indices], leader.y[indices]))
-        elif self.polished_at - leader.f > tuned.VERY_ROUGHLY * gain:
-            self.results, self.twins, self.gaps = {}, [], []
+        elif self._is_far_below(self.polished_at):
             self._list_moves(None)
         else:
             self.listed_for = leader
@@ -103,7 +113,7 @@ class Neighbours:
         """Hear how a branch with held discrete values has ended."""
         y, best = branch.y, self.best
         if branch.f <= self.results.get(self._key(y), (math.inf,))[0]:
-            self.results[self._key(y)] = branch.f, y
+            self.results[self._key(y)] = Result(branch.f, y, best.f)
         if self.real.size and len(self.results) > tuned.REMEMBERED:
             del self.results[next(iter(self.results))]
         if best.f < branch.f < math.inf and branch.account is None:
@@ -128,7 +138,7 @@ class Neighbours:
         if replay.differs or branch.f < self.best.f:
             return branch
         self.twins = [*self.twins[-tuned.REMEMBERED :], self._key(branch.y)]
-        self.results[self._key(branch.y)] = branch.f, branch.y
+        self.results[self._key(branch.y)] = Result(branch.f, branch.y, self.best.f)
         return None
 
     def next_branch(self, leader_known: bool) -> Branch | None:
@@ -149,11 +159,11 @@ class Neighbours:
             if (
                 box.outside(y).size
                 or np.isnan(y).any()
-                or (tried and (not tier.again or (is_twin and self._ties(tried[0]))))
+                or (tried and (not tier.again or (is_twin and self._ties(tried.f))))
             ):
                 continue
-            if tried and not is_twin:
-                y[self.real] = tried[1][self.real]
+            if tried and not (is_twin or self._is_far_below(tried.lead)):
+                y[self.real] = tried.y[self.real]
             if tier.again:
                 steps = np.maximum(steps, tuned.NEIGHBOUR_STEP * box.step)
                 steps[indices] = np.maximum(
@@ -181,7 +191,7 @@ class Neighbours:
     def predicted_branch(self, account: Account | None = None) -> Branch | None:
         """Return a branch for the move that a model of all results favours."""
         box, lattice, best = self.context.box, self.lattice, self.best
-        known = [(f, y) for f, y in self.results.values() if best.f <= f < math.inf]
+        known = [(f, y) for f, y, _ in self.results.values() if best.f <= f < math.inf]
         if len(known) <= lattice.indices.size:
             return None
         at = best.y[lattice.indices]
@@ -207,6 +217,10 @@ class Neighbours:
         """Whether f is as good as the leader's, as where a variable has no effect."""
         return bool(self.real.size and abs(f - self.best.f) <= tuned.TIE * abs(self.best.f))
 
+    def _is_far_below(self, lead: float) -> bool:
+        """Whether the leader has gained so much since then that it may be in another region."""
+        return lead - self.best.f > tuned.VERY_ROUGHLY * self.gain
+
     def _key(self, y: Array) -> str:
         return key_of(y[self.lattice.indices])
 
@@ -228,7 +242,7 @@ class Neighbours:
             self.moves[:0] = 2 * last, last
         # An option that has never been tried may gain far more than such a step.
         if (at := lattice.unordered).size:
-            seen = np.array([y[at], *(known[at] for _, known in self.results.values())])
+            seen = np.array([y[at], *(known.y[at] for known in self.results.values())])
             self.moves.sort(
                 key=lambda move: bool((seen == self._moved(move)[at]).any(axis=0).all())
             )
