@@ -88,7 +88,8 @@ class Sensitivity:
         order, k = np.argsort(self.distances), e.values.size
         # Points that tie with the result show which variables have no effect, or that f is rounded.
         ties = np.abs(self.U[self.F - e.f <= _TIE * abs(e.f)]).max(axis=0, initial=0)
-        nearest = max(self.distances[order[: n + 2]].max(initial=0), ties.max(initial=0))
+        differing = order[self.F[order] != e.f]
+        nearest = max(self.distances[differing[: n + 2]].max(initial=0), ties.max(initial=0))
         reach = 0 if e.converged else min(3 * nearest, _FARTHEST)
         # Points much closer than that show only rounding errors in a value.
         near = order[self.distances[order] > 1e-9][:_MOST_ROWS]

@@ -18,6 +18,7 @@ def test_the_result_is_what_it_claims_to_be(seed):
         pytest.param(1621, id="noisy margins after a spec was tightened"),
         pytest.param(217, id="an active flag after steps that began far too short"),
         pytest.param(551, id="an active flag beside a variable without effect"),
+        pytest.param(19144, id="an active flag where the nearest points all tie"),
         pytest.param(1281, id="an active margin where f is rounded"),
     ],
 )
