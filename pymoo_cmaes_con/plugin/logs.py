@@ -66,8 +66,8 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     titles = own[: X.shape[1]], rows.constraint_names[:m], rows.constraint_names[m:]
     if titles != (numbered("x", X.shape[1]), numbered("g", m), numbered("h", H.shape[1])):
         origin = _Origin(titles, (X.copy(), G.copy(), H.copy()))
-        for i, individual in enumerate(individuals):
-            individual._origin, individual._row = origin, i
+        for place, individual in enumerate(individuals):
+            individual._origin, individual._row = origin, place
     return population(individuals)
 
 
