@@ -99,6 +99,8 @@ class Watch:
         return Verdict.ROUNDED if self._agree(old, new, _ROUNDED) else Verdict.CHANGED
 
     def _agree(self, a: Record, b: Record, share: float) -> bool:
-        if self.sizes is None or not agree(a.f, b.f, share):
-            return agree(a.f, b.f, share)
+        if not agree(a.f, b.f, share):
+            return False
+        if self.sizes is None:
+            return True
         return not (np.abs(np.r_[a.g - b.g, a.h - b.h]) > share * self.sizes).any()

@@ -76,24 +76,27 @@ def check_order(sampling: Any, names: list[list[str]]) -> None:
 
     `names` are the run's, for X, G and H. The user may have moved the values after reading them.
     """
-    groups: dict[_Origin | None, list[Any]] = {}
+    groups: dict[_Origin, list[Any]] = {}
     for point in sampling if isinstance(sampling, Population) else [sampling]:
-        groups.setdefault(getattr(point, "_origin", None), []).append(point)
+        if hasattr(point, "_origin"):
+            groups.setdefault(point._origin, []).append(point)
     for origin, given in groups.items():
-        if origin is None:
-            continue
         for key, old, values, new in zip("XGH", origin.names, origin.values, names, strict=True):
-            moves = [
-                (j, new.index(n)) for j, n in enumerate(old) if n in new and new[j:][:1] != [n]
-            ]
-            if moves and (points := [p for p in given if np.size(getattr(p, key))]):
-                now = _table([getattr(p, key) for p in points], key)
-                read = values[[p._row for p in points]]
-                if any(_same(read, j, now, j) and not _same(read, j, now, k) for j, k in moves):
-                    raise ValueError(
-                        f"The earlier points have the columns {old}, but the run has {new}. Put "
-                        f"the columns of their table, or of their {key}, in that order."
-                    )
+            moves = [(j, new.index(n)) for j, n in enumerate(old) if n in new and new.index(n) != j]
+            if moves and _is_unmoved(given, key, values, moves):
+                raise ValueError(
+                    f"The earlier points have the columns {old}, but the run has {new}. Put "
+                    f"the columns of their table, or of their {key}, in that order."
+                )
+
+
+def _is_unmoved(given: list[Any], key: str, values: Array, moves: list[tuple[int, int]]) -> bool:
+    """Whether the points still have a column of `values` in its old place, and not in its new."""
+    points = [p for p in given if np.size(getattr(p, key))]
+    if not points:
+        return False
+    now, read = _table([getattr(p, key) for p in points], key), values[[p._row for p in points]]
+    return any(_same(read, j, now, j) and not _same(read, j, now, k) for j, k in moves)
 
 
 def _same(A: Array, j: int, B: Array, k: int) -> bool:

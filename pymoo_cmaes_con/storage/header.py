@@ -35,7 +35,8 @@ def titled(letter: str, count: int, names: list[str] | None) -> list[str]:
 def output_cell(name: str, others: Iterable[str]) -> str:
     """Return the cell for an output that comes after these other cells."""
     plain = plain_name(name)
-    reserved = NUMBERED.fullmatch(plain) or re.match(r"[fgh]$|$|([xgh]|var|out):", plain)
+    prefixed = plain.startswith((*_TITLES, ESCAPE, OUTPUT))
+    reserved = prefixed or NUMBERED.fullmatch(plain) or re.match(r"[fgh]?$", plain)
     return OUTPUT + name if reserved or plain in map(plain_name, others) else _as_text(name)
 
 

@@ -61,14 +61,14 @@ class EffectCheck(Experiment):
         lowest = (self.f if length > step else self.best[1]) - self.gain
         if seen.f < (lowest if self.start is None else self.start.f):
             self.start = WarmStart(seen.y, seen.f)
-        shown = abs(change) > self.clear
+        shown, gains = abs(change) > self.clear, change < -self.gain
         if self.f == self.best[1] and seen.f == math.inf and length <= step:
             self.stopped.append(i)
         elif self.clear < change < math.inf:
             self.inside = seen.y
-        if (shown or change < -self.gain) and length > tuned.FAR_LARGER * step:
+        if (shown or gains) and length > tuned.FAR_LARGER * step:
             self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
-        gained_at, self.gained_at = self.gained_at, length if change < -self.gain else 0
+        gained_at, self.gained_at = self.gained_at, length if gains else 0
         if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
         elif shown and change > 0 and step < gained_at < length / tuned.FINEST_RATIO:
