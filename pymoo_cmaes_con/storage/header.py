@@ -104,19 +104,34 @@ class Columns(NamedTuple):
 
 
 def _has_titles(names: list[str], f: int, where: str) -> bool:
-    """Whether names such as g:stress are titles. In a log of version 1 or 2, they are `vars`."""
-    titles = [name for name in names[:f] if name.startswith(_TITLES)]
-    plain = [name for name in names[:f] if name not in titles and not NUMBERED.fullmatch(name)]
-    is_old = (
-        bool(plain) and all(plain) and all(map(NUMBERED.fullmatch, filter(None, names[f + 1 :])))
-    )
-    if is_old and titles:
+    """Whether names such as g:stress are titles. In a log of version 1 or 2, they are `vars`.
+
+    Such a log has a name in every cell before f, and only g1, h1 and so on behind it. It shows
+    itself by names that never stand together with titles.
+    """
+    before, behind = names[:f], [name for name in names[f + 1 :] if name]
+    titles = [name for name in before if name.startswith(_TITLES)]
+    if not (titles and all(before) and all(map(NUMBERED.fullmatch, behind))):
+        return True
+    plain = [name for name in before if name not in titles and not NUMBERED.fullmatch(name)]
+    xs = [name for name in before if name[0] == "x"]
+    constraints = [name for name in titles if name not in xs]
+    mixes_xs = len({name in titles for name in xs}) > 1
+    if plain or not xs or mixes_xs or (constraints and behind):
         warnings.warn(
-            f"{where}: {titles[0]!r} is read as a name from vars, since it stands before f like "
-            f"{plain[0]!r}. If it is an entry of x, G or H, move it behind f.",
+            f"{where}: {titles[0]!r} is read as a name from vars, since the other columns are "
+            "those of such a log. If it is an entry of x, G or H, remove any further column "
+            "before f, and put the constraints behind f.",
             stacklevel=2,
         )
-    return not is_old
+        return False
+    if constraints:
+        warnings.warn(
+            f"{where}: {constraints[0]!r} is read as a constraint, although it stands before f. "
+            f"If it is a name from vars, write {ESCAPE + constraints[0]!r}.",
+            stacklevel=2,
+        )
+    return True
 
 
 def names_of(header: list[str], places: list[int], letter: str) -> list[str]:

@@ -196,7 +196,10 @@ class Log:
                 "To go on from its points, pass read_log(path) as sampling, and give a new log.",
             )
         cells = next(csv.reader([header.decode(errors="replace")]))
-        empty = parse(header.decode(errors="replace"), self.path, ours=True)
+        if cells[n : n + 1] != ["f"]:
+            raise self._foreign("its columns are not those of this problem")
+        xs = titled("x", n, None)  # The variables go by their place, whatever they are called.
+        empty = parse(_line([*xs, *cells[n:]]), self.path, ours=True)
         m, k = empty.G.shape[1], empty.H.shape[1]
         own, usual = (self._header(search, m, k, titles) for titles in (True, False))
         # A run may be given names for columns that had none, or go on without them.
@@ -210,8 +213,7 @@ class Log:
         text, outputs = self._split(
             whole[max(seen, len(header)) :].decode(errors="replace"), search
         )
-        by_place = [*titled("x", n, None), *usual[n:]]
-        table = parse(_line(by_place) + text, self.path, ours=True)
+        table = parse(_line([*xs, *usual[n:]]) + text, self.path, ours=True)
         self.final = self.final or bool(m + k) or bool(np.isfinite(table.F).any())
         space, untried = search.space, search.untried
         for i, (x, f, g, h) in enumerate(zip(table.X, table.F, table.G, table.H, strict=True)):

@@ -249,6 +249,7 @@ def test_named_columns_that_have_changed_places_are_refused(places, tmp_path):
     "header",
     [",x:a,x:b,f,g:s", "run,x:a,x:b,f,g:s", "x:a,x:b,g:s,f", "x1,x2,g:s,f", "x1,x2,g:s,f,"],
 )
+@pytest.mark.filterwarnings("ignore:.*is read as a constraint")
 def test_named_columns_are_found_wherever_they_stand(header, tmp_path):
     rows = [{"x": 1, "g": 1, "f": 0}, {"x": 2, "g": -1, "f": 5}]
     lines = [",".join(str(row.get(cell[:1], 7)) for cell in header.split(",")) for row in rows]
@@ -258,11 +259,12 @@ def test_named_columns_are_found_wherever_they_stand(header, tmp_path):
 
 
 class Colons(ElementwiseProblem):
-    def __init__(self):
-        super().__init__(vars={n: Real(bounds=(0, 1)) for n in ("y", "g:z")}, n_ieq_constr=1)
+    def __init__(self, names=("y", "g:z"), m=1):
+        super().__init__(vars={n: Real(bounds=(0, 1)) for n in names}, n_ieq_constr=m)
 
     def _evaluate(self, x, out, *args, **kwargs):
-        out["F"], out["G"], out["more"] = x["y"] + x["g:z"], [0.2 - x["y"]], 1
+        out["F"], out["more"] = sum(x.values()), 1
+        out["G"] = [0.2 - next(iter(x.values()))] * self.n_ieq_constr
 
 
 def test_vars_that_look_like_titles_stay_vars_in_old_logs_and_in_new_ones(tmp_path):
@@ -274,6 +276,42 @@ def test_vars_that_look_like_titles_stay_vars_in_old_logs_and_in_new_ones(tmp_pa
     assert path.read_text().startswith("y,var:g:z,f,g:low,more\n")
     assert read_log(path)[0].X == {"y": 0.5, "g:z": 0.5}
     assert read_log(path).get("G").shape == (5, 1)
+
+
+def old_log(path, names, m):
+    """Write a log of version 2 that has only the optimum, and return that."""
+    path.write_text(f"{','.join(names)},f{',g1' * m}\n0.2,0.0,0.2{',0.0' * m}\n")
+    return dict(zip(names, [0.2, 0.0], strict=True))
+
+
+OLD_VARS = pytest.mark.parametrize(
+    "names", [("x1", "g:z"), ("h:z", "x1"), ("x:a", "x1"), ("g:y", "h:z"), ("x:a", "x:b")]
+)
+
+
+@OLD_VARS
+@pytest.mark.parametrize("m", [0, 1])
+@pytest.mark.filterwarnings("ignore:.*is read as a name from vars")
+def test_an_old_log_is_continued_whatever_its_vars_are_called(names, m, tmp_path):
+    point = old_log(path := tmp_path / "old.csv", names, m)
+    algorithm = ConstrainedOnePlusOneCMAES(log=path, resume=True)
+    assert minimize(Colons(names, m), algorithm, ("n_eval", 1), seed=1).X == point
+
+
+@OLD_VARS
+@pytest.mark.filterwarnings("ignore:.*is read as a name from vars")
+def test_an_old_log_gives_earlier_points_whatever_its_vars_are_called(names, tmp_path):
+    point = old_log(path := tmp_path / "old.csv", names, 1)
+    algorithm = ConstrainedOnePlusOneCMAES(sampling=read_log(path))
+    assert minimize(Colons(names), algorithm, ("n_eval", 1), seed=1).X == point
+
+
+def test_a_column_that_may_be_a_constraint_or_a_variable_gets_a_warning(tmp_path):
+    old_log(path := tmp_path / "old.csv", ("x1", "g:z"), 0)
+    with pytest.warns(UserWarning, match="'g:z' is read as a constraint.*'var:g:z'"):
+        assert read_log(path)[0].G.tolist() == [0]
+    old_log(path, ("x1", "var:g:z"), 0)
+    assert read_log(path)[0].get("columns") == {"x1": 0.2, "g:z": 0}
 
 
 @pytest.mark.parametrize("names", [["new", "ring"], ["<b>far</b>", "ring"]])
