@@ -135,7 +135,8 @@ class Sensitivity:
         if not trusted and (wrong_side or not tilt < 1e-3 * scale):
             return _FAILURES if self.is_beside_failures else _SHORT
         gap = np.nan_to_num(np.abs(halves[0][0] - halves[1][0]))[: priced.size] / 2
-        gap *= rows.size >= 4 * needed  # Else each half rests on the farthest rows.
+        # Half of a few rows is too few, so that gap counts only if the halves' errors rule it out.
+        gap *= (rows.size >= 4 * needed) | (gap > (halves[0][1] + halves[1][1])[: priced.size])
         sure = np.maximum(errors[: priced.size], gap) < _ERROR * prices
         self.prices[priced[sure]], self.prices[~self.active] = (prices / sizes)[sure], 0
         return "" if sure.all() else _UNSURE

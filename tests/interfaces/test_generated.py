@@ -20,6 +20,7 @@ def test_the_result_is_what_it_claims_to_be(seed):
         pytest.param(551, id="an active flag beside a variable without effect"),
         pytest.param(19144, id="an active flag where the nearest points all tie"),
         pytest.param(1281, id="an active margin where f is rounded"),
+        pytest.param(51132, id="a price that rests on one far point"),
     ],
 )
 def test_rare_combinations(seed):
