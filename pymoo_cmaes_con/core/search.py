@@ -468,6 +468,8 @@ class Search:
         if verdict is Verdict.LOOK:
             watch.looking, self.injected[:0] = True, [watch.record.x]
         elif verdict is Verdict.NOISY or (verdict is Verdict.CHANGED and lately):
+            if ledger.best is watch.record:  # The test for noise may be ruled out, or cut short.
+                ledger.best = watch.best or ledger.best
             self.watch = None
             self.run.noise.report_doubt()
         elif verdict is Verdict.CONFIRMED or self.noise.found:

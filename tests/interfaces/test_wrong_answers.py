@@ -108,6 +108,41 @@ def test_a_spec_that_has_changed(strategy, tmp_path, way, limit, shift, best):
     assert again is None or again.setup(spec(limit, shift)).opt[0].F == res.F
 
 
+@pytest.mark.parametrize("noise", [None, False])
+def test_an_old_value_is_not_the_result_once_noisy_ones_contradict_it(strategy, noise):
+    rng, opts = np.random.default_rng(1), options(strategy, 2, seed=1, ftarget=0.5, maxfevals=40)
+    es = cma.CMA([0, 0], 1, opts | {"noise": noise})
+    es.feed_for_resume([[1, 1], [0, 2]], [0, 2])
+    es.optimize(lambda x: 1 + (x - 1) @ (x - 1) + 0.01 * rng.normal())
+    assert "ftarget" not in es.stop() and es.result.fbest > 0.9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lucky_draw_meets_no_target_while_noise_is_suspected(seed):
+    draws = iter([0.1, -0.1] + [0.1, 0.11, 0.09] * 99)
+    es = cma.CMA([0, 0], 1, options("1+1", 2, seed=seed, ftarget=0.95, maxfevals=40))
+    es.feed_for_resume([[1, 1], [0, 2]], [0, 3])
+    es.optimize(lambda x: 1 + (x - 1) @ (x - 1) + next(draws))
+    assert "noisy" in es.stop() and "ftarget" not in es.stop()
+
+
+def beside_a_noisy_margin(seed, top):
+    rng, opts = np.random.default_rng(seed), options("values", 2, seed=seed, maxcevals=200)
+    es = cma.CMA([0, 0], 0.5, opts, constraints=lambda x: [top - 10 ** rng.uniform(-4, 0)])
+    return es.optimize(bowl)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_margins_that_jump_near_0_show_noise_although_they_pass(seed):
+    assert "noisy" in beside_a_noisy_margin(seed, 0).stop()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_in_a_margin_far_from_0_does_not_matter(seed):
+    es = beside_a_noisy_margin(seed, -20)
+    assert "noisy" not in es.stop() and es.result.fbest < 1e-10
+
+
 def after_relaxing(tmp_path, strategy, limit, end=None, seed=1):
     """Return the result of a run that is given the old log as it is."""
 

@@ -76,6 +76,7 @@ class Detector:
         if self.reads_values:
             test.slight = tuned.STEEPEST * share * np.abs(np.nan_to_num(other.g, neginf=0))
         test.raised += [0] * self.contradicted
+        test.doubted = self.doubted
         self.contradicted = self.doubted = False
         self.next_test = tuned.TEST_GROWTH * self.idle + tuned.TEST_PAUSE
         return test

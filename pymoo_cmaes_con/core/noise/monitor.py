@@ -89,7 +89,7 @@ class NoiseMonitor:
         if best is None or best.f > target or self._is_unmeasured():
             return False
         if not noise.found:
-            surprised = self.test and (self.test.jumps or self.test.raised)
+            surprised = self.test and (self.test.doubted or self.test.is_surprised)
             doubted = self.detector.doubted and self._may_test()
             return not (surprised or doubted or self._must_vouch())
         return self._is_below(target) and not self._needs_more_passes()

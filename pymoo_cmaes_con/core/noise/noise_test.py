@@ -24,7 +24,8 @@ class NoiseTest:
 
     Attributes:
         smooth: The most by which a smooth f could change over one perturbation.
-        slight: The most by which a smooth margin could rise, if margins are read; otherwise 0.
+        slight: The most by which a smooth margin could change; None unless margins are read.
+        doubted: Whether a doubt was the cause for the test.
         visible: Whether a perturbation would change an f that is not rounded.
         due: The distances, in perturbations, that are still to be tried.
         planned: How many exact repeats have been planned in all.
@@ -35,11 +36,12 @@ class NoiseTest:
     def __init__(
         self, best: Outcome, other: Outcome, share: float, step: Array, due: list[int]
     ) -> None:
-        self.y, self.f, self.step, self.due = best.y, best.f, step, due
+        self.y, self.f, self.g, self.step, self.due = best.y, best.f, best.g, step, due
         change = share * abs(other.f - best.f)
         self.smooth = tuned.STEEPEST * change + tuned.ROUNDING * abs(best.f)
         self.visible = change > 1e-13 * abs(best.f) and bool((best.y + step != best.y).any())
-        self.slight: Array | float = 0.0
+        self.slight: Array | None = None
+        self.doubted = False
         self.raised: list[int] = []
         self.seen: list[tuple[int, Outcome]] = []
         self.out, self.planned = 0, due.count(0)
@@ -59,6 +61,12 @@ class NoiseTest:
     def jumps(self) -> bool:
         """Whether a value has differed from the best one by more than a smooth f would."""
         return any(self.smooth * k < abs(seen.f - self.f) < math.inf for k, seen in self.seen)
+
+    @property
+    def is_surprised(self) -> bool:
+        """Whether an outcome has been unlike that of a smooth, exact problem."""
+        margins = [self.g, *(seen.g for _, seen in self.seen)]
+        return bool(self.raised) or self.jumps or self._waver(margins)
 
     @property
     def drop(self) -> Outcome | None:
@@ -84,11 +92,11 @@ class NoiseTest:
             self.due = []
             return
         self.seen.append((distance, seen))
-        if (seen.g > distance * self.slight).any():
+        if (seen.g > (0 if self.slight is None else distance * self.slight)).any():
             self.raised.append(distance)
         elif seen.fails_an_inequality and not (self.repeats or 0 in self.due):
             self.due.append(0)  # A smooth margin has crossed 0, so f must show at the point itself.
-        if self.raised or self.jumps:
+        if self.is_surprised:
             self._repeat(tuned.REPEATS)
         if self.due or self.out or not self.planned or np.ptp(self._repeated_values() or [0]):
             return
@@ -103,6 +111,7 @@ class NoiseTest:
         values, std, rough = repeats + near, 0.0, False
         # On a boundary, rounding alone can make a repeat fail, but not a point further inside too.
         flags = 0 in self.raised and any(self.raised)
+        flags = flags or self._waver([seen.g for seen in self.repeats])
         if len(repeats) > 1 and np.ptp(repeats) > tuned.REPEATABLE * abs(self.f):
             std = spread_of(values)
         elif self._is_rough():
@@ -120,6 +129,14 @@ class NoiseTest:
     def _repeat(self, count: int) -> None:
         """Plan exact repeats, up to this many in all."""
         self.due[:0], self.planned = [0] * (count - self.planned), max(count, self.planned)
+
+    def _waver(self, margins: list[Array]) -> bool:
+        """Whether a margin that is read has jumped, and by enough that it might also cross 0."""
+        if self.slight is None or len(margins) < 2:
+            return False
+        G = np.where(np.isfinite(margins), margins, np.nan)
+        least = np.maximum(len(margins) * self.slight, -G.max(axis=0) / 2)
+        return bool((np.ptp(G, axis=0) > least).any())
 
     def _flags_flicker(self) -> bool:
         """Whether a point has passed between two that failed, which no smooth boundary allows."""
