@@ -448,7 +448,7 @@ class Search:
         # point.
         astray = moved and not self.space.is_reachable(x)
         if seen.f < math.inf and (astray or ledger.codes.screen(x, seen.f) == math.inf):
-            seen = seen._replace(f=math.inf)
+            seen = seen._replace(f=math.inf, code=math.nan if astray else seen.f)
         if seen.violated is not None and self.settings.reads_values and trial.f is not None:
             seen = seen._replace(told=math.nan if trial.f in ledger.codes.accepted else trial.f)
         ledger.tabulate(seen, self.space.box.step)

@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
         moved: Whether the user, or a repair, has evaluated another point than the one proposed.
         last: Whether no other point was out when it came back.
         told: The objective value as it was told, also at an infeasible point; NaN if there is none.
+        code: The value that was taken for a failure code because it has come before; else NaN.
     """
 
     proposal: Proposal
@@ -49,6 +50,7 @@ class Outcome(NamedTuple):
     moved: bool = False
     last: bool = True
     told: float = math.nan
+    code: float = math.nan
 
     def to(self, proposal: Proposal, y: Array) -> "Outcome":
         """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""

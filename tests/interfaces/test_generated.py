@@ -3,7 +3,7 @@
 import pytest
 from generated import Case, judge
 
-ONCE_WRONG = [163, 295, 402, 489, 537, 615, 867, 1359, 1545, 2368, 2631, 2749, 2811, 14143]
+ONCE_WRONG = [163, 295, 402, 489, 537, 615, 867, 1359, 1545, 2368, 2631, 2749, 2811, 14143, 52501]
 
 
 @pytest.mark.parametrize("seed", [*range(1, 61), *ONCE_WRONG])

@@ -32,6 +32,15 @@ def test_a_frozen_variable_is_found_at_an_active_constraint(solve_apart):
     assert solve_apart(x0=(1e-10, 0.1), xl=None, xu=None).f == pytest.approx(0.5, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("step", "digits"), [(1e-12, 8), (1e-6, 5)])
+def test_a_variable_whose_step_changes_no_digit_of_f_is_found(strategy, step, digits, seed):
+    """A value far above the recent ones then comes twice, as a failure code would."""
+    opts = options(strategy, 2, seed=seed, CMA_stds=[step, 0.5])
+    es = cma.CMA([0, 0.1], 1, opts, constraints=line)
+    assert es.optimize(lambda x: float(f"{bowl(x):.{digits}g}")).result.fbest < 0.501
+
+
 def effects_of(f, upper, step, widest):
     """Return the finished check of one variable that stands at 0."""
     box = Box(np.full(1, -math.inf), np.full(1, upper), np.full(1, step))
@@ -39,13 +48,13 @@ def effects_of(f, upper, step, widest):
     check, finding = EffectCheck(box, best, widest, None), None
     while finding is None:
         y = check.point()
-        finding = check.judge(SimpleNamespace(y=y, f=f(y[0])))
+        finding = check.judge(SimpleNamespace(y=y, f=f(y[0]), code=math.nan))
     assert finding
     return check
 
 
 def test_a_variable_that_gains_a_little_far_away_gets_longer_steps():
-    assert effects_of(lambda y: 5 - y / 1e4, math.inf, 1e-7, 700).steps > 1
+    assert effects_of(lambda y: 5 - y / 1e4, math.inf, 1e-7, 700).steps == pytest.approx(100)
 
 
 def test_long_steps_do_not_pass_over_the_decades_that_matter():

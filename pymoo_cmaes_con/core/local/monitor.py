@@ -76,8 +76,12 @@ class Monitor:
 
     @property
     def precision(self) -> float:
-        """The difference below which two ends of a run count as the same."""
-        return max(100 * self.negligible, 10 * self.spread if self.spread < math.inf else 0)
+        """The difference below which two ends of a run count as the same.
+
+        At the resolution of a rounded f, the samples may still be far apart, and say nothing of it.
+        """
+        is_narrow = self.spread < math.inf and not self.at_resolution
+        return max(100 * self.negligible, 10 * self.spread if is_narrow else 0)
 
     @property
     def tests_flatness(self) -> bool:

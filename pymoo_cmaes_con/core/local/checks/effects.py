@@ -56,6 +56,8 @@ class EffectCheck(Experiment):
         if self.f is None:
             self.y, self.f = (seen.y, seen.f) if seen.f < math.inf else self.best
             return None
+        if seen.code == self.f:  # The value has come again because the step had no effect.
+            seen = seen._replace(f=self.f)
         i, _, lengths = self.due[0]
         length, step, change = lengths.pop(0), self.box.step[i], seen.f - self.f
         lowest = (self.f if length > step else self.best[1]) - self.gain
@@ -67,7 +69,8 @@ class EffectCheck(Experiment):
         elif self.clear < change < math.inf:
             self.inside = seen.y
         if (shown or gains) and length > tuned.FAR_LARGER * step:
-            self.steps[i] = max(self.steps[i], length / tuned.FAR_LARGER)
+            # A step that has gained is not too long, while any other may be far too long.
+            self.steps[i] = max(self.steps[i], length if gains else length / tuned.FAR_LARGER)
         gained_at, self.gained_at = self.gained_at, length if gains else 0
         if shown and length <= step:
             self.due = [side for side in self.due if side[0] != i]
