@@ -83,6 +83,7 @@ def test_example(example, tmp_path):
     assert EXPECTED[example.stem] in printed + " ".join(path.name for path in tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda path: path.stem)
 def test_code_blocks(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -53,6 +53,7 @@ def test_a_noisy_constraint_gets_a_design_that_passes_again(strategy, seed):
     assert np.mean([g(res.X) <= 0 for _ in range(1000)]) > 0.83
 
 
+@pytest.mark.slow
 def test_an_optimum_hundreds_of_initial_steps_away_is_reached():
     def gain(seed):
         f, g = noisy(lambda x: -x.sum(), 10, seed), lambda x: x @ [1, 1.2, 1.4] - 1000
@@ -133,6 +134,7 @@ def test_in_batches(interface):
     assert bowl(out.x) < 0.505 and "noisy" in out.stop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("later_release", [False, True])
 def test_across_a_resume(strategy, tmp_path, monkeypatch, later_release):
     f, kept = noisy(bowl), {"checkpoint": tmp_path / "run.ckpt", "resume": True}
@@ -193,6 +195,7 @@ def test_the_reported_noise_is_that_at_the_result(strategy):
     assert res.data["noise"] == pytest.approx(0.1 * bowl(res.X), rel=0.5)
 
 
+@pytest.mark.slow
 def test_noise_below_the_last_digit(strategy):
     """It may go unseen where nearly all draws are rounded to one value, which is then right."""
 
@@ -322,6 +325,7 @@ def test_earlier_repeats_that_all_failed_show_noisy_flags():
     assert res.data["pass_rate"] < 0.3 and "unreliable" in res.data["stop"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_noisy_flag_with_an_equality(strategy, seed, tmp_path):
     g, shape = noisy(lambda x: x.sum() - 1, 0.05, seed), {"equalities": lambda x: x[0] - x[1] - 0.2}
@@ -331,6 +335,7 @@ def test_a_noisy_flag_with_an_equality(strategy, seed, tmp_path):
     assert 1.35 < res.F[0] < 1.7
 
 
+@pytest.mark.slow
 def test_a_target_is_met_only_by_a_safe_design(strategy):
     for seed in range(6):
         problem = SplitProblem(bowl, noisy(lambda x: line(x)[0], 0.1, seed), 2, 1, -2, 2)
@@ -347,6 +352,7 @@ def test_a_point_that_has_passed_vouches_for_no_other_of_its_generation(seed):
     assert res.X.sum() < 1 - 0.07 or "unreliable" in res.data["stop"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_noisy_flag_on_an_integer(strategy, seed):
     g, shape = noisy(lambda x: (x[0] - 1) / 0.3, 1, seed), {"integers": [0]}
@@ -399,6 +405,7 @@ def test_noise_in_few_digits_is_called_noise():
     assert [str(each.message)[:20] for each in caught] == ["Noise has been found"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [{"maxfun": 300}, {"iterations": 300}, {}])
 def test_endless_restarts_are_refined_under_any_limit(limit):
     def error(seed):

@@ -205,6 +205,7 @@ def test_the_log_does_not_wait_for_a_slow_call(interface, files):
         on_threads(interface, f, pool, **files)
 
 
+@pytest.mark.slow
 def test_dask_loses_nothing(tmp_path):
     def f(x):
         time.sleep(0.03 * abs(np.sin(1e4 * x[0])))

@@ -48,6 +48,7 @@ def gone(pids):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("interface", "population"), [("pymoo", True), ("adapter", False)])
 def test_hangs_and_deaths_are_failed_evaluations(interface, population, tmp_path):
     def f(x):

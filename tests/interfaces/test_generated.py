@@ -4,13 +4,15 @@ import pytest
 from generated import Case, judge
 
 ONCE_WRONG = [163, 295, 402, 489, 537, 615, 867, 1359, 1545, 2368, 2631, 2749, 2811, 14143, 52501]
+MORE = [pytest.param(seed, marks=pytest.mark.slow) for seed in [*range(16, 61), *ONCE_WRONG]]
 
 
-@pytest.mark.parametrize("seed", [*range(1, 61), *ONCE_WRONG])
+@pytest.mark.parametrize("seed", [*range(1, 16), *MORE])
 def test_the_result_is_what_it_claims_to_be(seed):
     assert not judge(seed)[0], Case(seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed",
     [

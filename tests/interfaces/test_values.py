@@ -51,6 +51,7 @@ def test_margins_save_most_calls(seed):
     assert calls_to_the_optimum(design, seed=seed) < 0.5 * calls_to_the_optimum(design, True, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MISLEADING)
 def test_values_that_mislead_cost_little(kind):
     def simulate(x):
@@ -131,6 +132,7 @@ def test_slow_margins_are_pointed_out_once(kind, count, monkeypatch, recwarn):
     assert sum('surrogate="values"' in str(each.message) for each in recwarn) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [399, 611])
 def test_steps_that_are_far_too_long_give_no_false_end(seed):
     assert Case(seed).strategy == "values"

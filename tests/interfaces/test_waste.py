@@ -33,6 +33,7 @@ def test_old_points_do_not_hold_a_search_back_once_a_bound_has_moved(surrogate, 
     assert es.result.fbest == pytest.approx(0.125, abs=2e-3 if surrogate else 0.125)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surrogate", [False, True, "values"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_an_integer_without_effect_costs_at_most_twice_the_calls_of_a_real(surrogate, seed):
@@ -88,6 +89,7 @@ def test_an_equality_on_a_log_scale_with_discrete_variables(surrogate, x0, seed)
     assert "nostart" not in es.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surrogate", [False, True, "values"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_restarts_do_not_walk_through_crashes_while_feasible_points_are_known(surrogate, seed):

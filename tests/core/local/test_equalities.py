@@ -96,6 +96,7 @@ def test_a_sign_alone(solve_apart):
     assert out.f == pytest.approx(0.5, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["1+1"])
 @pytest.mark.parametrize(
     ("h", "names"),
@@ -188,6 +189,7 @@ def by_both_interfaces(interface, strategy, constraints, x0=(2, 2, 2), **shape):
     return minimize(problem, algorithm(strategy, x0), seed=1).X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["pymoo", "adapter"])
 @pytest.mark.parametrize(
     ("constraints", "best"),

@@ -205,6 +205,7 @@ def test_a_code_of_0_does_not_mean_a_constraint_that_is_met(solve_apart):
     assert out.f == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_an_end_on_the_edge_of_two_boundaries_is_tested(monkeypatch):
     """Even if the distribution looks like that at an optimum on one boundary."""
     monkeypatch.setattr(thin_axes, "hides_a_way", lambda *_: False)
