@@ -44,6 +44,7 @@ def test_noise_in_f_is_found_said_once_and_measured(strategy, budget):
     assert res.data["n_constr_eval"] == budget if budget else res.data["n_constr_eval"] < 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_noisy_constraint_gets_a_design_that_passes_again(strategy, seed):
     g = noisy(lambda x: 1 - x[0] * x[1], 0.05, seed)

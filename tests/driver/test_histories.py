@@ -6,7 +6,10 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 
-@pytest.mark.parametrize(("machine", "count"), [(History, 40), (HistoryWithProcesses, 2)])
+@pytest.mark.parametrize(
+    ("machine", "count"),
+    [(History, 8), (HistoryWithProcesses, 2), pytest.param(History, 40, marks=pytest.mark.slow)],
+)
 def test_the_guarantees_hold(machine, count):
     seeded = settings(
         derandomize=True,

@@ -66,6 +66,7 @@ def test_no_sequence_of_calls_changes_the_points(strategy, inside, actions, rand
     assert es.result.fbest == straight.result.fbest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [4, 14])
 def test_the_file_format_holds_the_whole_state_at_any_moment(strategy, n, tmp_path):
     file = tmp_path / "run.ckpt"

@@ -101,6 +101,7 @@ def spec(limit, shift=0.0):
     return SplitProblem(f, lambda x: x.sum() - limit, 2, 1, -5, 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "shift", "best"), [(3, 0, [2.5, 0.5]), (3.5, 1, [2.75, 0.75])])
 @pytest.mark.parametrize("way", ["sampling", "log", "checkpoint"])
 def test_a_spec_that_has_changed(strategy, tmp_path, way, limit, shift, best):

@@ -61,6 +61,7 @@ def test_designs(name):
     assert sum(solves(DESIGNS[name], seed) for seed in (1, 2, 3)) >= 2
 
 
+@pytest.mark.slow
 def test_random_convex_problems():
     assert sum(solves(convex(3, number), number) for number in (1, 2, 3)) >= 2
 
