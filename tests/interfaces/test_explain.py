@@ -291,7 +291,6 @@ OLD_VARS = pytest.mark.parametrize(
 
 @OLD_VARS
 @pytest.mark.parametrize("m", [0, 1])
-@pytest.mark.filterwarnings("ignore:.*is read as a name from vars")
 def test_an_old_log_is_continued_whatever_its_vars_are_called(names, m, tmp_path):
     point = old_log(path := tmp_path / "old.csv", names, m)
     algorithm = ConstrainedOnePlusOneCMAES(log=path, resume=True)

@@ -25,6 +25,8 @@ HIGHER, LEAST_PERTURBATION = 100, 1e-12
 # Over a perturbation, a smooth f changes by less than this many times its average slope on that
 # way. Rounding changes it by less than this share of its value.
 STEEPEST, ROUNDING = 1e3, 1e-8
+# A margin that jumps by this share of its distance from 0 might also cross it.
+WAVERING = 0.5
 # Repeats count as equal up to this share of their value.
 REPEATABLE = 1e-10
 # A surprise is followed up with this many exact repeats, and then with this many perturbed points

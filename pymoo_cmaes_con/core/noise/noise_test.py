@@ -135,7 +135,7 @@ class NoiseTest:
         if self.slight is None or len(margins) < 2:
             return False
         G = np.where(np.isfinite(margins), margins, np.nan)
-        least = np.maximum(len(margins) * self.slight, -G.max(axis=0) / 2)
+        least = np.maximum(len(margins) * self.slight, -tuned.WAVERING * G.max(axis=0))
         return bool((np.ptp(G, axis=0) > least).any())
 
     def _flags_flicker(self) -> bool:
