@@ -11,8 +11,8 @@ from pymoo_cmaes_con.core.ledger.failure_codes import FailureCodes
 from pymoo_cmaes_con.core.ledger.feasibility import EQUALITY_TOLERANCE, holds
 from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
 from pymoo_cmaes_con.core.values import Array, as_constraints, listed
-from pymoo_cmaes_con.driver import progress
 from pymoo_cmaes_con.driver.caller import Caller
+from pymoo_cmaes_con.driver.parallel import progress
 
 
 @dataclass

@@ -7,7 +7,7 @@ import cma
 
 from pymoo_cmaes_con.core.trial import Answer, Stage, Trial
 from pymoo_cmaes_con.driver.driver import Driver
-from pymoo_cmaes_con.driver.workers import count_workers, make_pool
+from pymoo_cmaes_con.driver.parallel.workers import count_workers, make_pool
 
 from .caller import FunctionCaller
 from .limits import Callbacks, as_functions

@@ -23,7 +23,7 @@ from pymoo_cmaes_con.core.values import (
     per_variable,
     suggestion,
 )
-from pymoo_cmaes_con.driver.workers import count_workers
+from pymoo_cmaes_con.driver.parallel.workers import count_workers
 
 _DEFAULTS: dict[str, Any] = {
     "bounds": None,

@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from .comparison.compare import compare
     from .core.strategies.parameters import MAESParameters, OnePlusOneParameters
     from .plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+    from .plugin.insides.termination import TargetTermination
     from .plugin.logs import explain, plot_run, read_log
-    from .plugin.split_problem import SplitProblem
-    from .plugin.termination import TargetTermination
+    from .plugin.problem.split_problem import SplitProblem
     from .report.report import Report
 
 __version__ = "0.1.0"
@@ -35,8 +35,8 @@ _HOMES = {
     "MAESParameters": "core.strategies.parameters",
     "OnePlusOneParameters": "core.strategies.parameters",
     "Report": "report.report",
-    "SplitProblem": "plugin.split_problem",
-    "TargetTermination": "plugin.termination",
+    "SplitProblem": "plugin.problem.split_problem",
+    "TargetTermination": "plugin.insides.termination",
     "compare": "comparison.compare",
     "explain": "plugin.logs",
     "plot_run": "plugin.logs",

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgesdd
 from .core.search import Search
 from .core.strategies.metric import squares
 from .core.values import Array
-from .storage.table import Table
+from .storage.logs.table import Table
 
 # Above this many variables, principal axes cost far more than a step of the strategy.
 MAX_EXACT_AXES = 100

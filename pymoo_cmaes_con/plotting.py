@@ -9,7 +9,7 @@ import numpy as np
 from .core.search import Search
 from .core.values import Array, Indices
 from .history import Moment
-from .storage.table import Table
+from .storage.logs.table import Table
 
 # The legend names this many variables at most.
 _NAMED = 10

@@ -12,9 +12,9 @@ from pymoo.util.display.single import SingleObjectiveOutput
 from ..core.space.space import Space
 from ..core.values import Array, Indices
 from ..plugin.algorithms import ConstrainedOnePlusOneCMAES
-from ..plugin.internals import equality_tolerance
+from ..plugin.insides.internals import equality_tolerance
+from ..plugin.problem.variables import Variables
 from ..plugin.refusals import arguments_of, check_problem, refuse_unknown
-from ..plugin.variables import Variables
 
 T = TypeVar("T")
 

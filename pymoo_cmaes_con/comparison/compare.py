@@ -25,7 +25,7 @@ from pymoo.problems import get_problem
 from ..baselines import BASELINES
 from ..core.values import as_count, as_floats, suggestion
 from ..plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
-from ..plugin.variables import Variables
+from ..plugin.problem.variables import Variables
 from ..problems import PAPER_PROBLEMS, paper_problem
 from .jobs import Job, carry_out
 from .meter import Run

@@ -12,9 +12,9 @@ from pymoo.algorithms.soo.nonconvex.sres import SRES
 from pymoo.optimize import minimize
 
 from ..core.values import Bits
-from ..plugin.internals import equality_tolerance
+from ..plugin.insides.internals import equality_tolerance
+from ..plugin.problem.split_problem import SplitProblem
 from ..plugin.search_algorithm import SearchAlgorithm
-from ..plugin.split_problem import SplitProblem
 
 
 @dataclass

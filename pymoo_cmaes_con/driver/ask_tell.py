@@ -8,8 +8,8 @@ from ..core.trial import Answer, Proposal, Stage, Trial
 from ..core.values import Array, is_rounded
 from .caller import Caller
 from .calls import Calls
-from .matching import match, wrong_count
 from .recorder import Recorder
+from .user_loop.matching import match, wrong_count
 
 # This many calls of ask without one of tell are an endless loop.
 _MAX_UNTOLD = 1000

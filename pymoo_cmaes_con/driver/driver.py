@@ -9,8 +9,8 @@ from ..core.trial import Trial
 from .ask_tell import AskTell
 from .caller import Caller
 from .calls import Calls
-from .dispatcher import Dispatcher
-from .pool import Pool
+from .parallel.dispatcher import Dispatcher
+from .parallel.pool import Pool
 from .recorder import Recorder
 
 

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from ..core.search import Search
-from .in_place import InPlace
+from .user_loop.in_place import InPlace
 
 # After this many points, their pace tells how many a time limit will allow.
 _TIMED = 5

@@ -11,12 +11,12 @@ from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from ..storage import lock
 from ..storage.files import Files
-from ..storage.outputs import scalars
+from ..storage.logs.outputs import scalars
 from .advice import Adviser
 from .heartbeat import Heartbeat
-from .in_place import InPlace
 from .interrupts import Shield
 from .limits import Limits
+from .user_loop.in_place import InPlace
 
 # A point at which a process has died so often in a row counts as failed.
 FATAL_DEATHS = 2

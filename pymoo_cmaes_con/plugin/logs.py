@@ -15,10 +15,10 @@ from ..history import Moment, moments_of
 from ..plotting import Legend, draw
 from ..report.evidence import of_a_log, of_a_search
 from ..report.report import Report
-from ..storage import table
-from .individuals import population
-from .internals import equality_tolerance, many_individuals
-from .variables import Variables
+from ..storage.logs import table
+from .insides.internals import equality_tolerance, many_individuals
+from .problem.individuals import population
+from .problem.variables import Variables
 
 # The points that a `Sampling` is asked for, unless a batch is larger. pymoo's local searches do so.
 _SAMPLES = 20

@@ -13,16 +13,17 @@ from pymoo.core.termination import NoTermination
 from ..core.settings import Settings
 from ..core.trial import Answer
 from ..core.values import Array, as_count
-from ..driver.workers import count_workers, make_pool
+from ..driver.parallel.workers import count_workers, make_pool
 from ..history import History
-from . import refusals, termination
-from .caller import ProblemCaller, is_split
-from .individuals import Generation, from_record, population, stamp
-from .internals import GenerationalAlgorithm, further_outputs_of, shadowed
-from .orientation import Orientation
+from . import refusals
+from .evaluation.caller import ProblemCaller, is_split
+from .evaluation.orientation import Orientation
+from .insides import termination
+from .insides.internals import GenerationalAlgorithm, further_outputs_of, shadowed
 from .output import StrategyOutput
+from .problem.individuals import Generation, from_record, population, stamp
+from .problem.variables import Variables
 from .setting_up import open_driver
-from .variables import Variables
 
 # About pymoo's default population, which its tolerance criteria are made for.
 _EVALS_PER_GEN = 100

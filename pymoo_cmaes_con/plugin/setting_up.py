@@ -14,11 +14,11 @@ from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
 from ..core.values import Array
 from ..driver.driver import Driver
-from .caller import is_split
-from .internals import equality_tolerance, is_stock
+from .evaluation.caller import is_split
+from .insides.internals import equality_tolerance, is_stock
+from .insides.termination import limits_of
 from .logs import check_order, split_sampling
-from .termination import limits_of
-from .variables import Variables
+from .problem.variables import Variables
 
 
 def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Driver:

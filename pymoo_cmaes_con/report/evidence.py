@@ -13,7 +13,7 @@ from ..core.noise.values import without_outliers
 from ..core.reasons import Reasons, is_converged
 from ..core.search import Search
 from ..core.values import Array, Bits
-from ..storage.table import Table
+from ..storage.logs.table import Table
 
 
 @dataclass(kw_only=True)

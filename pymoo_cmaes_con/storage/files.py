@@ -10,9 +10,9 @@ from typing import Any
 from ..core.search import Search
 from ..core.trial import Trial
 from . import lock
-from .autosave import Autosave
+from .checkpoints.autosave import Autosave
 from .journal import Journal
-from .log import Log
+from .logs.log import Log
 
 # The files that are kept beside a checkpoint or a log.
 _ENDINGS = ("", ".tmp", ".lock", ".journal", ".state")

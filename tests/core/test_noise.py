@@ -15,7 +15,7 @@ from pymoo.termination.collection import TerminationCollection
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, TargetTermination, read_log
 from pymoo_cmaes_con.core.surrogate.regression import Regression
-from pymoo_cmaes_con.storage import private_state
+from pymoo_cmaes_con.storage.checkpoints import private_state
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -17,7 +17,7 @@ from pymoo.problems import get_problem
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, TargetTermination, read_log
 from pymoo_cmaes_con.driver import advice
-from pymoo_cmaes_con.storage import checkpoint
+from pymoo_cmaes_con.storage.checkpoints import checkpoint
 
 WAYS = pytest.mark.parametrize("interface", ["plain", "split", "inside", "outside"])
 ONE_PLUS_ONE = pytest.mark.parametrize("strategy", ["1+1", "surrogate"])

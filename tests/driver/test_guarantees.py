@@ -450,7 +450,9 @@ def test_a_diagnosis_outlasts_an_upgrade(files, monkeypatch):
     opts = options("1+1", batch_size=4, maxfevals=60, seed=1, **files)
     with pytest.warns(UserWarning):
         cma.fmin2(None, [0, 0], 1, opts, parallel_objective=lambda X: rankdata(list(map(bowl, X))))
-        monkeypatch.setattr("pymoo_cmaes_con.storage.private_state.tag", lambda: "another")
+        monkeypatch.setattr(
+            "pymoo_cmaes_con.storage.checkpoints.private_state.tag", lambda: "another"
+        )
         assert "relative" in cma.CMA([0, 0], 1, opts).stop()
 
 

@@ -20,7 +20,8 @@ from pymoo.optimize import minimize
 import cma_adapter as cma
 from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, SplitProblem, read_log
 from pymoo_cmaes_con.core.run import Run
-from pymoo_cmaes_con.driver import advice, reaper
+from pymoo_cmaes_con.driver import advice
+from pymoo_cmaes_con.driver.parallel import reaper
 
 BOTH = pytest.mark.parametrize("interface", ["pymoo", "adapter"])
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cma_adapter as cma
 from pymoo_cmaes_con.core.trial import Answer
-from pymoo_cmaes_con.storage import checkpoint
+from pymoo_cmaes_con.storage.checkpoints import checkpoint
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 

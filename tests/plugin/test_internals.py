@@ -1,4 +1,4 @@
-"""What plugin/internals.py assumes of pymoo. A failure here means that pymoo has changed."""
+"""What internals.py assumes of pymoo. A failure here means that pymoo has changed."""
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
@@ -7,7 +7,7 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
 from pymoo.problems import get_problem
 
-from pymoo_cmaes_con.plugin.internals import evaluate_directly, has_fired, output_of
+from pymoo_cmaes_con.plugin.insides.internals import evaluate_directly, has_fired, output_of
 
 
 class Spy(Algorithm):

@@ -20,7 +20,7 @@ from pymoo.termination import get_termination
 from scipy.optimize import LinearConstraint
 
 from pymoo_cmaes_con import SplitProblem, plot_run, read_log
-from pymoo_cmaes_con.storage import checkpoint
+from pymoo_cmaes_con.storage.checkpoints import checkpoint
 
 
 @pytest.fixture(params=["DE", *STRATEGIES])

@@ -14,7 +14,7 @@ from pymoo.optimize import minimize
 
 import cma_adapter as cma
 from pymoo_cmaes_con.core.strategies.metric import Metric
-from pymoo_cmaes_con.storage import archive, checkpoint
+from pymoo_cmaes_con.storage.checkpoints import archive, checkpoint
 
 HERE = Path(__file__).parents[1]
 

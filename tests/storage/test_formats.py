@@ -11,7 +11,7 @@ from drivers import Solver, algorithm, bowl, line
 from pymoo.optimize import minimize
 from pymoo.problems.functional import FunctionalProblem
 
-from pymoo_cmaes_con.storage import checkpoint, private_state
+from pymoo_cmaes_con.storage.checkpoints import checkpoint, private_state
 
 # Written by the releases themselves, with what they read back in contents.json. Never regenerate.
 DATA = Path(__file__).parents[1] / "data"

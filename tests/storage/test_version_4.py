@@ -9,7 +9,7 @@ from pymoo.optimize import minimize
 from test_formats import DATA, contents
 
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, read_log
-from pymoo_cmaes_con.storage import checkpoint, private_state
+from pymoo_cmaes_con.storage.checkpoints import checkpoint, private_state
 
 # Written by the release itself, with what it read back in contents.json. Never regenerate.
 FOLDER = DATA / "version-4"

@@ -7,7 +7,7 @@ import numpy as np
 from ..trial import Outcome
 from ..values import Indices
 from . import constants as tuned
-from .noise_test import NoiseTest
+from .repeats import NoiseTest
 
 
 class Detector:

@@ -18,7 +18,7 @@ from ..values import Array, Indices
 from . import constants as tuned
 from .detector import Detector
 from .measurement import Measurement
-from .noise_test import NoiseTest, Perturbed
+from .repeats import NoiseTest, Perturbed
 from .retest import Retest
 from .values import is_safe, is_short, resolution_of
 

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, TargetTermination
-from pymoo_cmaes_con.storage import private_state
+from pymoo_cmaes_con.storage.checkpoints import private_state
 
 ROOT_3 = math.sqrt(3)
 LAST_FIXED = {"xl": [-2, -2, 0], "xu": [2, 2, 0], "x0": (1, 1, 0)}

@@ -15,7 +15,7 @@ from scipy.optimize import LinearConstraint
 
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, compare, read_log
-from pymoo_cmaes_con.storage import private_state
+from pymoo_cmaes_con.storage.checkpoints import private_state
 
 
 class Named(ElementwiseProblem):

@@ -15,7 +15,7 @@ from concurrent.futures import (
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.trial import Trial
+from ...core.trial import Trial
 from . import progress
 
 # Waiting is cut into such spans, since Ctrl-C cannot interrupt it on Windows.

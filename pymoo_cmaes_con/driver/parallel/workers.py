@@ -16,8 +16,8 @@ from typing import Any
 import cloudpickle
 import loky
 
-from ..core.trial import Trial
-from ..core.values import as_count
+from ...core.trial import Trial
+from ...core.values import as_count
 from . import reaper, worker
 from .pool import ExecutorPool, Lost, Pool, Raised, outcome_of
 

@@ -8,12 +8,12 @@ import uuid
 from collections.abc import Iterable
 from typing import Any
 
-from ..core.ledger.table import key_of
-from ..core.trial import Answer, Stage, Trial
+from ...core.ledger.table import key_of
+from ...core.trial import Answer, Stage, Trial
+from ..caller import Caller
+from ..recorder import FATAL_DEATHS, Recorder
 from . import progress
-from .caller import Caller
 from .pool import Lost, Pool, Raised
-from .recorder import FATAL_DEATHS, Recorder
 
 
 class Dispatcher:

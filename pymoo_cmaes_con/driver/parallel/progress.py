@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..core.values import Array
+from ...core.values import Array
 
 _task = threading.local()
 

@@ -12,17 +12,17 @@ from pymoo.core.meta import Meta
 from pymoo.core.population import Population
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
-from ..core.ledger.ledger import Ledger
-from ..core.search import Search
-from ..core.trial import Answer, Stage, Trial
-from ..driver.caller import Caller
+from ...core.ledger.ledger import Ledger
+from ...core.search import Search
+from ...core.trial import Answer, Stage, Trial
+from ...driver.caller import Caller
+from ..insides.internals import Output, evaluate_directly, further_outputs, is_stock, output_of
+from ..insides.partial_batch import PartialBatch
+from ..problem.individuals import Row, population, stamp
+from ..problem.split_problem import SplitProblem
+from ..problem.variables import Variables
 from .by_reference import Parcel
-from .individuals import Row, population, stamp
-from .internals import Output, evaluate_directly, further_outputs, is_stock, output_of
 from .on_worker import AlgorithmOnWorker, evaluate_task
-from .partial_batch import PartialBatch
-from .split_problem import SplitProblem
-from .variables import Variables
 
 
 def is_split(problem: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.values import Array
+from ...core.values import Array
 from .archive import Unpacker
 from .snapshot import Snapshot
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.earlier_data import Data, feed
-from ..core.search import Search
-from ..core.trial import Answer, Stage, Trial
-from ..core.values import Array
+from ...core.earlier_data import Data, feed
+from ...core.search import Search
+from ...core.trial import Answer, Stage, Trial
+from ...core.values import Array
 from .cells import as_text
 from .header import OUTPUT, column_names, name_in, output_cell, titled
 from .outputs import from_cell, to_cell

@@ -6,7 +6,7 @@ import unicodedata
 
 import numpy as np
 
-from ..core.values import Array, Bits
+from ...core.values import Array, Bits
 
 _WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _WORDS |= dict.fromkeys(

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from ..core.search import Search
+from ...core.search import Search
 from . import archive, private_state, snapshot, version_1, version_3
 
 FORMAT = "pymoo-cmaes-con checkpoint"

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from ..core.search import Search
-from ..core.trial import Answer, Trial
-from ..core.values import as_constraints, as_objective
+from ...core.search import Search
+from ...core.trial import Answer, Trial
+from ...core.values import as_constraints, as_objective
 
 # Values agree if their relative gap is below this, or below this many times their noise.
 _SAME, _NOISE = 1e-12, 100

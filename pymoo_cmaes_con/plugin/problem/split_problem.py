@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
-from ..constraints import Constraints
-from ..core.ledger.feasibility import holds
-from ..core.ledger.ledger import Ledger
-from ..core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
-from ..driver import progress
-from .internals import equality_tolerance
-from .refusals import refuse_unknown
+from ...constraints import Constraints
+from ...core.ledger.feasibility import holds
+from ...core.ledger.ledger import Ledger
+from ...core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
+from ...driver.parallel import progress
+from ..insides.internals import equality_tolerance
+from ..refusals import refuse_unknown
 
 Catch = tuple[type[BaseException], ...]
 

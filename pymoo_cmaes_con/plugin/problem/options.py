@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..storage.cells import Cell
+from ...storage.logs.cells import Cell
 
 
 class Options:

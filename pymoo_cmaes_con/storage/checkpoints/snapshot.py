@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.ledger.feasibility import EQUALITY_TOLERANCE
-from ..core.ledger.ledger import Ledger, Record
-from ..core.ledger.table import Rows
-from ..core.noise_estimate import Noise
-from ..core.race.optima import Optimum
-from ..core.search import Search, State
-from ..core.settings import Settings, Tolerances
-from ..core.space.lattice import Lattice
-from ..core.space.linear import Linear
-from ..core.space.space import Space
-from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters
-from ..core.warm_start import WarmStart
+from ...core.ledger.feasibility import EQUALITY_TOLERANCE
+from ...core.ledger.ledger import Ledger, Record
+from ...core.ledger.table import Rows
+from ...core.noise_estimate import Noise
+from ...core.race.optima import Optimum
+from ...core.search import Search, State
+from ...core.settings import Settings, Tolerances
+from ...core.space.lattice import Lattice
+from ...core.space.linear import Linear
+from ...core.space.space import Space
+from ...core.strategies.parameters import MAESParameters, OnePlusOneParameters
+from ...core.warm_start import WarmStart
 from .archive import generator
 
 Snapshot = dict[str, Any]

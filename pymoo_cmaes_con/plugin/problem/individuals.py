@@ -7,10 +7,10 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.ledger.ledger import Record
-from ..core.trial import Answer, Stage, Trial
-from ..core.values import Array
-from .internals import Output, store
+from ...core.ledger.ledger import Record
+from ...core.trial import Answer, Stage, Trial
+from ...core.values import Array
+from ..insides.internals import Output, store
 from .variables import Variables
 
 

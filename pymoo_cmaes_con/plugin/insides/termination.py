@@ -16,7 +16,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 from pymoo.termination.robust import RobustTermination
 from pymoo.util.misc import termination_from_tuple
 
-from ..driver.limits import Limits, Measure
+from ...driver.limits import Limits, Measure
 from .internals import has_fired
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..core.names import numbered
+from ...core.names import numbered
 
 NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
 # These stand before the name of a variable, or of an output, that would be taken for another

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.ledger.feasibility import holds
-from ..core.values import Array, Bits
+from ...core.ledger.feasibility import holds
+from ...core.values import Array, Bits
 from .cells import BadCell, Cell, Notation
 from .header import ESCAPE, NUMBERED, OUTPUT, Columns, name_in, names_of, plain_name
 from .outputs import from_cell

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
-from ..driver.pool import Raised
+from ...driver.parallel.pool import Raised
 
 
 class Unfinished(Exception):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ..core.search import Search
-from ..core.trial import Trial
-from ..core.values import Array, as_floats
+from ...core.search import Search
+from ...core.trial import Trial
+from ...core.values import Array, as_floats
 
 # Single precision changes a number by up to this share.
 _ROUNDING = 1e-6

@@ -13,13 +13,13 @@ import numpy as np
 
 from .archive import Packer, Unpacker, generator
 
-_CORE = __name__.rsplit(".", 2)[0] + ".core"
+_CORE = __name__.partition(".")[0] + ".core"
 
 
 @cache
 def tag() -> str:
     """Return a digest of the core's code, which nobody can forget to change."""
-    folder, digest = Path(__file__).parent.parent / "core", hashlib.sha256()
+    folder, digest = Path(__file__).parents[2] / "core", hashlib.sha256()
     for file in sorted(folder.rglob("*.py")) or sorted(folder.rglob("*.pyc")):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:16]

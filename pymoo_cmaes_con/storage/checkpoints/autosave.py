@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.search import Search
-from . import checkpoint, lock
+from ...core.search import Search
+from .. import lock
+from . import checkpoint
 
 _INTERVAL = 1.0
 _QUICK_SAVE = 0.1

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .internals import Output, evaluate_directly
-from .variables import Variables
+from ..insides.internals import Output, evaluate_directly
+from ..problem.variables import Variables
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from ..core.space.lattice import Lattice
-from ..core.values import Array, as_floats, as_indices, suggestion
-from ..storage.cells import Cell
+from ...core.space.lattice import Lattice
+from ...core.values import Array, as_floats, as_indices, suggestion
+from ...storage.logs.cells import Cell
 from .options import Options
 
 

@@ -1,0 +1,1 @@
+"""Evaluation on workers: our own processes, or an executor of the user's."""

@@ -1,0 +1,1 @@
+"""Calls a pymoo problem, in this process or on a worker, and reads what it returns."""

@@ -1,0 +1,1 @@
+"""What a pymoo problem states: its functions, its variables and its individuals."""

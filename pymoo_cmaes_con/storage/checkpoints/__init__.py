@@ -1,0 +1,1 @@
+"""The checkpoint: its format, its migrations, and when it is written."""
