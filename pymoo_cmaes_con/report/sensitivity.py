@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..core.ledger.table import least
-from ..core.surrogate.readings import are_flags
+from ..core.margins.readings import are_flags
 from ..core.values import Array, Bits, Indices
 from .evidence import Evidence
 

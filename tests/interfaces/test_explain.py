@@ -14,7 +14,7 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, explain, plot_run, read_log
-from pymoo_cmaes_con.core.surrogate.readings import are_flags
+from pymoo_cmaes_con.core.margins.readings import are_flags
 from pymoo_cmaes_con.driver import heartbeat
 
 NAMES = {"constraint_names": ["ring", "<b>far</b>"], "variable_names": ["a", "=b", "$c$"]}

@@ -14,8 +14,8 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
-from pymoo_cmaes_con.core.local.value_region import ValueRegion
-from pymoo_cmaes_con.core.surrogate.value_model import fit
+from pymoo_cmaes_con.core.margins.value_model import fit
+from pymoo_cmaes_con.core.margins.value_region import ValueRegion
 from pymoo_cmaes_con.driver import advice
 
 

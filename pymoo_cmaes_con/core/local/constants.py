@@ -75,11 +75,6 @@ THIN = 2 / 3
 # A boundary counts as active if it was hit this near, in units of the variables' scale.
 ACTIVE_WITHIN = 1e-4
 
-# The volume of the feasible set (feasible_set.py)
-
-# Feasible points that lie this close to a plane, relative to their size, do so by rounding.
-IN_A_PLANE = 2e-13
-
 # The check for a failure code (checks/floor.py)
 
 # They narrow the edge down to a millionth, which leaves a thousandth even of a square root.
@@ -110,46 +105,3 @@ MOST_LENGTHS, FARTHEST = 6, 100
 FAR_LARGER = 30
 # Between a length that gains and one that loses, others are tried until they are this close.
 FINEST_RATIO = 1.2
-
-# The search on models of values (value_search.py)
-
-# The least radius, in initial steps, with which it goes on from an earlier search.
-LEAST_RESUMED_RADIUS = 1e-4
-# It is reviewed after this many calls per variable. It must then have gained this share of all
-# that it has gained, or else at most this share of what the period before has brought.
-REVIEW, GETTING_ON, CLOSING_IN = 8, 0.02, 0.3
-# It gives way to the models of signs after this many calls per variable that raised flags.
-BLOCKED = 3
-
-# Its trust region (value_region.py). Radii are in initial steps.
-
-# It ends at the first radius, and grows to the second at most if all variables have bounds.
-LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
-# After a good step it becomes this multiple of that step, or the second if the gain was predicted
-# to a tenth.
-GROWTH, GROWTH_IF_EXACT = 1.5, 2
-# The radius shrinks after a poor step only if the data cover every direction by this share of it.
-WELL_COVERED = 0.1
-# It ends when the models have seen no gain this many times in a row, at about this radius. A gain
-# below this share of f counts as none.
-CALM, TEST_RADIUS, VALUE_TOLERANCE = 2, 1e-4, 1e-12
-# If f changes by this many such gains within that radius, a step is too long for the claim to hold.
-COARSE = 1e10
-# It shrinks by this factor after a point without a value.
-AFTER_A_FLAG = 0.85
-# The weights of the violation, against a typical one, by which known points are picked as centres.
-RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
-# In variables of little effect it is up to this many times as long, but not beyond this radius. Its
-# shape moves at this rate.
-MOST_STRETCH, STRETCHED_UP_TO, STRETCH_RATE = 10, 1, 0.2
-# It reaches at least this many values of a discrete variable to each side.
-GAPS = 2
-# With discrete variables it jumps to other values of theirs once it is down to this radius. It
-# plans this many jumps per variable, each with a radius in this range.
-JUMPS_FROM, JUMPS, JUMP_RADII = 0.2, 3, (1.5, 6)
-# A challenger ends if its violation can fall by less than this share, at less than this radius.
-STUCK, STUCK_WITHIN = 0.01, 0.5
-# It may still gain this many times what its last steps were to gain, or were off by.
-OUTLOOK = 5
-# The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
-CAUTION_FACTOR, MOST_CAUTION = 1.5, 5

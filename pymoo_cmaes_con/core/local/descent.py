@@ -8,6 +8,7 @@ import numpy as np
 from ..phase import Context, Phase
 from ..reasons import Reasons
 from ..settings import MAX_MODELLED
+from ..space.feasible_set import FeasibleSet
 from ..strategies.maes import MAES, RankingMAES, default_pop_size
 from ..strategies.one_plus_one import OnePlusOne
 from ..strategies.parameters import MAESParameters, OnePlusOneParameters
@@ -22,7 +23,6 @@ from .checks.effects import EffectCheck
 from .checks.floor import FloorCheck
 from .checks.repeat import RepeatCheck
 from .checks.shared_flag import SharedFlagCheck
-from .feasible_set import FeasibleSet
 from .noisy_descent import NoisyDescent
 from .policy import BeginAnew, Check, Decision, End, HandOver, Recover
 from .sampling import Sampling

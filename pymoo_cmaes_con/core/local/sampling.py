@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..phase import Context
+from ..space.feasible_set import FeasibleSet
 from ..strategies.sample import Sample
 from ..strategies.strategy import Strategy
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .feasible_set import FeasibleSet
 from .monitor import Monitor
 
 

@@ -10,19 +10,19 @@ import math
 
 import numpy as np
 
+from ..margins.search import ValueSearch, reads_values
 from ..phase import Context, Phase, Wrapper
+from ..reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
 from ..trial import Outcome, Proposal
 from ..values import Array
 from ..warm_start import WarmStart
 from .descent import Descent, descend
 from .equalities.reduction import Reduction
 from .equalities.restoration import Restoration
-from .reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
 from .start.given_points import Given, GivenPoints
 from .start.guesses import nearest_feasible
 from .start.retreat import Retreat
 from .start.search import StartSearch, first_warm_start, has_values
-from .value_search import ValueSearch, reads_values
 
 # A feasible point, the user's points, a point to try first, or nothing.
 Beginning = WarmStart | Given | Array | None

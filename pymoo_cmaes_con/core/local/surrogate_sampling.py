@@ -3,13 +3,13 @@
 import math
 
 from ..phase import Context
+from ..space.feasible_set import FeasibleSet
 from ..strategies.parameters import OnePlusOneParameters
 from ..strategies.sample import Sample
 from ..surrogate.strategy import SurrogateOnePlusOne
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .feasible_set import FeasibleSet
 from .monitor import ROUNDING
 from .sampling import Sampling
 

@@ -9,10 +9,10 @@ way down: along a kink, between two boundaries behind one flag, or out of a corn
 import numpy as np
 from scipy.linalg import svdvals
 
+from ..space.feasible_set import FeasibleSet
 from ..strategies.strategy import Strategy
 from ..values import Array
 from . import constants as tuned
-from .feasible_set import FeasibleSet
 from .monitor import ROUNDING, Monitor
 
 

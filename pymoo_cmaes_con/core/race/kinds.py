@@ -7,10 +7,10 @@ import numpy as np
 
 from ..ledger.table import least
 from ..local.start.guesses import nearest_feasible
+from ..margins.readings import Readings
 from ..phase import Context
 from ..space.lattice import Lattice
 from ..strategies.maes import default_pop_size
-from ..surrogate.readings import Readings
 from ..values import Array, Indices
 from ..warm_start import WarmStart
 from . import constants as tuned

@@ -126,58 +126,6 @@ STUDIED = 3
 # After a search with models, the plain strategy gets this many times as many calls.
 REST = 5
 
-# Models of values (value_model.py, local_models.py)
-
-# The sizes of the curvature against the slope, and of the third derivative against the curvature,
-# among which the evidence chooses. Both are per initial step, and come with the cost in log
-# evidence that they must make up for. The last of each is per radius instead: near a minimum the
-# slope vanishes, and the user's steps may be far too long.
-CURVATURES = (1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5), (1.0, 1)
-CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
-# The size of a kink against the slope, and its cost.
-KINK = 0.1, 1
-# How fast the correlation of a remainder falls with the distance, and the share that has none.
-DECAY, UNCORRELATED = 2, 1e-3
-# The least factor on a variable, against a typical one.
-LEAST_RELEVANCE = 0.05
-# A fit takes this many of the nearest rows per variable, but beyond one for each at most this many.
-ROWS_PER_VARIABLE, MOST_ROWS = 5, 80
-# This many outputs at most get a fit of their own, which bounds the time.
-MOST_REFITS = 9
-# One whose curvature and remainder have less variance than this per squared initial step is linear.
-LINEAR = 1e-7
-
-# Planning on them (value_planner.py, merit.py, subproblem.py)
-
-# The margin from the boundaries may cost this share of the predicted gain.
-MARGIN_SHARE = 0.3
-# It covers the last violations up to this share of a constraint's change.
-SLIGHT_MISS = 1e-5
-# The margin from a boundary that is known by its signs, in standard deviations.
-SIGN_MARGIN = 0.3
-# A violation weighs this many times its multiplier. Discrete variables cannot mend it by a short
-# step, so with them it weighs more.
-WEIGHT, DISCRETE_WEIGHT = 2, 6
-# This is added to each multiplier, with f and the constraint in units of their slopes.
-LEAST_MULTIPLIER = 0.067
-# A jump goes to discrete values that have had fewer than this many points.
-TRIES = 2
-# A direction in which the steps add up to less than this share of the radius has no data.
-UNCOVERED = 1e-4
-SLSQP_STEPS = 60
-# The accuracy of a step, and of the first guess at it, in units of each output's change.
-ACCURACY, ROUGH_ACCURACY = 1e-12, 1e-5
-# In those units, violations below this need no search of their own.
-SLIGHT = 0.3
-
-# Values that mislead (readings.py)
-
-# The powers of a constraint that are tried, and by how much another must be straighter to be taken.
-POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 10
-# f carries a penalty if it is this many times as steep towards infeasible points as anywhere
-# inside.
-JUMP = 5
-
 # Discrete variables (lattice_steps.py, trust_region.py)
 
 GENERATIONS, PARENTS, OFFSPRING = 8, 15, 200

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...ledger.feasibility import failure
 from ...phase import Context, Wrapper
+from ...reports import Abandoned, ChartUnfit
 from ...space.chart import Chart
 from ...trial import Outcome, Proposal
 from ...values import Array, Bits
 from ...warm_start import WarmStart
 from ..descent import descend
-from ..reports import Abandoned, ChartUnfit
 from ..start.search import StartSearch, first_warm_start
 from . import constants as tuned
 from .correction import Correction

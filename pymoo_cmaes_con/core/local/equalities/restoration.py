@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ...phase import Context, Phase
+from ...reports import Abandoned, Found, Restored
 from ...space.chart import numerical_rank
 from ...trial import Outcome, Proposal
 from ...values import Array
-from ..reports import Abandoned, Found, Restored
 from ..start.search import units_at, values_of
 from . import constants as tuned
 from .differences import Difference, Differences

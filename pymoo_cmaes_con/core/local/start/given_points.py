@@ -7,11 +7,11 @@ import numpy as np
 
 from ...ledger.table import Rows, least
 from ...phase import Phase
+from ...reports import Found, NoneFeasible
+from ...space.feasible_set import spans_a_volume
 from ...trial import Outcome, Proposal
 from ...values import Array
 from ...warm_start import WarmStart
-from ..feasible_set import spans_a_volume
-from ..reports import Found, NoneFeasible
 from . import constants as tuned
 from .search import StartSearch
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...phase import Context, Phase
+from ...reports import Found
 from ...trial import Outcome, Proposal
 from ...values import Array
-from ..reports import Found
 from . import constants as tuned
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...phase import Context, Phase
+from ...reports import Found
 from ...settings import MAX_MODELLED
 from ...trial import Outcome, Proposal
 from ...values import Array
 from ...warm_start import WarmStart
-from ..reports import Found
 from . import constants as tuned
 from .guesses import likeliest, nearest_feasible
 from .walk import Walk

@@ -11,15 +11,15 @@ from scipy.spatial.distance import cdist
 from ..ledger.table import Rows
 from ..space.box import Box
 from ..space.lattice import Lattice
+from ..surrogate.lattice_steps import LatticeSteps
+from ..surrogate.trust_region import known_limits
 from ..trial import Proposal
 from ..values import Array, Bits
 from . import constants as tuned
-from .lattice_steps import LatticeSteps
 from .local_models import LocalModels, coverage
 from .merit import Merit
 from .quadratics import Quadratics, stacked
 from .subproblem import Subproblem
-from .trust_region import known_limits
 
 
 class Forecast(NamedTuple):

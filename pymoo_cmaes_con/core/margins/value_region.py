@@ -6,16 +6,16 @@ import numpy as np
 
 from ..ledger.table import Rows, least
 from ..phase import Context
-from ..surrogate import constants as modelling
 from ..surrogate.boundaries import Boundaries
-from ..surrogate.local_models import LocalModels
-from ..surrogate.merit import Merit
-from ..surrogate.objective_forms import ObjectiveForms
-from ..surrogate.readings import Readings
-from ..surrogate.value_planner import Forecast, ValuePlanner, ValueStep
 from ..trial import Outcome
 from ..values import Array, Bits
+from . import constants as modelling
 from . import constants as tuned
+from .local_models import LocalModels
+from .merit import Merit
+from .objective_forms import ObjectiveForms
+from .readings import Readings
+from .value_planner import Forecast, ValuePlanner, ValueStep
 
 
 class ValueRegion:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..ledger.table import least
+from ..surrogate.basis import basis
+from ..surrogate.constraint_model import ConstraintModel
 from ..values import Array, Bits, Indices
 from . import constants as tuned
-from .basis import basis
-from .constraint_model import ConstraintModel
 from .objective_forms import ObjectiveForms
 from .quadratics import Quadratics, stacked
 from .value_model import ValueModel, fit

@@ -5,10 +5,12 @@ import math
 import numpy as np
 from scipy.linalg import svdvals
 
-from ..space.box import Box
 from ..trial import Outcome
 from ..values import Array, Bits
-from . import constants as tuned
+from .box import Box
+
+# Feasible points that lie this close to a plane, relative to their size, do so by rounding.
+_IN_A_PLANE = 2e-13
 
 
 def spans_a_volume(Y: Array, box: Box) -> bool:
@@ -16,7 +18,7 @@ def spans_a_volume(Y: Array, box: Box) -> bool:
     if not 0 < box.size < len(Y):
         return False
     size = np.maximum(np.abs(Y).max(axis=0), 1e-3 * np.minimum(box.step, 1))
-    return bool(svdvals((Y[1:] - Y[0]) / size)[-1] > tuned.IN_A_PLANE)
+    return bool(svdvals((Y[1:] - Y[0]) / size)[-1] > _IN_A_PLANE)
 
 
 class FeasibleSet:

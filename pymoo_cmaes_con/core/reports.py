@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..trial import Outcome
-from ..values import Array
-from ..warm_start import WarmStart
+from .trial import Outcome
+from .values import Array
+from .warm_start import WarmStart
 
 
 class Found(NamedTuple):

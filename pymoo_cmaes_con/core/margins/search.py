@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..phase import Context, Phase
+from ..reports import Exhausted, NoneFeasible
 from ..settings import MAX_MODELLED
+from ..space.feasible_set import spans_a_volume
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .feasible_set import spans_a_volume
-from .reports import Exhausted, NoneFeasible
 from .value_region import ValueRegion
 
 

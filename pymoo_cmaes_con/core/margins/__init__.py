@@ -1,0 +1,1 @@
+"""The search on the values of f, G and H."""
