@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from cma import ConstrainedFitnessAL
 
-from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.search import summary
+from pymoo_cmaes_con.core.search.search import Search
 from pymoo_cmaes_con.core.values import Array, as_floats
 from pymoo_cmaes_con.driver.driver import Driver
 
@@ -53,7 +54,7 @@ class Attributes:
             # This is the only sign that a loop tells the values of a ConstrainedFitnessAL.
             writer = sys._getframe(1).f_locals.get("self")
             if isinstance(writer, ConstrainedFitnessAL) and not self._rules.given:
-                self._search.diagnoses["penalised"] = writer.count_calls
+                self._search.notes.diagnoses["penalised"] = writer.count_calls
             return
         if isinstance(vars(Attributes).get(name), property):
             raise AttributeError(
@@ -73,22 +74,22 @@ class Attributes:
     @property
     def countiter(self) -> int:
         """The batches told so far."""
-        return self._search.iterations
+        return self._search.notes.iterations
 
     @property
     def mean(self) -> Array:
         """The centre of the sampling distribution."""
-        return self._search.distribution()[0].copy()
+        return summary.distribution(self._search)[0].copy()
 
     @property
     def stds(self) -> Array:
         """The standard deviation of each variable."""
-        return self._search.stds
+        return summary.stds(self._search)
 
     @property
     def covariance(self) -> Array:
         """The covariance matrix of the sampling distribution, the step size included."""
-        factor = self._search.distribution()[1]
+        factor = summary.distribution(self._search)[1]
         return factor @ factor.T
 
     @property
@@ -122,7 +123,7 @@ class Attributes:
     @property
     def condition_number(self) -> float:
         """The condition of the covariance matrix, in the directions that are free."""
-        return float(np.linalg.cond(self._search.distribution()[1])) ** 2
+        return float(np.linalg.cond(summary.distribution(self._search)[1])) ** 2
 
     @property
     def fit(self) -> SimpleNamespace:
@@ -138,7 +139,7 @@ class Attributes:
 
     def mahalanobis_norm(self, dx: Array) -> float:
         """Return the length of a step in standard deviations."""
-        factor = self._search.distribution()[1]
+        factor = summary.distribution(self._search)[1]
         return float(np.linalg.norm(np.linalg.lstsq(factor, dx, rcond=None)[0]))
 
     def to_phenotype(self, x: Array, *args: Any, **kwargs: Any) -> Array:

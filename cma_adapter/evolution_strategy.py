@@ -11,10 +11,11 @@ from cma.interfaces import OOOptimizer
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
-from pymoo_cmaes_con.core.earlier_data import Data, feed
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
 from pymoo_cmaes_con.core.names import as_names, in_order
-from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.search import summary
+from pymoo_cmaes_con.core.search.earlier_data import Data, feed
+from pymoo_cmaes_con.core.search.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
 from pymoo_cmaes_con.core.trial import Answer, Stage
 from pymoo_cmaes_con.core.values import (
@@ -132,7 +133,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             noise=noise.std,
             f_error=noise.f_error,
             pass_rate=noise.pass_rate,
-            optima=self._search.optima(),
+            optima=summary.optima(self._search),
         )
 
     def ask(
@@ -298,7 +299,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
         space = self._search.space
-        self._search.inject(
+        self._search.injections.add(
             [space.point(x, "An injected point") for x in solutions if x is not None]
         )
 
@@ -372,7 +373,11 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         result = self.result
         print(
             display.summary(
-                result, self._search.message(result.stop), number_of_restarts, time_str, fbestever
+                result,
+                summary.message(self._search, result.stop),
+                number_of_restarts,
+                time_str,
+                fbestever,
             )
         )
         return result
@@ -422,7 +427,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     def _end_iteration(self, F: list[Any]) -> None:
         self._last_values = F
-        self._search.iterations += 1
+        self._search.notes.iterations += 1
 
     def _wind_up(self) -> None:
         """Save and, if something is wrong, say so; once for each end of the run."""

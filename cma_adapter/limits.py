@@ -61,7 +61,7 @@ class OptionLimits:
         points, limits.seconds = self._limit("maxcevals"), self._limit("timeout")
         limits.objective_calls = min(calls, last_call)
         limits.points = points if points == math.inf or self.constrained else math.inf
-        batches = self._limit("maxiter") - self.search.iterations
+        batches = self._limit("maxiter") - self.search.notes.iterations
         per_call = (limits.points_used + 1) / (limits.objective_calls_used + 1)
         rounds = limits.points_used + batches * self.search.width * per_call
         limits.pace(limits.points, min(calls, pause), limits.seconds, rounds)
@@ -71,8 +71,8 @@ class OptionLimits:
 
     def consult(self, es: Any) -> None:
         """Call termination_callback, once per iteration."""
-        if self.opts["termination_callback"] and self.answered_at != self.search.iterations:
-            self.answered_at = self.search.iterations
+        if self.opts["termination_callback"] and self.answered_at != self.search.notes.iterations:
+            self.answered_at = self.search.notes.iterations
             self.answers = [ask(es) for ask in as_functions(self.opts["termination_callback"])]
 
     def reasons(self, ignored: Iterable[str]) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymoo_cmaes_con.core.search import Search
+from pymoo_cmaes_con.core.search import summary
+from pymoo_cmaes_con.core.search.search import Search
 from pymoo_cmaes_con.core.values import Array
 from pymoo_cmaes_con.history import MAX_EXACT_AXES, History, Moment
 from pymoo_cmaes_con.plotting import Legend, draw
@@ -64,7 +65,7 @@ class Logger:
         """Draw f, the step sizes, the variables and the violations; return the figure."""
         rows = self._rows()
         title = "axis lengths" if rows[0].x.size <= MAX_EXACT_AXES else "standard deviations"
-        return draw(rows, Legend.of(self._search), title, fig, self._search.pauses)
+        return draw(rows, Legend.of(self._search), title, fig, summary.pauses(self._search))
 
     def _rows(self) -> list[Moment]:
         return [*self._history.moments, Moment.of(self._search, self._multipliers)]

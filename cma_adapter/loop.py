@@ -102,7 +102,7 @@ class Loop:
                 trials = driver.batch(caller) if in_rounds or pool is None else self._gather(caller)
                 if not trials:
                     break
-                es._end_iteration([trial.f for trial in trials if trial.f is not None])
+                es._end_iteration(_feasible_values(trials))
                 if self.lowest is not None:
                     self._watch_for_ranks(trials)
                 for function in self.callbacks:
@@ -134,7 +134,7 @@ class Loop:
         return [trial for trial, answer in recorded if answer.stage is not Stage.CONSTRAINTS]
 
     def _watch_for_ranks(self, trials: list[Trial]) -> None:
-        values = sorted(trial.f for trial in trials if trial.f is not None)
+        values = sorted(_feasible_values(trials))
         repeats = any(self.search.run.noise.has_proposed(trial.proposal) for trial in trials)
         if self.lowest is None or len(values) < 2 or repeats:
             return
@@ -142,4 +142,8 @@ class Loop:
         if values[0] != self.lowest[0] or values[0] == values[1]:
             self.lowest = None
         elif len(self.lowest) >= _RELATIVE:
-            self.search.diagnoses["relative"], self.lowest = values[0], None
+            self.search.notes.diagnoses["relative"], self.lowest = values[0], None
+
+
+def _feasible_values(trials: list[Trial]) -> list[float]:
+    return [trial.f for trial in trials if trial.violated is None and trial.f is not None]

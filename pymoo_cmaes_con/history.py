@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
-from .core.search import Search
+from .core.search import summary
+from .core.search.search import Search
 from .core.strategies.metric import squares
 from .core.values import Array
 from .storage.logs.table import Table
@@ -28,7 +29,7 @@ class Moment(NamedTuple):
     @classmethod
     def of(cls, search: Search, multipliers: Array | float = 1.0) -> "Moment":
         """Return the present one. `sigma` is the largest of the stds over `multipliers`."""
-        ledger, (mean, factor) = search.ledger, search.distribution()
+        ledger, (mean, factor) = search.ledger, summary.distribution(search)
         stds, axes = np.sqrt(squares(factor)), np.zeros(search.space.free.size)
         exact = mean.size <= MAX_EXACT_AXES and factor.size
         lengths = (dgesdd(factor, compute_uv=0)[1] if exact else -np.sort(-stds))[: axes.size]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .core.search import Search
+from .core.search.search import Search
 from .core.values import Array, Indices
 from .history import Moment
 from .storage.logs.table import Table

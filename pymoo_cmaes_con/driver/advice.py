@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.ledger.ledger import Ledger
 from ..core.noise_estimate import Noise
-from ..core.search import Search
+from ..core.search import summary
+from ..core.search.search import Search
 from ..core.settings import MAX_MODELLED
 from ..core.values import Array
 
@@ -53,7 +54,7 @@ class Adviser:
         self.began: tuple[float, int] | None = None
         self.verbose = self.took_long = False
         self.noise: Noise | None = None
-        self.changed_at = search.changed_at
+        self.changed_at = search.verifier.changed_at
         self.lost, self.reported_at = 0, time.monotonic()
         self.running: int | None = None
         self.best, self.first_point = search.best, search.ledger.n_points
@@ -85,7 +86,7 @@ class Adviser:
                     "The run will end at the resolution of f: "
                     f"f is rounded, to about {noise.resolution:g}."
                 )
-        if search.changed_at > self.changed_at:
+        if search.verifier.changed_at > self.changed_at:
             self.say(
                 "The best earlier point has not given its outcome again: the functions have "
                 "changed. The earlier points are dropped, and the search begins anew."
@@ -241,9 +242,9 @@ def _on_ending(search: Search) -> list[str]:
         messages.append(
             "The feasible set has no volume near the best point, so the search could not move "
             f"freely and the result may be far from an optimum. In the way: "
-            f"{ledger.names(search.obstacles) or 'failed evaluations'}. If two inequalities "
-            "stand for an equality, state it as one, in H. If a constraint is to make a variable "
-            "binary or whole, declare an integer variable instead."
+            f"{ledger.names(summary.obstacles(search)) or 'failed evaluations'}. If two "
+            "inequalities stand for an equality, state it as one, in H. If a constraint is to make "
+            "a variable binary or whole, declare an integer variable instead."
         )
     return messages
 

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from ..core.search import Search
+from ..core.search.search import Search
 from ..core.trial import Trial
 from .ask_tell import AskTell
 from .caller import Caller

@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from ..core.search import Search
+from ..core.search.search import Search
 from .user_loop.in_place import InPlace
 
 # After this many points, their pace tells how many a time limit will allow.
@@ -97,7 +97,7 @@ class Limits:
         if limit is None:
             return False
         if measure is Measure.ITERATIONS:
-            return self.search.iterations >= limit
+            return self.search.notes.iterations >= limit
         if measure is Measure.SECONDS:
             return self.elapsed >= limit
         if measure is Measure.TARGET:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..core.ledger.table import key_of
-from ..core.search import Search
+from ..core.search.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
 from ..storage import lock
@@ -49,7 +49,7 @@ class Recorder:
                 lock.release(files.paths, self)
                 raise
             self.files = files
-            self.search.distrust_the_best(look=False)
+            self.search.verifier.distrust_the_best(self.search.run.noise, look=False)
         self.in_place = InPlace(self.search)
         self.limits, self.adviser = Limits(self.search, self.in_place), Adviser(self.search)
         self.given: dict[Trial, Array] = {}
@@ -58,7 +58,7 @@ class Recorder:
         self.deaths = self.files.journal.deaths if self.files else {}
         self.recorded: list[tuple[Trial, Answer]] | None = None
         self.shield, self.guarded, self.has_asked = Shield(), False, False
-        if log is None and self.search.logged is not None:
+        if log is None and self.files is not None and self.files.log_mark is not None:
             self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
 
     def __getstate__(self) -> dict[str, Any]:
@@ -72,7 +72,8 @@ class Recorder:
         """Tell the search, and bring the files up to date."""
         with self.shield:
             answers = [self._with_scalars(a) if a.outputs else a for a in answers]
-            for trial, answer in zip(self.search.tell(answers), answers, strict=True):
+            trials = self.search.tell(answers)
+            for trial, answer in zip(trials, answers, strict=True):
                 if self.recorded is not None:
                     self.recorded.append((trial, answer))
                 if self.deaths and answer.stage is not Stage.CONSTRAINTS:
@@ -80,6 +81,7 @@ class Recorder:
                 if trial in self.risked:
                     self.risked.remove(trial)
             if self.files is not None:
+                self.files.note_told(self.search, trials)
                 self.files.update(self.search, self.guarded, self.risked)
         self.adviser.in_passing()
 

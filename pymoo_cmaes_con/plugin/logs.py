@@ -8,8 +8,9 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.earlier_data import Data
 from ..core.names import numbered
+from ..core.search import summary
+from ..core.search.earlier_data import Data
 from ..core.values import Array, as_floats
 from ..history import Moment, moments_of
 from ..plotting import Legend, draw
@@ -118,7 +119,7 @@ def plot_run(run: Any, fig: Any = None) -> Any:
     algorithm = _algorithm_of(run, "plot_run")
     search = algorithm._search
     moments = [*algorithm._history.moments, Moment.of(search)]
-    return draw(moments, Legend.of(search), "axis lengths", fig, search.pauses)
+    return draw(moments, Legend.of(search), "axis lengths", fig, summary.pauses(search))
 
 
 def explain(run: Any) -> Report:

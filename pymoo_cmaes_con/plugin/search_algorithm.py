@@ -10,6 +10,7 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.termination import NoTermination
 
+from ..core.search import summary
 from ..core.settings import Settings
 from ..core.trial import Answer
 from ..core.values import Array, as_count
@@ -79,7 +80,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     @property
     def stds(self) -> Array:
         """The current standard deviation of each variable."""
-        return self._search.stds
+        return summary.stds(self._search)
 
     def setup(
         self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
@@ -148,7 +149,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._publish()
         self.data["failures"] = dict(self._search.ledger.failures)
         self.data["optima"] = [
-            each | {"X": self._variables.as_plain(each["X"])} for each in self._search.optima()
+            each | {"X": self._variables.as_plain(each["X"])}
+            for each in summary.optima(self._search)
         ]
         if self.opt is not None and (names := shadowed(self.opt[0].data)):
             self._driver.adviser.say(
@@ -158,7 +160,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         result = super().result()
         result.algorithm = self
         result.success = self._search.ledger.best is not None
-        result.message = self._search.message(self.data["stop"])
+        result.message = summary.message(self._search, self.data["stop"])
         return result
 
     def _settings(self) -> Settings:
@@ -181,8 +183,14 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if self._budget_left() + done + self.evaluator.n_eval < 1:
             raise ValueError("The budget n_eval must allow at least 1 evaluation.")
         # The adapter counts batches, and a log nothing.
-        if search.iterations > done // self._generation_size or not search.iteration_points:
-            search.iterations, search.iteration_points = done // self._generation_size, done
+        if (
+            search.notes.iterations > done // self._generation_size
+            or not search.notes.iteration_points
+        ):
+            search.notes.iterations, search.notes.iteration_points = (
+                done // self._generation_size,
+                done,
+            )
         self.evaluator.n_eval += done
         self._begin()
         self._set_optimum()
@@ -217,7 +225,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _step(self, caller: ProblemCaller, watched: bool) -> bool:
         """Evaluate until something may have happened; return whether the generation is over."""
         search, ledger, size = self._search, self._search.ledger, self._generation_size
-        last = min(self._limits.points, (search.iteration_points // size + 1) * size)
+        last = min(self._limits.points, (search.notes.iteration_points // size + 1) * size)
         self._driver.step(caller)
         while not (watched or search.stop or ledger.n_points >= last):
             self._history.add(search)
@@ -290,10 +298,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
         untold = len(recorder.given)
         limits.other_points = max(limits.other_points, evaluator.n_eval - points - untold)
         evaluator.n_eval = max(evaluator.n_eval, limits.other_points + points)
-        full = points // size > search.iteration_points // size
+        full = points // size > search.notes.iteration_points // size
         # A generation waits for its batch, so that its length does not depend on the workers.
         if full := full and (search.between_batches or bool(untold or self._driver.dispatcher)):
-            search.iterations, search.iteration_points = search.iterations + 1, points
+            search.notes.iterations, search.notes.iteration_points = (
+                search.notes.iterations + 1,
+                points,
+            )
         self._history.add(search)
         if (bar := getattr(self.display, "progress", None)) is not None:
             bar.set(min(termination.progress(self.termination, limits), 1))
@@ -351,7 +362,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
 
     def _number_generation(self) -> None:
         # A copy made in a callback has missed pymoo's own increment.
-        self.n_iter = self._search.iterations + 1
+        self.n_iter = self._search.notes.iterations + 1
 
 
 def _or_empty(row: Any) -> Any:

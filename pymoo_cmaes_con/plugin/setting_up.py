@@ -6,10 +6,10 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from ..core.earlier_data import Data, feed
 from ..core.ledger.ledger import Ledger
 from ..core.names import as_names, in_order
-from ..core.search import Search
+from ..core.search.earlier_data import Data, feed
+from ..core.search.search import Search
 from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
 from ..core.values import Array

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.earlier_data import last_change
 from ..core.names import numbered
 from ..core.noise.constants import REPEATABLE
 from ..core.noise.values import without_outliers
 from ..core.reasons import Reasons, is_converged
-from ..core.search import Search
+from ..core.search import summary
+from ..core.search.earlier_data import last_change
+from ..core.search.search import Search
 from ..core.values import Array, Bits
 from ..storage.logs.table import Table
 
@@ -62,11 +63,11 @@ class Evidence:
 
 def of_a_search(search: Search, stop: Reasons) -> Evidence:
     """Return the evidence of a run that has ended for these reasons, or has not."""
-    space, ledger, best, rows = search.space, search.ledger, search.best, search.remembered()
+    space, ledger, best, rows = search.space, search.ledger, search.best, summary.remembered(search)
     n = space.lower.size
     unit = np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1)
     found = Evidence(
-        message=search.message(stop) if stop else "the run has not ended",
+        message=summary.message(search, stop) if stop else "the run has not ended",
         variable_names=space.variable_names,
         constraint_names=ledger.constraint_names,
         calls=ledger.n_points,
@@ -94,7 +95,7 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         found.unit[space.logs] *= math.log(10) * best.x[space.logs]
         found.x, found.f, found.values = best.x, best.f, np.r_[best.g, best.h]
         found.shown, found.outputs = shown(best.x), dict(best.outputs)
-        found.optima = [each | {"X": shown(each["X"])} for each in search.optima()[1:]]
+        found.optima = [each | {"X": shown(each["X"])} for each in summary.optima(search)[1:]]
     return found
 
 

@@ -2,17 +2,18 @@
 
 import contextlib
 import os
-import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..core.search import Search
+from ..core.search.search import Search
 from ..core.trial import Trial
 from . import lock
 from .checkpoints.autosave import Autosave
+from .checkpoints.checkpoint import Stored
 from .journal import Journal
 from .logs.log import Log
+from .mark import Mark
 
 # The files that are kept beside a checkpoint or a log.
 _ENDINGS = ("", ".tmp", ".lock", ".journal", ".state")
@@ -24,6 +25,7 @@ class Files:
     Attributes:
         paths: The checkpoint and the log, as far as there are any.
         state: A checkpoint that nobody has asked for, beside a log alone. It may be deleted.
+        stored_mark: How far the log had got according to the checkpoint that was opened.
     """
 
     def __init__(self, checkpoint: Any, log: Any, resume: bool) -> None:
@@ -42,32 +44,41 @@ class Files:
         self.log = None if log is None else Log(log)
         self.state = Autosave(self.paths[0].with_name(self.paths[0].name + ".state"))
         self.journal = Journal(self.paths[0].with_name(self.paths[0].name + ".journal"))
+        self.stored_mark: Mark | None = None
+
+    @property
+    def log_mark(self) -> Mark | None:
+        """How far the log has got; None if the run has never had one."""
+        return self.stored_mark if self.log is None else self.log.mark
 
     def open(self, fresh: Search) -> Search:
         """Return the search to run: the stored one when resuming, else `fresh`."""
         if self.autosave is not None:
-            search = self.autosave.open(fresh, self.resume)
+            search, self.stored_mark = self.autosave.open(fresh, self.resume)
         else:
-            search = self._left_by_a_script(fresh)
-        search.finished = None
+            search, self.stored_mark = self._left_by_a_script(fresh)
         if self.log is not None:
-            self.log.open(search, self.resume)
+            self.log.open(search, self.stored_mark, self.resume)
         if self.resume and any(path.exists() for path in self.paths):
-            self.journal.restore(search)
+            self.note_told(search, self.journal.restore(search))
         return search
 
-    def _left_by_a_script(self, fresh: Search) -> Search:
+    def note_told(self, search: Search, trials: list[Trial]) -> None:
+        """Hear which trials have just got an answer. Those that are finished are due in the log."""
+        if self.log is not None:
+            self.log.finished += [trial for trial in trials if trial not in search.out]
+
+    def _left_by_a_script(self, fresh: Search) -> Stored:
         """Return the state beside the log if it belongs to that log and this setup, else `fresh`.
 
         Each script of a lab would otherwise begin anew, and no test for noise would ever finish.
         """
         with contextlib.suppress(ValueError, OSError):
             stored = self.state.open(fresh, self.resume)
-            size, checksum = stored.logged or (0, 0)
-            if zlib.crc32(self.paths[0].read_bytes()[:size]) == checksum:
+            if (stored.log or Mark()).fits(self.paths[0].read_bytes()):
                 return stored
         self.state.path.unlink(missing_ok=True)
-        return fresh
+        return Stored(fresh, None)
 
     def before_call(self, search: Search, risked: Collection[Trial]) -> None:
         """Leave a trace, in case the process does not survive a call at these trials."""
@@ -93,7 +104,7 @@ class Files:
         if self.autosave is not None:
             if self.log is not None:
                 self.log.sync()
-            self.autosave.save(search)
+            self.autosave.save(search, self.log_mark)
 
     def close(self, search: Search, in_a_loop: bool) -> None:
         """Write what is new, unless the user has deleted or replaced the files.
@@ -105,9 +116,9 @@ class Files:
             self.log.update(search)
             self.log.close()
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
-            autosave.rescue(search)
+            autosave.rescue(search, self.log_mark)
         if autosave is None and in_a_loop and self.resume and self.paths[0].exists():
-            self.state.rescue(search)
+            self.state.rescue(search, self.log_mark)
         self.journal.close(search, autosave is None and self.paths[0].exists(), self.resume)
 
 

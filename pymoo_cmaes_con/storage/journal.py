@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..core.ledger.table import key_of
-from ..core.search import Search
+from ..core.search.search import Search
+from ..core.search.state import restore, state_of
 from ..core.trial import Answer, Stage, Trial
 
 
@@ -35,19 +36,19 @@ class Journal:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "descriptor": None}
 
-    def restore(self, search: Search) -> None:
-        """Put out again what the search does not know to be out."""
+    def restore(self, search: Search) -> list[Trial]:
+        """Put out again what the search does not know to be out, and return those trials."""
         try:
             entry = json.loads(self.path.read_bytes().partition(b"\n")[0])
             self.deaths = dict(entry["deaths"])
             out = [[_array(text) for text in row[:3]] + row[3:] for row in entry["out"]]
             search.ledger.refine_counts(entry["rechecks"], entry["failures"])
             current = entry["finished"] == _finished(search)
-            search.iterations = max(search.iterations, entry["iterations"])
+            search.notes.iterations = max(search.notes.iterations, entry["iterations"])
             if current and entry["end"]:
                 _restore_end(search, *entry["end"])
         except (OSError, ValueError, KeyError, TypeError):
-            return
+            return []
         restored: list[Trial] = []
         for x, g, h, kept in out if current else ():
             if not search.space.contains(x):
@@ -58,6 +59,7 @@ class Journal:
             trial.kept = kept
             if g is not None and not trial.number:
                 search.tell([Answer(trial, g, h, stage=Stage.CONSTRAINTS)])
+        return restored
 
     def write(self, search: Search, risked: Collection[Trial] = ()) -> None:
         """Note the present state. If it is the last one noted, the process died at `risked`."""
@@ -71,7 +73,7 @@ class Journal:
         ledger = search.ledger
         end = search.stop and [_setup(search), search.restarts, search.stop]
         entry = {"finished": _finished(search), "out": out, "deaths": deaths, "end": end}
-        entry |= {"iterations": search.iterations, "rechecks": ledger.n_rechecks}
+        entry |= {"iterations": search.notes.iterations, "rechecks": ledger.n_rechecks}
         line = json.dumps(entry | {"failures": ledger.failures}, default=float) + "\n"
         with contextlib.suppress(OSError):  # The log and the checkpoint warn of a full disk.
             if self.descriptor is None:
@@ -108,7 +110,7 @@ def _setup(search: Search) -> int:
 
 def _restore_end(search: Search, setup: int, restarts: int, stop: dict[str, float]) -> None:
     if search.best is not None and not search.stop and setup == _setup(search):
-        search.restore(search.state()._replace(restarts=restarts, stop=stop, distribution=None))
+        restore(search, state_of(search)._replace(restarts=restarts, stop=stop, distribution=None))
 
 
 def _array(text: str | None) -> Any:

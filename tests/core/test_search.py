@@ -5,6 +5,7 @@ import pytest
 from drivers import bowl, line, options
 
 import cma_adapter as cma
+from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.trial import Answer
 
 
@@ -37,7 +38,7 @@ def test_the_point_told_is_the_point_recorded(search):
 
 def test_a_point_that_was_never_asked_is_used(search):
     search.tell([answer(None, np.array([0.4, 0.5]))])
-    assert search.distribution()[0].tolist() == search.best.x.tolist() == [0.4, 0.5]
+    assert summary.distribution(search)[0].tolist() == search.best.x.tolist() == [0.4, 0.5]
 
 
 def test_a_wrong_answer_changes_nothing(search):

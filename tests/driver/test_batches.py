@@ -181,7 +181,7 @@ def test_after_an_exception_nothing_is_lost(interface, kind, tmp_path):
 
     with ThreadPoolExecutor(4) as pool, pytest.raises(kind):
         on_executor(interface, "1+1", pool, f, **kept)
-    out = [trial.x.tolist() for trial in checkpoint.read(kept["checkpoint"]).out]
+    out = [trial.x.tolist() for trial in checkpoint.read(kept["checkpoint"]).search.out]
     logged = read_log(kept["log"]).get("X").tolist()
     assert failed[0] in out
     assert all((x in logged) != (x in out) for x in done)
@@ -198,7 +198,7 @@ def dies_near_the_optimum(x):
 def test_a_dead_worker(interface, tmp_path):
     with ProcessPoolExecutor(2) as pool, pytest.raises(BrokenProcessPool):
         on_executor(interface, "1+1", pool, dies_near_the_optimum, checkpoint=tmp_path / "run.ckpt")
-    stored = checkpoint.read(tmp_path / "run.ckpt")
+    stored = checkpoint.read(tmp_path / "run.ckpt").search
     assert any(bowl(trial.x) < 0.6 for trial in stored.out)
     assert 0.6 <= stored.ledger.best_f <= 2
 

@@ -245,7 +245,7 @@ def test_an_executor_whose_workers_are_all_stuck(interface):
 
 def test_a_worker_loads_no_strategy_and_no_solver_of_scipy():
     """They would double the time that a lost worker's place stays empty."""
-    heavy = {"scipy.linalg", "scipy.optimize", "pymoo_cmaes_con.core.search"}
+    heavy = {"scipy.linalg", "scipy.optimize", "pymoo_cmaes_con.core.search.search"}
     problem = SplitProblem(lambda x: len(heavy & sys.modules.keys()), None, 1, xl=0, xu=1)
     res = minimize(problem, ConstrainedOnePlusOneCMAES(n_jobs=1), ("n_eval", 2), seed=1)
     assert res.F[0] == 0

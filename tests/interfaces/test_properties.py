@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cma_adapter as cma
+from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.trial import Answer
 from pymoo_cmaes_con.storage.checkpoints import checkpoint
 
@@ -75,7 +76,7 @@ def test_the_file_format_holds_the_whole_state_at_any_moment(strategy, n, tmp_pa
         x = kept.ask(1)[0].x
         assert np.array_equal(stored.ask(1)[0].x, x)
         checkpoint.write(file, stored)
-        stored = checkpoint.read(file)
+        stored = checkpoint.read(file).search
         for search in (kept, stored):
             search.tell([Answer(search.ask(1)[0], [1 - x[0], x[1] ** 2 - x[2]], f=x @ x)])
 
@@ -94,7 +95,7 @@ def test_nothing_breaks_far_past_convergence(strategy, f):
             X = es.ask()
             es.tell(X, [f(x) for x in X], constraints_values=[line(x) for x in X])
         assert np.isfinite(X).all()
-        assert np.isfinite(es._search.distribution()[1]).all()
+        assert np.isfinite(summary.distribution(es._search)[1]).all()
         assert np.isfinite(
             es._search.run.race.leader.search.inner.sampling.strategy.metric.A_inv
         ).all()

@@ -20,6 +20,7 @@ from pymoo.termination import get_termination
 from scipy.optimize import LinearConstraint
 
 from pymoo_cmaes_con import SplitProblem, plot_run, read_log
+from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.storage.checkpoints import checkpoint
 
 
@@ -95,14 +96,16 @@ def test_the_best_of_the_sampling_is_the_start(strategy, given, calls, box):
     again = [[0.4, 0.5]] * (calls < 4)  # The best of the points with values is tried first.
     while len(problem.seen) < calls + len(again) * bool(calls):
         method.tell(infills=method.evaluator.eval(problem, method.ask()))
-    assert method._search.distribution()[0].tolist() == method.opt[0].X.tolist() == [0.4, 0.5]
+    assert (
+        summary.distribution(method._search)[0].tolist() == method.opt[0].X.tolist() == [0.4, 0.5]
+    )
     assert method.run().F[0] == pytest.approx(2 * 0.475**2)
     assert problem.seen[: calls + len(again)] == again + POINTS[4 - calls :].tolist()
 
 
 def test_x0_beats_the_sampling_and_costs_no_call_if_it_is_known(strategy):
     method = algorithm(strategy, [0, 0], sampling=evaluated()).setup(Recording(), seed=1)
-    assert method._search.distribution()[0].tolist() == [0, 0]
+    assert summary.distribution(method._search)[0].tolist() == [0, 0]
     assert method.opt[0].X.tolist() == [0.4, 0.5]
 
 
@@ -198,7 +201,9 @@ def test_one_exception_in_a_batch_loses_no_other_value(split, tmp_path):
     logged = [p.X.tolist() for p in read_log(files["log"]) if p.feas]
     assert len(done) > 20
     assert logged == [x.tolist() for x in done[:19] + done[20:]]
-    assert [t.x.tolist() for t in checkpoint.read(files["checkpoint"]).out] == [done[19].tolist()]
+    assert [t.x.tolist() for t in checkpoint.read(files["checkpoint"]).search.out] == [
+        done[19].tolist()
+    ]
 
 
 def test_ask_and_tell_resumed_at_the_budget_makes_no_call(tmp_path):

@@ -86,7 +86,7 @@ def test_a_users_own_loop_keeps_its_best_point(strategy, file):
     for _ in range(10):
         X = es.ask()
         es.tell(X, [bowl(x) for x in X])
-        assert checkpoint.read(file).ledger.best.f == es.result.fbest
+        assert checkpoint.read(file).search.ledger.best.f == es.result.fbest
 
 
 def test_ctrl_c_inside_an_update_keeps_a_whole_state(file, monkeypatch):
@@ -102,7 +102,7 @@ def test_ctrl_c_inside_an_update_keeps_a_whole_state(file, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Metric, "scale", torn)
         solve(checkpoint=file)
-    assert checkpoint.read(file).ledger.best.f == min(map(bowl, solve.out.evaluated))
+    assert checkpoint.read(file).search.ledger.best.f == min(map(bowl, solve.out.evaluated))
     assert np.array_equal(solve(checkpoint=file, resume=True).x, solve().x)
 
 

@@ -11,6 +11,8 @@ from drivers import Solver, algorithm, bowl, line
 from pymoo.optimize import minimize
 from pymoo.problems.functional import FunctionalProblem
 
+from pymoo_cmaes_con.core.search import summary
+from pymoo_cmaes_con.core.search.state import state_of
 from pymoo_cmaes_con.storage.checkpoints import checkpoint, private_state
 
 # Written by the releases themselves, with what they read back in contents.json. Never regenerate.
@@ -28,7 +30,7 @@ def slab(x):
 
 
 def contents(search):
-    ledger, (mean, factor) = search.ledger, search.distribution()
+    ledger, (mean, factor) = search.ledger, summary.distribution(search)
     return {
         "points": ledger.n_points,
         "objective_calls": ledger.n_objective,
@@ -44,7 +46,7 @@ def contents(search):
 
 @pytest.mark.parametrize("name", CONTENTS)
 def test_version_1_opens_whole(name):
-    assert contents(checkpoint.read(DATA / "version-1" / f"{name}.ckpt")) == CONTENTS[name]
+    assert contents(checkpoint.read(DATA / "version-1" / f"{name}.ckpt").search) == CONTENTS[name]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,9 @@ def test_version_1_goes_on(file, name, interface, strategy, case):
     seen = [x.tolist() for x in out.checked + out.evaluated]
     due = CONTENTS[name]["unchecked"] + CONTENTS[name]["waiting"]
     assert all(x in seen for x in due + [[0.5, 0.499]] * (name == "injected"))
-    assert checkpoint.read(file).ledger.n_points == CONTENTS[name]["points"] + len(out.checked)
+    assert checkpoint.read(file).search.ledger.n_points == CONTENTS[name]["points"] + len(
+        out.checked
+    )
 
 
 def test_version_1_with_an_equality_goes_on(file):
@@ -88,7 +92,7 @@ def test_a_finished_run_of_version_1_stays_finished(file):
 
 
 def test_the_models_of_version_1_are_kept():
-    known = checkpoint.read(DATA / "version-1" / "guided.ckpt").state().evaluations
+    known = state_of(checkpoint.read(DATA / "version-1" / "guided.ckpt").search).evaluations
     valued, flagged = np.inf > known.F, ~np.isnan(known.flags[:, 0])
     assert valued.sum() > 10
     assert known.F[valued] == pytest.approx([bowl(x) for x in known.Y[valued]])
@@ -111,9 +115,9 @@ def test_a_later_release_rebuilds_the_run(solve_apart, file, budget, monkeypatch
     case = {"x0": (2, 2, 1), "xl": [-2, -2, 1], "xu": [2, 2, 1], "checkpoint": file, "resume": True}
     with pytest.warns() if budget < 4 else np.errstate():
         solve_apart(budget=budget, g=lambda x: [*line(x), x[1] - 0.6], m=2, **case)
-    exact = contents(checkpoint.read(file))
+    exact = contents(checkpoint.read(file).search)
     monkeypatch.setattr(private_state, "tag", lambda: "another")
-    rebuilt = contents(checkpoint.read(file))
+    rebuilt = contents(checkpoint.read(file).search)
     covariance = rebuilt.pop("covariance").expected
     assert exact.pop("covariance") == covariance
     assert rebuilt == exact | {"mean": rebuilt["mean"]}

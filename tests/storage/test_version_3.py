@@ -70,7 +70,7 @@ def later_release(monkeypatch):
 @pytest.mark.parametrize("name", CASES)
 def test_it_opens_whole_and_goes_on(tmp_path, name):
     stored = json.loads((FOLDER / "contents.json").read_text())[name]
-    assert whole(checkpoint.read(FOLDER / f"{name}.ckpt")) == stored
+    assert whole(checkpoint.read(FOLDER / f"{name}.ckpt").search) == stored
     assert len(read_log(FOLDER / f"{name}.csv")) == stored["points"]
     for kind in ("ckpt", "csv"):
         shutil.copy(FOLDER / f"{name}.{kind}", tmp_path)

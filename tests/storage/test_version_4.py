@@ -9,6 +9,7 @@ from pymoo.optimize import minimize
 from test_formats import DATA, contents
 
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, read_log
+from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.storage.checkpoints import checkpoint, private_state
 
 # Written by the release itself, with what it read back in contents.json. Never regenerate.
@@ -34,7 +35,7 @@ def run(name, folder, budget):
 
 
 def whole(search):
-    ledger, rows = search.ledger, search.remembered()
+    ledger, rows = search.ledger, summary.remembered(search)
     return contents(search) | {
         "names": search.space.variable_names + ledger.constraint_names,
         "outputs": search.best.outputs,
@@ -47,7 +48,7 @@ def whole(search):
 def test_it_opens_whole_and_goes_on(tmp_path, monkeypatch, name):
     monkeypatch.setattr(private_state, "tag", lambda: "another")
     stored = json.loads((FOLDER / "contents.json").read_text())[name]
-    assert whole(checkpoint.read(FOLDER / f"{name}.ckpt")) == stored
+    assert whole(checkpoint.read(FOLDER / f"{name}.ckpt").search) == stored
     for kind in ("ckpt", "csv"):
         shutil.copy(FOLDER / f"{name}.{kind}", tmp_path)
     res = run(name, tmp_path, 400)

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ...core.search import Search
+from ...core.search.search import Search
 from ...core.trial import Answer, Trial
 from ...core.values import as_constraints, as_objective
 

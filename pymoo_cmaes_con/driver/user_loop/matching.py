@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ...core.search import Search
+from ...core.search.search import Search
 from ...core.trial import Trial
 from ...core.values import Array, as_floats
 

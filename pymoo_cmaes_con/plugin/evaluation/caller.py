@@ -13,7 +13,7 @@ from pymoo.core.population import Population
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from ...core.ledger.ledger import Ledger
-from ...core.search import Search
+from ...core.search.search import Search
 from ...core.trial import Answer, Stage, Trial
 from ...driver.caller import Caller
 from ..insides.internals import Output, evaluate_directly, further_outputs, is_stock, output_of

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.search import Search
+from ...core.search.search import Search
 from .. import lock
+from ..mark import Mark
 from . import checkpoint
+from .checkpoint import Stored
 
 _INTERVAL = 1.0
 _QUICK_SAVE = 0.1
@@ -30,17 +32,17 @@ class Autosave:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "saved_at": -math.inf}
 
-    def open(self, fresh: Search, resume: bool) -> Search:
+    def open(self, fresh: Search, resume: bool) -> Stored:
         """Return the search to run: the stored one when resuming, else `fresh`."""
         path = self.path
         if not path.exists():
-            return fresh
+            return Stored(fresh, None)
         if not resume:
             raise FileExistsError(
                 f"The checkpoint {path} exists. Set resume=True to continue from it, "
                 "or delete it or choose another path to start anew."
             )
-        stored = checkpoint.read(path)
+        stored, log = checkpoint.read(path)
         if differences := _differences(stored, fresh):
             raise ValueError(
                 f"The checkpoint {path} is from another problem or setup: it differs in "
@@ -56,7 +58,7 @@ class Autosave:
         for name in ("batch_size", "restart_budget", "horizon", "noise", "pass_rate"):
             setattr(stored.settings, name, getattr(fresh.settings, name))
         stored.adjust(fresh.settings.restarts, fresh.settings.tolerances)
-        return stored
+        return Stored(stored, log)
 
     def is_behind(self, search: Search) -> bool:
         """Whether the search has changed since it was saved."""
@@ -68,33 +70,37 @@ class Autosave:
         urgent = not guarded and search.best_f < self.saved_f and self.cost < _QUICK_SAVE
         return urgent or time.monotonic() - self.saved_at >= max(_INTERVAL, 4 * self.cost)
 
-    def save(self, search: Search) -> None:
+    def save(self, search: Search, log: Mark | None) -> None:
         """Save now. A full disk must not end the run, so a failure is only a warning."""
         began = time.monotonic()
         try:
-            checkpoint.write(self.path, search)
+            checkpoint.write(self.path, search, log)
             self.saved_state = _state(search)
         except OSError as error:
             warnings.warn(f"The checkpoint {self.path} was not updated: {error}", stacklevel=2)
         self.saved_at, self.saved_f = time.monotonic(), search.best_f
         self.cost, self.stamp = self.saved_at - began, lock.stamp(self.path)
 
-    def rescue(self, search: Search) -> None:
+    def rescue(self, search: Search, log: Mark | None) -> None:
         """Save what is new, at a moment that the run has not chosen."""
-        begun = search.out or search.injected or search.ledger.answers
+        begun = search.out or search.injections.points or search.ledger.answers
         if not (begun and self.is_behind(search)):
             return
         if not search.busy:
-            self.save(search)
+            self.save(search, log)
         elif self.path.exists():
             # Ctrl-C tore an update apart. Keep the last whole state, with the newest best point.
-            whole = checkpoint.read(self.path)
+            whole, its_log = checkpoint.read(self.path)
             whole.ledger.best = search.ledger.best  # Under noise, it keeps its measured result.
-            self.save(whole)
+            self.save(whole, its_log)
 
 
 def _state(search: Search) -> list[int]:
-    return [search.ledger.answers, len(search.injected), sum(trial.kept for trial in search.out)]
+    return [
+        search.ledger.answers,
+        len(search.injections.points),
+        sum(trial.kept for trial in search.out),
+    ]
 
 
 def _agree(old: list[str] | None, new: list[str] | None) -> bool:

@@ -3,26 +3,35 @@
 import json
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...core.search import Search
+from ...core.search.search import Search
+from ..mark import Mark
 from . import archive, private_state, snapshot, version_1, version_3
 
 FORMAT = "pymoo-cmaes-con checkpoint"
 VERSION = 4
 
 
-def write(path: Path, search: Search) -> None:
-    """Store a search."""
+class Stored(NamedTuple):
+    """What a checkpoint holds: a search, and how far its log had got if it has had one."""
+
+    search: Search
+    log: Mark | None
+
+
+def write(path: Path, search: Search, log: Mark | None = None) -> None:
+    """Store a search, and the mark of its log."""
+    entries = snapshot.take(search) | {"log": None if log is None else log._asdict()}
     public, private = archive.Packer(), private_state.ObjectPacker()
-    state = {"format": FORMAT, "version": VERSION, **public.pack(snapshot.take(search))}
+    state = {"format": FORMAT, "version": VERSION, **public.pack(entries)}
     exact = {"tag": private_state.tag(), "search": private.pack(search)}
     members = {"state.json": state, "arrays.bin": public.blob}
     archive.write(path, members | {"private.json": exact, "private.bin": private.blob})
 
 
-def read(path: Path) -> Search:
-    """Return the search in a file. Reading runs no code from it."""
+def read(path: Path) -> Stored:
+    """Return what a file holds. Reading runs no code from it."""
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as members:
@@ -30,7 +39,7 @@ def read(path: Path) -> Search:
                 if state["format"] != FORMAT or members.testzip() is not None:
                     raise ValueError("not a whole checkpoint")
                 if state["version"] <= VERSION:
-                    return _search(state, members)
+                    return Stored(_search(state, members), _mark(state))
         except MemoryError:
             raise
         except Exception as error:  # zipfile, json and NumPy each raise their own on damage.
@@ -42,6 +51,11 @@ def read(path: Path) -> Search:
         f"The checkpoint {path} has the newer format version {state['version']}; this release "
         f"reads up to version {VERSION}. Upgrade pymoo-cmaes-con. The file was left as it is."
     )
+
+
+def _mark(state: dict[str, Any]) -> Mark | None:
+    log = state.get("log")
+    return Mark(log["size"], log["crc32"]) if log else None
 
 
 def _search(state: dict[str, Any], members: zipfile.ZipFile) -> Search:

@@ -14,7 +14,8 @@ from ...core.ledger.ledger import Ledger, Record
 from ...core.ledger.table import Rows
 from ...core.noise_estimate import Noise
 from ...core.race.optima import Optimum
-from ...core.search import Search, State
+from ...core.search.search import Search
+from ...core.search.state import State, restore, state_of
 from ...core.settings import Settings, Tolerances
 from ...core.space.lattice import Lattice
 from ...core.space.linear import Linear
@@ -33,7 +34,7 @@ def take(search: Search) -> Snapshot:
     """Return the state of a search as plain data, in the user's variables."""
     space, settings, ledger = search.space, search.settings, search.ledger
     strategy = "maes" if settings.population else "one_plus_one"
-    state = search.state()
+    state = state_of(search)
     known, rows = state.distribution, state.evaluations
     return {
         "problem": {
@@ -72,8 +73,8 @@ def take(search: Search) -> Snapshot:
         "counts": {
             "points": ledger.n_points,
             "objective_calls": ledger.n_objective,
-            "iterations": search.iterations,
-            "iteration_points": search.iteration_points,
+            "iterations": search.notes.iterations,
+            "iteration_points": search.notes.iteration_points,
             "restarts": state.restarts,
             "met": ledger.met,
             "violated": ledger.violated,
@@ -89,7 +90,7 @@ def take(search: Search) -> Snapshot:
         ],
         "injected": search.untried,
         "noise": vars(state.noise) | {"own_end": state.own_end},
-        "diagnoses": search.diagnoses,
+        "diagnoses": search.notes.diagnoses,
         "optima": [
             {"x": each.y, "f": each.f, "potential": each.potential} | {"converged": each.converged}
             for each in state.optima
@@ -101,7 +102,6 @@ def take(search: Search) -> Snapshot:
         "surroundings": state.surroundings and dict(zip(_COLUMNS, state.surroundings, strict=True)),
         "generator": dict(search.rng.bit_generator.state),
         "stop": state.stop,
-        "log": search.logged and {"size": search.logged[0], "crc32": search.logged[1]},
     }
 
 
@@ -125,17 +125,18 @@ def rebuild(snapshot: Snapshot) -> Search:
     space.titles = problem.get("variable_names")
     rng = generator(snapshot["generator"])
     search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
-    search.iterations, search.iteration_points = counts["iterations"], counts["iteration_points"]
-    search.injected = snapshot["injected"]
-    if log := snapshot.get("log"):
-        search.logged = log["size"], log["crc32"]
-    search.diagnoses = snapshot.get("diagnoses", {})
+    search.notes.iterations, search.notes.iteration_points = (
+        counts["iterations"],
+        counts["iteration_points"],
+    )
+    search.injections.points = snapshot["injected"]
+    search.notes.diagnoses = snapshot.get("diagnoses", {})
     for entry in snapshot["out"]:
         trial = search.ask_at(entry["x"])
         trial.number, trial.kept = entry["point_number"], entry.get("kept", False)
         if trial.number:
             trial.g, trial.h, trial.outputs = entry["g"], entry["h"], entry.get("outputs")
-    search.restore(_state(snapshot))
+    restore(search, _state(snapshot))
     return search
 
 

@@ -8,16 +8,16 @@ import math
 import os
 import re
 import warnings
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core.earlier_data import Data, feed
-from ...core.search import Search
+from ...core.search.earlier_data import Data, feed
+from ...core.search.search import Search
 from ...core.trial import Answer, Stage, Trial
 from ...core.values import Array
+from ..mark import Mark
 from .cells import as_text
 from .header import OUTPUT, column_names, name_in, output_cell, titled
 from .outputs import from_cell, to_cell
@@ -25,12 +25,14 @@ from .table import parse
 
 
 class Log:
-    """Appends to `path`. The search keeps the size and checksum of what has been written."""
+    """Appends to `path`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.cells: dict[int, list[str]] = {}  # For each variable with labels, their cells.
         self.descriptor: int | None = None
+        self.mark = Mark()  # What has been written.
+        self.finished: list[Trial] = []  # The trials that have no row yet.
         self.unwritten = b""
         self.final = False  # Whether the header has its columns for G and H.
         self.outputs: list[str] = []  # The names of its further columns.
@@ -39,15 +41,15 @@ class Log:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "descriptor": None}
 
-    def open(self, search: Search, resume: bool) -> None:
-        """Begin the file or, when resuming, tell the search the rows that it has not seen."""
+    def open(self, search: Search, seen: Mark | None, resume: bool) -> None:
+        """Begin the file or, when resuming, tell the search the rows after those it has `seen`."""
         labels = enumerate(search.space.labels)
         self.cells = {
             i: [_line([as_text(label)])[:-1] for label in each] for i, each in labels if each
         }
         saved = self.path.read_bytes() if self.path.exists() else b""
         content = _as_written(saved)
-        if content and (not resume or (search.logged is None and search.ledger.n_points)):
+        if content and (not resume or (seen is None and search.ledger.n_points)):
             raise FileExistsError(
                 f"The log {self.path} exists, and is never overwritten. Set resume=True to "
                 "continue the run that wrote it, or choose another path. To begin a new run from "
@@ -56,15 +58,15 @@ class Log:
         first = _line(self._header(search, 0, 0)).encode()
         if b"\n" not in content and first.startswith(content.split(b",f")[0]):
             content = b""  # A kill has cut the header off.
-        size, checksum = search.logged or (0, 0)
-        if size and not content:
+        seen = seen or Mark()
+        if seen.size and not content:
             warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
-        elif zlib.crc32(content[:size]) != checksum:
+        elif not seen.fits(content):
             raise self._foreign("it has been changed since, or is from another run")
         whole = content[: content.rfind(b"\n") + 1]
         self.final = bool(whole) and search.ledger.n_ieq is not None
         if content:
-            self._replay(search, whole, size)
+            self._replay(search, whole, seen.size)
         if whole != content:
             warnings.warn(
                 f"The last row of the log {self.path} has no line end, as if a kill had cut it "
@@ -73,20 +75,19 @@ class Log:
             )
         if whole != saved:
             self._replace(whole)
-        search.logged, search.finished = (len(whole), zlib.crc32(whole)), []
+        self.mark = Mark().after(whole)
 
     def update(self, search: Search) -> None:
         """Write the trials that have been finished. A full disk is only a warning."""
-        if not (search.finished or self.unwritten):
+        if not (self.finished or self.unwritten):
             return
-        assert search.logged is not None and search.finished is not None
         ledger = search.ledger
         widths = ledger.n_ieq or 0, ledger.n_eq or 0
         try:
             self._make_room(search)
-            rows = [_row(trial, *widths, self.cells, self.outputs) for trial in search.finished]
-            self.unwritten, search.finished = self.unwritten + "".join(rows).encode(), []
-            if self.descriptor is not None and not self._is_still_ours(search):
+            rows = [_row(trial, *widths, self.cells, self.outputs) for trial in self.finished]
+            self.unwritten, self.finished = self.unwritten + "".join(rows).encode(), []
+            if self.descriptor is not None and not self._is_still_ours():
                 self.close()
             if self.final and self.descriptor is None and not self.path.exists():
                 warnings.warn(f"The log {self.path} is gone, so it begins anew.", stacklevel=2)
@@ -96,14 +97,12 @@ class Log:
             if self.descriptor is None:
                 flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
                 self.descriptor = os.open(self.path, flags)
-                if os.fstat(self.descriptor).st_size != search.logged[0]:
+                if os.fstat(self.descriptor).st_size != self.mark.size:
                     # The run goes on from an older copy of itself. Every call made keeps its row.
-                    content = self.path.read_bytes()
-                    search.logged = len(content), zlib.crc32(content)
+                    self.mark = Mark().after(self.path.read_bytes())
             while self.unwritten:
                 count = os.write(self.descriptor, self.unwritten)
-                size, checksum = search.logged
-                search.logged = size + count, zlib.crc32(self.unwritten[:count], checksum)
+                self.mark = self.mark.after(self.unwritten[:count])
                 self.unwritten = self.unwritten[count:]
         except OSError as error:
             warnings.warn(
@@ -126,12 +125,12 @@ class Log:
                 os.close(self.descriptor)
             self.descriptor = None
 
-    def _is_still_ours(self, search: Search) -> bool:
+    def _is_still_ours(self) -> bool:
         """Whether the open file is the one at `path`, and no editor has saved it anew."""
-        assert self.descriptor is not None and search.logged is not None
+        assert self.descriptor is not None
         own = os.fstat(self.descriptor)
         try:
-            return os.path.samestat(own, self.path.stat()) and own.st_size == search.logged[0]
+            return os.path.samestat(own, self.path.stat()) and own.st_size == self.mark.size
         except FileNotFoundError:
             return False
 
@@ -158,7 +157,7 @@ class Log:
 
     def _make_room(self, search: Search) -> None:
         """Give each output that has come for the first time a column."""
-        told = (name for trial in search.finished or () for name in trial.outputs or ())
+        told = (name for trial in self.finished for name in trial.outputs or ())
         if new := [name for name in dict.fromkeys(told) if name not in self.outputs]:
             self._write_header(search, new)
             self.unwritten = self.unwritten.replace(b"\n", b"," * len(new) + b"\n")
@@ -184,7 +183,8 @@ class Log:
             cells.append(output_cell(name, cells))
         content = "".join(map(_line, [cells, *old])).encode()
         self._replace(content)
-        search.logged, self.outputs = (len(content), zlib.crc32(content)), outputs
+        self.mark = Mark().after(content)
+        self.outputs = outputs
         self.final, self.rewritten = ledger.n_ieq is not None, bool(old)
 
     def _replay(self, search: Search, whole: bytes, seen: int) -> None:

@@ -1,0 +1,1 @@
+"""What the driver works with: the trials of one search, its earlier data, and its state."""
