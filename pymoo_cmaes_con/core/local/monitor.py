@@ -1,6 +1,7 @@
 """The criteria for ending a descent. They see real evaluations only, never a prediction."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,24 @@ from ..trial import Outcome
 from ..values import Array
 from ..warm_start import WarmStart
 from . import constants as tuned
+from .blocks import Blocks
 
-TOLERANCE = 1e-11
+# Numbers that differ by no more than this share of their size may differ by rounding alone.
 ROUNDING = 4 * float(np.finfo(float).eps)
-_FAR = 1e12
-_BOTTOMLESS = -1e150
+
+
+class Mark(NamedTuple):
+    """A moment of a descent from which its progress is measured.
+
+    Attributes:
+        calls: The calls until then.
+        f: The best value then.
+        spread: The spread of f then, where that is measured too.
+    """
+
+    calls: int
+    f: float
+    spread: float = math.inf
 
 
 class Monitor:
@@ -26,43 +40,51 @@ class Monitor:
     Its tests cost O(n) per call on average. Whether to end is for `policy.py` to decide.
 
     Attributes:
-        milestone: The calls and the best value at the last gain that noise cannot explain.
+        origin: The point at which the distribution began, shape (n,).
+        first_f: The value there.
+        best_y: The best point, shape (n,).
+        best_f: The value there.
+        last_gain: By how much that value has beaten the best one before it.
+        ties: How many later values have equalled it.
+        above: The lowest point above the best one, shape (n,); None until there is one.
+        above_f: The value there.
+        calls: How many outcomes the strategy has learned from. `Sampling` counts them.
+        blocks: How much f has varied.
+        pace_mark: The last time that the spread of f shrank tenfold or grew a hundredfold, or
+            that the search was seen to be travelling.
+        gain_mark: The last gain that neither noise nor rounding can explain.
+        stall_mark: The last check for a stall, with the narrowest spread until then.
+        x_due: The call at which the steps are next checked.
         at_resolution: Whether the resolution of a rounded problem has been reached.
-        flat_test: While samples test the models' claim that f is flat: the gain that the models
-            have ruled out, and the call up to which the samples are awaited.
-        was_flat: Whether the last criteria come from such a test.
-        was_tested: Whether they come from a test by models of values, before any sample was drawn.
-        spread: How much f varied in the last block of feasible points.
-        level: The lowest value of that block.
-        above: The lowest point above the best one.
+        ruled_out: The gain that models have ruled out, when they last claimed that f is flat.
+        flat_test_until: The call up to which samples that test this claim are awaited.
+        was_flat: Whether the last criteria come from a test of such a claim.
+        was_tested: Whether models of values made that test, before any sample was drawn.
     """
 
     def __init__(self, known: WarmStart, batch: int) -> None:
-        x, f, n = known.x, known.f, known.x.size
-        self.origin = self.best_y = x
-        self.first_f = self.best_f = f
-        self.calls = 0
-        self.x_due = 0
-
-        self.block_size = max(10 + 5 * n, 5 * batch)
-        self.count, self.lowest, self.highest = 0, math.inf, -math.inf
-        self.ties = 0
-        self.spread, self.level = math.inf, f
-        self.widest = known.widest
-        self.narrowest = math.inf
-        self.decade, self.decade_began, self.decade_f = math.inf, 0, f
+        self.origin = known.x
+        self.first_f = known.f
+        self.best_y = known.x
+        self.best_f = known.f
         self.last_gain = math.inf
+        self.ties = 0
         self.above: Array | None = None
         self.above_f = math.inf
 
-        self.stall_period = (2000 + 100 * (n + 2) ** 2) * math.ceil(batch / (4 + 2 * n))
-        self.stall_due = self.stall_period
-        self.stall_f = f
-        self.stall_spread = math.inf
+        self.calls = 0
+        self.blocks = Blocks(known, batch)
+        self.pace_mark = Mark(0, known.f)
+        self.gain_mark = Mark(0, known.f)
+        self.stall_mark = Mark(0, known.f)
+        self.stall_period = _stall_period(known.x.size, batch)
+        self.x_due = 0
 
-        self.milestone = 0, f
-        self.at_resolution = self.was_flat = self.was_tested = False
-        self.flat_test = 0.0, 0
+        self.at_resolution = False
+        self.ruled_out = 0.0
+        self.flat_test_until = 0
+        self.was_flat = False
+        self.was_tested = False
 
     @property
     def gain(self) -> float:
@@ -72,176 +94,227 @@ class Monitor:
     @property
     def negligible(self) -> float:
         """A change of f that says nothing about noise or progress."""
-        return 10 * TOLERANCE * max(abs(self.best_f), min(1.0, self.widest))
+        scale = max(abs(self.best_f), min(1.0, self.blocks.widest))
+        return tuned.NEGLIGIBLE_TOLERANCES * tuned.TOLERANCE * scale
 
     @property
     def precision(self) -> float:
-        """The difference below which two ends of a run count as the same.
-
-        At the resolution of a rounded f, the samples may still be far apart, and say nothing of it.
-        """
-        is_narrow = self.spread < math.inf and not self.at_resolution
-        return max(100 * self.negligible, 10 * self.spread if is_narrow else 0)
+        """The difference in f below which two ends of a run count as the same."""
+        finest = tuned.SAME_END_NEGLIGIBLES * self.negligible
+        spread = self.blocks.spread
+        # At the resolution of a rounded f, the samples may still be far apart. Their spread then
+        # says nothing about the precision.
+        if spread < math.inf and not self.at_resolution:
+            return max(finest, tuned.SAME_END_SPREADS * spread)
+        return finest
 
     @property
     def tests_flatness(self) -> bool:
         """Whether samples are testing the models' claim that f is flat."""
-        return self.calls < self.flat_test[1]
+        return self.calls < self.flat_test_until
 
     @property
     def is_behind(self) -> bool:
         """Whether the strategy has settled above the best point, and so says nothing about it."""
-        return min(self.level, self.lowest) > self.best_f + self.precision
+        lowest_of_late = min(self.blocks.level, self.blocks.lowest)
+        return lowest_of_late > self.best_f + self.precision
 
     @property
     def idle(self) -> int:
-        """The calls since the spread of f last shrank tenfold, or grew a hundredfold.
+        """The calls that the search has spent on its present digit of f.
 
-        It is 0 while the run is travelling, which is when these calls have gained much.
+        It is 0 while the search is travelling, which is when these calls have made real progress.
         """
-        travelling = self.decade_f - self.best_f > 0.1 * self.gain
-        return 0 if travelling else self.calls - self.decade_began
+        if self._has_progressed_since(self.pace_mark):
+            return 0
+        return self.calls - self.pace_mark.calls
 
     @property
     def shrank_without_gain(self) -> bool:
-        """Whether the steps shrank round the best point without improving on it for decades.
+        """Whether the steps shrank round the best point by orders of magnitude without a gain.
 
         That is so at an optimum that was hit exactly, and in a corner with a narrow way out.
         """
-        return self.last_gain > 1e4 * max(self.spread, self.negligible)
+        return self.last_gain > tuned.OLD_GAIN * max(self.blocks.spread, self.negligible)
 
     def record(self, seen: Outcome) -> None:
-        """Note a feasible point and its objective value."""
+        """Note an offspring that the strategy selects from. Its f is inf if it has no value."""
         f = seen.f
-        self.ties += f == self.best_f
-        if f != self.best_f and max(f, self.best_f) < self.above_f:
-            self.above = seen.y if f > self.best_f else self.best_y
-            self.above_f = max(f, self.best_f)
         if f < self.best_f:
+            if self.best_f < self.above_f:
+                self.above = self.best_y
+                self.above_f = self.best_f
             self.last_gain = self.best_f - f
-            self.best_y, self.best_f, self.ties = seen.y, f, 0
+            self.best_y = seen.y
+            self.best_f = f
+            self.ties = 0
+        elif f == self.best_f:
+            self.ties += 1
+        elif f < self.above_f:
+            self.above = seen.y
+            self.above_f = f
         if f < math.inf:
-            self.count += 1
-            self.lowest, self.highest = min(self.lowest, f), max(self.highest, f)
+            self.blocks.add(f)
 
     def check(self, strategy: Strategy, settings: Settings, noise: Noise, planned: bool) -> Reasons:
         """Return the criteria that are met. `planned` says that models choose the points."""
-        tolerances, self.was_tested = settings.tolerances, False
-        self.was_flat = not self.at_resolution and self.tests_flatness and self._is_flat()
+        tolerances = settings.tolerances
+        self.was_tested = False
+        self.was_flat = False
+        if self.tests_flatness and not self.at_resolution:
+            self.was_flat = self._judge_flatness()
         if self.was_flat:
-            return {"tolfun": tolerances.tolfun or self.flat_test[0]}
+            return {"tolfun": tolerances.tolfun if tolerances.tolfun else self.ruled_out}
+
         if noise.found and self._is_down_to_the_noise(noise, strategy.wanted, planned):
             return {"noisy": noise.std}
         if noise.rounded and tolerances.tolfun != 0:
             self._watch_resolution(noise, strategy.wanted, bool(settings.surrogate))
         if self.at_resolution:
             return {"tolflatfitness": self.ties}
-        deep = self.best_f < _BOTTOMLESS * max(1, abs(self.first_f))
-        if self.best_f == -math.inf or (deep and not strategy.box.closed.all()):
+
+        is_deep = self.best_f < tuned.BOTTOMLESS * max(1, abs(self.first_f))
+        if self.best_f == -math.inf or (is_deep and not strategy.box.closed.all()):
             return {"unbounded": self.best_f}
+
+        # Each of the remaining criteria is checked only when its turn has come.
         reasons: Reasons = {}
-        if self.count >= self.block_size:
+        if self.blocks.count >= self.blocks.size:
             reasons = self._check_f(tolerances.tolfun)
         if not reasons and self.calls >= self.x_due:
-            self.x_due = self.calls + 20 + 2 * strategy.x.size
             reasons = self._check_x(strategy, tolerances.tolx)
-        if not reasons and self.calls >= self.stall_due:
-            self.stall_due = self.calls + self.stall_period
+        if not reasons and self.calls >= self.stall_mark.calls + self.stall_period:
             reasons = self._check_stall()
         return reasons
 
     def test_flatness(self, ruled_out: float) -> None:
-        """Take the next few values for a test of the claim that no more than this can be gained."""
-        self._begin_block()
-        self.flat_test = ruled_out, self.calls + tuned.FLAT_TEST_CALLS * (self.origin.size + 3)
+        """Use the next few values to test the claim that at most `ruled_out` can be gained."""
+        self.blocks.begin()
+        self.ruled_out = ruled_out
+        self.flat_test_until = self.calls + tuned.FLAT_TEST_CALLS * (self.origin.size + 3)
 
     def accept_as_flat(self, ruled_out: float) -> Reasons:
-        """Return the criterion for a claim of that kind which has been tested elsewhere."""
-        self.was_flat = self.was_tested = True
+        """Return the criterion for such a claim that has already been tested elsewhere."""
+        self.was_flat = True
+        self.was_tested = True
         return {"tolfun": ruled_out}
 
-    def _is_flat(self) -> bool:
-        if self.count < self.origin.size + 4:
+    def _judge_flatness(self) -> bool:
+        """End the test of flatness if it has enough values, and return whether it has passed."""
+        blocks = self.blocks
+        if blocks.count < self.origin.size + tuned.FLAT_TEST_EXTRA_VALUES:
             return False
-        self.flat_test = self.flat_test[0], 0
-        if not 0 < self.highest - self.lowest <= tuned.FLAT_SPREAD * self.flat_test[0]:
+        self.flat_test_until = 0
+        spread = blocks.highest - blocks.lowest
+        if not 0 < spread <= tuned.FLAT_SPREAD * self.ruled_out:
             return False
         self._close_block()
-        self.last_gain = 0.0  # The models have led here, so the point was not given.
+        # The models have led to this point, so `shrank_without_gain` must not cast doubt on it.
+        self.last_gain = 0.0
         return True
 
+    def _has_progressed_since(self, mark: Mark) -> bool:
+        return mark.f - self.best_f > tuned.REAL_PROGRESS * self.gain
+
     def _calls_without_gain(self, luck: float) -> int:
-        if self.best_f < self.milestone[1] - luck:
-            self.milestone = self.calls, self.best_f
-        return self.calls - self.milestone[0]
+        """Note a gain of more than `luck`, if there is one, and return the calls since the last."""
+        if self.best_f < self.gain_mark.f - luck:
+            self.gain_mark = Mark(self.calls, self.best_f)
+        return self.calls - self.gain_mark.calls
 
     def _is_down_to_the_noise(self, noise: Noise, batch: int, planned: bool) -> bool:
         """Whether for a while nothing has been gained that could not be luck."""
-        at_boundaries = tuned.LUCK_AT_BOUNDARIES * self.gain * (noise.flags or noise.rough)
-        idle = self._calls_without_gain(tuned.LUCK * noise.std + at_boundaries)
-        patience = tuned.NOISY_PATIENCE_OF_MODELS if planned else tuned.NOISY_PATIENCE
-        return idle > max(patience * (self.origin.size + 2), 3 * batch)
+        lucky_share = tuned.LUCK_AT_BOUNDARIES if noise.flags or noise.rough else 0.0
+        luck = tuned.LUCK * noise.std + lucky_share * self.gain
+        rounds = tuned.NOISY_PATIENCE_OF_MODELS if planned else tuned.NOISY_PATIENCE
+        patience = max(rounds * (self.origin.size + 2), tuned.NOISY_PATIENCE_IN_BATCHES * batch)
+        return self._calls_without_gain(luck) > patience
 
     def _watch_resolution(self, noise: Noise, batch: int, surrogate: bool) -> None:
-        if not noise.resolution or noise.is_finely_rounded(self.gain):
-            size = self.origin.size + 2
-            rounds = (2 if noise.resolution else 1) if surrogate else size
-            patience = max(tuned.ROUNDED_PATIENCE * size * rounds, 10 * batch)
-            # A population may take long to catch up with a lucky point.
-            has_arrived = batch == 1 or self.ties > 0 or not self.spread
-            self.at_resolution |= self._calls_without_gain(0) > patience and has_arrived
+        """Set `at_resolution` once a rounded problem has shown no gain for long enough."""
+        if noise.resolution and not noise.is_finely_rounded(self.gain):
+            return  # f has only a few levels, and the count of ties decides when it is flat.
+        size = self.origin.size + 2
+        patience = tuned.ROUNDED_PATIENCE * size
+        if not surrogate:
+            patience *= size
+        elif noise.resolution:
+            patience *= tuned.MORE_PATIENCE_IF_F_IS_ROUNDED
+        patience = max(patience, tuned.ROUNDED_PATIENCE_IN_BATCHES * batch)
 
-    def _begin_block(self) -> None:
-        """Forget the values since the last block."""
-        if self.count:
-            self.widest = max(self.widest, self.highest - self.lowest)
-        self.count, self.lowest, self.highest = 0, math.inf, -math.inf
+        idle = self._calls_without_gain(luck=0)
+        # A population may take long to catch up with a lucky point.
+        has_arrived = batch == 1 or self.ties > 0 or self.blocks.spread == 0
+        if idle > patience and has_arrived:
+            self.at_resolution = True
 
     def _close_block(self) -> None:
-        """Take the values since the last block for a whole one."""
-        self.spread, self.level = self.highest - self.lowest, self.lowest
-        self.narrowest = min(self.narrowest, self.spread)
-        self._begin_block()
-        if not 0.1 * self.decade < self.spread < 100 * self.decade:
-            self.decade, self.decade_began, self.decade_f = self.spread, self.calls, self.best_f
-        if not self.idle:
-            self.decade_began, self.decade_f = self.calls, self.best_f
+        """Close the open block, and move the mark from which the pace is measured."""
+        self.blocks.close()
+        spread = self.blocks.spread
+        marked = self.pace_mark.spread
+        is_same_digit = tuned.CLOSED_IN * marked < spread < tuned.OPENED_UP * marked
+        if not is_same_digit:
+            self.pace_mark = Mark(self.calls, self.best_f, spread)
+        elif self.idle == 0:
+            self.pace_mark = Mark(self.calls, self.best_f, marked)
 
     def _check_f(self, tolfun: float | None) -> Reasons:
-        previous = self.spread
+        """Close a whole block, and return the criterion that its values meet, if any."""
+        blocks = self.blocks
+        had_a_block = blocks.spread < math.inf
         self._close_block()
         if tolfun == 0:
             return {}
-        # This many ties have given the step size time to grow beyond a plateau.
-        if self.ties >= 2 * self.block_size:
+        if self.ties >= tuned.FLAT_BLOCKS * blocks.size:
             return {"tolflatfitness": self.ties}
-        limit = TOLERANCE * min(1.0, self.widest) if tolfun is None else tolfun
-        if 0 < self.spread <= max(limit, ROUNDING * abs(self.best_f)) and previous < math.inf:
+        limit = tuned.TOLERANCE * min(1.0, blocks.widest) if tolfun is None else tolfun
+        is_narrow = 0 < blocks.spread <= max(limit, ROUNDING * abs(self.best_f))
+        if is_narrow and had_a_block:
             return {"tolfun": limit}
         return {}
 
     def _check_x(self, strategy: Strategy, tolx: float | None) -> Reasons:
-        box, x = strategy.box, strategy.x
-        scale = np.maximum(np.maximum(box.step, np.abs(self.origin)), 1)
-        open_ended = np.isinf(np.where(x > self.origin, box.upper, box.lower))
-        if self.gain > 0 and (open_ended & (np.abs(x - self.origin) > _FAR * scale)).any():
-            return {"tolfacupx": _FAR, "unbounded": self.best_f}
-        if tolx != 0 and (strategy.stds <= _smallest_step(strategy, tolx)).all():
-            return {"tolx": tolx or TOLERANCE}
-        if strategy.degenerate and tolx != 0:
+        """Return the criteria that the distribution's place, size or shape meets."""
+        period = tuned.X_CHECK_BASE + tuned.X_CHECK_PER_VARIABLE * strategy.x.size
+        self.x_due = self.calls + period
+        if self.gain > 0 and self._has_run_away(strategy):
+            return {"tolfacupx": tuned.FAR_AWAY, "unbounded": self.best_f}
+        if tolx == 0:
+            return {}
+        if (strategy.stds <= _smallest_steps(strategy, tolx)).all():
+            return {"tolx": tuned.TOLERANCE if tolx is None else tolx}
+        if strategy.degenerate:
             return {"tolconditioncov": MAX_CONDITION**2, "stalled": self.best_f}
         return {}
 
+    def _has_run_away(self, strategy: Strategy) -> bool:
+        """Whether a variable has moved very far in a direction in which it has no bound."""
+        box = strategy.box
+        scale = np.maximum(np.maximum(box.step, np.abs(self.origin)), 1)
+        bound_ahead = np.where(strategy.x > self.origin, box.upper, box.lower)
+        is_far = np.abs(strategy.x - self.origin) > tuned.FAR_AWAY * scale
+        return bool((np.isinf(bound_ahead) & is_far).any())
+
     def _check_stall(self) -> Reasons:
-        """A stall is a long time in which the run neither got on nor closed in."""
-        got_on = self.stall_f - self.best_f > 0.1 * self.gain
-        closed_in = self.narrowest < 0.1 * self.stall_spread
-        self.stall_f, self.stall_spread = self.best_f, self.narrowest
-        if got_on or closed_in:
+        """Return a stall if the search has neither progressed nor closed in for a whole period."""
+        narrowest = self.blocks.narrowest
+        has_progressed = self._has_progressed_since(self.stall_mark)
+        has_closed_in = narrowest < tuned.CLOSED_IN * self.stall_mark.spread
+        self.stall_mark = Mark(self.calls, self.best_f, narrowest)
+        if has_progressed or has_closed_in:
             return {}
         return {"tolstagnation": self.stall_period, "stalled": self.best_f}
 
 
-def _smallest_step(strategy: Strategy, tolx: float | None) -> Array:
-    limit = TOLERANCE * np.minimum(strategy.box.step, 1) if tolx is None else tolx
+def _stall_period(n: int, batch: int) -> int:
+    """Return the calls between two checks for a stall."""
+    period = tuned.STALL_BASE + tuned.STALL_PER_SQUARE * (n + 2) ** 2
+    usual_batch = tuned.STALL_BATCH_BASE + tuned.STALL_BATCH_PER_VARIABLE * n
+    return period * math.ceil(batch / usual_batch)
+
+
+def _smallest_steps(strategy: Strategy, tolx: float | None) -> Array:
+    """Return the standard deviation at which each variable has converged, shape (n,)."""
+    limit = tuned.TOLERANCE * np.minimum(strategy.box.step, 1) if tolx is None else tolx
     return np.maximum(limit, ROUNDING * np.abs(strategy.x))

@@ -17,7 +17,7 @@ class Check(enum.Enum):
     """An experiment at the best point, which costs a few calls."""
 
     PLAIN_SAMPLES = "Does the strategy meet a criterion without the models too?"
-    REPEAT = "Does it give the same value again?"
+    REPEAT = "Does the best point give the same value again?"
     FLOOR = "Is the flat best value a failure code?"
     SHARED_FLAG = "Do several boundaries share the flag that is in the way?"
     EFFECTS = "Has every variable had steps that are long enough to matter?"
@@ -30,7 +30,7 @@ class End(NamedTuple):
 
 
 class Recover(NamedTuple):
-    """Try a new distribution close to the best point. `ends` are the ends so far."""
+    """Try a new, small distribution at the best point. `ends` has the reasons of each end."""
 
     ends: list[Reasons]
 
@@ -53,7 +53,8 @@ class Progress:
     """The facts while a descent is under way.
 
     Attributes:
-        pace: The calls since f last gained a decade, beyond the usual, in units of (n + 2)².
+        pace: How many calls more than usual the present digit of f has taken, in units of
+            (n + 2)². It is positive if the descent is slow.
         flags: How many flags have been raised of late.
         may_hand_over: Whether the (1+1) strategy is running, and may be replaced.
         models_defeated: Whether the surrogate has run out of calls among the boundaries of one
@@ -71,14 +72,17 @@ class Progress:
 
 
 def on_the_way(facts: Progress) -> Decision:
-    """Return None to go on as before."""
+    """Decide about a descent that has met no criterion. None means that it goes on as before."""
     if facts.models_defeated or facts.shared_flag:
         return HandOver()
     if facts.pace <= 0 or not facts.may_hand_over:
         return None
-    if facts.pace > tuned.CRAWL * (facts.flags or 2):
-        return HandOver(many_boundaries=facts.flags > 2)
-    return Check.SHARED_FLAG if facts.may_check_flag and facts.shared_flag is None else None
+    flags = facts.flags if facts.flags > 0 else tuned.CRAWL_FLAGS_IF_NONE
+    if facts.pace > tuned.CRAWL * flags:
+        return HandOver(many_boundaries=facts.flags > tuned.FEW_FLAGS)
+    if facts.may_check_flag and facts.shared_flag is None:
+        return Check.SHARED_FLAG
+    return None
 
 
 @dataclass
@@ -91,13 +95,15 @@ class Ending:
         ends: The reasons for which earlier distributions were given up.
         unconfirmed: Whether the criteria rest on points that models have chosen.
         confirms: Whether this distribution has come back to the point that it began at.
-        doubtful: Whether its shape or its history leaves room for a way down.
+        doubtful: Whether the distribution's shape or history leaves room for a way down.
         lacks_volume: Whether no feasible points have spanned all directions.
-        inherited: Whether the first steps came from elsewhere, and may be too short to show that.
+        inherited: Whether the first steps came from elsewhere, and so may be too short to show
+            a volume.
         stands_apart: Whether there is a gap between the best value and the next higher one.
         may_check_flag: Whether a check for a shared flag is possible.
-        change: By how much a repeat differed beyond rounding; inf if it had none.
-        is_code: Whether f keeps its distance from the flat best value.
+        change: By how much a repeat of the best point differed in f. It is 0 if the difference
+            was negligible, and inf if the repeat failed.
+        is_code: Whether the flat best value looks like a failure code.
         shared_flag: Whether a flag is raised on both sides of the best point.
         unsearched: Whether a variable gains, or shows its effect, only at far longer steps.
     """
@@ -119,20 +125,28 @@ class Ending:
 
 
 def at_an_end(facts: Ending) -> Decision:
-    """The steps are those under "How a run ends" in the manual."""
-    decision = _about_the_point(facts)
-    if not (isinstance(decision, End) and decision.reasons.keys() <= CRITERIA):
+    """Decide about a descent that has met a criterion.
+
+    The numbered steps, here and below, are those of docs/methods/ending.md.
+    """
+    decision = _judge_the_point(facts)
+    ends_without_diagnosis = isinstance(decision, End) and decision.reasons.keys() <= CRITERIA
+    if not ends_without_diagnosis:
         return decision
 
     # 7. An end without a diagnosis must cover every variable.
     if facts.unsearched is None:
         return Check.EFFECTS
-    return BeginAnew() if facts.unsearched else decision
+    if facts.unsearched:
+        return BeginAnew()
+    return decision
 
 
-def _about_the_point(facts: Ending) -> Decision:
-    reasons, f = facts.reasons, facts.f
-    if "unbounded" in reasons or "noisy" in reasons:  # The second: its gains are down to the noise.
+def _judge_the_point(facts: Ending) -> Decision:
+    """Go through steps 1 to 6, which ask whether the best point is an optimum at this scale."""
+    reasons = facts.reasons
+    # No check can help if f has no bottom, or if the gains are down to the noise.
+    if "unbounded" in reasons or "noisy" in reasons:
         return End(reasons)
     if facts.unconfirmed:
         return Check.PLAIN_SAMPLES
@@ -141,36 +155,65 @@ def _about_the_point(facts: Ending) -> Decision:
     if facts.change is None:
         return Check.REPEAT
     if facts.change == math.inf:
-        reasons = reasons | {"stalled": f}
-    elif facts.change:
-        return End({k: v for k, v in reasons.items() if k != "stalled"} | {"noisy": facts.change})
+        reasons = reasons | {"stalled": facts.f}
+    elif facts.change != 0:
+        # Noise explains a lack of progress, so it replaces that diagnosis.
+        criteria = {name: value for name, value in reasons.items() if name != "stalled"}
+        return End(criteria | {"noisy": facts.change})
     doubtful = facts.doubtful or "stalled" in reasons
 
     # 2. The feasible set must have a volume there.
     if facts.lacks_volume:
-        return Recover([reasons]) if facts.inherited else End(reasons | {"nointerior": f})
+        if facts.inherited:
+            return Recover([reasons])
+        return End(reasons | {"nointerior": facts.f})
 
     # 3. A flat best value must not be a failure code.
     if "tolflatfitness" in reasons and not doubtful:
-        if facts.stands_apart and facts.is_code is None:
-            return Check.FLOOR
-        return End(reasons | ({"suspicious": f} if facts.is_code else {}))
+        return _on_a_plateau(facts, reasons)
 
-    # 4. If a recovery has gained nothing, the point is accepted. After stagnation, that takes a
-    # new end beyond doubt.
+    # 4. If a recovery has gained nothing, the point is accepted.
     if facts.ends and facts.confirms:
-        earlier = facts.ends[-1]
-        if "stalled" not in earlier or ("tolstagnation" in earlier and doubtful):
-            return End(earlier)
-        return End(reasons)
+        return End(_confirmed_reasons(facts.ends[-1], reasons, doubtful))
 
-    # 5. An end in doubt gets a new distribution, but not for ever.
+    # 5. An end in doubt gets a recovery, but not for ever.
     if doubtful:
-        if len(facts.ends) >= (1 if "tolstagnation" in reasons else tuned.RECOVERIES):
-            return End(reasons | {"stalled": f})
-        return Recover([*facts.ends, reasons])
+        return _in_doubt(facts, reasons)
 
     # 6. The edge between two boundaries behind one flag can look like the optimum on one boundary.
     if facts.may_check_flag and facts.shared_flag is None:
         return Check.SHARED_FLAG
-    return HandOver() if facts.shared_flag else End(reasons)
+    if facts.shared_flag:
+        return HandOver()
+    return End(reasons)
+
+
+def _on_a_plateau(facts: Ending, reasons: Reasons) -> Decision:
+    """End where f is flat, after a check for a failure code if the best value stands apart."""
+    if facts.stands_apart and facts.is_code is None:
+        return Check.FLOOR
+    if facts.is_code:
+        return End(reasons | {"suspicious": facts.f})
+    return End(reasons)
+
+
+def _confirmed_reasons(earlier: Reasons, latest: Reasons, doubtful: bool) -> Reasons:
+    """Return the reasons to report when a recovery has ended at the same value as the end before.
+
+    The earlier reasons stand, unless they include a stall. The recovery's own then replace them,
+    but to clear the diagnosis of stagnation it must itself have ended beyond doubt.
+    """
+    if "stalled" not in earlier:
+        return earlier
+    if "tolstagnation" in earlier and doubtful:
+        return earlier
+    return latest
+
+
+def _in_doubt(facts: Ending, reasons: Reasons) -> Decision:
+    """Recover from an end in doubt, or give up if the recoveries are spent."""
+    has_stagnated = "tolstagnation" in reasons
+    allowed = tuned.RECOVERIES_AFTER_STAGNATION if has_stagnated else tuned.RECOVERIES
+    if len(facts.ends) >= allowed:
+        return End(reasons | {"stalled": facts.f})
+    return Recover([*facts.ends, reasons])

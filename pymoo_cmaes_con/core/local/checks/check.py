@@ -1,4 +1,4 @@
-"""The form of a check."""
+"""What a descent needs from each check that costs calls."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -8,11 +8,11 @@ from ...values import Array
 
 
 class Experiment(ABC):
-    """Asks its points one after another, until it has a finding.
+    """Asks for its points one after another, until it has a finding.
 
     Attributes:
-        fact_name: The name of the policy's fact that the finding is.
-        sent: Whether a point is out.
+        fact_name: The field of the policy's facts in which the finding belongs.
+        sent: Whether one of its points is out for evaluation.
     """
 
     fact_name: str
@@ -20,8 +20,8 @@ class Experiment(ABC):
 
     @abstractmethod
     def point(self) -> Array:
-        """Return the next point."""
+        """Return the next point, shape (n,)."""
 
     @abstractmethod
     def judge(self, seen: Outcome) -> Any:
-        """Take in its outcome, and return the finding, or None to go on."""
+        """Take in the outcome of that point, and return the finding, or None to go on."""

@@ -1,7 +1,8 @@
-"""Has every variable had steps that are long enough to matter?"""
+"""Finds out whether every variable has had steps that are long enough to matter."""
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from ..monitor import Monitor
 from .check import Experiment
 
 
+class Side(NamedTuple):
+    """One direction of one variable, and the lengths of the steps that are still to try there."""
+
+    variable: int
+    sign: int
+    lengths: list[float]
+
+
 class EffectCheck(Experiment):
     """Moves each variable alone, by its initial step and then much further.
 
@@ -22,84 +31,167 @@ class EffectCheck(Experiment):
     a constraint. The others get ever longer steps to both sides. The finding is whether the descent
     must begin anew.
 
-    At an active constraint even a negligible step is stopped. The steps then begin at a point a
-    little way from the best one towards `inside`. If no such point is known or feasible, the
-    variables that were `stopped` are tried again, from one that these very steps have found.
+    At an active constraint even a negligible step is stopped. The steps then begin at a base point
+    a little way from the best one, towards a feasible point `inside`. If no such point is known, or
+    the base is infeasible, they begin at the best point. The variables that are stopped there get
+    a second round, if one of the steps has found a point inside.
 
     Attributes:
-        y: The point at which the steps begin, and `f` its value; None until that is known.
-        due: The variable, the side and the lengths still to try there, for each side that is left.
-        gained_at: The length of the last step, if that has gained.
-        steps: The initial steps for a new descent, longer where an effect has shown only far away.
-        start: The point for that descent, if one of these steps has led downhill.
+        clear_change: A change of f beyond this is a clear effect.
+        least_gain: A fall of f beyond this is a gain.
+        base_y: The point at which the steps begin, shape (n,).
+        base_f: Its value; None until it has been evaluated.
+        due: The sides that are left to try. The first is being tried.
+        gained_at: The length of the last step if that has gained, and otherwise 0.
+        stopped: The variables whose initial step from the best point has had no value.
+        inside: The last point of this round that was feasible and clearly higher, if there is one.
+        may_retry: Whether the second round is still to be had.
+        steps: The initial steps for a new descent, shape (n,). They are longer than before where
+            an effect has shown only far away.
+        start: The point for that descent, if one of the steps has led downhill.
     """
 
     fact_name = "unsearched"
-    f: float | None
-    due: list[tuple[int, int, list[float]]]
+    base_y: Array
+    base_f: float | None
+    due: list[Side]
     stopped: list[int]
     inside: Array | None
 
     def __init__(self, box: Box, monitor: Monitor, widest: float, inside: Array | None) -> None:
-        self.box, self.best, self.steps = box, (monitor.best_y, monitor.best_f), box.step.copy()
-        self.clear = tuned.CLEAR_EFFECT * (widest or abs(monitor.best_f))
-        self.gain, self.may_retry, self.gained_at = monitor.precision, True, 0.0
+        self.box = box
+        self.best_y = monitor.best_y
+        self.best_f = monitor.best_f
+        scale = widest if widest > 0 else abs(monitor.best_f)
+        self.clear_change = tuned.CLEAR_EFFECT * scale
+        self.least_gain = monitor.precision
+        self.gained_at = 0.0
+        self.may_retry = True
+        self.steps = box.step.copy()
         self.start: WarmStart | None = None
-        self._begin(inside, range(box.size))
+        self._begin_round(inside, range(box.size))
 
     def point(self) -> Array:
-        (i, sign, lengths), y = self.due[0], self.y.copy()
-        y[i] += 0 if self.f is None else sign * lengths[0]
+        side = self.due[0]
+        # The base itself is evaluated first, unless its value is known.
+        move = 0.0 if self.base_f is None else side.sign * side.lengths[0]
+        y = self.base_y.copy()
+        y[side.variable] += move
         return self.box.clip(y)
 
     def judge(self, seen: Outcome) -> bool | None:
-        if self.f is None:
-            self.y, self.f = (seen.y, seen.f) if seen.f < math.inf else self.best
+        if self.base_f is None:
+            self._learn_base(seen)
             return None
-        if seen.code == self.f:  # The value has come again because the step had no effect.
-            seen = seen._replace(f=self.f)
-        i, _, lengths = self.due[0]
-        length, step, change = lengths.pop(0), self.box.step[i], seen.f - self.f
-        lowest = (self.f if length > step else self.best[1]) - self.gain
-        if seen.f < (lowest if self.start is None else self.start.f):
-            self.start = WarmStart(seen.y, seen.f)
-        shown, gains = abs(change) > self.clear, change < -self.gain
-        if self.f == self.best[1] and seen.f == math.inf and length <= step:
-            self.stopped.append(i)
-        elif self.clear < change < math.inf:
-            self.inside = seen.y
-        if (shown or gains) and length > tuned.FAR_LARGER * step:
-            # A step that has gained is not too long, while any other may be far too long.
-            self.steps[i] = max(self.steps[i], length if gains else length / tuned.FAR_LARGER)
-        gained_at, self.gained_at = self.gained_at, length if gains else 0
-        if shown and length <= step:
-            self.due = [side for side in self.due if side[0] != i]
-        elif shown and change > 0 and step < gained_at < length / tuned.FINEST_RATIO:
-            # It has stepped over a way down, as from where f is flat in a logarithm.
-            lengths[:], self.gained_at = np.geomspace(gained_at, length, 4)[1:], gained_at
-        elif shown or not lengths:
-            del self.due[0]
+        self._learn_step(seen, self.base_f)
         if not self.due and self.may_retry and self.stopped and self.inside is not None:
             self.may_retry = False
-            self._begin(self.inside, self.stopped)
-        return None if self.due else bool(self.start or (self.steps > self.box.step).any())
+            self._begin_round(self.inside, self.stopped)
+        if self.due:
+            return None
+        return self.start is not None or bool((self.steps > self.box.step).any())
 
-    def _begin(self, inside: Array | None, variables: Iterable[int]) -> None:
-        y, f = self.best
-        self.y = y if inside is None else self.box.clip(y + tuned.INWARDS * (inside - y))
-        self.f = f if inside is None else None
-        self.due = [side for i in variables for side in self._sides(i)]
-        self.stopped, self.inside = [], None
+    def _begin_round(self, inside: Array | None, variables: Iterable[int]) -> None:
+        """Choose the base, and list the steps from it for these variables."""
+        if inside is None:
+            self.base_y = self.best_y
+            self.base_f = self.best_f
+        else:
+            self.base_y = self.box.clip(self.best_y + tuned.INWARDS * (inside - self.best_y))
+            self.base_f = None
+        self.due = [side for variable in variables for side in self._sides(variable)]
+        self.stopped = []
+        self.inside = None
 
-    def _sides(self, i: int) -> list[tuple[int, int, list[float]]]:
-        """The side with more room comes first. A side without any is left out."""
-        box, y, step = self.box, self.y[i], self.box.step[i]
+    def _sides(self, variable: int) -> list[Side]:
+        """Return the sides to try for a variable.
+
+        The side with more room comes first. The other is left out if an initial step is all that
+        it has room for.
+        """
+        y = self.base_y[variable]
+        step = self.box.step[variable]
         farthest = tuned.FARTHEST * max(1, abs(y), step)
-        rooms = {1: box.upper[i] - y, -1: y - box.lower[i]}
-        sides: list[tuple[int, int, list[float]]] = []
-        for sign in sorted(rooms, key=rooms.__getitem__, reverse=True):
+        rooms = {1: self.box.upper[variable] - y, -1: y - self.box.lower[variable]}
+        signs = (-1, 1) if rooms[-1] > rooms[1] else (1, -1)
+        sides: list[Side] = []
+        for sign in signs:
             reach = rooms[sign] if rooms[sign] < math.inf else farthest
             if reach > step or not sides:
-                count = min(math.ceil(math.log(max(reach / step, 1), 2.5)) + 1, tuned.MOST_LENGTHS)
-                sides.append((i, sign, np.geomspace(min(step, reach), reach, count).tolist()))
+                sides.append(Side(variable, sign, _lengths(step, reach)))
         return sides
+
+    def _learn_base(self, seen: Outcome) -> None:
+        """Take the evaluated base, or go back to the best point if the base has no value."""
+        if seen.f < math.inf:
+            self.base_y = seen.y
+            self.base_f = seen.f
+        else:
+            self.base_y = self.best_y
+            self.base_f = self.best_f
+
+    def _learn_step(self, seen: Outcome, base_f: float) -> None:
+        """Take in the outcome of the step that was due."""
+        side = self.due[0]
+        length = side.lengths.pop(0)
+        initial_step = self.box.step[side.variable]
+        is_long = length > initial_step
+        # A step without effect repeats the base's value, which may be mistaken for a failure code.
+        f = base_f if seen.code == base_f else seen.f
+        change = f - base_f
+
+        if self.start is not None:
+            to_beat = self.start.f
+        elif is_long:
+            to_beat = base_f - self.least_gain
+        else:
+            # A short step that gains on the base may only be leading back to the best point.
+            to_beat = self.best_f - self.least_gain
+        if f < to_beat:
+            self.start = WarmStart(seen.y, f)
+
+        if f == math.inf and base_f == self.best_f and not is_long:
+            self.stopped.append(side.variable)
+        elif self.clear_change < change < math.inf:
+            self.inside = seen.y
+
+        if length > tuned.FAR_LARGER * initial_step:
+            self._lengthen_step(side.variable, length, change)
+        self._update_due(length, change)
+
+    def _lengthen_step(self, variable: int, length: float, change: float) -> None:
+        """Give a variable a longer initial step, if a far longer one has had an effect."""
+        if change < -self.least_gain:
+            # A step that has gained is not too long.
+            self.steps[variable] = max(self.steps[variable], length)
+        elif abs(change) > self.clear_change:
+            # Any other may be far too long.
+            self.steps[variable] = max(self.steps[variable], length / tuned.FAR_LARGER)
+
+    def _update_due(self, length: float, change: float) -> None:
+        """Decide what is left to try, now that a step of this length has changed f by so much."""
+        side = self.due[0]
+        initial_step = self.box.step[side.variable]
+        is_clear = abs(change) > self.clear_change
+        gained_before = self.gained_at
+        self.gained_at = length if change < -self.least_gain else 0.0
+        has_room_between = initial_step < gained_before < length / tuned.FINEST_RATIO
+
+        if is_clear and length <= initial_step:
+            # The variable has been searched at a sensible scale, so neither side needs more.
+            self.due = [other for other in self.due if other.variable != side.variable]
+        elif is_clear and change > 0 and has_room_between:
+            # This step has lost and the one before has gained, so a valley may lie between them.
+            # That happens on the way from where f is flat in the logarithm of a variable.
+            lengths = np.geomspace(gained_before, length, tuned.LENGTHS_BETWEEN + 2)
+            side.lengths[:] = lengths[1:]
+            self.gained_at = gained_before
+        elif is_clear or not side.lengths:
+            del self.due[0]
+
+
+def _lengths(step: float, reach: float) -> list[float]:
+    """Return lengths that grow geometrically from the initial step to `reach`."""
+    growths = math.ceil(math.log(max(reach / step, 1), tuned.LENGTH_RATIO))
+    count = min(growths + 1, tuned.MOST_LENGTHS)
+    return np.geomspace(min(step, reach), reach, count).tolist()

@@ -10,22 +10,35 @@ from .check import Experiment
 
 
 class RepeatCheck(Experiment):
-    """Finds by how much the value has changed: 0 if it has not, and inf if there is none."""
+    """Evaluates the best point again, and finds by how much its value has changed.
+
+    The finding is 0 if the change is negligible, and inf if the evaluation now keeps failing.
+
+    Attributes:
+        retests: How many more failures may be put down to bad luck. None are, unless other
+            points still work.
+    """
 
     fact_name = "change"
 
     def __init__(self, monitor: Monitor, others_work: bool) -> None:
-        self.y, self.f, self.negligible = monitor.best_y, monitor.best_f, monitor.negligible
+        self.y = monitor.best_y
+        self.f = monitor.best_f
+        self.negligible = monitor.negligible
         self.retests = tuned.RETESTS if others_work else 0
 
     def point(self) -> Array:
         return self.y
 
     def judge(self, seen: Outcome) -> float | None:
-        if seen.moved or (seen.violated is not None and not seen.violated[-1]):
-            return 0.0  # On a boundary, rounding can do this.
+        violates_a_constraint = seen.violated is not None and not seen.violated[-1]
+        if seen.moved or violates_a_constraint:
+            # On a boundary, rounding alone can cause a repair or a violation.
+            return 0.0
         if seen.f == math.inf:
+            if self.retests == 0:
+                return math.inf
             self.retests -= 1
-            return math.inf if self.retests < 0 else None
+            return None
         change = abs(seen.f - self.f)
         return change if change > self.negligible else 0.0
