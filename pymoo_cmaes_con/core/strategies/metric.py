@@ -11,8 +11,18 @@ from ..values import Array
 
 # Beyond this condition, rounding in the long axes of A swamps its short ones.
 MAX_CONDITION = 1e14
+# A capped axis is made this many times longer than it must be, so that the cap does not act again
+# at once.
+_ROOM_BELOW_THE_CAP = 10
+# A⁻¹ is computed anew if A⁻¹Av misses v by more than this, plus the rounding to be expected.
 _MAX_RESIDUAL = 1e-10
-_TRANSPOSED = (0, 1, 0, 1, 1)  # dgemv's offx, incx, offy, incy and trans.
+# That rounding is this number times the condition.
+_ROUNDING = 1e-14
+# A length, or its square, below this counts as zero. Adding it makes a division safe.
+TINY = 1e-200
+
+# The arguments offx, incx, offy, incy and trans of dgemv, for a product with the transpose.
+_TRANSPOSED = (0, 1, 0, 1, 1)
 _identity = lru_cache(maxsize=16)(np.eye)
 
 
@@ -22,7 +32,9 @@ def squares(W: Array) -> Array:
 
 
 class Metric:
-    """A and A⁻¹, updated in place in O(kn²) for a change of rank k.
+    """A and A⁻¹, each of shape (n, n), updated in place in O(kn²) for a change of rank k.
+
+    A maps *z-space*, in which the distribution is the standard normal one, to steps d = Az.
 
     Every product goes through SciPy's BLAS: it updates in place, and alternating with NumPy's
     copy of the library would make two thread pools fight for the cores. Flags such as
@@ -40,9 +52,11 @@ class Metric:
 
     def assume(self, factor: Array, least: Array) -> None:
         """Set C to factor·factorᵀ + diag(least)², for a factor of any shape (n, r)."""
-        if len(factor):
-            least = np.maximum(least, np.sqrt(squares(factor)) / MAX_CONDITION)
-            self.replace(rq(np.hstack([factor, np.diag(least)]), mode="economic")[0])
+        if not len(factor):
+            return
+        least = np.maximum(least, np.sqrt(squares(factor)) / MAX_CONDITION)
+        triangle, _ = rq(np.hstack([factor, np.diag(least)]), mode="economic")
+        self.replace(triangle)
 
     def apply(self, z: Array) -> Array:
         """Return Az."""
@@ -68,45 +82,59 @@ class Metric:
     def stretch(self, w: Array, factor: float) -> None:
         """Multiply the length of A along w, a direction in z-space, by `factor`."""
         square = ddot(w, w)
-        if square < 1e-200:
+        if square < TINY:
             return
-        column, row = dgemv(1.0, self.A, w), dgemv(1.0, self.A_inv, w, 0.0, None, *_TRANSPOSED)
+        column = dgemv(1.0, self.A, w)  # Aw
+        row = dgemv(1.0, self.A_inv, w, 0.0, None, *_TRANSPOSED)  # wᵀA⁻¹
+        # dger(α, u, v, ..., M, ...) adds αuvᵀ to M in place.
         self.A = dger((factor - 1) / square, column, w, 1, 1, self.A, 1, 1, 1)
         self.A_inv = dger((1 / factor - 1) / square, w, row, 1, 1, self.A_inv, 1, 1, 1)
 
     def deform(self, W: Array, c: Array) -> None:
-        """A ← A(I + Wᵀ diag(c) W), for W of shape (k, n)."""
+        """A ← A(I + Wᵀ diag(c) W), for W of shape (k, n) and c of shape (k,).
+
+        The change is written as I + LRᵀ. Woodbury's identity gives its inverse, which is
+        I − L(I + RᵀL)⁻¹Rᵀ.
+        """
         k, n = W.shape
-        left, right = W.T * c, W.T
+        L = W.T * c
+        R = W.T
         if k > n:
-            left, right = dgemm(1.0, left, W), np.eye(n)
-        # Woodbury: (I + LRᵀ)⁻¹ = I − L(I + RᵀL)⁻¹Rᵀ.
-        inner = dgemm(1.0, right, left, 1.0, _identity(min(k, n)), 1)
-        solved = dgesv(inner, dgemm(1.0, right, self.A_inv, 0.0, None, 1), 1, 1)[2]
-        self.A = dgemm(1.0, dgemm(1.0, self.A, left), right, 1.0, self.A, 0, 1, 1)
-        self.A_inv = dgemm(-1.0, left, solved, 1.0, self.A_inv, 0, 0, 1)
+            # With L and R of shape (n, n), the system below is smaller.
+            L = dgemm(1.0, L, W)
+            R = np.eye(n)
+        inner = dgemm(1.0, R, L, 1.0, _identity(min(k, n)), 1)  # I + RᵀL
+        projected = dgemm(1.0, R, self.A_inv, 0.0, None, 1)  # RᵀA⁻¹
+        _, _, solved, _ = dgesv(inner, projected, 1, 1)
+        AL = dgemm(1.0, self.A, L)
+        self.A = dgemm(1.0, AL, R, 1.0, self.A, 0, 1, 1)  # A + ALRᵀ
+        self.A_inv = dgemm(-1.0, L, solved, 1.0, self.A_inv, 0, 0, 1)  # A⁻¹ − L·solved
 
     def mend(self, norms: Array, wanted: Array) -> bool:
-        """Give the rows the `wanted` norms and undo numerical decay; O(n²) unless it has to act.
+        """Take the rows from their `norms` to the `wanted` ones, and undo numerical decay.
 
-        Returns whether the condition had to be capped. It is measured with rows of unit
-        length, because differing units of the variables do no numerical harm.
+        Return whether the condition had to be capped. It is measured with rows of unit length,
+        because differing units of the variables do no numerical harm. The cost is O(n²) unless
+        there is decay to undo.
         """
         if (norms != wanted).any():
             self.A *= (wanted / norms)[:, None]
             self.A_inv *= norms / wanted
-        columns = np.sqrt(squares(self.A_inv.T))
-        condition = float((columns * wanted).max())
+        column_norms = np.sqrt(squares(self.A_inv.T))
+        condition = float((column_norms * wanted).max())
         if condition > MAX_CONDITION:
-            U, lengths, Vt = svd(self.A / wanted[:, None], lapack_driver="gesvd")
-            lengths = np.maximum(lengths, 10 / MAX_CONDITION)
-            self.A = np.asfortranarray(wanted[:, None] * ((U * lengths) @ Vt))
-            self.A_inv = np.asfortranarray((Vt.T / lengths) @ U.T / wanted)
+            self._lengthen_short_axes(wanted)
             return True
-        vector = np.cos(np.arange(norms.size, dtype=float))
-        if (
-            np.abs(self.solve(self.apply(vector)) - vector).max()
-            > _MAX_RESIDUAL + 1e-14 * condition
-        ):
+        # Any vector without a pattern would do, and this one needs no random numbers.
+        probe = np.cos(np.arange(norms.size, dtype=float))
+        residual = np.abs(self.solve(self.apply(probe)) - probe).max()
+        if residual > _MAX_RESIDUAL + _ROUNDING * condition:
             self.A_inv = np.asfortranarray(inv(self.A / wanted[:, None]) / wanted)
         return False
+
+    def _lengthen_short_axes(self, norms: Array) -> None:
+        """Cap the condition of A, whose rows have these norms."""
+        U, lengths, Vt = svd(self.A / norms[:, None], lapack_driver="gesvd")
+        lengths = np.maximum(lengths, _ROOM_BELOW_THE_CAP / MAX_CONDITION)
+        self.A = np.asfortranarray(norms[:, None] * ((U * lengths) @ Vt))
+        self.A_inv = np.asfortranarray((Vt.T / lengths) @ U.T / norms)

@@ -16,30 +16,44 @@ from .parameters import OnePlusOneParameters
 from .sample import Sample
 from .strategy import Strategy
 
+# Step 6 of the paper compares an offspring with its ancestor of this order.
 _ANCESTORS = 5
 
 
 class OnePlusOne(Strategy):
-    """One parent x with value f, and one offspring at a time."""
+    """One parent x with value f, and one offspring at a time.
+
+    Attributes:
+        p: The constants in force.
+        ancestors: The values of the last parents, the oldest first.
+        p_succ: A fading mean of the share of feasible offspring that succeed.
+        s: The search path, a fading mean of the successful steps Az, shape (n,).
+        opposite: The z that the next offspring is to have; None if it is to be drawn.
+    """
 
     def __init__(
         self, box: Box, known: WarmStart, m: int, parameters: OnePlusOneParameters
     ) -> None:
-        self.p = p = parameters.constants(box.size)
-        super().__init__(box, known, m, p)
+        self.p = parameters.constants(box.size)
+        super().__init__(box, known, m, self.p)
         self.f = known.f
         self.ancestors = [known.f]
-        self.p_succ = p.p_target
+        self.p_succ = self.p.p_target
         self.s = np.zeros(box.size)
         self.opposite: Array | None = None
 
     def sample(self, rng: Generator) -> Sample:
         """Step 1: generate an offspring."""
-        opposite, self.opposite = self.opposite, None  # Departure.
-        z = self.streak.normal(rng, self.x.size) if opposite is None else opposite
+        if self.opposite is None:
+            z = self.streak.normal(rng, self.x.size)
+            mirrored = False
+        else:  # Departure.
+            z = self.opposite
+            mirrored = True
+            self.opposite = None
         d = self.metric.apply(z)
         y = self.x + self.sigma * d  # Eq. (1)
-        return Sample(y, z=z, d=d, parent_f=self.f, mirrored=opposite is not None)
+        return Sample(y, z=z, d=d, parent_f=self.f, mirrored=mirrored)
 
     def reject(self, seen: Outcome) -> None:
         """Steps 2 and 3: update the vectors of the violated constraints, and then A."""
@@ -49,20 +63,24 @@ class OnePlusOne(Strategy):
     def select(self, offspring: list[Outcome]) -> None:
         """Steps 4 to 6, for an offspring that is feasible."""
         (seen,) = offspring
-        p, f, sample = self.p, seen.f, seen.proposal
+        p = self.p
+        f = seen.f
+        sample = seen.proposal
         if f == math.inf:
             self.reject(seen)
             return
-        if not isinstance(sample, Sample):  # It says nothing about the distribution.
+        if not isinstance(sample, Sample):
+            # A point that was not drawn says nothing about the distribution.
             if f < self.f:
                 self._replace_parent(seen)
             return
-        z, d = sample.z, sample.d
         self.streak.end()
 
-        # Step 4: update the success probability and the step size.
+        # Step 4: update the success probability and the step size. With several points out, the
+        # offspring's own parent may no longer be the present one.
         success = f <= sample.parent_f
-        self.p_succ += p.c_p * (success - self.p_succ)
+        indicator = 1.0 if success else 0.0
+        self.p_succ += p.c_p * (indicator - self.p_succ)
         self.sigma *= math.exp((self.p_succ - p.p_target) / (p.d * (1 - p.p_target)))
 
         if f <= self.f:
@@ -71,20 +89,24 @@ class OnePlusOne(Strategy):
             keep = 1 - p.c_cov_plus
             self.s *= 1 - p.c
             if self.p_succ < p.p_stall:
-                self.s += math.sqrt(p.c * (2 - p.c)) * d
-            else:  # Steps that succeed this often are too short, and would make A a needle.
+                self.s += math.sqrt(p.c * (2 - p.c)) * sample.d
+            else:
+                # Steps that succeed this often are too short, and would make A a needle.
                 keep += p.c_cov_plus * p.c * (2 - p.c)
             self._update_covariance(keep, p.c_cov_plus, self.metric.solve(self.s))  # Eq. (3)
         elif not success:
             # Step 6: shorten A along a step that is worse than the fifth ancestor.
             if len(self.ancestors) == _ANCESTORS and f > self.ancestors[0]:
-                excess = 2 * float(z.dot(z)) - 1
-                rate = p.c_cov_minus if p.c_cov_minus * excess <= 1 else 1 / excess
-                self._update_covariance(1 + rate, -rate, z)  # Eq. (5)
+                rate = p.c_cov_minus
+                excess = 2 * float(sample.z.dot(sample.z)) - 1
+                if rate * excess > 1:
+                    # The cap keeps C positive definite after a long step.
+                    rate = 1 / excess
+                self._update_covariance(1 + rate, -rate, sample.z)  # Eq. (5)
             self.mirror(sample)  # Departure.
 
     def mirror(self, failed: Sample) -> None:
-        """Have a step that has failed followed by its opposite, unless it was one itself."""
+        """Make the next step the opposite of a failed one, unless that was an opposite itself."""
         if self.p.mirror and not failed.mirrored:
             self.opposite = -failed.z
 
@@ -92,7 +114,8 @@ class OnePlusOne(Strategy):
         return [*super().past_steps(), self.s[None]]
 
     def _replace_parent(self, seen: Outcome) -> None:
-        self.x, self.f = seen.y, seen.f
+        self.x = seen.y
+        self.f = seen.f
         self.ancestors = [*self.ancestors, self.f][-_ANCESTORS:]
 
     def _update_covariance(self, keep: float, rate: float, w: Array) -> None:

@@ -4,6 +4,20 @@ import numbers
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
+# The values that a user may give, written as the error message shows them.
+_USUAL_INTERVAL = "(0, 1]"
+_INTERVALS = {
+    "beta": "[0, 0.4]",
+    "d": "(0.01, inf)",
+    "p_target": "(0, 1)",
+    "c_cov_plus": "[0, 1)",
+    "c_cov_minus": "[0, 1)",
+    "gamma": "[0, 1]",
+    "decay": "[0, 1)",
+    "c_1": "[0, 1)",
+    "c_mu": "[0, 1]",
+}
+
 
 def default(value: float | None, fallback: float) -> float:
     """Return `value` unless it is None."""
@@ -36,6 +50,11 @@ class OnePlusOneConstants(Constants):
 
 
 def _tuned(n: int) -> dict[str, float]:
+    """Return our defaults for n variables.
+
+    They were tuned together, so one that is changed alone may do harm: a larger `beta` or
+    `c_cov_plus` makes g10 fail. `OnePlusOneParameters` says what each of them does.
+    """
     return {
         "beta": max(0.9 / (n + 2) ** 1.5, 0.1 / (n + 2)),
         "c_c": 2.7 / (n + 2),
@@ -52,6 +71,7 @@ def _tuned(n: int) -> dict[str, float]:
 
 
 def _table_1(n: int) -> dict[str, float]:
+    """Return the values of Table 1 in the paper, for n variables."""
     return {
         "beta": 0.1 / (n + 2),
         "c_c": 1 / (n + 2),
@@ -78,9 +98,11 @@ class Parameters:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(field.default, bool) or (value is None and field.default is None):
+            is_switch = isinstance(field.default, bool)
+            is_left_to_default = value is None and field.default is None
+            if is_switch or is_left_to_default:
                 continue
-            interval = _INTERVALS.get(field.name, "(0, 1]")
+            interval = _INTERVALS.get(field.name, _USUAL_INTERVAL)
             if not (isinstance(value, numbers.Real) and _within(float(value), interval)):
                 raise ValueError(f"{field.name} must be a number in {interval}, got {value!r}.")
 
@@ -120,8 +142,9 @@ class OnePlusOneParameters(Parameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("mirror", "published"):
-            if getattr(self, name) not in (True, False, None):
-                raise ValueError(f"{name} must be True or False, got {getattr(self, name)!r}.")
+            value = getattr(self, name)
+            if value not in (True, False, None):
+                raise ValueError(f"{name} must be True or False, got {value!r}.")
 
     @classmethod
     def paper(cls, **changes: Any) -> "OnePlusOneParameters":
@@ -133,6 +156,7 @@ class OnePlusOneParameters(Parameters):
         defaults = _table_1(n) if self.published else _tuned(n)
         values = {name: default(getattr(self, name), value) for name, value in defaults.items()}
         if values["beta"] == 0:
+            # Plain resampling learns nothing from a violation, not even a shorter step.
             values["decay"] = 0
         return OnePlusOneConstants(**values, mirror=self.mirror, streaks=not self.published)
 
@@ -169,27 +193,20 @@ P = TypeVar("P", bound=Parameters)
 
 def of_kind(parameters: P | None, kind: type[P]) -> P:
     """Return `parameters` if they belong to the strategy, or its defaults for None."""
-    if parameters is not None and not isinstance(parameters, kind):
+    if parameters is None:
+        return kind()
+    if not isinstance(parameters, kind):
         raise TypeError(
             f"For this strategy, parameters must be {kind.__name__}(...), got {parameters!r}."
         )
-    return kind() if parameters is None else parameters
-
-
-_INTERVALS = {
-    "beta": "[0, 0.4]",
-    "d": "(0.01, inf)",
-    "p_target": "(0, 1)",
-    "c_cov_plus": "[0, 1)",
-    "c_cov_minus": "[0, 1)",
-    "gamma": "[0, 1]",
-    "decay": "[0, 1)",
-    "c_1": "[0, 1)",
-    "c_mu": "[0, 1]",
-}
+    return parameters
 
 
 def _within(value: float, interval: str) -> bool:
+    """Whether the value lies in an interval that is written like "[0, 1)"."""
     low, high = map(float, interval[1:-1].split(","))
-    at_closed_end = (value == low and interval[0] == "[") or (value == high and interval[-1] == "]")
-    return low < value < high or at_closed_end
+    if value == low:
+        return interval.startswith("[")
+    if value == high:
+        return interval.endswith("]")
+    return low < value < high

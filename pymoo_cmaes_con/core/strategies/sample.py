@@ -9,11 +9,11 @@ from ..values import Array
 
 @dataclass(eq=False, kw_only=True)
 class Sample(Proposal):
-    """y = x + σAz.
+    """A proposal y = x + σAz, with what the strategy needs to learn from its outcome.
 
     Attributes:
-        z: The draw from the standard normal distribution.
-        d: The step Az.
+        z: The draw from the standard normal distribution, shape (n,).
+        d: The step Az, shape (n,).
         parent_f: In the (1+1) strategy, the value at x. The parent may be replaced while y is out.
         mirrored: Whether z is the opposite of a draw that has failed.
         epoch: The strategy's epoch when it was drawn.

@@ -13,17 +13,31 @@ from ..trial import Outcome
 from ..values import Array
 from ..warm_start import WarmStart
 from . import bounds
+from . import constants as tuned
 from .constraint_vectors import ConstraintVectors
-from .metric import Metric
+from .metric import TINY, Metric
 from .parameters import Constants
 from .sample import Sample
 from .streaks import Streak
+
+# These limits keep a run of any length within floating point. No row of A gets shorter than this
+# many initial steps.
+_SHORTEST_ROW = 1e-40
+# A remembered step is forgotten once it is longer than this many initial steps.
+_LONGEST_PAST_STEP = 1e30
+# σ stays between these two.
+_LEAST_SIGMA = 1e-60
+_GREATEST_SIGMA = 1e40
 
 
 class Strategy(ABC):
     """N(x, σ²AAᵀ), with the safeguards that keep it in the box and within floating point.
 
     Attributes:
+        x: The centre of the distribution, shape (n,).
+        metric: A and its inverse.
+        vectors: What the violations have shown, for each of the m flags.
+        streak: The infeasible draws since the last feasible one.
         draws: The draws so far, those outside the box included.
         epoch: Rises whenever the z and d of the samples that are out lose their meaning.
         degenerate: Whether A has become too thin for floating point.
@@ -38,10 +52,11 @@ class Strategy(ABC):
         self.sigma = 1.0
         self.metric = Metric(box.step)
         if known.factor is not None:
-            self.metric.assume(known.factor, 1e-40 * box.step)
+            self.metric.assume(known.factor, _SHORTEST_ROW * box.step)
         self.vectors = ConstraintVectors(m, box.size, p)
         self.streak = Streak(p.streaks)
-        self.draws = self.epoch = 0
+        self.draws = 0
+        self.epoch = 0
         self.degenerate = False
 
     @property
@@ -56,13 +71,13 @@ class Strategy(ABC):
 
     @abstractmethod
     def select(self, offspring: list[Outcome]) -> None:
-        """Learn from `wanted` points that met the constraints; f = inf where it failed."""
+        """Learn from `wanted` points that met the constraints. A failed one has f = inf."""
 
     def propose(self, rng: Generator) -> Sample:
         """Draw a point inside the box. Draws that leave it cost no call."""
-        for _ in range(bounds.DRAWS):
+        for _ in range(tuned.DRAWS_BEFORE_REFLECTING):
             self.draws += 1
-            if self.draws % (20 + self.x.size) == 0:
+            if self.draws % (tuned.UPKEEP_PERIOD + self.x.size) == 0:
                 self.maintain()
             sample = self.sample(rng)
             outside = self.box.outside(sample.y)
@@ -84,18 +99,26 @@ class Strategy(ABC):
         if not isinstance(sample, Sample) or self.vectors.beta == 0:
             return
         violated = failure(len(self.vectors.V)) if seen.violated is None else seen.violated
-        rows, lead = violated.nonzero()[0], self.streak.lead
-        step = sample.d if lead is None else sample.d - self.metric.apply(lead)
+        rows = violated.nonzero()[0]
+        step = sample.d
+        if self.streak.lead is not None:
+            # All draws share the lead, so only the rest of the step tells of the boundary.
+            step = step - self.metric.apply(self.streak.lead)
         self.vectors.flatten(self.metric, rows, step)
         self.sigma /= self.streak.extend(sample.z, rows.size)
 
     def adopt(self, seen: Outcome) -> Outcome:
-        """Return a point that is not from this distribution as a sample of at most usual length."""
+        """Return a point that is not from this distribution as if it had been drawn from it.
+
+        Its z and d are cut to the usual length ‖z‖ = √n, so that a far point cannot wreck σ or A.
+        """
         d = (seen.y - self.x) / self.sigma
         z = self.metric.solve(d)
-        factor = min(1.0, math.sqrt(z.size) / (float(np.linalg.norm(z)) + 1e-200))
-        old = seen.proposal
-        sample = old if isinstance(old, Sample) else Sample(seen.y, z=z, d=d, drawn=False)
+        length = float(np.linalg.norm(z)) + TINY
+        factor = min(1.0, math.sqrt(z.size) / length)
+        sample = seen.proposal
+        if not isinstance(sample, Sample):
+            sample = Sample(seen.y, z=z, d=d, drawn=False)
         return seen.to(replace(sample, z=factor * z, d=factor * d), seen.y)
 
     def past_steps(self) -> list[Array]:
@@ -104,19 +127,24 @@ class Strategy(ABC):
 
     def maintain(self) -> None:
         """Renormalise σ and A, refresh A⁻¹ if it has drifted, and cap the condition of A."""
-        metric, step = self.metric, self.box.step
-        norms = metric.row_norms()
-        # σ and the scale of A drift apart. A power of two moves it without any rounding.
-        exponent = math.frexp(float((norms / step).max()))[1]
-        if abs(exponent) > 8:
+        step = self.box.step
+        norms = self.metric.row_norms()
+        # σ and the scale of A drift apart. A power of two moves the scale without any rounding.
+        _, exponent = math.frexp(float((norms / step).max()))
+        if abs(exponent) > tuned.MAX_DRIFT_IN_BITS:
             factor = math.ldexp(1.0, -exponent)
-            metric.scale(factor)
-            self.sigma /= factor
+            self._rescale(factor)
             norms *= factor
-            self.epoch += 1
-            for steps in self.past_steps():
-                steps *= factor
-                # Those that are never renewed would outgrow A for ever.
-                steps[(np.abs(steps) > 1e30 * step).any(axis=1)] = 0
-        self.sigma = min(max(self.sigma, 1e-60), 1e40)
-        self.degenerate = metric.mend(norms, np.maximum(norms, 1e-40 * step))
+        self.sigma = min(max(self.sigma, _LEAST_SIGMA), _GREATEST_SIGMA)
+        self.degenerate = self.metric.mend(norms, np.maximum(norms, _SHORTEST_ROW * step))
+
+    def _rescale(self, factor: float) -> None:
+        """Multiply A by `factor` and divide σ by it, which leaves the distribution as it is."""
+        self.metric.scale(factor)
+        self.sigma /= factor
+        self.epoch += 1
+        for steps in self.past_steps():
+            steps *= factor
+            # A step that is never renewed would outgrow A for ever.
+            outgrown = (np.abs(steps) > _LONGEST_PAST_STEP * self.box.step).any(axis=1)
+            steps[outgrown] = 0
