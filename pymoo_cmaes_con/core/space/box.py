@@ -3,27 +3,33 @@
 import numpy as np
 
 from ..values import Array, Bits, Indices
+from . import constants as tuned
 
-_NONE = np.zeros(0, dtype=np.intp)
+_NO_INDICES = np.zeros(0, dtype=np.intp)
 
 
 class Box:
     """Bounds and initial steps, each of shape (n,), and p planes.
 
     Attributes:
-        normals: Shape (p, n). Inside, normals·y ≤ limits.
+        bounded: Whether any bound is finite.
+        normals: Shape (p, n). A point y is inside the planes if normals·y ≤ limits.
         limits: Shape (p,).
-        inside: A point inside the planes, if there are any.
+        inside: A point inside the planes, shape (n,). It has no meaning if there are none.
     """
 
     def __init__(self, lower: Array, upper: Array, step: Array) -> None:
-        self.lower, self.upper, self.step = lower, upper, step
+        self.lower = lower
+        self.upper = upper
+        self.step = step
         self.bounded = bool(np.isfinite([lower, upper]).any())
         self.set_planes(np.zeros((0, step.size)), np.zeros(0), np.zeros(step.size))
 
     def set_planes(self, normals: Array, limits: Array, inside: Array) -> None:
         """Replace the planes."""
-        self.normals, self.limits, self.inside = normals, limits, inside
+        self.normals = normals
+        self.limits = limits
+        self.inside = inside
 
     @property
     def size(self) -> int:
@@ -36,10 +42,15 @@ class Box:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
     def units(self, y: Array) -> Array:
-        """Return the scale of each variable: its initial step, unless y shows that to be absurd."""
+        """Return the scale of each variable near y.
+
+        It is the initial step, unless that is far shorter than the variable's value, or longer
+        than both that value and 1.
+        """
         size = np.abs(y)
-        scale = np.clip(self.step, 0.1 * size, np.maximum(size, 1))
-        return np.minimum(scale, np.maximum(0.1 * (self.upper - self.lower), self.step))
+        scale = np.clip(self.step, tuned.LEAST_UNIT_PER_VALUE * size, np.maximum(size, 1))
+        most = np.maximum(tuned.MOST_UNIT_PER_RANGE * (self.upper - self.lower), self.step)
+        return np.minimum(scale, most)
 
     def slack(self, y: Array) -> Array:
         """Return how far y is from each plane, in the plane's own units; negative beyond it."""
@@ -47,28 +58,40 @@ class Box:
 
     def outside(self, y: Array) -> Indices:
         """Return the variables beyond a bound, and n + j for each plane j that y crosses."""
-        beyond = ((y < self.lower) | (y > self.upper)).nonzero()[0] if self.bounded else _NONE
+        variables = _NO_INDICES
+        if self.bounded:
+            variables = ((y < self.lower) | (y > self.upper)).nonzero()[0]
         if not self.limits.size:
-            return beyond
-        return np.concatenate([beyond, self.size + (self.slack(y) < 0).nonzero()[0]])
+            return variables
+        planes = (self.slack(y) < 0).nonzero()[0]
+        return np.concatenate([variables, self.size + planes])
 
     def clip(self, y: Array) -> Array:
         """Return the nearest point within the bounds, drawn back inside the planes."""
-        return self._pull(np.minimum(np.maximum(y, self.lower), self.upper))
+        return self._inside_the_planes(np.minimum(np.maximum(y, self.lower), self.upper))
 
     def fold(self, y: Array) -> Array:
         """Reflect the coordinates that lie beyond a bound, and draw back inside the planes."""
         if not self.outside(y).size:
             return y
-        inside, width = np.clip(y, self.lower, self.upper), self.upper - self.lower
-        excess = np.fmod(np.abs(y - inside), 2 * width)
+        clipped = np.clip(y, self.lower, self.upper)
+        width = self.upper - self.lower
+        # A long step goes to and fro between the two bounds, with a period of twice the width.
+        excess = np.fmod(np.abs(y - clipped), 2 * width)
         excess = np.minimum(excess, 2 * width - excess)
-        return self.clip(inside + np.copysign(excess, inside - y))
+        return self.clip(clipped + np.copysign(excess, clipped - y))
 
-    def _pull(self, y: Array) -> Array:
-        if not self.limits.size or (slack := self.slack(y)).min() >= 0:
+    def _inside_the_planes(self, y: Array) -> Array:
+        """Return y, drawn back along the line to `inside` if it crosses a plane."""
+        if not self.limits.size:
             return y
-        room = np.maximum(self.slack(self.inside), 0)[slack < 0]
-        share = float((room / (room - slack[slack < 0])).min())
-        # Like a reflection, this ends as far before the plane as y is beyond it, or half way.
+        slack = self.slack(y)
+        if slack.min() >= 0:
+            return y
+        crossed = slack < 0
+        room = np.maximum(self.slack(self.inside), 0)[crossed]
+        # The line from `inside` to y meets its first plane after this share of its length.
+        share = float((room / (room - slack[crossed])).min())
+        # Like a reflection, the result lies about as far before that plane as y lies beyond it.
+        # It goes back at most half of the way from the plane to `inside`.
         return self.inside + share * max(share, 0.5) * (y - self.inside)

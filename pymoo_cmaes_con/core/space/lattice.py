@@ -6,10 +6,24 @@ import numpy as np
 
 from ..values import Array, Bits, Indices
 
+# A count of values is cut to this, so that it is exact as a float and fits into an integer.
+_LARGEST_COUNT = 1e15
+
+
+def _no_indices() -> Indices:
+    return np.zeros(0, dtype=np.intp)
+
+
+def _renumbered(variables: Indices, kept: Indices) -> Indices:
+    """Return the places in `kept` of those variables that are in it."""
+    return np.searchsorted(kept, np.intersect1d(variables, kept))
+
 
 @dataclass(eq=False)
 class Lattice:
-    """Which variables are discrete.
+    """Which variables are discrete, and the values that they may take.
+
+    In the methods, x holds all variables, and z holds only the discrete ones.
 
     Attributes:
         indices: Those variables, in rising order.
@@ -18,10 +32,10 @@ class Lattice:
         logarithmic: The whole-number variables that stand here as their logarithms.
     """
 
-    indices: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    indices: Indices = field(default_factory=_no_indices)
     catalogues: list[Array | None] = field(default_factory=list)
-    unordered: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    logarithmic: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    unordered: Indices = field(default_factory=_no_indices)
+    logarithmic: Indices = field(default_factory=_no_indices)
 
     @property
     def ordered(self) -> Indices:
@@ -31,18 +45,25 @@ class Lattice:
     def among(self, kept: Indices) -> "Lattice":
         """Return the lattice of the variables `kept`, numbered anew."""
         stays = np.isin(self.indices, kept)
-        catalogues = [values for values, ok in zip(self.catalogues, stays, strict=True) if ok]
-        indices, unordered, logarithmic = (
-            np.searchsorted(kept, np.intersect1d(each, kept))
-            for each in (self.indices, self.unordered, self.logarithmic)
+        return Lattice(
+            indices=_renumbered(self.indices, kept),
+            catalogues=[self.catalogues[j] for j in np.flatnonzero(stays)],
+            unordered=_renumbered(self.unordered, kept),
+            logarithmic=_renumbered(self.logarithmic, kept),
         )
-        return Lattice(indices, catalogues, unordered, logarithmic)
 
     def in_logarithms(self, variables: Indices) -> "Lattice":
         """Return the lattice in which these variables are replaced by their logarithms."""
-        pairs = list(zip(self.indices.tolist(), self.catalogues, strict=True))
-        catalogues = [np.log10(v) if v is not None and i in variables else v for i, v in pairs]
-        whole = [i for i, values in pairs if values is None and i in variables]
+        catalogues = list(self.catalogues)
+        whole = []
+        for j, i in enumerate(self.indices.tolist()):
+            if i not in variables:
+                continue
+            values = self.catalogues[j]
+            if values is None:
+                whole.append(i)
+            else:
+                catalogues[j] = np.log10(values)
         return Lattice(self.indices, catalogues, self.unordered, np.array(whole, dtype=np.intp))
 
     def round(self, x: Array) -> Array:
@@ -50,11 +71,13 @@ class Lattice:
         x = x.copy()
         for i, values in zip(self.indices, self.catalogues, strict=True):
             if i in self.logarithmic:
-                x[..., i] = np.log10(np.maximum(np.rint(10 ** x[..., i]), 1))
+                whole = np.maximum(np.rint(10 ** x[..., i]), 1)
+                x[..., i] = np.log10(whole)
             elif values is None:
-                x[..., i] = np.rint(x[..., i]) + 0.0  # Not -0.0.
+                x[..., i] = np.rint(x[..., i]) + 0.0  # The sum turns -0.0 into 0.0.
             else:
-                x[..., i] = values[np.searchsorted((values[1:] + values[:-1]) / 2, x[..., i])]
+                midpoints = (values[1:] + values[:-1]) / 2
+                x[..., i] = values[np.searchsorted(midpoints, x[..., i])]
         return x
 
     def holds(self, x: Array) -> Bits:
@@ -62,7 +85,7 @@ class Lattice:
         return np.asarray((self.round(x) == x).all(axis=-1))
 
     def shifted(self, z: Array, counts: Indices) -> Array:
-        """Return the discrete variables z, moved by counts of values; NaN beyond a catalogue."""
+        """Return z with each variable moved by its count of values; NaN where they run out."""
         moved = z + counts
         for j, values in enumerate(self.catalogues):
             if self.indices[j] in self.logarithmic:
@@ -74,16 +97,18 @@ class Lattice:
         return moved
 
     def counts(self, z: Array, to: Array) -> Indices:
-        """Return the counts of values that lead from one choice to another."""
+        """Return the counts with which `shifted` leads from z to `to`."""
         places = np.array([z, to])
         for j, values in enumerate(self.catalogues):
             if self.indices[j] in self.logarithmic:
                 places[:, j] = np.rint(10 ** places[:, j])
             elif values is not None:
                 places[:, j] = np.searchsorted(values, places[:, j])
-        return np.clip(places[1] - places[0], -1e15, 1e15).astype(np.intp)
+        return np.clip(places[1] - places[0], -_LARGEST_COUNT, _LARGEST_COUNT).astype(np.intp)
 
     def gaps(self, z: Array) -> Array:
         """Return the distance from each of the discrete variables z to its nearest other value."""
         ones = np.ones(z.size, dtype=np.intp)
-        return np.fmin(self.shifted(z, ones) - z, z - self.shifted(z, -ones))
+        above = self.shifted(z, ones) - z
+        below = z - self.shifted(z, -ones)
+        return np.fmin(above, below)

@@ -5,11 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # Its modules load on first use, which spares a new worker most of its start.
 
-from ..values import Array, Indices
+from ..values import Array, Indices, where
+from . import constants as tuned
 from .box import Box
 
 # A coefficient or a residual this small, relative to its row, is rounding.
 _ROUNDING = 1e-10
+# The terms of an equality count as at least this large in all, so that a row of zeros has a scale.
+_LEAST_TERMS = 1e-3
+# A slope below this, in initial steps per initial step, is the solver's rounding of zero.
+_ZERO_SLOPE = 1e-14
+# A point that is within this many initial steps of the equalities is not projected onto them.
+_ON_THE_EQUALITIES = 1e-12
+# The constraints leave no room if no point is this many initial steps away from all of them.
+_LEAST_DEPTH = 1e-9
+# A row of zeros is given this length, so that one can divide by it.
+_TINY = 1e-300
 
 
 @dataclass(eq=False)
@@ -27,89 +38,133 @@ class Linear:
         return cls(np.zeros((0, n)), np.zeros(0), np.zeros((0, n)), np.zeros(0))
 
 
+def row_lengths(A: Array) -> Array:
+    """Return the length of each row, as a number that it is safe to divide by."""
+    return np.maximum(np.linalg.norm(A, axis=1), _TINY)
+
+
 def unit_rows(A: Array) -> Array:
-    """Return A with rows of length 1, or 0."""
-    return A / np.maximum(np.linalg.norm(A, axis=1, keepdims=True), 1e-300)
+    """Return A with rows of length 1. A row of zeros stays as it is."""
+    return A / row_lengths(A)[:, None]
 
 
 def pivots(A: Array, rank: int) -> tuple[Indices, Indices]:
     """Return the `rank` columns of A that are best to solve for, and the others."""
     if not rank:
         return np.arange(0), np.arange(A.shape[1])
-    order = scipy.linalg.qr(unit_rows(A), mode="r", pivoting=True)[1]
+    _, order = scipy.linalg.qr(unit_rows(A), mode="r", pivoting=True)
     return np.sort(order[:rank]), np.sort(order[rank:])
 
 
 class Elimination:
-    """y[dependent] = offset + slopes·y[independent] meets the equalities, for y in `outer`.
+    """Solves the linear equalities for r dependent variables, in terms of k independent ones, u.
+
+    The point y with y[independent] = u and y[dependent] = offset + slopes·u meets the equalities.
 
     Attributes:
+        outer: The box of all variables.
         box: The independent variables. Its planes are the inequalities and the others' bounds.
+        offset: Shape (r,).
+        slopes: Shape (r, k).
     """
 
     def __init__(self, outer: Box, linear: Linear) -> None:
         self.outer = outer
-        A, b = linear.A_eq, linear.b_eq
-        sizes = scipy.linalg.svdvals(unit_rows(A * outer.step)) if A.size else np.zeros(0)
-        rank = int((sizes > _ROUNDING).sum())
-        # A variable without bounds is the best to solve for, as it brings no plane.
-        self.dependent, self.independent = pivots(
-            A * outer.step * np.where(outer.closed, 1, 3), rank
-        )
-        sizes = np.maximum(np.linalg.norm(A * outer.step, axis=1), 1e-300)[:, None]
-        steps = outer.step[self.dependent]
-        both = np.c_[b, -A[:, self.independent]] / sizes
-        solved = np.linalg.lstsq(A[:, self.dependent] * steps / sizes, both, rcond=None)[0]
-        solved[:, 1:][np.abs(solved[:, 1:]) * outer.step[self.independent] < 1e-14] = 0
-        self.offset, self.slopes = steps * solved[:, 0], steps[:, None] * solved[:, 1:]
-        y = self._solved(np.zeros(self.independent.size))
-        missed = np.abs(A @ y - b) > _ROUNDING * (np.abs(A) @ np.abs(y) + np.abs(b) + 1e-3)
-        if missed.any():
-            raise ValueError(
-                f"The linear equalities {np.flatnonzero(missed)[:10].tolist()} (counted among "
-                "themselves) contradict each other or the fixed variables."
-            )
+        self.dependent, self.independent = _split_variables(linear.A_eq, outer)
+        self.offset, self.slopes = self._solve_equalities(linear.A_eq, linear.b_eq)
+        origin = self._solved(np.zeros(self.independent.size))
+        _check_equalities(linear.A_eq, linear.b_eq, origin)
         keep = self.independent
         self.box = Box(outer.lower[keep], outer.upper[keep], outer.step[keep])
-        self._add_planes(linear, y)
+        self._add_planes(linear, origin)
 
     def embed(self, u: Array) -> Array:
-        """Return all variables. Rounding does not take one out of its bounds."""
+        """Return all variables at u, clipped so that rounding takes none out of its bounds."""
         return np.minimum(np.maximum(self._solved(u), self.outer.lower), self.outer.upper)
 
     def embed_steps(self, D: Array) -> Array:
         """Return the columns of D as steps of all variables."""
         steps = np.empty((self.outer.size, D.shape[1]))
-        steps[self.independent], steps[self.dependent] = D, self.slopes @ D
+        steps[self.independent] = D
+        steps[self.dependent] = self.slopes @ D
         return steps
 
     def nearest(self, y: Array) -> Array:
         """Return the independent variables of a point near y that meets all the constraints."""
-        step, u = self.outer.step, y[self.independent]
-        if self.dependent.size and u.size and np.abs((self._solved(u) - y) / step).max() > 1e-12:
-            tangent = self.embed_steps(np.eye(u.size)) / step[:, None]
-            u = u + np.linalg.lstsq(tangent, (y - self._solved(u)) / step, rcond=None)[0]
+        step = self.outer.step
+        u = y[self.independent]
+        if self.dependent.size and u.size:
+            miss = (y - self._solved(u)) / step
+            if np.abs(miss).max() > _ON_THE_EQUALITIES:
+                tangent = self.embed_steps(np.eye(u.size)) / step[:, None]
+                u = u + np.linalg.lstsq(tangent, miss, rcond=None)[0]
         return self.box.clip(u)
 
     def _solved(self, u: Array) -> Array:
+        """Return all variables at u, whatever their bounds."""
         y = np.empty(self.outer.size)
-        y[self.independent], y[self.dependent] = u, self.offset + self.slopes @ u
+        y[self.independent] = u
+        y[self.dependent] = self.offset + self.slopes @ u
         return y
 
+    def _solve_equalities(self, A: Array, b: Array) -> tuple[Array, Array]:
+        """Return the offset and the slopes. The system is solved in units of initial steps."""
+        step = self.outer.step
+        dependent_step = step[self.dependent]
+        sizes = row_lengths(A * step)[:, None]
+        matrix = A[:, self.dependent] * dependent_step / sizes
+        right_sides = np.c_[b, -A[:, self.independent]] / sizes
+        solved = np.linalg.lstsq(matrix, right_sides, rcond=None)[0]
+        offset = solved[:, 0]
+        slopes = solved[:, 1:]
+        slopes[np.abs(slopes) * step[self.independent] < _ZERO_SLOPE] = 0
+        return dependent_step * offset, dependent_step[:, None] * slopes
+
     def _add_planes(self, linear: Linear, origin: Array) -> None:
-        box, outer = self.box, self.outer
+        """Turn the inequalities and the dependent variables' bounds into planes for u.
+
+        `origin` holds all variables at u = 0.
+        """
+        box = self.box
+        outer = self.outer
         picks = np.eye(outer.size)[self.dependent]
         rows = np.vstack([linear.A_ub, picks, -picks])
         limits = np.r_[linear.b_ub, outer.upper[self.dependent], -outer.lower[self.dependent]]
-        normals, room = rows @ self.embed_steps(np.eye(box.size)), limits - rows @ origin
+        normals = rows @ self.embed_steps(np.eye(box.size))
+        room = limits - rows @ origin
+
+        # A row that does not depend on u is met everywhere or nowhere.
         lengths = np.linalg.norm(normals * box.step, axis=1)
         constant = lengths <= _ROUNDING * np.linalg.norm(rows * outer.step, axis=1)
         if (room[constant] < -_ROUNDING * (1 + np.abs(limits[constant]))).any():
             raise _contradiction()
-        real = ~constant & np.isfinite(room)
-        if real.any():
-            normals, room = normals[real] / lengths[real, None], room[real] / lengths[real]
+
+        can_bind = ~constant & np.isfinite(room)
+        if can_bind.any():
+            normals = normals[can_bind] / lengths[can_bind, None]
+            room = room[can_bind] / lengths[can_bind]
             box.set_planes(normals, room, _deepest(box, normals, room))
+
+
+def _split_variables(A: Array, box: Box) -> tuple[Indices, Indices]:
+    """Return the variables to solve the equalities with the matrix A for, and the others."""
+    scaled = A * box.step
+    rank = 0
+    if A.size:
+        rank = int((scipy.linalg.svdvals(unit_rows(scaled)) > _ROUNDING).sum())
+    preference = np.where(box.closed, 1, tuned.PREFERENCE_FOR_OPEN_VARIABLES)
+    return pivots(scaled * preference, rank)
+
+
+def _check_equalities(A: Array, b: Array, y: Array) -> None:
+    """Raise unless y, which solves Ay = b by least squares, solves it up to rounding."""
+    terms = np.abs(A) @ np.abs(y) + np.abs(b) + _LEAST_TERMS
+    missed = np.abs(A @ y - b) > _ROUNDING * terms
+    if missed.any():
+        raise ValueError(
+            f"The linear equalities {where(missed)} (counted among "
+            "themselves) contradict each other or the fixed variables."
+        )
 
 
 def _deepest(box: Box, normals: Array, limits: Array) -> Array:
@@ -117,16 +172,18 @@ def _deepest(box: Box, normals: Array, limits: Array) -> Array:
     picks = np.eye(box.size)
     rows = np.vstack([normals * box.step, picks, -picks])
     room = np.r_[limits, box.upper / box.step, -box.lower / box.step]
-    real = np.isfinite(room)
+    finite = np.isfinite(room)
+    # The unknowns are the point and then its depth, in initial steps. The depth is maximised.
     found = scipy.optimize.linprog(
-        np.r_[np.zeros(box.size), -1],
-        np.c_[rows[real], np.ones(real.sum())],
-        room[real],
+        c=np.r_[np.zeros(box.size), -1],
+        A_ub=np.c_[rows[finite], np.ones(finite.sum())],
+        b_ub=room[finite],
         bounds=[(None, None)] * box.size + [(0, 1)],
     )
     if found.x is None:
         raise _contradiction()
-    if found.x[-1] < 1e-9:
+    depth = found.x[-1]
+    if depth < _LEAST_DEPTH:
         raise ValueError(
             "The linear constraints and the bounds leave no room between them. State a pair that "
             "pins a value as one equality (lb == ub), and fix a pinned variable by its bounds."

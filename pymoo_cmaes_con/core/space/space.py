@@ -5,21 +5,19 @@ from typing import Any
 import numpy as np
 
 from ..names import numbered
-from ..values import Array, as_bound, as_floats, as_indices, per_variable, where
+from ..values import Array, Bits, as_bound, as_floats, as_indices, where
+from . import constants as tuned
 from .box import Box
+from .initial_steps import HUGE, default_steps, given_steps
 from .lattice import Lattice
 from .linear import Elimination, Linear
 
-MAX_VARIABLES = 5000
-STEP_PER_RANGE = 0.1
-# The range that is assumed for a logarithmic variable without an upper bound.
-_DECADES = 5.0
-# Each option of a variable without an order gets a search of its own.
-_MOST_OPTIONS = 10_000
-# A bound beyond this, such as the largest float, means "none"; its range would overflow.
-_HUGE = 1e100
 # A point may lie beyond a bound by this share, as it does after single precision or a text file.
 _BEYOND_A_BOUND = 1e-6
+# A point meets the linear equalities if solving them changes it by no more than this.
+_ROUNDING = 1e-12
+# A logarithm is cut to this, so that its power of ten stays finite.
+_LARGEST_LOGARITHM = 300
 
 
 class NamedVariableError(ValueError):
@@ -27,20 +25,36 @@ class NamedVariableError(ValueError):
 
     def __init__(self, template: str, variable: Any) -> None:
         super().__init__(template.format(repr(variable)))
-        self.template, self.variable = template, variable
+        self.template = template
+        self.variable = variable
 
 
 class Space:
-    """All variables of a problem. Strategies see only `box`: the ones that are free to move.
+    """All n variables of a problem, and the map between them and the coordinates of the search.
+
+    A point x in the user's variables becomes a point y in `box` in three steps. Variables that
+    their bounds fix are dropped. Those on a log scale are replaced by their logarithms. Those that
+    follow from linear equalities are dropped too. `reduce` goes this way, and `embed` goes back.
 
     Attributes:
-        free: The variables that are not fixed by their bounds.
-        names: The names of the variables, if they have any. The files show them.
+        box: The coordinates of the search, which are all that a strategy sees.
+        names: The names of the variables, if the problem declares them by name.
+        titles: The names that the user has given to variables that come as an array.
         labels: For each named variable, the labels of its options if they have no order.
-        logs: The variables that are searched by their logarithm. Their steps are in decades.
-        elimination: How some of those follow from the others, if there are linear constraints.
-        guess: A point that stands in for x0 where a bound is missing.
+        given_bounds: The lower and the upper bounds as they were given, each of shape (n,).
+        lower: The lower bounds, shape (n,), rounded inwards for whole-number variables.
+        upper: The upper bounds, likewise.
+        free: The variables that are not fixed by their bounds.
+        logs: The free variables that are searched by their logarithm. Their steps are in decades.
+        lattice: The discrete variables, in the user's variables.
+        moving_lattice: The free ones among them, in the coordinates of the search.
+        all_discrete: Whether there are free variables, and all of them are discrete.
+        given_x0: The user's start, shape (n,), if there is one.
+        guess: A point of shape (n,) that stands in for x0 where a bound is missing.
         x0: The start in `box`, moved to meet the linear constraints.
+        sigma: The initial steps, shape (n,); 1 for a fixed variable.
+        linear: The linear constraints that the space itself keeps, so that they cost no call.
+        elimination: How some free variables follow from the others; None without such constraints.
     """
 
     def __init__(
@@ -57,41 +71,34 @@ class Space:
     ) -> None:
         _check_size(n)
         self.names: list[str] | None = None
-        self.titles: list[str] | None = None  # Names of variables that come as an array.
+        self.titles: list[str] | None = None
         self.labels: list[list[str] | None] = []
-        self.lower = as_bound(lower, n, -np.inf, "The lower bound")
-        self.upper = as_bound(upper, n, np.inf, "The upper bound")
-        empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
-        if empty.any():
-            raise ValueError(
-                f"The lower bound (xl) is above the upper bound (xu) for variables "
-                f"{where(empty)}. Swap them, or make them equal to fix a variable."
-            )
-        self.lattice, self.given_bounds = lattice or Lattice(), (self.lower, self.upper)
-        self._narrow_to_allowed_values()
+        self.lattice = lattice or Lattice()
+
+        self.given_bounds = _checked_bounds(n, lower, upper)
+        self._check_categories()
+        self.lower, self.upper = self._narrowed_bounds()
+
         self.free = np.flatnonzero(self.lower < self.upper)
         self.logs = np.intersect1d(as_indices(log_scale, n, "log_scale"), self.free)
         self._check_logs()
-        self.moving_lattice = self.lattice.among(self.free).in_logarithms(
-            np.searchsorted(self.free, self.logs)
-        )
+        logs_among_free = np.searchsorted(self.free, self.logs)
+        self.moving_lattice = self.lattice.among(self.free).in_logarithms(logs_among_free)
         self.all_discrete = 0 < self.moving_lattice.indices.size == self.free.size
+
         self.given_x0 = None if x0 is None else self.point(x0, "x0")
-        self.guess = None
-        if x0 is None and guess is not None and np.abs([self.lower, self.upper]).max() > _HUGE:
-            guess = np.clip(guess, self.lower, self.upper) if np.size(guess) == n else guess
-            self.guess = self.point(guess, "A point of the sampling")
-        anchor = self.guess if self.given_x0 is None else self.given_x0
-        self.x0 = None if anchor is None else self._scaled(anchor)
-        lower, upper = self._scaled(self.lower), self._scaled(self.upper)
-        lower = np.where(lower < -_HUGE, -np.inf, lower)
-        upper = np.where(upper > _HUGE, np.inf, upper)
-        self.box = Box(lower, upper, self._step(sigma, upper - lower))
+        self.guess = self._needed_guess(guess) if x0 is None else None
+        start = self.guess if self.given_x0 is None else self.given_x0
+        self.x0 = None if start is None else self._scaled(start)
+
+        self.box = self._box_of_free_variables(sigma)
         self.sigma = np.ones(n)
         self.sigma[self.free] = self.box.step
+
         # Rounding or logarithms would break linear constraints, which then cost calls.
-        bent = self.moving_lattice.indices.size or self.logs.size
-        self.linear = Linear.none(n) if linear is None or bent else linear
+        if linear is None or self.moving_lattice.indices.size or self.logs.size:
+            linear = Linear.none(n)
+        self.linear = linear
         self.elimination: Elimination | None = None
         if self.linear.b_ub.size or self.linear.b_eq.size:
             self._eliminate()
@@ -104,7 +111,9 @@ class Space:
     @property
     def centre(self) -> Array:
         """x0 or, without one, the centre of the box."""
-        return self.box.clip((self.box.lower + self.box.upper) / 2) if self.x0 is None else self.x0
+        if self.x0 is not None:
+            return self.x0
+        return self.box.clip((self.box.lower + self.box.upper) / 2)
 
     def point(self, value: Any, name: str) -> Array:
         """Check a point given by the user and return a copy, with the nearest allowed values."""
@@ -120,44 +129,42 @@ class Space:
                 "Give finite numbers."
             )
         inside = np.clip(x, *self.given_bounds)
-        if (beyond := np.abs(x - inside) > _BEYOND_A_BOUND * np.abs(inside)).any():
-            i = int(beyond.argmax())
-            raise NamedVariableError(
-                f"{name} is outside the bounds for variables {where(beyond)}: "
-                f"variable {{}} is {float(x[i])!r}, but its "
-                f"{'lower' if x[i] < inside[i] else 'upper'} bound is {float(inside[i])!r}. "
-                "Move it into the box or widen the bounds.",
-                i if not (self.names or self.titles) else self.variable_names[i],
-            )
-        x = inside
+        beyond = np.abs(x - inside) > _BEYOND_A_BOUND * np.abs(inside)
+        if beyond.any():
+            raise self._outside_error(name, x, inside, beyond)
         if not self.lattice.indices.size:
-            return x
-        return np.clip(self.lattice.round(x), self.lower, self.upper)
+            return inside
+        return np.clip(self.lattice.round(inside), self.lower, self.upper)
 
     def told(self, value: Any, name: str) -> Array:
         """Check a point that has been evaluated, and so cannot be rounded."""
         x = self.point(value, name)
-        off = (
-            x != np.clip(np.ravel(value), *self.given_bounds) if self.lattice.indices.size else None
-        )
-        if off is not None and off.any():
-            raise ValueError(f"{name} has values that are not allowed for variables {where(off)}.")
+        if self.lattice.indices.size:
+            rounded = x != np.clip(np.ravel(value), *self.given_bounds)
+            if rounded.any():
+                raise ValueError(
+                    f"{name} has values that are not allowed for variables {where(rounded)}."
+                )
         return x
 
     def contains(self, x: Array) -> bool:
         """Whether x is a point within the bounds, with allowed values."""
-        inside = x.shape == self.lower.shape and ((x >= self.lower) & (x <= self.upper)).all()
+        if x.shape != self.lower.shape:
+            return False
+        inside = ((x >= self.lower) & (x <= self.upper)).all()
         return bool(inside and self.lattice.holds(x))
 
     def is_reachable(self, x: Array) -> bool:
-        """Whether x meets the linear equalities to rounding."""
-        return self.elimination is None or np.allclose(self.embed(self.reduce(x)), x, 1e-12, 1e-12)
+        """Whether x meets the linear equalities up to rounding."""
+        if self.elimination is None:
+            return True
+        return np.allclose(self.embed(self.reduce(x)), x, rtol=_ROUNDING, atol=_ROUNDING)
 
     def nearest(self, x: Array) -> Array:
         """Return the coordinates in `box` of a point near x that meets the linear constraints."""
-        return (
-            self._scaled(x) if self.elimination is None else self.elimination.nearest(x[self.free])
-        )
+        if self.elimination is None:
+            return self._scaled(x)
+        return self.elimination.nearest(x[self.free])
 
     def reduce(self, x: Array) -> Array:
         """Return the coordinates of a point, or of columns of points, in `box`."""
@@ -165,13 +172,12 @@ class Space:
         return y if self.elimination is None else y[self.elimination.independent]
 
     def reduce_steps(self, D: Array) -> Array:
-        """The inverse of `embed_steps`."""
-        return (
-            D[self.free] if self.elimination is None else D[self.free][self.elimination.independent]
-        )
+        """Return the columns of D, which are steps of all variables, as steps in `box`."""
+        steps = D[self.free]
+        return steps if self.elimination is None else steps[self.elimination.independent]
 
     def embed(self, y: Array) -> Array:
-        """Return a new full point: `y` with the fixed variables put back."""
+        """Return the point in the user's variables whose coordinates are y, as a new array."""
         if self.elimination is not None:
             y = self.elimination.embed(y)
         if y.size == self.lower.size and not self.logs.size:
@@ -179,15 +185,7 @@ class Space:
         x = self.lower.copy()
         x[self.free] = y
         if self.logs.size:
-            powers = x[self.logs]
-            x[self.logs] = 10 ** np.minimum(powers, 300)
-            for exact in (
-                self.lower,
-                self.upper,
-                *([] if self.given_x0 is None else [self.given_x0]),
-            ):
-                same = self.logs[powers == np.log10(exact[self.logs])]  # 10**log10(x) is not x.
-                x[same] = exact[same]
+            self._undo_logarithms(x)
             x = np.clip(self.lattice.round(x), self.lower, self.upper)
         return x
 
@@ -208,6 +206,28 @@ class Space:
             x[self.logs] = np.log10(x[self.logs])
         return x[self.free]
 
+    def _undo_logarithms(self, x: Array) -> None:
+        """Replace the logarithms in a point of all variables by their powers of ten, in place."""
+        logarithms = x[self.logs]
+        x[self.logs] = 10 ** np.minimum(logarithms, _LARGEST_LOGARITHM)
+        # 10**log10(x) is not always x, but the bounds and the start must come back exactly.
+        for exact in (self.lower, self.upper, self.given_x0):
+            if exact is not None:
+                same = self.logs[logarithms == np.log10(exact[self.logs])]
+                x[same] = exact[same]
+
+    def _outside_error(self, name: str, x: Array, inside: Array, beyond: Bits) -> ValueError:
+        """Return the error for a point x whose variables `beyond` had to be clipped to `inside`."""
+        i = int(beyond.argmax())
+        side = "lower" if x[i] < inside[i] else "upper"
+        variable = self.variable_names[i] if self.names or self.titles else i
+        return NamedVariableError(
+            f"{name} is outside the bounds for variables {where(beyond)}: "
+            f"variable {{}} is {float(x[i])!r}, but its {side} bound is {float(inside[i])!r}. "
+            "Move it into the box or widen the bounds.",
+            variable,
+        )
+
     def _check_logs(self) -> None:
         for i in self.logs.tolist():
             if i in self.lattice.unordered:
@@ -219,58 +239,96 @@ class Space:
                     i,
                 )
 
-    def _narrow_to_allowed_values(self) -> None:
+    def _check_categories(self) -> None:
+        lower, upper = self.given_bounds
         for i in self.lattice.unordered.tolist():
-            if not self.upper[i] - self.lower[i] < _MOST_OPTIONS:
+            if not upper[i] - lower[i] < tuned.MOST_OPTIONS:
                 raise NamedVariableError(
                     "Variable {} is categorical, so it needs bounds with at most "
-                    f"{_MOST_OPTIONS:,} values between them.",
+                    f"{tuned.MOST_OPTIONS:,} values between them.",
                     i,
                 )
-        whole = self.lattice.indices[[values is None for values in self.lattice.catalogues]]
-        self.lower, self.upper = self.lower.copy(), self.upper.copy()
-        self.lower[whole] = np.ceil(self.lower[whole]) + 0.0
-        self.upper[whole] = np.floor(self.upper[whole])
-        if (empty := self.lower > self.upper).any():
+
+    def _narrowed_bounds(self) -> tuple[Array, Array]:
+        """Return the given bounds, with those of whole-number variables rounded inwards."""
+        lower, upper = (bound.copy() for bound in self.given_bounds)
+        is_whole = [values is None for values in self.lattice.catalogues]
+        whole = self.lattice.indices[is_whole]
+        lower[whole] = np.ceil(lower[whole]) + 0.0  # The sum turns -0.0 into 0.0.
+        upper[whole] = np.floor(upper[whole])
+        empty = lower > upper
+        if empty.any():
             raise ValueError(f"No whole number lies within the bounds of variables {where(empty)}.")
+        return lower, upper
 
-    def _eliminate(self) -> None:
-        linear, free = self.linear, self.free
-        fixed = np.where(self.lower < self.upper, 0, self.lower)
-        b_ub, b_eq = linear.b_ub - linear.A_ub @ fixed, linear.b_eq - linear.A_eq @ fixed
-        on_free = Linear(linear.A_ub[:, free], b_ub, linear.A_eq[:, free], b_eq)
-        self.elimination = Elimination(self.box, on_free)
-        self.box = self.elimination.box
-        self.x0 = None if self.x0 is None else self.elimination.nearest(self.x0)
+    def _needed_guess(self, guess: Any) -> Array | None:
+        """Return the guess as a checked point, or None if the bounds suffice to draw a start."""
+        if guess is None:
+            return None
+        lacks_a_bound = np.abs([self.lower, self.upper]).max() > HUGE
+        if not lacks_a_bound:
+            return None
+        # A guess of the wrong size is left for `point` to refuse.
+        if np.size(guess) == self.lower.size:
+            guess = np.clip(guess, self.lower, self.upper)
+        return self.point(guess, "A point of the sampling")
 
-    def _step(self, sigma: Any, width: Array) -> Array:
+    def _box_of_free_variables(self, sigma: Any) -> Box:
+        """Return their bounds and initial steps, before any linear constraint is taken in."""
+        lower = self._scaled(self.lower)
+        upper = self._scaled(self.upper)
+        lower = np.where(lower < -HUGE, -np.inf, lower)
+        upper = np.where(upper > HUGE, np.inf, upper)
+        width = upper - lower
         closed = np.isfinite(width)
         if self.x0 is None and not closed.all():
+            unbounded = np.isin(np.arange(self.lower.size), self.free[~closed])
             raise ValueError(
-                f"Variables {self.free[~closed][:10].tolist()} lack a finite lower or upper "
+                f"Variables {where(unbounded)} lack a finite lower or upper "
                 "bound, so there is no box to draw a start from. Give x0, or set both bounds."
             )
         if sigma is None:
-            size = 1.0 if self.x0 is None else np.where(self.x0 == 0, 1.0, np.abs(self.x0))
-            # A start that is zero up to rounding says nothing about the variable's scale.
-            size = np.where(size < 1e-12 * np.max(size, initial=0), 1.0, size)
-            size = np.where(np.isin(self.free, self.logs), _DECADES, size)
-            return np.where(closed, STEP_PER_RANGE * width, STEP_PER_RANGE * size)
-        step = per_variable(as_floats(sigma, "sigma"), self.lower.size, "sigma")[self.free]
-        if not ((step > 0) & (step < _HUGE)).all():
-            raise ValueError(
-                f"sigma must be positive and finite, got {sigma!r}. "
-                "Give about a tenth of the distance that each variable may have to travel."
-            )
-        return np.minimum(step, width)
+            step = default_steps(width, self.x0, logarithmic=np.isin(self.free, self.logs))
+        else:
+            step = given_steps(sigma, self.lower.size, self.free, width)
+        return Box(lower, upper, step)
+
+    def _eliminate(self) -> None:
+        """Take the linear constraints into `box`, and move x0 so that it meets them."""
+        linear = self.linear
+        fixed = np.where(self.lower < self.upper, 0, self.lower)
+        on_free_variables = Linear(
+            A_ub=linear.A_ub[:, self.free],
+            b_ub=linear.b_ub - linear.A_ub @ fixed,
+            A_eq=linear.A_eq[:, self.free],
+            b_eq=linear.b_eq - linear.A_eq @ fixed,
+        )
+        self.elimination = Elimination(self.box, on_free_variables)
+        self.box = self.elimination.box
+        if self.x0 is not None:
+            self.x0 = self.elimination.nearest(self.x0)
+
+
+def _checked_bounds(n: int, given_lower: Any, given_upper: Any) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds, each of shape (n,), unless they are crossed."""
+    lower = as_bound(given_lower, n, -np.inf, "The lower bound")
+    upper = as_bound(given_upper, n, np.inf, "The upper bound")
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if empty.any():
+        raise ValueError(
+            f"The lower bound (xl) is above the upper bound (xu) for variables "
+            f"{where(empty)}. Swap them, or make them equal to fix a variable."
+        )
+    return lower, upper
 
 
 def _check_size(n: int) -> None:
     if n < 1:
         raise ValueError(f"The problem needs at least one variable, got n_var={n}.")
-    if n > MAX_VARIABLES:
+    if n > tuned.MAX_VARIABLES:
+        gigabytes = 16 * n * n / 1e9
         raise ValueError(
-            f"{n:,} variables are more than the limit of {MAX_VARIABLES:,}: the strategy's two "
-            f"n-by-n matrices would need {16 * n * n / 1e9:.2f} GB of memory. "
+            f"{n:,} variables are more than the limit of {tuned.MAX_VARIABLES:,}: the strategy's "
+            f"two n-by-n matrices would need {gigabytes:.2f} GB of memory. "
             "Reduce the number of variables or use a large-scale method."
         )
