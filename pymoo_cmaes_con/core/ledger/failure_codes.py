@@ -14,8 +14,13 @@ class FailureCodes:
     """Knows the codes that the user has declared, and recognises large ones by their recurring.
 
     Attributes:
+        declared: The user's codes, in rising order.
+        accepted: The same, and what each of them becomes in single precision.
         recognised: Values that recur at distinct points, far above all others. The strategies see
             a failed evaluation there. The ledger keeps them, in case there is nothing better.
+        recent: The last values at feasible points, without the recognised codes.
+        last_x: The point of the last of those values.
+        lowest: The few lowest distinct values, in rising order.
     """
 
     def __init__(self, declared: Any = None) -> None:
@@ -27,74 +32,92 @@ class FailureCodes:
 
     def declare(self, declared: Any) -> None:
         """Take None, one number or several for the codes."""
-        values = as_floats(() if declared is None else _listed(declared), "failure_values")
+        values = as_floats(_listed(declared), "failure_values")
         self.declared = sorted(set(values[~np.isnan(values)].tolist()))
         # A simulator that computes in single precision returns 1e20 as 1.00000002e20.
         with np.errstate(over="ignore"):
             self.accepted = self.declared + np.array(self.declared, np.float32).tolist()
 
     def cover(self, values: Array) -> bool:
-        """Whether all the values of constraints are declared codes. There, 0 means "met"."""
-        return all(value and value in self.accepted for value in values.tolist())
+        """Whether all the values of constraints are declared codes.
+
+        A declared 0 does not count here, because for a constraint it means "met".
+        """
+        return all(value != 0 and value in self.accepted for value in values.tolist())
 
     def screen(self, x: Array, f: float) -> float:
         """Take in the value at a feasible point, and return it, or inf if it is a code."""
         if f in self.recognised:
             return math.inf
+        # The same value at the same point is only a repeated call.
         if f in self.recent and self._stands_out(f) and not np.array_equal(x, self.last_x):
-            self.recognised = [*self.recognised[-tuned.RECENT :], f]
+            self.recognised = [*self.recognised[-tuned.EARLIER_CODES :], f]
             self.recent = [value for value in self.recent if value != f]
             return math.inf
         if self.recognised and not self.recent and f > self.recognised[-1]:
-            self.recognised.pop()  # It was the only value seen, and is not the worst after all.
+            # That code was the only value seen, and now it proves not to be the worst.
+            self.recognised.pop()
         self.recent.append(f)
         del self.recent[: -tuned.RECENT]
         self.last_x = x
-        if (len(self.lowest) < tuned.LOWEST or f < self.lowest[-1]) and f not in self.lowest:
+        is_low = len(self.lowest) < tuned.LOWEST or f < self.lowest[-1]
+        if is_low and f not in self.lowest:
             bisect.insort(self.lowest, f)
             del self.lowest[tuned.LOWEST :]
         return f
 
     def study(self, F: Array) -> list[float]:
         """Take in many values at once, and return the codes that are recognised so far."""
-        high = F.max(initial=-math.inf)
         self.lowest = np.unique(np.r_[self.lowest, F])[: tuned.LOWEST].tolist()
-        others = F[F < high]
-        if (
-            F.size - others.size > 1
-            and high >= tuned.LARGE
-            and high > tuned.APART * np.abs(others).max(initial=0)
-        ):
-            self.recognised.append(float(high))
+        highest = F.max(initial=-math.inf)
+        others = F[F < highest]
+        recurs = F.size - others.size > 1
+        if recurs and highest >= tuned.LARGE:
+            size_of_others = np.abs(others).max(initial=0)
+            if highest > tuned.APART * size_of_others:
+                self.recognised.append(float(highest))
         return self.recognised
 
     def is_suspicious(self, best: float) -> bool:
-        """Whether the best value is a recognised code, or a whole number far below the others."""
-        others = self.lowest[1:]
+        """Whether the best value is a recognised code, or a round number far below the others."""
         if best in self.recognised:
             return True
+        others = self.lowest[1:]
+        is_very_low = best <= -tuned.LARGE
         if not others:
-            return best <= -tuned.LARGE and self.recent.count(best) > 2 and math.isfinite(best)
-        apart = others[0] - best > tuned.APART * (others[-1] - others[0])
-        return (
-            apart and best <= -99 and _is_round(best) and (len(others) > 2 or best <= -tuned.LARGE)
-        )
+            recurs = self.recent.count(best) >= tuned.ENOUGH_REPEATS
+            return is_very_low and recurs and math.isfinite(best)
+        if len(others) < tuned.ENOUGH_OTHERS and not is_very_low:
+            return False
+        stands_apart = others[0] - best > tuned.APART * (others[-1] - others[0])
+        return stands_apart and best <= tuned.HIGHEST_LOW_CODE and _is_round(best)
 
     def _stands_out(self, f: float) -> bool:
+        """Whether f lies so far above the other recent values that it looks like a code."""
         others = [value for value in self.recent if value != f]
+        is_large = f >= tuned.LARGE
         if not others:
-            return f >= tuned.LARGE and self.lowest == [f]
-        low, high = min(others), max(others)
-        return f - high > max(tuned.APART * (high - low), 1e-3 * abs(f)) and (
-            high > low or f >= tuned.LARGE
-        )
+            return is_large and self.lowest == [f]
+        high = max(others)
+        low = min(others)
+        least_gap = max(tuned.APART * (high - low), tuned.LEAST_RELATIVE_GAP * abs(f))
+        # If the others are all equal, f may be just the next step of a staircase.
+        return f - high > least_gap and (high > low or is_large)
 
 
 def _is_round(value: float) -> bool:
     """Whether a person may have typed it: one digit and zeros, or all nines."""
-    digits = f"{abs(value):.6e}".split("e")[0].replace(".", "").rstrip("0")
-    return math.isfinite(value) and (len(digits) == 1 or set(digits) == {"9"})
+    if not math.isfinite(value):
+        return False
+    mantissa, _ = f"{abs(value):.6e}".split("e")
+    digits = mantissa.replace(".", "").rstrip("0")
+    return len(digits) == 1 or set(digits) == {"9"}
 
 
 def _listed(values: Any) -> Any:
-    return list(values) if isinstance(values, set | frozenset) else np.ravel(values)
+    """Return None, one number or a collection of numbers as a flat sequence."""
+    if values is None:
+        return ()
+    if isinstance(values, set | frozenset):
+        return list(values)
+    return np.ravel(values)

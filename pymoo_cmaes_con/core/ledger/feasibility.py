@@ -12,7 +12,9 @@ EQUALITY_TOLERANCE = 1e-4
 
 def excess(G: Array, H: Array, tolerance: float) -> Array:
     """Return values that must be ≤ 0: one per inequality and two per equality, on the last axis."""
-    return np.concatenate([G, H - tolerance, -H - tolerance], axis=-1) if H.shape[-1] else G
+    if not H.shape[-1]:
+        return G
+    return np.concatenate([G, H - tolerance, -H - tolerance], axis=-1)
 
 
 def holds(G: Array, H: Array, tolerance: float) -> Bits:
@@ -23,16 +25,20 @@ def holds(G: Array, H: Array, tolerance: float) -> Bits:
 def violations(g: Array, h: Array, tolerance: float) -> Bits | None:
     """Return the flags of one point, or None if it meets all constraints.
 
-    If all values are NaN, the evaluation has failed, and only the extra last flag is raised.
+    There is a flag for each value of `excess`, and a last one for a failed evaluation. If all
+    values are NaN, the evaluation has failed, and only that last flag is raised.
     """
     values = excess(g, h, tolerance).tolist()  # On a handful of numbers, Python beats NumPy.
     flags = [not value <= 0 for value in values]
     if True not in flags:
         return None
-    failed = all(map(math.isnan, values))
-    return np.array([False] * len(flags) + [True] if failed else [*flags, False])
+    if all(map(math.isnan, values)):
+        return failure(len(flags) + 1)
+    return np.array([*flags, False])
 
 
 def failure(size: int) -> Bits:
-    """Return the flags of a failed evaluation."""
-    return np.arange(size) == size - 1
+    """Return the `size` flags of a failed evaluation, of which only the last is raised."""
+    flags = np.zeros(size, dtype=bool)
+    flags[-1:] = True
+    return flags

@@ -10,6 +10,7 @@ import numpy as np
 from ..names import check_count, numbered
 from ..trial import Answer, Outcome, Proposal, Stage
 from ..values import NO_VALUES, Array, Bits, as_constraints, as_objective
+from . import constants as tuned
 from .failure_codes import FailureCodes
 from .feasibility import EQUALITY_TOLERANCE, excess, violations
 from .surroundings import near_the_best
@@ -30,7 +31,7 @@ class Record:
 
 
 class Reading(NamedTuple):
-    """An answer as clean numbers. `violated` is None at a feasible point, else f is inf."""
+    """An answer as clean numbers. `violated` is None at a feasible point; elsewhere f is inf."""
 
     x: Array | None
     g: Array
@@ -43,14 +44,19 @@ class Ledger:
     """Reads the answers of user code, counts them, and keeps them in the table.
 
     Attributes:
-        table: The latest evaluations.
+        table: The latest evaluations. The search sets it, once the variables are known.
+        codes: The values that stand for a failed evaluation.
+        tolerance: How far an equality may be from 0 and still be met.
+        n_points: How many points have been evaluated.
+        n_objective: How many calls of the objective have been made.
         best: The feasible point with the lowest value. Under noise, that is not the result.
         n_ieq: The number of inequalities; None until an answer has shown it.
         n_eq: The number of equalities, likewise.
         given_names: The names that the user has given to the constraints, if any.
         surroundings: Rows near the best point, which the table may have dropped.
-        n_linear: How many of them, the last ones, the space has eliminated.
-        solves_h: Whether there is a real variable to solve the others for. If not, they are flags.
+        n_linear: How many of the equalities the space has eliminated. They are the last ones.
+        solves_h: Whether there is a real variable to solve the other equalities for. If not, they
+            count only as flags.
         closest: The least infeasible point, kept while none is feasible. It steers nothing.
         n_rechecks: How many of the points had their constraints called for a second time.
         failures: How many evaluations have failed, by kind.
@@ -103,41 +109,50 @@ class Ledger:
     def constraint_names(self) -> list[str]:
         """One name for each entry of G, and then of H; none while their number is not known."""
         usual = numbered("g", self.n_ieq or 0) + numbered("h", self.n_eq or 0)
-        return (usual and self.given_names) or usual
+        if usual and self.given_names:
+            return self.given_names
+        return usual
 
     @property
     def n_curved(self) -> int:
         """How many equalities are left to be solved by calls."""
-        return max((self.n_eq or 0) - self.n_linear, 0) if self.solves_h else 0
+        if not self.solves_h:
+            return 0
+        return max((self.n_eq or 0) - self.n_linear, 0)
 
     def read(
         self, answers: Sequence[Answer], X: Sequence[Array | None], commit: bool = True
     ) -> list[Reading]:
-        """Return the answers as clean numbers; raise before anything changes."""
-        m, k, readings = self.n_ieq, self.n_eq, []
+        """Return the answers at the points X as clean numbers, or raise and change nothing.
+
+        The first answer that has not failed shows how many constraints there are. The ledger keeps
+        these numbers unless `commit` is False.
+        """
+        n_ieq = self.n_ieq
+        n_eq = self.n_eq
+        readings = []
         for answer, x in zip(answers, X, strict=True):
             if answer.stage is Stage.OBJECTIVE:
-                readings.append(
-                    Reading(x, NO_VALUES, NO_VALUES, None, self.read_objective(answer.f))
-                )
+                f = self.read_objective(answer.f)
+                readings.append(Reading(x, NO_VALUES, NO_VALUES, None, f))
                 continue
-            g = as_constraints(answer.g, m)
-            unstated = k == 0 and (answer.h is None or (type(answer.h) is tuple and not answer.h))
-            h = NO_VALUES if unstated else as_constraints(answer.h, k)
-            if self.codes.declared and any(v.size and self.codes.cover(v) for v in (g, h)):
-                g, h = as_constraints(None, m), as_constraints(None, k)
-            if (m is None or k is None) and not any(
-                v.size == 1 and math.isnan(v[0]) for v in (g, h)
-            ):
-                m, k = g.size, h.size
-                check_count(self.given_names, "constraint_names", m + k)
-            unknown = m is None or k is None
-            violated = np.array([True]) if unknown else violations(g, h, self.tolerance)
-            known = violated is None and answer.stage is Stage.BOTH
-            f = self.read_objective(answer.f) if known else math.inf
+            g, h = self._read_constraints(answer, n_ieq, n_eq)
+            if n_ieq is None or n_eq is None:
+                if _is_one_nan(g) or _is_one_nan(h):
+                    # So far, the flag for a failed evaluation is the only one.
+                    readings.append(Reading(x, g, h, np.array([True]), math.inf))
+                    continue
+                n_ieq = g.size
+                n_eq = h.size
+                check_count(self.given_names, "constraint_names", n_ieq + n_eq)
+            violated = violations(g, h, self.tolerance)
+            f = math.inf
+            if violated is None and answer.stage is Stage.BOTH:
+                f = self.read_objective(answer.f)
             readings.append(Reading(x, g, h, violated, f))
         if commit:
-            self.n_ieq, self.n_eq = m, k
+            self.n_ieq = n_ieq
+            self.n_eq = n_eq
         return readings
 
     def read_objective(self, value: Any) -> float:
@@ -147,31 +162,29 @@ class Ledger:
 
     def enter(self, seen: Outcome, number: int, failure: str = "") -> None:
         """Count the outcome of the `number`-th point, and keep it if it is the best so far."""
-        violated = seen.violated
         if seen.f == math.inf:
-            self._count(violated, failure or "no value")
+            self._count_flags(seen.violated, failure or "no value")
         if seen.f < self.best_f:
             self.best = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
         elif self.best is None:
-            closest = self.closest
-            if closest is None or self.amount(seen.g, seen.h) < self.amount(closest.g, closest.h):
-                self.closest = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
-            if self.met.size != self.n_flags - 1:
-                self.met = np.zeros(self.n_flags - 1)
-            if violated is None or not violated[-1]:
-                self.met += 1 if violated is None else ~violated[:-1]
+            self._enter_while_infeasible(seen, number)
 
     def forget(self, latest: int, best: Record | None, everything: bool) -> None:
         """Let the `best` of the `latest` outcomes replace a best point that has proved wrong.
 
-        Of the rows before those, the ones that would beat it are dropped, or else `everything`.
+        Of the earlier rows, those that are not worse than the new best point are dropped. With
+        `everything`, all of the earlier rows are dropped.
         """
-        rows, self.best, self.codes.lowest = self.table.oldest_first(), best, []
-        self.surroundings = None
-        recent = np.arange(rows.F.size) >= rows.F.size - latest
-        self.table.replace(rows.take(recent | ((rows.F > self.best_f) & (not everything))))
+        self.best = best
         if best is None:
             self.closest = None
+        self.codes.lowest = []
+        self.surroundings = None
+        rows = self.table.oldest_first()
+        keep = np.arange(rows.F.size) >= rows.F.size - latest
+        if not everything:
+            keep |= rows.F > self.best_f
+        self.table.replace(rows.take(keep))
 
     def count_unseen(self, points: int, objective_calls: int = 0, failed: int = 0) -> None:
         """Count calls of this run whose outcomes have come as earlier data."""
@@ -184,16 +197,20 @@ class Ledger:
         self.n_points += max(rechecks - self.n_rechecks, 0)
         self.n_rechecks = max(rechecks, self.n_rechecks)
         for kind in ("timeout", "death"):
-            missing = min(max(failures[kind] - self.failures[kind], 0), self.failures["no value"])
+            # Read from the log, these failures have been counted as "no value".
+            missing = max(failures[kind] - self.failures[kind], 0)
+            missing = min(missing, self.failures["no value"])
             self.failures[kind] += missing
             self.failures["no value"] -= missing
 
     def tabulate(self, seen: Outcome, unit: Array) -> None:
         """Add an outcome to the table. Before that wraps round, keep the rows near the best one."""
         table = self.table
-        if self.best and not table.count % (most := table.capacity(seen.g.size, seen.h.size)):
-            rows = self.remembered()
-            self.surroundings = near_the_best(rows, unit, most) if rows.F.size else None
+        if self.best is not None:
+            capacity = table.capacity(seen.g.size, seen.h.size)
+            if table.count % capacity == 0:
+                rows = self.remembered()
+                self.surroundings = near_the_best(rows, unit, capacity) if rows.F.size else None
         table.add(*seen.row)
 
     def remembered(self) -> Rows:
@@ -202,7 +219,8 @@ class Ledger:
         if self.surroundings is None:
             return rows
         rows = joined(self.surroundings, rows)
-        return rows.take(np.sort(np.unique(rows.Y, axis=0, return_index=True)[1]))
+        _, first_places = np.unique(rows.Y, axis=0, return_index=True)
+        return rows.take(np.sort(first_places))
 
     def outcome_of(self, rows: Rows, i: int) -> Outcome:
         """Return a row as the outcome of a point that nobody has proposed."""
@@ -212,26 +230,71 @@ class Ledger:
 
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""
-        m, k = self.n_ieq or 0, self.n_eq or 0
+        m = self.n_ieq or 0
+        p = self.n_eq or 0
         counts = np.zeros(self.n_flags)
+        # Until a point has violated a constraint, `violated` holds only the count of failures.
         counts[-self.violated.size :] = self.violated
-        return np.concatenate([counts[:m], counts[m : m + k] + counts[m + k : -1], counts[-1:]])
+        too_high = counts[m : m + p]
+        too_low = counts[m + p : -1]
+        return np.concatenate([counts[:m], too_high + too_low, counts[-1:]])
 
     def amount(self, g: Array, h: Array) -> float:
-        """Return the summed violation."""
+        """Return the summed violation; inf if a value is missing."""
         total = sum(np.maximum(excess(g, h, self.tolerance), 0).tolist())
         return math.inf if math.isnan(total) else total
 
     def names(self, bits: Iterable[int]) -> str:
         """Return the user's names for the first few flags."""
+        # Each equality has two flags, so the names of the equalities come twice.
         of_flags = self.constraint_names + self.constraint_names[self.n_ieq or 0 :]
         names = list(dict.fromkeys(of_flags[bit] for bit in bits))
-        return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+        text = ", ".join(names[: tuned.MOST_NAMES])
+        if len(names) > tuned.MOST_NAMES:
+            text += f" and {len(names) - tuned.MOST_NAMES} more"
+        return text
 
-    def _count(self, violated: Bits | None, kind: str) -> None:
-        if violated is not None and self.violated.size != violated.size:
+    def _read_constraints(
+        self, answer: Answer, n_ieq: int | None, n_eq: int | None
+    ) -> tuple[Array, Array]:
+        """Return g and h. Both are NaN if either consists of declared failure codes."""
+        g = as_constraints(answer.g, n_ieq)
+        h_is_left_out = answer.h is None or (type(answer.h) is tuple and not answer.h)
+        h = NO_VALUES if n_eq == 0 and h_is_left_out else as_constraints(answer.h, n_eq)
+        if self.codes.declared:
+            for values in (g, h):
+                if values.size and self.codes.cover(values):
+                    return as_constraints(None, n_ieq), as_constraints(None, n_eq)
+        return g, h
+
+    def _enter_while_infeasible(self, seen: Outcome, number: int) -> None:
+        """Keep what a message will need if no feasible point is ever found."""
+        closest = self.closest
+        if closest is None or self.amount(seen.g, seen.h) < self.amount(closest.g, closest.h):
+            self.closest = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
+        if self.met.size != self.n_flags - 1:
+            self.met = np.zeros(self.n_flags - 1)
+        if seen.violated is None:
+            self.met += 1
+        elif not seen.violated[-1]:
+            self.met += ~seen.violated[:-1]
+
+    def _count_flags(self, violated: Bits | None, kind: str) -> None:
+        """Count a point without a value. If it has failed, `kind` says how."""
+        if violated is None:
+            # The constraints are met, so it is the objective that has failed.
+            self.violated[-1] += 1
+            self.failures[kind] += 1
+            return
+        if self.violated.size != violated.size:
             # This answer has shown the number of constraints.
             self.violated = np.r_[np.zeros(violated.size - 1), self.violated[-1]]
-        for flag in [-1] if violated is None else violated.nonzero()[0].tolist():
+        for flag in violated.nonzero()[0].tolist():
             self.violated[flag] += 1
-        self.failures[kind] += bool(violated is None or violated[-1])
+        if violated[-1]:
+            self.failures[kind] += 1
+
+
+def _is_one_nan(values: Array) -> bool:
+    """Whether the values are those of a failed evaluation, while their number is not known."""
+    return values.size == 1 and math.isnan(values[0])

@@ -12,7 +12,7 @@ from . import constants as tuned
 
 
 class Rows(NamedTuple):
-    """k evaluated points.
+    """k evaluated points of n variables, with m inequalities and p equalities.
 
     Attributes:
         Y: The points, shape (k, n).
@@ -45,9 +45,10 @@ class Rows(NamedTuple):
 
     @property
     def violations(self) -> Array:
-        """How infeasible each point is: the inequalities not met, plus the size of H."""
-        off = np.nan_to_num(np.abs(self.H), nan=math.inf).sum(axis=1)
-        return np.asarray((~(self.G <= 0)).sum(axis=1) + off)
+        """Shape (k,): the number of inequalities that are not known to be met, plus Σ|H|."""
+        n_unmet = (~(self.G <= 0)).sum(axis=1)
+        size_of_h = np.nan_to_num(np.abs(self.H), nan=math.inf).sum(axis=1)
+        return np.asarray(n_unmet + size_of_h)
 
     def take(self, which: Any) -> "Rows":
         """Return the rows that a mask, indices or a slice select."""
@@ -61,7 +62,8 @@ class Rows(NamedTuple):
         """
         distances = np.linalg.norm((self.Y - y) / unit, axis=1)
         raised = [np.flatnonzero(flag == 1) for flag in self.flags.T if (flag == 1).any()]
-        each = math.ceil(each * min(1, tuned.FULL_FLAGS / max(len(raised), 1)))
+        if len(raised) > tuned.FULL_FLAGS:
+            each = math.ceil(each * (tuned.FULL_FLAGS / len(raised)))
         picks = [least(distances, rows, each) for rows in raised]
         picks.append(least(distances, np.flatnonzero(self.F < math.inf), values))
         rows = np.unique(np.concatenate(picks))
@@ -76,20 +78,24 @@ class Table:
 
     Attributes:
         count: How many rows have been added, those that were replaced included.
-        index: The place of each point, by its bytes as text; None unless all are discrete.
+        index: The place of each point, by its `key_of`; None unless all variables are discrete.
+        stored: The rows as a ring, including the blank ones that are not yet in use.
     """
 
     def __init__(self, n: int, indexed: bool) -> None:
-        self.n, self.count = n, 0
+        self.n = n
+        self.count = 0
         self.index: dict[str, int] | None = {} if indexed else None
         self.stored = _blank(0, n, 0, 0)
 
     def capacity(self, m: int, p: int) -> int:
         """Return the most rows that are kept, with m inequalities and p equalities."""
-        numbers = self.n + m + p + 3
+        numbers_per_row = self.n + m + p + 3
         if self.index is not None:
-            return tuned.DISCRETE_NUMBERS // numbers
-        return min(tuned.ROWS_PER_VARIABLE * (self.n + 1), tuned.MOST_NUMBERS // numbers + 1)
+            return tuned.DISCRETE_NUMBERS // numbers_per_row
+        useful = tuned.ROWS_PER_VARIABLE * (self.n + 1)
+        affordable = tuned.MOST_NUMBERS // numbers_per_row + 1
+        return min(useful, affordable)
 
     @property
     def rows(self) -> Rows:
@@ -99,37 +105,57 @@ class Table:
     def oldest_first(self) -> Rows:
         """Return a copy of the rows, in the order in which they were added."""
         size = min(self.count, self.stored.F.size)
-        return self.stored.take(np.arange(self.count - size, self.count) % max(size, 1))
+        places = np.arange(self.count - size, self.count) % max(size, 1)
+        return self.stored.take(places)
 
     def add(
         self, y: Array, f: float, g: Array, h: Array, failed: float, told: float = math.nan
     ) -> None:
-        """Keep one evaluation."""
-        if (g.size, h.size) != (self.stored.G.shape[1], self.stored.H.shape[1]):
+        """Keep one evaluation. The arguments are its entries in the columns of `Rows`."""
+        if g.size != self.stored.G.shape[1] or h.size != self.stored.H.shape[1]:
             self._widen(g.size, h.size)
-        size = self.stored.F.size
-        if self.count == size and (room := self.capacity(g.size, h.size) - size) > 0:
-            more = _blank(min(size + 16, room), self.n, g.size, h.size)
-            self.stored, size = joined(self.stored, more), size + more.F.size
-        (Y, F, G, H, failures, as_told), row = self.stored, self.count % size
+        if self.count == self.stored.F.size:
+            self._grow(g.size, h.size)
+        stored = self.stored
+        row = self.count % stored.F.size
         if self.index is not None:
-            if self.index.get(key_of(Y[row])) == row:
-                del self.index[key_of(Y[row])]
+            replaced = key_of(stored.Y[row])
+            # If that point was added again later, its key belongs to the later row.
+            if self.index.get(replaced) == row:
+                del self.index[replaced]
             self.index[key_of(y)] = row
-        Y[row], F[row], G[row], H[row], failures[row], as_told[row] = y, f, g, h, failed, told
+        stored.Y[row] = y
+        stored.F[row] = f
+        stored.G[row] = g
+        stored.H[row] = h
+        stored.failed[row] = failed
+        stored.told[row] = told
         self.count += 1
 
     def replace(self, rows: Rows) -> None:
         """Keep these evaluations in place of the present ones."""
-        self.count, self.stored = 0, _blank(0, self.n, 0, 0)
-        self.index = None if self.index is None else {}
+        self.count = 0
+        self.stored = _blank(0, self.n, 0, 0)
+        if self.index is not None:
+            self.index = {}
         for row in zip(*rows, strict=True):
             self.add(*row)
 
+    def _grow(self, m: int, p: int) -> None:
+        """Add blank rows, unless the table has reached its capacity."""
+        size = self.stored.F.size
+        room = self.capacity(m, p) - size
+        if room > 0:
+            more = _blank(min(size + tuned.EXTRA_ROWS, room), self.n, m, p)
+            self.stored = joined(self.stored, more)
+
     def _widen(self, m: int, p: int) -> None:
-        """The number of constraints is unknown for as long as all evaluations fail."""
-        earlier, self.stored = self.stored, _blank(self.stored.F.size, self.n, m, p)
-        self.stored = self.stored._replace(Y=earlier.Y, failed=earlier.failed)
+        """Make columns for m inequalities and p equalities.
+
+        Their number is unknown only for as long as all evaluations fail, so no value is lost.
+        """
+        blank = _blank(self.stored.F.size, self.n, m, p)
+        self.stored = blank._replace(Y=self.stored.Y, failed=self.stored.failed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +182,8 @@ class View:
     def holding(self, y: Array, free: Indices) -> "View":
         """Return the view of a search that moves the coordinates `free`, and holds y's others."""
         held = self.held.copy()
-        held[self.moved], held[self.moved[free]] = y, np.nan
+        held[self.moved] = y
+        held[self.moved[free]] = np.nan
         return replace(self, moved=self.moved[free], held=held)
 
     def on_surface(self, free: Indices, h: Array, error: float) -> "View":
@@ -176,12 +203,14 @@ class View:
 
 def joined(first: Rows, second: Rows) -> Rows:
     """Return the rows of both."""
-    return Rows(*map(np.concatenate, zip(first, second, strict=True)))
+    return Rows(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
 
 
 def least(values: Array, among: Indices, count: int) -> Indices:
-    """Return the `count` indices with the least values, in linear time."""
-    return among if among.size <= count else among[np.argpartition(values[among], count)[:count]]
+    """Return the `count` indices out of `among` that have the least values, in linear time."""
+    if among.size <= count:
+        return among
+    return among[np.argpartition(values[among], count)[:count]]
 
 
 def key_of(y: Array) -> str:
@@ -190,5 +219,12 @@ def key_of(y: Array) -> str:
 
 
 def _blank(k: int, n: int, m: int, p: int) -> Rows:
-    Y, G, H = (np.full((k, width), np.nan) for width in (n, m, p))
-    return Rows(Y, np.full(k, math.inf), G, H, np.full(k, np.nan), np.full(k, np.nan))
+    """Return k rows in which nothing is known."""
+    return Rows(
+        Y=np.full((k, n), np.nan),
+        F=np.full(k, math.inf),
+        G=np.full((k, m), np.nan),
+        H=np.full((k, p), np.nan),
+        failed=np.full(k, np.nan),
+        told=np.full(k, np.nan),
+    )
