@@ -25,9 +25,14 @@ class Context:
     Attributes:
         box: The bounds and the initial steps of the variables that the phase moves.
         x0: The point near which a feasible one is to be looked for, if there is one.
+        settings: The user's options.
+        ledger: The counts and the best point of the whole run.
         evaluations: The table of evaluations, in these coordinates.
+        noise: Gives the estimate of the noise, and takes requests for a test.
+        rng: The source of random numbers.
         restart: How many restarts had been made when this search began.
-        patience: The calls per variable that the search for a feasible point gets; None for many.
+        patience: The calls per variable that the search for a feasible point gets. None stands for
+            the generous default.
         wide: If above 0, the population strategy is to run, with this many points.
         refines_until: Under noise, the number of points at which the refinement ends if the user
             has set no budget; inf for any other search.
@@ -57,9 +62,10 @@ class Context:
 
     @property
     def calls_left(self) -> float:
-        """How many more points the user's limits will probably allow, or the run's own end."""
+        """How many more points the user's limits, or without any the run's own end, will allow."""
         horizon = self.settings.horizon
-        return (horizon if horizon < math.inf else self.refines_until) - self.ledger.n_points
+        end = horizon if horizon < math.inf else self.refines_until
+        return end - self.ledger.n_points
 
     @property
     def width(self) -> int:
@@ -100,7 +106,7 @@ class Phase(ABC):
 
     @property
     def outlook(self) -> float:
-        """What its models think that it can still gain; inf if it has none, or they cannot tell."""
+        """The gain in f that its models still expect; inf if it has none, or they cannot tell."""
         return math.inf
 
     def is_sample(self, proposal: Proposal) -> bool:

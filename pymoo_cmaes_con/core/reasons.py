@@ -1,9 +1,12 @@
 """Why a search has ended, under pycma's names and in words."""
 
+# The name of each reason, with a number that goes with it, such as the tolerance that was met.
 Reasons = dict[str, float]
 
 # The ends of a descent that cast no doubt on its result.
 CRITERIA = {"tolfun", "tolx", "tolflatfitness"}
+# The ends that count as convergence.
+_CONVERGED = {"tolfun", "tolx", "neighbours"}
 
 _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
@@ -27,7 +30,7 @@ _MEANINGS = {
 
 def is_converged(reasons: Reasons) -> bool:
     """Whether a search has ended at an optimum, with no diagnosis."""
-    return bool(reasons) and reasons.keys() <= {"tolfun", "tolx", "neighbours"}
+    return bool(reasons) and reasons.keys() <= _CONVERGED
 
 
 def in_words(reasons: Reasons) -> str:
@@ -35,4 +38,6 @@ def in_words(reasons: Reasons) -> str:
     meanings = [_MEANINGS[reason] for reason in reasons if reason in _MEANINGS]
     if meanings:
         return meanings[-1]
-    return f"stopped by {', '.join(reasons)}" if reasons else "not finished"
+    if reasons:
+        return f"stopped by {', '.join(reasons)}"
+    return "not finished"

@@ -12,7 +12,7 @@ from .strategies.maes import default_pop_size
 from .strategies.parameters import MAESParameters, OnePlusOneParameters
 from .values import as_count
 
-# Restarts double the population this many times at most.
+# Restarts double the population this many times at most, so that a generation stays affordable.
 _MAX_DOUBLINGS = 8
 # With more variables, each fit of the surrogate would take many seconds.
 MAX_MODELLED = 100
@@ -20,11 +20,32 @@ MAX_MODELLED = 100
 
 def as_restarts(value: Any) -> float:
     """Return a whole number of restarts, or inf."""
-    return (
-        math.inf
-        if isinstance(value, Real) and value == math.inf
-        else as_count(value, "restarts", 0)
-    )
+    if isinstance(value, Real) and value == math.inf:
+        return math.inf
+    return as_count(value, "restarts", minimum=0)
+
+
+def _as_surrogate(value: Any) -> bool | str:
+    """Return False, True for models of signs, or "values"."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not (isinstance(value, str) and value in ("signs", "values")):
+        raise ValueError(f'surrogate must be True or False, or "signs" or "values", got {value!r}.')
+    if value == "signs":
+        return True
+    return value
+
+
+def _as_noise(value: Any) -> bool | float | None:
+    """Return None, True, False or a standard deviation."""
+    if isinstance(value, np.bool_):
+        return bool(value)
+    is_size = isinstance(value, Real) and 0 <= float(value) < math.inf
+    if value is not None and not is_size:
+        raise ValueError(
+            f"noise must be None, True, False or the standard deviation of f, got {value!r}."
+        )
+    return value
 
 
 @dataclass(frozen=True)
@@ -37,7 +58,20 @@ class Tolerances:
 
 @dataclass
 class Settings:
-    """The type of `parameters` selects the strategy."""
+    """The options of a search, which are checked when they are put together.
+
+    Attributes:
+        parameters: The constants of the strategy. Their type selects the strategy.
+        start: Whether the search for a feasible point reads the "sign" of G or its "violation".
+        restarts: How many restarts may be made; a whole number, or inf.
+        surrogate: False for no models, True for models of signs, or "values".
+        pop_size: The first λ of the population strategy; None for the default.
+        batch_size: How many points the (1+1) strategy has out at once.
+        restart_budget: No restart begins after this many objective calls.
+        noise: Whether the problem is noisy, or the standard deviation of f; None to find out.
+        pass_rate: How often the result should meet noisy constraints.
+        horizon: How many points the user's limits will probably allow in all.
+    """
 
     parameters: OnePlusOneParameters | MAESParameters
     start: str = "sign"
@@ -46,35 +80,22 @@ class Settings:
     pop_size: int | None = None
     tolerances: Tolerances = Tolerances()
     batch_size: int = 1
-    restart_budget: float = math.inf  # No restart begins after this many objective calls.
+    restart_budget: float = math.inf
     noise: bool | float | None = None
     pass_rate: float = 0.9
-    horizon: float = math.inf  # The points that the user's limits will probably allow in all.
+    horizon: float = math.inf
 
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
             raise ValueError(f'start must be "sign" or "violation", got {self.start!r}.')
-        named = isinstance(self.surrogate, str) and self.surrogate in ("signs", "values")
-        if not (named or isinstance(self.surrogate, bool | np.bool_)):
-            raise ValueError(
-                f'surrogate must be True or False, or "signs" or "values", got {self.surrogate!r}.'
-            )
-        self.surrogate = self.surrogate if self.reads_values else bool(self.surrogate)
+        self.surrogate = _as_surrogate(self.surrogate)
         self.restarts = as_restarts(self.restarts)
-        if not (
-            self.noise is None
-            or (isinstance(self.noise, Real | np.bool_) and 0 <= float(self.noise) < math.inf)
-        ):
-            raise ValueError(
-                "noise must be None, True, False or the standard deviation of f, "
-                f"got {self.noise!r}."
-            )
-        self.noise = bool(self.noise) if isinstance(self.noise, np.bool_) else self.noise
+        self.noise = _as_noise(self.noise)
         if not (isinstance(self.pass_rate, Real) and 0 < float(self.pass_rate) < 1):
             raise ValueError(f"pass_rate must be above 0 and below 1, got {self.pass_rate!r}.")
         if self.pop_size is not None:
-            self.pop_size = as_count(self.pop_size, "The population size (pop_size)", 2)
-        self.batch_size = as_count(self.batch_size, "batch_size", 1)
+            self.pop_size = as_count(self.pop_size, "The population size (pop_size)", minimum=2)
+        self.batch_size = as_count(self.batch_size, "batch_size", minimum=1)
         if self.batch_size > 1 and self.population:
             raise ValueError("batch_size is for the (1+1) strategy. A population is its own batch.")
         if self.surrogate and self.population:
@@ -111,4 +132,5 @@ class Settings:
             return 1
         if not self.population:
             return self.batch_size
-        return (self.pop_size or default_pop_size(n)) << min(restart, _MAX_DOUBLINGS)
+        first_size = self.pop_size or default_pop_size(n)
+        return first_size * 2 ** min(restart, _MAX_DOUBLINGS)

@@ -29,10 +29,10 @@ class Outcome(NamedTuple):
         proposal: What was asked for.
         y: The point that was evaluated, in the coordinates of the proposal.
         f: The objective value; inf unless the point is feasible and its evaluation has worked.
-        g: The values of the inequalities. Strategies do not read them.
-        h: The values of the equalities, likewise.
-        violated: A flag per constraint, and a last one for a failed evaluation of the constraints;
-            None if all constraints are met.
+        g: The values of the inequalities, shape (m,). Strategies do not read them.
+        h: The values of the equalities, shape (p,). Strategies do not read them either.
+        violated: One flag per inequality, two per equality, and a last one for a failed evaluation
+            of the constraints; None if all constraints are met.
         x: The point in the user's variables, exactly as it was evaluated.
         moved: Whether the user, or a repair, has evaluated another point than the one proposed.
         last: Whether no other point was out when it came back.
@@ -58,24 +58,30 @@ class Outcome(NamedTuple):
 
     @property
     def fails_an_inequality(self) -> bool:
-        """Whether one is violated. Equalities do not count: their tolerance covers their noise."""
+        """Whether some g is above 0. Equalities do not count, as their tolerance covers noise."""
         return bool((self.g > 0).any())
 
     @property
     def has_failed(self) -> bool:
         """Whether the evaluation has given no answer."""
-        return self.f == math.inf and (self.violated is None or bool(self.violated[-1]))
+        if self.f != math.inf:
+            return False
+        return self.violated is None or bool(self.violated[-1])
 
     @property
     def row(self) -> tuple[Array, float, Array, Array, float, float]:
-        """The same as a row of the table, where NaN means "not known" and does not violate."""
+        """The outcome as a row of the table. `Rows` describes the columns."""
         if self.violated is None or self.violated[-1]:
-            return self.y, self.f, self.g, self.h, self.f == math.inf, self.told
-        return self.y, self.f, np.fmin(self.g, math.inf), self.h, math.nan, self.told
+            failed = self.f == math.inf
+            return self.y, self.f, self.g, self.h, failed, self.told
+        # A single NaN has violated its constraint. In the table it would mean "not known", so it
+        # becomes inf. Whether the objective would have failed here is not known.
+        g = np.fmin(self.g, math.inf)
+        return self.y, self.f, g, self.h, math.nan, self.told
 
     @property
     def unasked(self) -> "Outcome":
-        """The same as if the user had brought the point."""
+        """The outcome as it would be if the user had brought the point."""
         return self.to(Proposal(self.y), self.y)
 
 
@@ -84,14 +90,15 @@ class Trial:
     """A point x in the user's variables that is out for evaluation, and its answers so far.
 
     Attributes:
+        proposal: What a phase has asked for, in its own coordinates.
         number: Its place among the points evaluated; 0 until its constraints are known.
         g: The values of the inequalities; empty until then.
         h: The values of the equalities, likewise.
         violated: The flags of `Outcome`, likewise.
         f: The objective value as it was told, if one was computed.
         moved: Whether x is no longer the point that was proposed.
-        outputs: Its further outputs, by name.
         kept: Whether the user had the point when their script ended, and may tell it in the next.
+        outputs: Its further outputs, by name.
     """
 
     x: Array

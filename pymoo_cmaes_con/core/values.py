@@ -15,6 +15,13 @@ Indices = NDArray[np.intp]
 
 NO_VALUES = np.zeros(0)
 
+# A text file with eight digits changes a number by less than this share.
+_TEXT_ROUNDING = 1e-7
+# A message lists at most this many indices.
+_MOST_LISTED = 10
+# A word is suggested if it is at least this similar to the given one. This is difflib's default.
+_SIMILAR = 0.6
+
 
 def as_floats(value: Any, name: str) -> Array:
     """Return a new float array. None and masked entries become NaN, and True becomes 1."""
@@ -47,6 +54,7 @@ def as_constraints(value: Any, count: int | None, hint: str = "") -> Array:
 
     None or a single NaN stands for a failed evaluation, whatever the count.
     """
+    # This is the usual case, which needs no further check.
     if type(value) is np.ndarray and value.shape == (count,) and value.dtype == float:
         return value.copy()
     g = as_floats(value, "The constraint values")
@@ -62,24 +70,27 @@ def as_constraints(value: Any, count: int | None, hint: str = "") -> Array:
 
 def as_count(value: Any, name: str, minimum: int) -> int:
     """Return a whole number; floats such as 1e4 are accepted."""
-    if not (
-        isinstance(value, numbers.Real) and float(value).is_integer() and float(value) >= minimum
-    ):
+    is_whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    if not is_whole or float(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
 
 
 def as_indices(value: Any, n: int, name: str) -> Indices:
     """Return distinct indices in rising order, from None, indices or a mask."""
-    given = np.ravel([] if value is None else list(value) if isinstance(value, Iterable) else value)
+    if value is None:
+        return np.zeros(0, dtype=np.intp)
+    given = np.ravel(list(value) if isinstance(value, Iterable) else value)
     if given.dtype == bool and given.size == n:
         return np.flatnonzero(given)
-    if given.dtype.kind not in "iuf" or not ((given % 1 == 0) & (given >= -n) & (given < n)).all():
+    is_numeric = given.dtype.kind in "iuf"
+    if not (is_numeric and ((given % 1 == 0) & (given >= -n) & (given < n)).all()):
         raise ValueError(f"{name} must be indices of the {n} variables, from 0, got {value!r}.")
+    # A negative index counts from the end.
     return np.unique(given.astype(np.intp) % n)
 
 
-def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+def suggestion(name: str, known: Iterable[str], cutoff: float = _SIMILAR) -> str:
     """Return a sentence that names the nearest known word, or "" if none is near."""
     by_lower = {word.lower(): word for word in known}
     near = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
@@ -91,7 +102,8 @@ def as_bound(value: Any, n: int, missing: float, name: str) -> Array:
     if value is None:
         return np.full(n, missing)
     entries = np.array(value, dtype=object)
-    entries[np.equal(entries, np.array(None))] = missing
+    is_none = np.equal(entries, np.array(None))
+    entries[is_none] = missing
     bound = per_variable(as_floats(entries, name), n, name)
     if np.isnan(bound).any():
         raise ValueError(
@@ -112,14 +124,17 @@ def per_variable(values: Array, n: int, name: str) -> Array:
 
 def where(mask: Bits) -> str:
     """List the first few indices of `mask`, for a message."""
-    return str(np.flatnonzero(mask)[:10].tolist())
+    return str(np.flatnonzero(mask)[:_MOST_LISTED].tolist())
 
 
 def listed(values: Any, name: str, count: int | None) -> list[Any]:
     """Return what was told as a list, of `count` entries unless that is None."""
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         raise ValueError(f"{name} must be a list with one entry per point, got {values!r}.")
-    entries = list(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    if hasattr(values, "to_numpy"):
+        # Iterating over a pandas DataFrame would give its column labels, not its rows.
+        values = values.to_numpy()
+    entries = list(values)
     if count is not None and len(entries) != count:
         raise ValueError(f"{name} must have one entry per point: got {len(entries)} for {count}.")
     return entries
@@ -127,4 +142,4 @@ def listed(values: Any, name: str, count: int | None) -> list[Any]:
 
 def is_rounded(x: Array, exact: Array) -> bool:
     """Whether x is `exact` as it comes back from a text file with eight digits or more."""
-    return bool((np.abs(x - exact) <= 1e-7 * np.abs(exact)).all())
+    return bool((np.abs(x - exact) <= _TEXT_ROUNDING * np.abs(exact)).all())

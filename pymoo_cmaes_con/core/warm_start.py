@@ -14,14 +14,14 @@ class WarmStart:
     Attributes:
         x: The point, shape (n,).
         f: Its objective value.
-        mean: The centre of the distribution; None for `x`.
+        mean: The centre of the distribution, shape (n,); None if that is `x`.
         factor: Shape (n, r), with factor·factorᵀ the covariance matrix; None for the initial one.
         widest: The largest spread of f seen so far. The default tolerances are relative to it.
         has_volume: Whether earlier feasible points have spanned all directions.
         basin: Known values of f that lie more than this many initial steps away belong to other
             basins, so a model of f leaves them out.
-        steps: Like `factor`, for the steps that models are taking in its place.
-        ruled_out: If above 0, models of values have tested x, and see less gain than this.
+        steps: Like `factor`, but for the steps that models take when they choose the points.
+        ruled_out: If above 0, models of values have tested x, and expect to gain less than this.
     """
 
     x: Array
