@@ -7,15 +7,22 @@ import numpy as np
 from numpy.random import Generator
 
 from ..space.lattice import Lattice
-from ..values import Array
+from ..values import Array, Bits
 from . import constants as tuned
+
+# Two steps are the same if their squared distance is below this share of their squared lengths.
+_SAME_STEP = 1e-10
 
 
 class LatticeSteps(NamedTuple):
-    """The steps from y, in multiples of `unit` and within the bounds, that lead to allowed values.
+    """The steps from y that stay within the bounds and lead to allowed values.
 
     Attributes:
-        known: Rows of steps that have been evaluated.
+        lattice: The allowed values of the discrete variables.
+        y: The point that the steps start from, shape (n,).
+        unit: Steps are measured in multiples of this, shape (n,).
+        lower, upper: The steps to the bounds, shape (n,) each.
+        known: The steps that have been evaluated, shape (k, n).
     """
 
     lattice: Lattice
@@ -28,15 +35,41 @@ class LatticeSteps(NamedTuple):
     def best(
         self, start: Array, reach: Array, ranks: Callable[[Array], list[Array]], rng: Generator
     ) -> Array:
-        """Return the new step that `ranks` puts first. A mutation is up to `reach` long."""
-        parents, shape = np.array([start, 0 * start]), (tuned.OFFSPRING, start.size)
+        """Return the best step that the evolution finds. A known step ranks behind all new ones.
+
+        Args:
+            start: A good step that ignores the lattice, shape (n,).
+            reach: The largest standard deviation of a mutation in each variable, shape (n,).
+            ranks: Gives the keys by which `np.lexsort` puts the best of some rows of steps first.
+            rng: The source of the mutations.
+        """
+        parents = np.array([start, np.zeros(start.size)])
         for _ in range(tuned.GENERATIONS):
-            moves = rng.standard_normal(shape) * (rng.random(shape) < max(0.25, 1.5 / start.size))
-            moves *= reach * rng.random((tuned.OFFSPRING, 1))
-            children = parents[rng.integers(len(parents), size=tuned.OFFSPRING)] + moves
-            U = np.clip(np.vstack([parents, children]), self.lower, self.upper)
-            U = (self.lattice.round(self.y + U * self.unit) - self.y) / self.unit
-            squares = (U * U).sum(axis=1)[:, None] + (self.known**2).sum(axis=1)
-            is_known = (squares - 2 * U @ self.known.T <= 1e-10 * squares).any(axis=1)
-            parents = U[np.lexsort([*ranks(U), is_known])[: tuned.PARENTS]]
+            children = _children(parents, reach, rng)
+            steps = self._nearest_allowed(np.vstack([parents, children]))
+            is_known = self._are_known(steps)
+            order = np.lexsort([*ranks(steps), is_known])
+            parents = steps[order[: tuned.PARENTS]]
         return np.asarray(parents[0])
+
+    def _nearest_allowed(self, steps: Array) -> Array:
+        inside = np.clip(steps, self.lower, self.upper)
+        points = self.lattice.round(self.y + inside * self.unit)
+        return (points - self.y) / self.unit
+
+    def _are_known(self, steps: Array) -> Bits:
+        squared_lengths = (steps * steps).sum(axis=1)[:, None] + (self.known**2).sum(axis=1)
+        squared_distances = squared_lengths - 2 * steps @ self.known.T
+        return np.asarray((squared_distances <= _SAME_STEP * squared_lengths).any(axis=1))
+
+
+def _children(parents: Array, reach: Array, rng: Generator) -> Array:
+    """Return mutations of random parents. Each changes some variables, on a scale of its own."""
+    n = parents.shape[1]
+    shape = (tuned.OFFSPRING, n)
+    normal = rng.standard_normal(shape)
+    mutated = rng.random(shape) < max(tuned.MUTATED_SHARE, tuned.MUTATED_VARIABLES / n)
+    moves = np.where(mutated, normal, 0.0)
+    moves *= reach * rng.random((tuned.OFFSPRING, 1))
+    chosen = rng.integers(len(parents), size=tuned.OFFSPRING)
+    return parents[chosen] + moves

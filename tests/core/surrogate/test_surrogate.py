@@ -15,6 +15,7 @@ from pymoo_cmaes_con.core.surrogate import trust_region
 from pymoo_cmaes_con.core.surrogate.boundaries import Boundaries
 from pymoo_cmaes_con.core.surrogate.constraint_model import ConstraintModel
 from pymoo_cmaes_con.core.surrogate.multipliers import doubtful_way
+from pymoo_cmaes_con.core.surrogate.numerics import squared
 from pymoo_cmaes_con.core.surrogate.objective_model import ObjectiveModel
 from pymoo_cmaes_con.core.surrogate.planner import Planner
 
@@ -192,3 +193,20 @@ def test_it_leaves_the_bounds_of_g10_in_time():
     opts = {"surrogate": True, "seed": 10, "bounds": [case.lower, case.upper], "verbose": -9}
     es = cma.fmin2(case.f, case.start(10), None, opts | {"maxcevals": 800}, constraints=case.g)[1]
     assert es.best.f < case.target
+
+
+def test_a_breakdown_hands_over_to_plain_sampling_and_is_logged(monkeypatch, caplog):
+    def overflow(self, last):
+        return squared(1e200)
+
+    monkeypatch.setattr(Planner, "plan", overflow)
+    with caplog.at_level("INFO", logger="pymoo_cmaes_con.core.surrogate.strategy"):
+        assert Solver("inside", "surrogate")().f == pytest.approx(0.5, abs=1e-9)
+    assert "too large to be squared" in caplog.text
+    assert "New models take over" in caplog.text
+
+
+def test_a_bug_in_the_models_is_not_taken_for_a_breakdown(monkeypatch):
+    monkeypatch.setattr(Planner, "plan", lambda self, last: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        Solver("inside", "surrogate")()
