@@ -9,7 +9,7 @@ from ...phase import Context, Phase
 from ...reports import Found
 from ...settings import MAX_MODELLED
 from ...trial import Outcome, Proposal
-from ...values import Array
+from ...values import Array, Bits
 from ...warm_start import WarmStart
 from . import constants as tuned
 from .guesses import likeliest, nearest_feasible
@@ -17,23 +17,31 @@ from .walk import Walk
 
 
 def values_of(context: Context, seen: Outcome) -> Array:
-    """Return the sizes that may be read: those of G if the user says so, and those of H."""
-    if context.evaluations.surface is not None:  # There, a restoration has been made already.
-        return seen.h[:0]
+    """Return the values that a restoration may read: G if the user allows it, and then H."""
+    if context.evaluations.surface is not None:  # On a surface, H has been restored already.
+        return np.zeros(0)
     h = seen.h[: context.ledger.n_curved]
-    reads_g = context.settings.start == "violation" or context.settings.reads_values
-    return np.r_[seen.g, h] if reads_g else h
+    if context.settings.start == "violation" or context.settings.reads_values:
+        return np.r_[seen.g, h]
+    return h
 
 
 def has_values(context: Context, seen: Outcome) -> bool:
     """Whether a restoration could begin at this point."""
     values = values_of(context, seen)
-    return bool(values.size and seen.y.size and np.abs(values).max() < tuned.READABLE)
+    if not values.size or not seen.y.size:
+        return False
+    return bool(np.abs(values).max() < tuned.READABLE)
 
 
 def units_at(context: Context, y: Array, attempts: int) -> Array:
-    """Return the scale of each variable. Every other attempt distrusts small ones of x0's."""
-    box, units = context.box, context.box.units(y)
+    """Return the scale of each variable for a restoration, after this many failed `attempts`.
+
+    A variable without a box has its scale from x0, where it may be small by chance. So every other
+    attempt gives all such variables the largest scale among them.
+    """
+    box = context.box
+    units = box.units(y)
     if attempts % 2 == 0:
         return units
     return np.where(box.closed, units, units[~box.closed].max(initial=0))
@@ -41,10 +49,12 @@ def units_at(context: Context, y: Array, attempts: int) -> Array:
 
 def first_warm_start(context: Context, start: Outcome) -> WarmStart:
     """Return what a descent begins with. Its steps are longer where the start is far from x0."""
-    box, x0, known = context.box, context.x0, WarmStart(start.y, start.f)
-    far = 0 * box.step if x0 is None or context.restart else np.abs(start.y - x0)
-    if (0.1 * far > box.step).any():
-        known.factor = np.diag(np.maximum(box.step, 0.1 * far))
+    known = WarmStart(start.y, start.f)
+    if context.x0 is None or context.restart:
+        return known
+    steps = tuned.STEP_PER_DISTANCE * np.abs(start.y - context.x0)
+    if (steps > context.box.step).any():
+        known.factor = np.diag(np.maximum(context.box.step, steps))
     return known
 
 
@@ -56,21 +66,24 @@ class _Move(Proposal):
 
 
 class StartSearch(Phase):
-    """Walks until it has `Found` a point.
+    """Walks until it has `Found` a feasible point, or one at which a restoration can begin.
 
     Attributes:
-        attempts: The restorations that have failed.
-        pause: The calls of the walk until the next restoration.
+        began: The number of points in the ledger when this search began.
+        attempts: How many restorations have failed.
+        pause: How many calls the walk gets before the next restoration.
         hopeful: Whether a point has met the constraints and awaits its objective value.
         nearby: The point near which the next restoration is to begin.
         last: The first point, or the latest on the way from there to a known feasible one.
+        has_crashed: Whether an evaluation has failed.
     """
 
     def __init__(self, context: Context, first: Array | None) -> None:
         super().__init__(context)
         self.walk = Walk(context, first)
         self.began = context.ledger.n_points
-        self.attempts = self.pause = 0
+        self.attempts = 0
+        self.pause = 0
         self.hopeful = False
         self.nearby: Array | None = None
         self.last: Array | None = None
@@ -85,80 +98,116 @@ class StartSearch(Phase):
         self.hopeful = True
 
     def propose(self) -> Proposal:
-        box, nearby, self.nearby = self.context.box, self.nearby, None
-        if nearby is None and (guess := self._guess()) is not None:
+        box = self.context.box
+        if self.nearby is not None:
+            y = self._next_attempt(self.nearby)
+            self.nearby = None
+            return Proposal(box.fold(y), self)
+        guess = self._guess()
+        if guess is not None:
             return _Move(box.clip(guess), self, "guess")
-        if nearby is None:
-            y, move = self.walk.move()
-            return _Move(box.fold(y), self, move)
-        steps = units_at(self.context, nearby, self.attempts) * 2 ** min(self.attempts, 4)
-        return Proposal(box.fold(nearby + steps * self.context.rng.standard_normal(box.size)), self)
-
-    def _guess(self) -> Array | None:
-        """Return a point that the table suggests, if it is the turn of one."""
-        context, walk = self.context, self.walk
-        calls = walk.calls / (context.box.size + 2)
-        if walk.x is None or self.last is None or context.ledger.n_curved:
-            return None
-        lost = self.has_crashed or calls > tuned.OWN_WALK
-        known = lost and context.restart and context.ledger.best is not None
-        if known and (inside := nearest_feasible(context, self.last)) is not None:
-            self.last = (self.last + inside) / 2
-            return self.last
-        modelled = context.settings.surrogate and tuned.MODELS_FROM <= calls < tuned.MODELS_UNTIL
-        if (
-            modelled
-            and context.box.size <= MAX_MODELLED
-            and context.rng.random() < tuned.MODELLED_SHARE
-        ):
-            return likeliest(context, walk.x)
-        return None
+        y, kind = self.walk.move()
+        return _Move(box.fold(y), self, kind)
 
     def learn(self, seen: Outcome) -> None:
         if seen.violated is None:
             self.hopeful = False
         if seen.f < math.inf:
-            self.stop, self.report = {}, Found(seen)
+            self.stop = {}
+            self.report = Found(seen)
             return
         self.note_infeasible(seen)
-        self.last = seen.y if self.last is None else self.last
-        self.has_crashed |= seen.has_failed
+        if self.last is None:
+            self.last = seen.y
+        if seen.has_failed:
+            self.has_crashed = True
         self.pause -= 1
-        due = not self.gives_up() and self.pause <= 0 and seen.violated is not None
-        if due and not self.hopeful and has_values(self.context, seen):
+        if self.gives_up():
+            return
+        restoration_is_due = self.pause <= 0 and seen.violated is not None and not self.hopeful
+        if restoration_is_due and has_values(self.context, seen):
             self.report = Found(seen)
 
     def note_infeasible(self, seen: Outcome) -> None:
         """Let the walk learn from a point."""
-        ledger = self.context.ledger
-        violated = np.zeros(ledger.n_flags, dtype=bool)
-        if seen.violated is not None:  # A failed evaluation shows no constraint to be met.
-            violated |= seen.violated[-1] or seen.violated
-        violated[-1] = True
-        by_violation = self.context.settings.start == "violation"
-        amount = math.inf
-        if by_violation or (ledger.n_eq and not ledger.solves_h):  # The sizes of H may be read.
-            amount = ledger.amount(seen.g if by_violation else (seen.g > 0).astype(float), seen.h)
-        move = seen.proposal
-        self.walk.reject(seen.y, violated, amount, move.kind if isinstance(move, _Move) else "")
+        kind = seen.proposal.kind if isinstance(seen.proposal, _Move) else ""
+        self.walk.reject(seen.y, self._not_shown_met(seen), self._violation(seen), kind)
 
     def gives_up(self) -> bool:
         """End the search if it has had its calls, and return whether it has ended."""
-        context, n = self.context, self.context.box.size
+        context = self.context
+        n = context.box.size
         calls = max(context.ledger.n_points - self.began, self.walk.calls)
-        limit = min((context.patience or tuned.PATIENCE) * (n + 2), tuned.MOST_CALLS)
-        if calls >= (limit if n else 0) and not self.stop:
-            self.stop = {"infeasible" if context.ledger.best is None else "nostart": calls}
+        patience = context.patience or tuned.PATIENCE
+        limit = min(patience * (n + 2), tuned.MOST_CALLS)
+        if (n == 0 or calls >= limit) and not self.stop:
+            reason = "infeasible" if context.ledger.best is None else "nostart"
+            self.stop = {reason: calls}
         return bool(self.stop)
 
     def try_elsewhere(self, flat: bool) -> None:
-        """Go on after a restoration has failed: nearby at first, later with ever longer walks."""
+        """Go on after a restoration has failed: nearby at first, later with ever longer walks.
+
+        `flat` says that the values had no slope. Only the walk can help then.
+        """
         self.attempts += 1
         context = self.context
-        if flat or self.attempts > tuned.QUICK_ATTEMPTS:
-            turn = 2**self.attempts if flat else 3 * self.attempts
-            self.pause = (context.box.size + 2) * min(turn, tuned.LONGEST_PAUSE)
+        if flat:
+            self._walk_for(2**self.attempts)
+        elif self.attempts > tuned.QUICK_ATTEMPTS:
+            self._walk_for(tuned.PAUSE_PER_ATTEMPT * self.attempts)
         elif context.x0 is None or context.restart:
-            self.walk.x = None
+            self.walk.x = None  # A new walk begins anywhere.
         else:
             self.nearby = context.x0
+
+    def _walk_for(self, calls_per_variable: int) -> None:
+        self.pause = (self.context.box.size + 2) * min(calls_per_variable, tuned.LONGEST_PAUSE)
+
+    def _next_attempt(self, centre: Array) -> Array:
+        """Return a random point for a restoration, further from the centre with each attempt."""
+        doublings = min(self.attempts, tuned.ATTEMPT_DOUBLINGS)
+        spread = units_at(self.context, centre, self.attempts) * 2**doublings
+        return np.asarray(centre + spread * self.context.rng.standard_normal(centre.size))
+
+    def _guess(self) -> Array | None:
+        """Return a point that the table suggests, if it is the turn of one."""
+        context = self.context
+        if self.walk.x is None or self.last is None or context.ledger.n_curved:
+            return None
+        calls_per_variable = self.walk.calls / (context.box.size + 2)
+        is_lost = self.has_crashed or calls_per_variable > tuned.OWN_WALK
+        if is_lost and context.restart and context.ledger.best is not None:
+            feasible = nearest_feasible(context, self.last)
+            if feasible is not None:
+                self.last = (self.last + feasible) / 2
+                return self.last
+        uses_models = (
+            context.settings.surrogate
+            and context.box.size <= MAX_MODELLED
+            and tuned.MODELS_FROM <= calls_per_variable < tuned.MODELS_UNTIL
+        )
+        if uses_models and context.rng.random() < tuned.MODELLED_SHARE:
+            return likeliest(context, self.walk.x)
+        return None
+
+    def _not_shown_met(self, seen: Outcome) -> Bits:
+        """Return the flags of a point without a value, as the walk counts them."""
+        flags = np.zeros(self.context.ledger.n_flags, dtype=bool)
+        if seen.violated is not None:
+            constraints_failed = seen.violated[-1]
+            if constraints_failed:  # A failed evaluation shows no constraint to be met.
+                flags[:] = True
+            else:
+                flags |= seen.violated
+        flags[-1] = True  # Nothing shows that f could be evaluated here.
+        return flags
+
+    def _violation(self, seen: Outcome) -> float:
+        """Return the summed violation of a point; inf if the walk may read only its flags."""
+        ledger = self.context.ledger
+        if self.context.settings.start == "violation":
+            return ledger.amount(seen.g, seen.h)
+        if ledger.n_eq and not ledger.solves_h:  # The sizes of H may be read, but not those of G.
+            return ledger.amount((seen.g > 0).astype(float), seen.h)
+        return math.inf
