@@ -11,68 +11,111 @@ from . import constants as tuned
 
 
 class Correction:
-    """Broyden's steps in the dependent variables, from the chart's prediction.
+    """Takes Broyden's steps in the dependent variables, beginning at the chart's prediction.
 
     Attributes:
         proposal: What the strategy has asked for, in the independent variables.
         u: Those variables, which differ from the proposal's if a repair has moved the point.
-        level: The values of H to reach.
-        y: The point to evaluate next.
-        root: The estimate of the exact point, once there is one.
-        error: The distance to it from the last point evaluated, in units.
-        tries_an_edge: Whether it goes to another level than the chart's. The chart's inverse may
-            be far off in that direction, so only H itself shows the progress.
+        moved: Whether a repair has done so.
+        level: The values of H to reach, shape (p,) for p equalities.
+        square: The squared length of the strategy's step, in units. It sets the error allowed.
+        root: The estimate of the exact point, shape (n,). It may lie outside the bounds.
+        y: The point to evaluate next, which is the root clipped to the bounds.
+        inverse: The chart's inverse Jacobian, as these steps have updated it.
+        last: The last point that was evaluated, and its values of H.
+        error: The distance from that point to the root, in units.
+        setbacks: How often a step has gained too little. One that diverges counts twice.
     """
 
-    def __init__(
-        self, proposal: Proposal, chart: Chart, level: Array, shift: Array | None = None
-    ) -> None:
-        self.proposal, self.u, self.level, self.moved = proposal, proposal.y, level, False
-        self.root = chart.predict(self.u)
+    least_response = tuned.LEAST_RESPONSE
+
+    def __init__(self, proposal: Proposal, chart: Chart, level: Array) -> None:
+        self.proposal = proposal
+        self.u = proposal.y
+        self.moved = False
+        self.level = level
         self.square = chart.distance(self.u) ** 2
-        self.tries_an_edge = shift is not None
-        if shift is not None:
-            self.root[chart.dependent] += shift
-            self.square = 0.01 * chart.length(shift)
+        self.root = chart.predict(self.u)
         self.y = np.clip(self.root, chart.outer.lower, chart.outer.upper)
         self.inverse = chart.inverse
-        self.earlier: tuple[Array, Array] | None = None
-        self.calls = self.setbacks = 0
+        self.last: tuple[Array, Array] | None = None
         self.error = math.inf
+        self.calls = 0
+        self.setbacks = 0
 
     @property
     def hopeless(self) -> bool:
         """Whether the steps have stopped closing in."""
-        return self.calls >= tuned.MOST_CALLS or self.setbacks > 1
+        return self.calls >= tuned.MOST_CALLS or self.setbacks > tuned.MOST_SETBACKS
 
     def learn(self, chart: Chart, y: Array, h: Array) -> None:
-        """Take in the values of H at y."""
-        d = chart.dependent
+        """Take in the values of H at y, and find the next point."""
         self.calls += 1
-        if self.earlier is not None:
-            step, change = (y - self.earlier[0])[d], self.inverse @ (h - self.earlier[1])
-            dual = step / chart.unit[d] ** 2
-            least = tuned.LEAST_RESPONSE_AT_AN_EDGE if self.tries_an_edge else tuned.LEAST_RESPONSE
-            if dual @ change > least * (dual @ step) > 0:
-                self.inverse = self.inverse + np.outer(step - change, dual @ self.inverse) / (
-                    dual @ change
-                )
+        error_before = self.error
+        if self.last is not None:
+            last_y, last_h = self.last
+            self._update_inverse(chart, (y - last_y)[chart.dependent], h - last_h)
             # Progress is judged by one measure, however much the inverse has changed.
-            self.error = chart.length(self.inverse @ (self.earlier[1] - self.level))
+            error_before = chart.length(self.inverse @ (last_h - self.level))
+        self.last = (y, h)
+
         step = self.inverse @ (h - self.level)
-        error, self.earlier = chart.length(step), (y, h)
-        if not self.tries_an_edge:
-            self.setbacks += (error > 0.6 * self.error) + (error > 2 * self.error)
-        self.root, self.error = y.copy(), error
-        self.root[d] -= step
+        self.error = chart.length(step)
+        self._count_setbacks(error_before)
+        self.root = y.copy()
+        self.root[chart.dependent] -= step
         self.y = np.clip(self.root, chart.outer.lower, chart.outer.upper)
 
     def is_exact(self, chart: Chart, best: bool, noise: float) -> bool:
-        """Whether the last point is as near to the surface as the length of its step requires."""
-        if self.tries_an_edge and self.earlier is not None:
-            miss = np.abs(self.earlier[1] - self.level).max()
+        """Whether the last point is as near to the surface as the length of its step requires.
+
+        `best` says that it would be the new best point. `noise` is an error that is always allowed.
+        """
+        slack = tuned.SLACK_IF_BEST if best else tuned.SLACK
+        allowed = slack * min(self.square, 1)
+        size = chart.length(self.root[chart.dependent])
+        rounding = tuned.ROUNDING * (tuned.ROUNDING_OFFSET + size)
+        return self.error <= max(allowed, noise, rounding)
+
+    def _update_inverse(self, chart: Chart, step: Array, change_of_h: Array) -> None:
+        """Make Broyden's update for a step of the dependent variables, measured in their units."""
+        dual = step / chart.unit[chart.dependent] ** 2
+        explaining_step = self.inverse @ change_of_h
+        response = dual @ explaining_step
+        if response > self.least_response * (dual @ step) > 0:
+            update = np.outer(step - explaining_step, dual @ self.inverse) / response
+            self.inverse = self.inverse + update
+
+    def _count_setbacks(self, error_before: float) -> None:
+        if self.error > tuned.SLOW * error_before:
+            self.setbacks += 1
+        if self.error > tuned.DIVERGING * error_before:
+            self.setbacks += 1
+
+
+class EdgeCorrection(Correction):
+    """Goes to another level of H than the chart's, at an edge of the tolerance.
+
+    The chart's inverse may be far off in that direction. So it learns from much weaker responses,
+    and only H itself shows the progress. `shift` is the step of the dependent variables that the
+    chart expects to lead there.
+    """
+
+    least_response = tuned.LEAST_RESPONSE_AT_AN_EDGE
+
+    def __init__(self, proposal: Proposal, chart: Chart, level: Array, shift: Array) -> None:
+        super().__init__(proposal, chart, level)
+        self.square = tuned.EDGE_SQUARE * chart.length(shift)
+        self.root[chart.dependent] += shift
+        self.y = np.clip(self.root, chart.outer.lower, chart.outer.upper)
+
+    def is_exact(self, chart: Chart, best: bool, noise: float) -> bool:
+        if self.last is not None:
+            _, h = self.last
+            miss = np.abs(h - self.level).max()
             if miss > tuned.EDGE_MISS * np.abs(self.level).max():
                 return False
-        allowed = (tuned.SLACK_IF_BEST if best else tuned.SLACK) * min(self.square, 1)
-        rounding = tuned.ROUNDING * (10 + chart.length(self.root[chart.dependent]))
-        return self.error <= max(allowed, noise, rounding)
+        return super().is_exact(chart, best, noise)
+
+    def _count_setbacks(self, error_before: float) -> None:
+        """Count none, because the errors are measured by an inverse that is not to be trusted."""

@@ -15,7 +15,7 @@ from ...warm_start import WarmStart
 from ..descent import descend
 from ..start.search import StartSearch, first_warm_start
 from . import constants as tuned
-from .correction import Correction
+from .correction import Correction, EdgeCorrection
 from .tolerance import ToleranceUse
 
 
@@ -29,17 +29,23 @@ class _Call(Proposal):
 class Reduction(Wrapper):
     """Runs a search in the independent variables, and brings each of its points onto H = 0.
 
-    That search still sees only flags and f. One of its points may take several calls.
+    That inner search still sees only flags and f. One of its points may take several calls, which
+    make up a `Correction`. The source of a correction's proposal says what it is for: `edges` for
+    a try at an edge of the tolerance, the reduction itself for a second correction of the best
+    point, and anything else for a point of the inner search.
 
     Attributes:
         at: The best point on the surface or, while none is feasible, the last.
+        first_f: The value of the point at which the reduction began.
+        moves: How often `at` has moved to a point of the search.
         bias: The error of that point, in the units of the variables.
+        edges: The level of H that corrections aim at, and the tries of other levels.
         queue: Corrections that need another call.
-        noise: The error at which corrections have stopped gaining, in the same units.
-        unmet: How often a correction has ended at a point where H is not 0.
+        noise: The error at which corrections have stopped gaining, in the units of the variables.
         rough: Whether H has shown noise that would carry it over the edge of its tolerance.
         failures: How many corrections have not closed in.
-        sound: How many have closed in since the last one that did not.
+        unmet: How many of those have ended where the dependent variables could not mend H.
+        sound: How many have closed in since the last one that did not; inf if all have.
         visited: Under noise, the last outcomes and their exact points, which may become `at`.
     """
 
@@ -47,25 +53,26 @@ class Reduction(Wrapper):
         self, context: Context, at: Outcome, jacobian: Array, rank: int, known: WarmStart | None
     ) -> None:
         super().__init__(context)
-        self.at, self.first_f = at, at.f
-        h, tolerance = at.h[: len(jacobian)], context.ledger.tolerance
-        self.edges = ToleranceUse(h, tolerance)
-        self.chart = chart = Chart(context.box, at.y, jacobian, rank)
-        self.bias = chart.length(chart.inverse @ (h - self.edges.level))
-        chart.shift(chart.inverse @ (self.edges.level - h))
+        self.at = at
+        self.first_f = at.f
+        self.moves = 0
+
+        h = at.h[: len(jacobian)]
+        self.edges = ToleranceUse(h, context.ledger.tolerance)
+        self.chart = Chart(context.box, at.y, jacobian, rank)
+        to_the_level = self.chart.inverse @ (self.edges.level - h)
+        self.bias = self.chart.length(to_the_level)
+        self.chart.shift(to_the_level)
+
         self.queue: list[Correction] = []
+        self.noise = 0.0
+        self.rough = False
+        self.failures = 0
+        self.unmet = 0
+        self.sound = math.inf
         self.visited: list[tuple[Outcome, Array]] = []
-        self.unmet = self.moves = self.failures = 0
-        self.noise, self.rough, self.sound = 0.0, False, math.inf
-        error = tolerance * (2 if context.refining else tuned.ON_THE_SURFACE)
-        inner = replace(
-            context,
-            box=chart.box,
-            x0=self._reduce(at.y),
-            evaluations=context.evaluations.on_surface(chart.independent, self.edges.level, error),
-            lattice=context.lattice.among(chart.independent),
-            patience=context.patience or tuned.SURFACE_PATIENCE,
-        )
+
+        inner = self._inner_context()
         if at.f < math.inf:
             self._descend(inner, known)
         else:
@@ -85,68 +92,116 @@ class Reduction(Wrapper):
         return _Call(self.context.box.clip(correction.y), self, correction=correction)
 
     def is_sample(self, proposal: Proposal) -> bool:
-        correction = proposal.correction if isinstance(proposal, _Call) else None
-        return correction is not None and correction not in self.queue and correction.square > 0
+        if not isinstance(proposal, _Call):
+            return False
+        return proposal.correction not in self.queue and proposal.correction.square > 0
 
     def learn(self, seen: Outcome) -> None:
-        call, chart, h = seen.proposal, self.chart, seen.h[: self.context.ledger.n_curved]
+        call = seen.proposal
+        h = seen.h[: self.context.ledger.n_curved]
         if isinstance(call, _Call) and call.source is self:
             self._correct(call.correction, seen, h)
         elif seen.f < self.at.f and not self.context.refining:
-            root, step = seen.y.copy(), chart.inverse @ (h - self.edges.level)
-            root[chart.dependent] -= step
-            self._pass_on(seen._replace(y=self._reduce(seen.y)).unasked)
-            self._take_point(seen, root, chart.length(step))
+            self._adopt(seen, h)
         self._review()
 
     def warm_start(self) -> WarmStart | None:
-        known, chart = self.inner.warm_start(), self.chart
-        return known and replace(
-            known.mapped(chart.predict, chart.embed_steps), x=self.at.y, f=self.at.f
-        )
+        known = self.inner.warm_start()
+        if known is None:
+            return None
+        embedded = known.mapped(self.chart.predict, self.chart.embed_steps)
+        return replace(embedded, x=self.at.y, f=self.at.f)
+
+    # The inner search
 
     def _reduce(self, y: Array) -> Array:
+        """Return the independent variables of a point, or those rows of a matrix of steps."""
         return y[self.chart.independent]
 
+    def _inner_context(self) -> Context:
+        context = self.context
+        independent = self.chart.independent
+        share = tuned.ON_THE_SURFACE_IF_NOISY if context.refining else tuned.ON_THE_SURFACE
+        error = context.ledger.tolerance * share
+        return replace(
+            context,
+            box=self.chart.box,
+            x0=self._reduce(self.at.y),
+            evaluations=context.evaluations.on_surface(independent, self.edges.level, error),
+            lattice=context.lattice.among(independent),
+            patience=context.patience or tuned.SURFACE_PATIENCE,
+        )
+
     def _descend(self, context: Context, known: WarmStart | None) -> None:
-        at = self.at
-        known = replace(known, x=at.y, f=at.f) if known else WarmStart(at.y, at.f)
-        self.inner = descend(context, known.mapped(self._reduce, self._reduce))
+        """Begin a descent at the best point, with the distribution that is `known` if any is."""
+        if known is None:
+            start = WarmStart(self.at.y, self.at.f)
+        else:
+            start = replace(known, x=self.at.y, f=self.at.f)
+        self.inner = descend(context, start.mapped(self._reduce, self._reduce))
+
+    def _pass_on(self, seen: Outcome) -> None:
+        """Tell the inner search an outcome in its own variables."""
+        if seen.violated is None:
+            self.inner.note_feasible()
+        none_is_out = seen.last and not self.queue
+        self.inner.learn(seen._replace(last=none_is_out))
+        if self.inner.report is not None:  # The search for a start on the surface has found one.
+            context = self.inner.context
+            self.inner = descend(context, first_warm_start(context, seen))
+
+    # Corrections
 
     def _new_correction(self) -> Correction:
-        chart, edges, anchor = self.chart, self.edges, self._reduce(self.chart.anchor)
-        if (level := edges.take()) is not None:
+        """Begin a try at an edge, or a second correction of the best point, or a new point."""
+        chart = self.chart
+        edges = self.edges
+        level = edges.take()
+        if level is not None:
             shift = chart.inverse @ (level - edges.level)
-            return Correction(Proposal(anchor, edges), chart, level, shift)
-        exact_f = not self.context.noise.estimate.found
-        if exact_f and self.at.f < math.inf and self.bias > max(edges.step**2, self.noise, 1e-12):
-            # The best point may owe its value to its error, and no later one could beat it.
+            return EdgeCorrection(Proposal(self._reduce(chart.anchor), edges), chart, level, shift)
+        if self._best_is_biased():
             self.bias = 0.0
-            return Correction(Proposal(anchor, self), chart, edges.level)
+            return Correction(Proposal(self._reduce(chart.anchor), self), chart, edges.level)
         correction = Correction(self.inner.propose(), chart, edges.level)
-        if correction.square == 0:  # A test for noise needs the very same point.
-            correction.y, correction.square = self.at.y, math.inf
+        if correction.square == 0:
+            # A test for noise needs the very same point. The infinite square marks this repeat.
+            correction.y = self.at.y
+            correction.square = math.inf
         return correction
 
+    def _best_is_biased(self) -> bool:
+        """Whether the best point may owe its value to its error, so that no other could beat it."""
+        if self.context.noise.estimate.found or self.at.f == math.inf:
+            return False
+        return self.bias > max(self.edges.step**2, self.noise, tuned.LEAST_BIAS)
+
     def _correct(self, correction: Correction, seen: Outcome, h: Array) -> None:
-        chart, ledger = self.chart, self.context.ledger
-        m, flags = ledger.n_ieq or 0, np.zeros(ledger.n_flags, dtype=bool)
+        """Take in one call of a correction, and conclude it or queue its next call."""
+        ledger = self.context.ledger
         if seen.moved:
-            correction.u, correction.moved = self._reduce(seen.y), True
-        if not np.abs(h).max() < 1e100:
-            self._conclude(correction, seen, failure(flags.size))
+            correction.u = self._reduce(seen.y)
+            correction.moved = True
+        largest = np.abs(h).max()
+        if not largest < tuned.LARGEST_VALUE:  # That includes NaN.
+            self._conclude(correction, seen, failure(ledger.n_flags))
             return
-        correction.learn(chart, seen.y, h)
+        correction.learn(self.chart, seen.y, h)
+
+        m = ledger.n_ieq or 0
+        flags = np.zeros(ledger.n_flags, dtype=bool)
         if seen.violated is not None:
             flags[:m] = seen.violated[:m]
-        met = np.abs(h).max() <= ledger.tolerance
-        best = seen.f < self.at.f and correction.square < math.inf
-        exact = correction.is_exact(chart, best, self.noise)
+        tolerated = largest <= ledger.tolerance
+        is_best = seen.f < self.at.f and correction.square < math.inf
+        exact = correction.is_exact(self.chart, is_best, self.noise)
         beyond = self.context.box.outside(correction.root)
-        if met and correction.setbacks and not (exact or beyond.size) and correction.error < 1e-3:
-            self.noise, exact = 3 * correction.error, True
-            self.rough = bool(np.abs(h - correction.level).max() > 1e-3 * ledger.tolerance)
-        if exact and (met or flags.any()):
+        has_stalled = correction.setbacks > 0 and correction.error < tuned.LARGEST_NOISE
+        if tolerated and has_stalled and not exact and not beyond.size:
+            self._note_noise(correction, h)
+            exact = True
+
+        if exact and (tolerated or flags.any()):
             self._conclude(correction, seen, flags if flags.any() else None)
             if correction.proposal.source not in (self, self.edges):
                 self._take_correction(correction, seen)
@@ -155,104 +210,149 @@ class Reduction(Wrapper):
             flags[m + beyond % (2 * h.size)] = True
             self._conclude(correction, seen, flags)
         elif correction.hopeless:
-            self.unmet += correction.error * np.linalg.norm(chart.sizes) < 0.1 * np.abs(h).max()
-            self.failures, self.sound = self.failures + 1, 0
-            self._conclude(correction, seen, failure(flags.size))
+            self._note_failure(correction, largest)
+            self._conclude(correction, seen, failure(ledger.n_flags))
         else:
             self.queue.append(correction)
 
+    def _note_noise(self, correction: Correction, h: Array) -> None:
+        """Take the error at which a correction has stalled for the noise of H."""
+        self.noise = tuned.NOISE_MARGIN * correction.error
+        miss = np.abs(h - correction.level).max()
+        self.rough = bool(miss > tuned.ROUGH_SHARE * self.context.ledger.tolerance)
+
+    def _note_failure(self, correction: Correction, largest: float) -> None:
+        """Count a correction that has not closed in. `largest` is the largest |H| at its end."""
+        self.failures += 1
+        self.sound = 0
+        explained = correction.error * np.linalg.norm(self.chart.sizes)
+        if explained < tuned.UNEXPLAINED * largest:
+            self.unmet += 1
+
+    def _cannot_return(self, correction: Correction) -> bool:
+        """Whether the root lies so far beyond a bound that no later step will bring it back."""
+        excess = correction.root - self.context.box.clip(correction.root)
+        distance = self.chart.length(excess[self.chart.dependent])
+        return distance > tuned.BEYOND_SHARE * correction.error
+
     def _conclude(self, correction: Correction, seen: Outcome, violated: Bits | None) -> None:
-        """Give the last outcome of a correction to whichever has asked for it."""
-        seen = seen._replace(violated=violated, f=seen.f if violated is None else math.inf)
+        """Give the last outcome of a correction, with these flags, to whichever asked for it."""
+        f = seen.f if violated is None else math.inf
+        seen = seen._replace(violated=violated, f=f)
         source = correction.proposal.source
-        if source is self:  # The best point, corrected once more.
-            if violated is None and seen.f > self.at.f:
-                known, self.at = self.warm_start(), seen
-                self._descend(self.inner.context, known)
-        elif source is not self.edges:
-            self._pass_on(
-                seen.to(correction.proposal, correction.u)._replace(moved=correction.moved)
-            )
-        else:
+        if source is self.edges:
             self._judge_the_edge(correction, seen)
+        elif source is not self:
+            reduced = seen.to(correction.proposal, correction.u)
+            self._pass_on(reduced._replace(moved=correction.moved))
+        elif violated is None and seen.f > self.at.f:
+            # The best point did owe its value to its error, so the descent begins at the true one.
+            known = self.warm_start()
+            self.at = seen
+            self._descend(self.inner.context, known)
 
     def _judge_the_edge(self, correction: Correction, seen: Outcome) -> None:
         """If an edge of the tolerance pays, move the chart to where that edge was found."""
-        chart, edges = self.chart, self.edges
+        chart = self.chart
+        edges = self.edges
         if seen.violated is None:
             chart.inverse = correction.inverse
-        if (better := edges.judge(seen, self.at.f)) is not None:
-            self.at, u = better, self._reduce(better.y)
-            left = chart.inverse @ (edges.level - better.h[: edges.level.size])
-            chart.shift((better.y - chart.predict(u))[chart.dependent] + left)
-            self._pass_on(better._replace(y=u).unasked)
+        better = edges.judge(seen, self.at.f)
+        if better is None:
+            return
+        self.at = better
+        u = self._reduce(better.y)
+        to_the_point = (better.y - chart.predict(u))[chart.dependent]
+        on_to_the_level = chart.inverse @ (edges.level - better.h[: edges.level.size])
+        chart.shift(to_the_point + on_to_the_level)
+        self._pass_on(better._replace(y=u).unasked)
+
+    # Points on the surface
+
+    def _adopt(self, seen: Outcome, h: Array) -> None:
+        """Take in a new best point that another phase or the user has proposed."""
+        step = self.chart.inverse @ (h - self.edges.level)
+        root = seen.y.copy()
+        root[self.chart.dependent] -= step
+        self._pass_on(seen._replace(y=self._reduce(seen.y)).unasked)
+        self._take_point(seen, root, self.chart.length(step))
 
     def _take_correction(self, correction: Correction, seen: Outcome) -> None:
-        chart, edges, root = self.chart, self.edges, correction.root.copy()
+        """Learn from a point of the inner search that has reached the surface."""
+        chart = self.chart
+        edges = self.edges
+        # The level may have moved to an edge while the correction was under way.
+        root = correction.root.copy()
         root[chart.dependent] += chart.inverse @ (edges.level - correction.level)
-        self._take_point(
-            seen, np.clip(root, chart.outer.lower, chart.outer.upper), correction.error
-        )
+        root = np.clip(root, chart.outer.lower, chart.outer.upper)
+        self._take_point(seen, root, correction.error)
         if seen is self.at and not self.noise:
             chart.inverse = correction.inverse
         self.sound += 1
         if self.at.f < math.inf and correction.square < math.inf:
-            independent = chart.dependent.size == edges.level.size
-            steady = not (self.rough or self.context.noise.estimate.found)
-            edges.note_step(math.sqrt(correction.square), independent and steady)
-
-    def _cannot_return(self, correction: Correction) -> bool:
-        excess = (correction.root - self.context.box.clip(correction.root))[self.chart.dependent]
-        return self.chart.length(excess) > 0.5 * correction.error
-
-    def _pass_on(self, seen: Outcome) -> None:
-        if seen.violated is None:
-            self.inner.note_feasible()
-        self.inner.learn(seen._replace(last=seen.last and not self.queue))
-        if self.inner.report is not None:  # The search for a start on the surface has found one.
-            self.inner = descend(self.inner.context, first_warm_start(self.inner.context, seen))
+            has_full_rank = chart.dependent.size == edges.level.size
+            is_noisy = self.rough or self.context.noise.estimate.found
+            edges.note_step(math.sqrt(correction.square), usable=has_full_rank and not is_noisy)
 
     def _take_point(self, seen: Outcome, root: Array, error: float) -> None:
-        moved = seen.f < self.at.f or self.at.f == math.inf
-        if self.context.refining and (
-            known := self.inner.warm_start()
-        ):  # The lowest value is luck.
+        """Teach the chart the `root`, which lies `error` units from the point that was seen."""
+        favoured = self.inner.warm_start() if self.context.refining else None
+        moves_here = False
+        if favoured is not None:  # Under noise the lowest value is luck, so the models choose.
             self.visited = [*self.visited[-tuned.VISITED :], (seen.unasked, root)]
-            chosen = next(
-                (v for v in self.visited if np.array_equal(self._reduce(v[0].y), known.x)), None
-            )
-            if chosen is not None and not np.array_equal(chosen[0].y, self.at.y):
-                self.at, self.moves = chosen[0], self.moves + 1
-                self.chart.learn(chosen[1], self.noise, True)
-            moved = False
-        if moved:
-            self.at, self.moves, self.bias = seen, self.moves + 1, error
-        self.chart.learn(root, 0.1 * error + self.noise, moved)
-        self.noise *= 0.95
+            self._follow(favoured.x)
+        elif seen.f < self.at.f or self.at.f == math.inf:
+            moves_here = True
+            self.at = seen
+            self.moves += 1
+            self.bias = error
+        self.chart.learn(root, tuned.ERROR_LEFT * error + self.noise, as_anchor=moves_here)
+        self.noise *= tuned.NOISE_DECAY
 
-    def _is_unfit(self) -> bool:
-        if self.failures > 10 + 2 * self.at.y.size:
-            return True
-        return self.chart.steepness() > (tuned.STEEP if self.failures < 2 else tuned.TILTED)
+    def _follow(self, u: Array) -> None:
+        """Move to the visited point that has the independent variables u, if there is one."""
+        for seen, root in self.visited:
+            if not np.array_equal(self._reduce(seen.y), u):
+                continue
+            if not np.array_equal(seen.y, self.at.y):
+                self.at = seen
+                self.moves += 1
+                self.chart.learn(root, self.noise, as_anchor=True)
+            return
+
+    # The end of the chart
 
     def _review(self) -> None:
-        chart, at, self.stop = self.chart, self.at, self.inner.stop
-        rank = chart.dependent.size
+        """Take over the end of the inner search, or ask for a new chart if this one is unfit."""
+        self.stop = self.inner.stop
+        at = self.at
+        rank = self.chart.dependent.size
         if self.stop:
             self._review_end()
         elif self.unmet > 1 and rank < min(at.y.size, self.context.ledger.n_curved):
+            # More of the equalities are independent than it seemed.
             self.report = ChartUnfit(at, self.warm_start(), rank + 1)
         elif self.moves > 1 and at.f < math.inf and self._is_unfit():
             self.report = ChartUnfit(at, self.warm_start())
+
+    def _is_unfit(self) -> bool:
+        if self.failures > tuned.SPARE_FAILURES + 2 * self.at.y.size:
+            return True
+        steepest = tuned.STEEP if self.failures < tuned.FAILURES_IF_TILTED else tuned.TILTED
+        return self.chart.steepness() > steepest
 
     def _review_end(self) -> None:
         """Where corrections fail, the descent has met the end of the chart and not an optimum."""
         at = self.at
         if at.f == math.inf:
             self.report = Abandoned(at)
-        elif self.sound > tuned.SOUND * (self.chart.box.size + 2) or "noisy" in self.stop:
             return
-        elif self.moves > 1 and at.f < self.first_f - 1e-9 * abs(at.f):
+        is_sound = self.sound > tuned.SOUND * (self.chart.box.size + 2)
+        if is_sound or "noisy" in self.stop:
+            return
+        has_gained = at.f < self.first_f - tuned.LEAST_GAIN * abs(at.f)
+        if self.moves > 1 and has_gained:
             self.report = ChartUnfit(at, WarmStart(at.y, at.f))
         else:
-            self.stop = self.inner.stop = self.stop | {"stalled": at.f}
+            self.stop = self.stop | {"stalled": at.f}
+            self.inner.stop = self.stop
