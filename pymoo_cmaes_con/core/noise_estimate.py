@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-# Rounding matters once the last digit of f is below this share of what a search has gained.
+# A rounded f still shows its shape if its last digit is below this share of what a search has
+# gained. A coarser f is more like a staircase.
 _FINE = 1e-3
 
 
@@ -22,8 +23,8 @@ class Noise:
         f_error: The standard error of the result's value.
         pass_rate: The estimated chance that the result passes again.
         passes: How many of the result's retests have had a value.
-        violations: How many have violated an inequality.
-        outliers: How many of those values have been left out of its mean.
+        violations: How many of those retests have violated an inequality.
+        outliers: How many of the result's values have been left out of its mean.
     """
 
     found: bool = False

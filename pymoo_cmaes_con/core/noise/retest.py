@@ -24,16 +24,24 @@ class Retest:
     """Evaluates one point again and again, for its mean value and its pass rate.
 
     Attributes:
-        due: How many calls are still to be made.
-        violations: How many of the calls violated an inequality.
+        y: The point, shape (n,).
+        due: How many calls are still to be made; inf if it goes on for the rest of the run.
+        out: How many calls are under way.
+        values: The latest values of f.
+        passes: How many of the calls had a value.
+        violations: How many violated an inequality.
         failures: How many had no value for another reason.
         last: The last outcome with a value.
     """
 
     def __init__(self, y: Array) -> None:
-        self.y, self.due, self.out = y, 0.0, 0
+        self.y = y
+        self.due = 0.0
+        self.out = 0
         self.values: list[float] = []
-        self.passes = self.violations = self.failures = 0
+        self.passes = 0
+        self.violations = 0
+        self.failures = 0
         self.last: Outcome | None = None
 
     @property
@@ -57,33 +65,46 @@ class Retest:
 
     def propose(self) -> Proposal:
         """Return the point once more."""
-        self.due, self.out = self.due - 1, self.out + 1
+        self.due -= 1
+        self.out += 1
         return Proposal(self.y, self)
 
     def learn(self, seen: Outcome) -> None:
         """Take in an outcome. A failed evaluation says nothing about the constraints."""
-        self.violations += seen.fails_an_inequality
-        self.failures += seen.f == math.inf and not seen.fails_an_inequality
+        if seen.fails_an_inequality:
+            self.violations += 1
+        elif seen.f == math.inf:
+            self.failures += 1
         if seen.f < math.inf:
             self.values = [*self.values[-tuned.KEPT_VALUES :], seen.f]
-            self.passes, self.last = self.passes + 1, seen
+            self.passes += 1
+            self.last = seen
 
     def estimate(self, std: float) -> Estimate:
-        """Return what the values say. `std` is the standard deviation as it was known before.
+        """Return what the values say. `std` is the standard deviation known before, or 0.
 
-        That counts as two values. It may come from a region with far more noise, so it is believed
-        only within reach of the spread here.
+        That counts as a few more values. It may come from a region with far more noise, so it is
+        believed only up to a multiple of the spread here.
         """
         if len(self.values) >= tuned.LEAST_CALLS:
             std = min(std, tuned.BELIEVED * spread_of(self.values))
         values = without_outliers(self.values, std)
-        squares = float(((values - values.mean()) ** 2).sum()) if np.ptp(values) else 0.0
-        weight = 2 if std else 0
-        spread = math.sqrt((squares + weight * std**2) / max(values.size - 1 + weight, 1))
-        mean, error = (
-            float(values.mean() if squares else values[0]),
-            spread / math.sqrt(values.size),
-        )
-        if outliers := len(self.values) - values.size:  # The error must cover the mean with them.
+        mean, squares = _mean_and_squares(values)
+        prior_values = tuned.PRIOR_VALUES if std else 0
+        freedom = max(values.size - 1 + prior_values, 1)
+        spread = math.sqrt((squares + prior_values * std**2) / freedom)
+        error = spread / math.sqrt(values.size)
+        outliers = len(self.values) - values.size
+        if outliers:  # The error must also cover the mean with them.
             error = math.hypot(error, mean - float(np.mean(self.values)))
         return Estimate(mean, error, spread, outliers)
+
+
+def _mean_and_squares(values: Array) -> tuple[float, float]:
+    """Return the mean and the sum of squared deviations, without rounding if all are equal."""
+    if np.ptp(values) != 0:
+        mean = values.mean()
+        squares = float(((values - mean) ** 2).sum())
+        if squares != 0:
+            return float(mean), squares
+    return float(values[0]), 0.0

@@ -9,6 +9,9 @@ from ..values import Array, Indices
 from . import constants as tuned
 from .retest import Retest
 
+# This keeps a distance finite in a variable in which all points agree.
+_TINY = 1e-300
+
 
 class Selection:
     """Retests choices of the discrete variables, the lowest first, until one is safe.
@@ -18,6 +21,7 @@ class Selection:
 
     Attributes:
         choices: The best point of each choice, and its value.
+        points: The point at which each choice is retested.
         retests: One for each choice so far. The last one is under way.
     """
 
@@ -27,32 +31,49 @@ class Selection:
         self.retests: list[Retest] = []
 
     def next_retest(self, wanted: float) -> Retest | None:
-        """Return the retest that is to go on, or None once the selection is made."""
-        last = self.retests[-1] if self.retests else None
-        if last is not None and (last.due > 0 or last.out):
-            return last
-        if last is None or (last.is_unsafe(wanted) and len(self.retests) < len(self.points)):
-            self.retests.append(last := Retest(self.points[len(self.retests)]))
-        elif (
-            last.is_unsafe(wanted)
-            or last.calls >= tuned.SELECTING_CALLS
-            or last.failures > tuned.SELECTING_CALLS
-        ):
+        """Return the retest that is to go on, or None once the selection is made.
+
+        `wanted` is the pass rate that the user asks for.
+        """
+        if not self.retests:
+            return self._try_the_next_choice()
+        retest = self.retests[-1]
+        if retest.due > 0 or retest.out:
+            return retest
+        if retest.is_unsafe(wanted):
+            return self._try_the_next_choice()
+        if retest.calls >= tuned.SELECTING_CALLS or retest.failures > tuned.SELECTING_CALLS:
             return None
-        last.due = tuned.REPEATS
-        return last
+        retest.due = tuned.REPEATS
+        return retest
 
     @property
     def choice(self) -> tuple[Array, float]:
-        """The choice that has passed most often, and the lowest of those."""
-        return self.choices[int(np.argmax([retest.pass_rate for retest in self.retests]))]
+        """The choice with the highest pass rate, and among equals the lowest."""
+        pass_rates = [retest.pass_rate for retest in self.retests]
+        return self.choices[int(np.argmax(pass_rates))]
+
+    def _try_the_next_choice(self) -> Retest | None:
+        """Begin to retest the next choice, if one is left."""
+        if len(self.retests) == len(self.points):
+            return None
+        retest = Retest(self.points[len(self.retests)])
+        retest.due = tuned.REPEATS
+        self.retests.append(retest)
+        return retest
 
 
 def _inside(y: Array, rows: Rows, discrete: Indices) -> Array:
-    """Return the feasible point with y's discrete values that is nearest to the higher ones."""
-    rows = rows.take((rows.F < math.inf) & (rows.Y[:, discrete] == y[discrete]).all(axis=1))
+    """Return a feasible point with y's discrete values that is likely to be far from boundaries.
+
+    The lowest points crowd at the boundaries. So this is the point nearest to the middle between
+    the mean of all and the highest one.
+    """
+    same_choice = (rows.Y[:, discrete] == y[discrete]).all(axis=1)
+    rows = rows.take(same_choice & (rows.F < math.inf))
     if not rows.F.size:
         return y
     middle = (rows.Y.mean(axis=0) + rows.Y[rows.F.argmax()]) / 2
-    spread = np.ptp(rows.Y, axis=0) + 1e-300
-    return np.array(rows.Y[(((rows.Y - middle) / spread) ** 2).sum(axis=1).argmin()])
+    spread = np.ptp(rows.Y, axis=0) + _TINY
+    squared_distances = (((rows.Y - middle) / spread) ** 2).sum(axis=1)
+    return np.array(rows.Y[squared_distances.argmin()])

@@ -1,4 +1,4 @@
-"""What a handful of values says about the digits and the spread of f."""
+"""What a handful of outcomes says about the digits of f, its spread, and the chance of passing."""
 
 import math
 from collections.abc import Iterable
@@ -17,40 +17,56 @@ def is_short(value: float) -> bool:
 
 
 def resolution_of(lowest: list[float]) -> float:
-    """Return the place value of the last digit of some distinct values, if all are short."""
-    enough = len(lowest) >= tuned.SHORT_VALUES
-    return last_digit(lowest) if enough and all(map(is_short, lowest)) else 0.0
+    """Return the place value of the last digit of some distinct values; 0 unless all are short."""
+    if len(lowest) >= tuned.SHORT_VALUES and all(map(is_short, lowest)):
+        return last_digit(lowest)
+    return 0.0
 
 
 def last_digit(values: Iterable[float]) -> float:
     """Return the smallest place value that is needed to write these finite values."""
-    places = (Decimal(repr(value)).normalize().as_tuple().exponent for value in values if value)
-    return 10.0 ** min(map(int, places), default=0)
+    decimals = [Decimal(repr(value)).normalize() for value in values if value != 0]
+    exponents = [int(decimal.as_tuple().exponent) for decimal in decimals]
+    return 10.0 ** min(exponents, default=0)
 
 
 def without_outliers(values: list[float], std: float = 0.0) -> Array:
     """Return the values, less those far below the rest, which could pass a point off as good.
 
-    High values stay, however high: skewed noise has them, and they belong to its mean.
+    High values stay, however high: skewed noise has them, and they belong to its mean. `std` is
+    the least standard deviation to assume.
     """
-    below = np.median(values) - np.array(values)
-    # If most values are equal, the others may still differ by no more than their last digit.
-    typical = max(1.5 * float(np.median(np.abs(below))) or last_digit(set(values)), std)
-    return np.array(values)[below <= tuned.OUTLIER * typical]
-
-
-def is_safe(passes: int, violations: int, wanted: float) -> bool:
-    """Whether these outcomes all but rule out a pass rate clearly below the one `wanted`."""
-    lowest = max(1 - tuned.TOO_RISKY * (1 - wanted), wanted / 2)
-    return bool(betainc(passes + 1, violations + 1, lowest) <= tuned.UNSURE)
-
-
-def is_unsafe(passes: int, violations: int, wanted: float) -> bool:
-    """Whether a point has failed clearly more often than the pass rate `wanted` allows."""
-    calls = passes + violations
-    return violations > calls * (1 - wanted) + 1.5 * math.sqrt(calls * wanted * (1 - wanted))
+    depths = np.median(values) - np.array(values)
+    spread = tuned.STD_PER_DEVIATION * float(np.median(np.abs(depths)))
+    if spread == 0:  # Most values are equal, and the others may differ just by their last digit.
+        spread = last_digit(set(values))
+    return np.array(values)[depths <= tuned.OUTLIER * max(spread, std)]
 
 
 def spread_of(values: list[float]) -> float:
     """Return the standard deviation of two values or more, without outliers."""
     return float(np.std(without_outliers(values), ddof=1))
+
+
+def is_safe(passes: int, violations: int, wanted: float) -> bool:
+    """Whether these outcomes all but rule out a pass rate clearly below the one `wanted`."""
+    too_low = max(1 - tuned.TOO_RISKY * (1 - wanted), wanted / 2)
+    # From a uniform prior, the pass rate has a beta distribution.
+    chance_of_less = betainc(passes + 1, violations + 1, too_low)
+    return bool(chance_of_less <= tuned.UNSURE)
+
+
+def passes_to_be_safe(wanted: float) -> int:
+    """Return how many passes in a row show that a point is safe for the pass rate `wanted`."""
+    passes = 1
+    while not is_safe(passes, 0, wanted):
+        passes += 1
+    return passes
+
+
+def is_unsafe(passes: int, violations: int, wanted: float) -> bool:
+    """Whether a point has failed clearly more often than the pass rate `wanted` allows."""
+    calls = passes + violations
+    allowed = calls * (1 - wanted)
+    std = math.sqrt(calls * wanted * (1 - wanted))
+    return violations > allowed + tuned.CLEARLY_UNSAFE * std
