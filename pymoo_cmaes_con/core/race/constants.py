@@ -1,109 +1,226 @@
-"""The tuned numbers of this folder. `benchmarks/scores.py` shows what a change costs."""
+"""The tuned numbers of this folder. `benchmarks/scores.py` shows what a change costs.
 
-# Who gets the calls (schedule.py, branch.py)
+A number of calls "per variable" is multiplied by n + 2 for n variables, unless its comment says
+otherwise. The *potential* of a search is a guess of what it can still gain.
+"""
 
-# New starts wait until the leader can gain no more than this share of what the run has gained.
-# With equalities the share is the second number, since a search often goes on after a long lull.
-ROUGHLY, ROUGHLY_ON_A_SURFACE = 0.01, 1e-9
-# With models of values a polish is cheap. But where f is lower beyond a flag, a search across it is
-# worth more than a slow polish against it.
-ROUGHLY_WITH_VALUES, ROUGHLY_AT_A_FLAG = 1e-5, 0.2
-# At this share, a leader that moves few variables makes way for one that moves all real ones.
-# Once a leader has gained this share again, what its neighbours have shown is out of date.
+# How well the leader's value must be known (branch.py, race.py, starts.py).
+# Each number is a limit on the leader's potential, as a share of what the whole run has gained.
+
+# New starts wait until the potential is below this, since they are compared with the leader.
+ROUGHLY = 0.01
+# With equalities they wait much longer, since such a search often goes on after a long lull.
+ROUGHLY_ON_A_SURFACE = 1e-9
+# With models of values they wait longer too, because a polish is cheap.
+ROUGHLY_WITH_VALUES = 1e-5
+# Where f is lower beyond a flag, a search across it is worth more than a slow polish against it.
+ROUGHLY_AT_A_FLAG = 0.2
+# Below this, a leader that moves few variables makes way for one that moves all real ones.
 VERY_ROUGHLY = 0.03
-# At this share, a leader that rounds variables makes way for one that holds them.
+# Below this, a leader that rounds variables makes way for one that holds them.
 NEARLY = 1e-5
-# At this share, a leader is as good as polished.
+# Below this, a leader is as good as polished, and no longer shares calls with its neighbours.
 POLISHED = 1e-7
-# At this share, the costly rounds of neighbours need not wait for its end.
+# Below this, the costly tiers of neighbours need not wait for the leader's end.
 EXACT = 1e-10
-# The share of a budget that is kept for polishing the leader, and the share up to which a polish
-# is cheap enough to be done at once.
-POLISH_SHARE, CHEAP_SHARE = 0.1, 0.05
-# Without models, a polish takes this many times (n + 2)² calls.
+
+# The leader's share of the calls (schedule.py, branch.py)
+
+# This share of a budget is kept for polishing the leader.
+POLISH_SHARE = 0.1
+# A leader that has used less than this share of the budget is cheap enough to polish at once.
+CHEAP_SHARE = 0.05
+# Without models, a polish takes about this many times (n + 2)² calls.
 POLISH_CALLS = 30
-# Rounded variables have settled when their best values have stood for this many answers per
-# variable: the first number if the steps are too short to change them, and else the second.
-FROZEN, STALE = 5, 30
-# The least step of a rounded variable, as a share of the gap between its values.
+
+# How long a search is kept (branch.py)
+
+# The potential is usually this many times the spread of the last values. More keeps losers longer,
+# and less gives up searches that would have won.
+USUAL_OPTIMISM = 2
+# A search usually gets this many calls per variable to find a feasible point near its first one.
+USUAL_PATIENCE = 25
+# The spread is that of the last n plus this many values, so that it has a few even if n is small.
+EXTRA_RECENT_VALUES = 4
+# With a population, the spread is taken over at least this many generations.
+RECENT_GENERATIONS = 2
+# Rounded variables have settled if their best values have stood for this many answers per variable,
+# and their steps are too short to change them.
+FROZEN = 5
+# After this many answers per variable, they have settled however long their steps are.
+STALE = 30
+# The first step of a rounded variable is at least this share of the gap between its values. A much
+# shorter one would seldom reach another value.
 LEAST_STEP = 0.4
 
-# New starts (starts.py). Lengths are shares of each variable's range.
+# New starts (starts.py, territory.py, kinds.py). Lengths are shares of each variable's range.
 
-# This many restarts in a row that find no feasible point end the run.
+# The kinds of start divide the calls in these proportions, as far as they apply to the problem.
+# `Wide` and `Predicted` can have large shares because they apply to few problems.
+ACROSS_SHARE = 3
+ANYWHERE_SHARE = 2
+NEAR_SHARE = 0.7
+ONE_VARIABLE_SHARE = 1.5
+WIDE_SHARE = 5
+PREDICTED_SHARE = 12
+UNSETTLED_SHARE = 0.7
+
+# This many starts in a row that find no feasible point end the run.
 FAILED_STARTS = 10
-# The least calls per variable that a restart gets to find a feasible point.
+# A restart gets at least this many calls per variable to find a feasible point.
 PATIENCE = 25
-# A screening tries this many points along one variable, or this many beyond the number of
-# variables.
-ON_A_LINE, SCREENED = 5, 10
-# Up to this many points are drawn for each that is screened, to find one that looks feasible.
-DRAWS = 6
-# Screened points keep closer to working ones, at this rate, while more than this share crashes.
-REACH_RATE, CRASHES, LEAST_REACH = 1.5, 0.15, 0.1
-# The least and the longest distance of a start near the leader.
-NEAREST, FARTHEST = 0.03, 0.4
-# The first steps of a restart, of a wide one, and of a search that follows one in few variables.
-STEP, WIDE_STEP, FOLLOWING_STEP = 0.1, 0.25, 0.02
-# A wide search needs this many calls per variable for each doubling of its population. In a budget
-# below the second number per variable, it would take more from the other kinds than it brings.
-WIDE_CALLS, WIDE_BUDGET = 150, 500
-# A search across a flag begins near one of this many points, and gets this many calls per variable.
-CROSSING_POINTS, CROSSING_CALLS = 3, 4
-# The calls per variable for a search in one variable.
-FEW_CALLS = 12
-# The optimism of a screened search, and of one with equalities, whose first values say little.
-HASTY, ON_A_SURFACE = 1, 1000
+# If that is more, it gets this many times the calls that the first start needed.
+PATIENCE_FACTOR = 2
+# With equalities it gets this many times as much, because it must also reach the surface H = 0.
+PATIENCE_FACTOR_ON_A_SURFACE = 6
+# The first steps of a restart have this length.
+STEP = 0.1
+# A search that goes on from the best point of another is in its basin already, and begins with
+# steps of this length.
+FOLLOWING_STEP = 0.02
+# A search that follows a screening has this optimism. It is low, so that many basins get a look.
+HASTY_OPTIMISM = 1
+# A restart with equalities has this optimism, because its first values say little.
+OPTIMISM_ON_A_SURFACE = 1000
 # Known values of f from more than this many initial steps away belong to other basins.
 BASIN = 2
 
+# A screening along one variable tries this many points.
+ON_A_LINE = 5
+# Any other screening tries this many, and one more for each variable.
+SCREENED = 10
+# Only this many variables count for that, which limits the cost of a screening.
+MOST_COUNTED_VARIABLES = 50
+# Up to this many points are drawn for each that is screened, to find one that looks feasible.
+DRAWS = 6
+# While more than this share of the screened points crash, later ones keep closer to working points.
+TOLERATED_CRASHES = 0.15
+# Their reach adapts at this rate. More follows a single screening more closely.
+REACH_RATE = 1.5
+# The reach never falls below this, so that screenings still leave the known points.
+LEAST_REACH = 0.1
+
+# Points near the leader are drawn at distances from this one, which is the size of a basin,
+NEAREST = 0.03
+# up to this one, which covers much of the box.
+FARTHEST = 0.4
+
+# A search in one variable gets this many calls per variable. If it takes the lead, it goes on.
+FEW_CALLS = 12
+
+# A wide search begins with steps of this length, to span many small optima.
+WIDE_STEP = 0.25
+# The first one needs this many times n + 1 calls, and each later one twice as many as the last.
+WIDE_CALLS = 150
+# In a budget below this many times n + 1, it would take more from the other kinds than it brings.
+WIDE_BUDGET = 500
+# Its population is the default one, doubled at most this many times.
+MOST_DOUBLINGS = 8
+
+# A search across a flag begins near one of this many points. More gives more varied, higher starts.
+CROSSING_POINTS = 3
+# Its start differs from that point by a full step in this many variables on average.
+CROSSING_VARIABLES = 2
+# The other variables move by this share of a step.
+CROSSING_JITTER = 0.01
+# It gets this many calls per variable to take the lead.
+CROSSING_CALLS = 4
+
 # Discrete neighbours (neighbours.py, replay.py)
 
-# Of the neighbours that differ in two variables, this many per variable are tried if each takes a
-# search, and this many in all if each takes one call.
-PAIRS, MOST_PAIRS = 4, 2000
-# With this many integers up to that many, a model predicts good moves. With more, it would need
-# thousands of results.
-MANY_INTEGERS, TOO_MANY_INTEGERS = 4, 30
-# This many predicted moves are tried per integer and leader.
-PREDICTED = 4
-# A neighbour whose value differs by less than this share from the leader's has gained nothing.
+# The first neighbours that let other integers follow have this optimism, since a rounded variable
+# gains in jumps that the last values do not show.
+LOOSE_OPTIMISM = 6
+# They get at most this many calls per variable.
+LOOSE_CALLS = 50
+# The last tiers have this optimism. More finds more late winners, and delays the end of every run.
+THOROUGH_OPTIMISM = 16
+# Those among them that let other integers follow get at most this many calls per variable.
+THOROUGH_CALLS = 80
+# The others get this many calls per variable to find a feasible point.
+THOROUGH_PATIENCE = 100
+# They are judged by this many times the usual number of last values, so a lull does not end them.
+THOROUGH_MEMORY = 4
+
+# If each neighbour takes a search, this many pairs of moves are tried for each variable.
+PAIRS = 4
+# If each takes only one call, this many pairs are tried in all.
+MOST_PAIRS = 2000
+# A value that differs from the leader's by less than this share of it is a tie, and no gain.
 TIE = 1e-9
-# One that ties exactly is given this many of the leader's nearest violations of each flag.
+# Once the leader has gained this share of the run's gain again, it may be in another region, and
+# what its neighbours have shown is out of date.
+OUTDATING_GAIN = 0.03
+# A replay tries this many of the leader's nearest violations of each flag.
 REPLAYED = 2
-# This many results of neighbours are remembered.
+# This many results of neighbours are remembered, which limits the memory of a long run.
 REMEMBERED = 500
-# The first steps of a neighbour, as a share of the initial ones and of how far others had to go.
+# The leader's value must be known as closely as any of this many last neighbours has lost.
+RECENT_LOSSES = 10
+
+# The first steps of a neighbour are this share of the initial ones, and later this share of how far
+# the real variables of other neighbours had to go.
 NEIGHBOUR_STEP = 0.3
+# They stay above this share of the initial ones, so that a variable that has not moved yet can.
+LEAST_NEIGHBOUR_STEP = 0.03
+# Their squares are a running mean, in which the earlier neighbours have this weight
+OLD_STEPS_WEIGHT = 0.7
+# and the latest has the rest.
+NEW_STEPS_WEIGHT = 0.3
+# An integer that is free to follow begins with steps of at least this share of its gap.
+FOLLOWING_INTEGER_STEP = 0.7
 
-# Distinct optima (optima.py)
+# The model of many integers (prediction.py, neighbours.py)
 
+# With at least this many integers, a model predicts good moves. Pairs cover fewer well enough.
+MANY_INTEGERS = 4
+# With more than this many, the model would need thousands of results.
+TOO_MANY_INTEGERS = 30
+# Predictions begin once there are more than this many results for each integer.
+RESULTS_PER_INTEGER = 2
+# Each leader gets this many predicted moves for each integer.
+PREDICTED = 4
+# The error of a result is this share of its loss, because losers are paused early.
+RESULT_ERROR = 0.15
+# This share of the median loss is added to each loss for that, so that no result counts as exact.
+LEAST_LOSS = 0.3
+# The prior mean of the coefficient of a square is this share of the median loss: a bowl.
+SQUARE_PRIOR = 0.5
+# The prior size of a mixed term is this share of that of a square.
+MIXED_PRIOR = 0.5
+# A model is drawn with this share of the posterior's spread. More tries more unlikely moves.
+DRAW_SPREAD = 0.5
+# Each curvature is raised to this share of their mean size, so that the model has a minimum.
+LEAST_CURVATURE = 0.03
+# The model is descended from this many random moves. More takes time, and misses fewer minima.
+DESCENTS = 12
+# No variable is moved by more than this many values, since the results lie close to the leader.
+FARTHEST_MOVE = 3
+
+# Distinct optima (optima.py, kinds.py)
+
+# A variable without two bounds is taken to have a range of this many initial steps.
+STEPS_IN_A_RANGE = 10
 # Points are in one basin if no variable differs by more than this share of its range. More drops
 # searches sooner, and overlooks optima that lie close together.
 SAME_BASIN = 0.03
-# Only the best this many are kept.
+# Only the best this many optima are kept, since each new start is compared with all of them.
 MOST_OPTIMA = 50
-
-# A paused search has reached its optimum if it may gain no more than this share of its distance to
-# the leader. To get there, it is taken up again for this many calls per variable at a time.
-SETTLED, SETTLING_CALLS = 1e-4, 50
+# A paused search has reached its optimum if its potential is below this share of what it lost by.
+SETTLED = 1e-4
+# To get there, it is taken up again for this many calls per variable at a time.
+SETTLING_CALLS = 50
 
 # A grid that a repair makes (grid.py)
 
-# The evidence is the first this many repaired points, which must have this many values of a
-# variable.
-GRID_POINTS, GRID_VALUES = 100, 3
-# A finer grid is as good as none.
+# The evidence for a grid is the first this many repaired points.
+GRID_POINTS = 100
+# If the search ends before it has them all, this many will do.
+LEAST_GRID_POINTS = 25
+# They must show this many values of a variable, since any two values lie on an even grid.
+GRID_VALUES = 3
+# A grid with this many values or more is as good as none.
 FINEST_GRID = 10_000
-
-# The model of many integers (prediction.py)
-
-# The model is descended from this many random moves, and moves no variable further than this.
-DESCENTS, FARTHEST_MOVE = 12, 3
-# The prior size of a mixed term, against a square.
-MIXED_PRIOR = 0.5
-# The error of a result, as a share of its distance to the best. Losers are paused early.
-RESULT_ERROR = 0.15
 
 # Known points (recall.py)
 

@@ -10,7 +10,12 @@ from ..values import Array
 
 @dataclass(eq=False)
 class Account:
-    """The calls that one kind of start has had, in relation to the `share` that it is due."""
+    """Counts the calls of one kind of start, so that each kind gets its share.
+
+    Attributes:
+        share: The calls that this kind is due, in proportion to the shares of the others.
+        used: The calls that it has had, divided by its share.
+    """
 
     share: float
     used: float = 0.0
@@ -26,15 +31,17 @@ class Entrant(Phase):
     It proposes points in all variables of the race, with itself as their source.
 
     Attributes:
-        account: That of the kind of start that it comes from; None for the first search and for
-            neighbours.
+        account: The kind of start that pays for its calls. The first search and the leader's
+            neighbours have None.
         out: How many of its points are being evaluated.
         f: The value with which it competes for the lead.
     """
 
     def __init__(self, context: Context, account: Account | None) -> None:
         super().__init__(context)
-        self.account, self.out, self.f = account, 0, math.inf
+        self.account = account
+        self.out = 0
+        self.f = math.inf
 
     @property
     @abstractmethod

@@ -16,7 +16,7 @@ from ..trial import Outcome, Proposal
 from ..values import Array
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .branch import Branch, Effort
+from .branch import USUAL_EFFORT, Branch, Effort
 from .entrant import Entrant
 from .kinds import Anywhere
 from .optima import Optimum
@@ -25,7 +25,7 @@ from .schedule import Standing, leader_is_due
 from .screening import Screening
 from .starts import Starts
 
-# The plot of a run shows this many searches.
+# The plot of a run shows about this many of the last searches.
 _PLOTTED = 200
 
 
@@ -33,12 +33,20 @@ class Race:
     """Hands out the points of its entrants. Without restarts or discrete variables there is one.
 
     Attributes:
+        starts: What makes new entrants.
+        optima: The best points of the searches that were paused or have ended.
+        leader: The branch with the best point.
         challengers: The entrants besides the leader that are running.
         active: The entrants that get the next calls.
-        first_f: The first feasible value.
+        first_f: The first feasible value; inf until there is one.
         owed: The calls that challengers have had, less those that the leader has had since.
-        pauses: The calls so far and the value reached, where the last challengers were paused.
+        pauses: For each of the last paused challengers, the run's calls so far and its own value.
     """
+
+    leader: Branch
+    challengers: list[Entrant]
+    active: list[Entrant]
+    first_f: float
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
         self.starts = Starts(context, lattice)
@@ -67,9 +75,9 @@ class Race:
     def is_contested(self) -> bool:
         """Whether there may be other entrants than the leader."""
         starts = self.starts
-        return bool(
-            starts.lattice.indices.size or starts.context.settings.restarts or self.challengers
-        )
+        has_discrete_variables = starts.lattice.indices.size > 0
+        allows_restarts = starts.context.settings.restarts > 0
+        return has_discrete_variables or allows_restarts or bool(self.challengers)
 
     @property
     def wanted(self) -> int:
@@ -93,57 +101,68 @@ class Race:
         return phase.due if isinstance(phase, GivenPoints) else []
 
     def begin(self, begin: Beginning) -> None:
-        """Begin anew with one search in all variables, since an option may be infeasible."""
-        context, lattice, box = self.context, self.starts.lattice, self.context.box
-        y = begin.x if isinstance(begin, WarmStart) else context.x0
-        y = begin if isinstance(begin, np.ndarray) else np.zeros(box.size) if y is None else y
-        y, effort = box.clip(lattice.round(y)), Effort(patience=None)
-        self.leader = Branch(context, lattice, y, self.starts.all, box.step, begin, effort)
-        self.challengers: list[Entrant] = []
-        self.active: list[Entrant] = [self.leader]
-        self.first_f, self.starts.neighbours = self.leader.f, None
+        """Begin anew with one search.
+
+        It moves all variables, even those without an order, since an option may be infeasible.
+        """
+        context = self.context
+        if isinstance(begin, np.ndarray):
+            y = begin
+        elif isinstance(begin, WarmStart):
+            y = begin.x
+        elif context.x0 is not None:
+            y = context.x0
+        else:
+            y = np.zeros(context.box.size)
+        lattice = self.starts.lattice
+        self.leader = Branch(
+            context,
+            lattice,
+            context.box.clip(lattice.round(y)),
+            free=self.starts.all,
+            steps=context.box.step,
+            begin=begin,
+            effort=Effort(patience=None),
+        )
+        self.challengers = []
+        self.active = [self.leader]
+        self.first_f = self.leader.f
+        self.starts.neighbours = None
 
     def propose(self) -> Proposal:
         """Return a point of the active entrant that has fewest out."""
-        if len(self.active) == 1 and self.active[0] is self.leader:  # The usual case, quickly.
+        if len(self.active) == 1 and self.active[0] is self.leader:  # This is the usual case.
             return self.leader.propose()
-        ready: list[Entrant] = [each for each in self.active if each.has_point] or [self.leader]
+        ready = [each for each in self.active if each.has_point]
+        if not ready:
+            return self.leader.propose()
         return min(ready, key=lambda each: each.out).propose()
 
     def learn(self, seen: Outcome) -> None:
         """Give an outcome to the entrant that has asked for it, and see who goes on."""
-        leader, source = self.leader, seen.proposal.source
+        source = seen.proposal.source
         entrant = source if isinstance(source, Entrant) else self._host()
         if entrant is source or entrant.holds(seen.y):
             entrant.learn(seen)
         if seen.moved:
             self.starts.grid.note(seen.y)
-        if entrant is not leader and entrant.account is not None:
-            entrant.account.charge()
-        self.owed = self.owed + 1 if entrant is not leader else max(self.owed - 1, 0)
+
+        if entrant is not self.leader:
+            self.owed += 1
+            if entrant.account is not None:
+                entrant.account.charge()
+        elif self.owed > 0:
+            self.owed -= 1
+
         if seen.f < math.inf:
             self._note_value(entrant, seen)
-        elif seen.violated is None and leader.f in self.context.ledger.codes.recognised:
-            self.begin(leader.y)  # It stands on a failure code, and must find a working point.
-        due = self.leader.search.stop or self.starts.grid.is_due or self.is_contested
-        if due and self.settled:
+        elif seen.violated is None and self.leader.f in self.context.ledger.codes.recognised:
+            # The leader's value has turned out to be a failure code. It must find a working point.
+            self.begin(self.leader.y)
+
+        may_change = bool(self.leader.search.stop) or self.starts.grid.is_due or self.is_contested
+        if may_change and self.settled:
             self.review()
-
-    def warm_start(self) -> WarmStart | None:
-        """Return that of the current search if it moves all real variables, else the leader's."""
-        for each in (self.active[0], self.leader):
-            whole = isinstance(each, Branch) and (each.is_continuous or each.rounds.size)
-            if whole and (known := each.warm_start()):
-                return known
-        return WarmStart(self.leader.y, self.leader.f) if self.leader.f < math.inf else None
-
-    def all_optima(self) -> list[Optimum]:
-        """Return the distinct optima, the leader's included."""
-        if self.leader.f == math.inf:
-            return []
-        leader = self.leader.optimum
-        unsettled = self.optima.unsettled(leader)
-        return [each for each in self.optima.including(leader) if each not in unsettled]
 
     def review(self) -> None:
         """Retire the challengers that cannot win, open new ones, and choose who gets the calls."""
@@ -152,18 +171,33 @@ class Race:
             self._judge(entrant)
         lanes = self._lanes()
         while len(self.challengers) < lanes and not self._leader_is_due():
-            if (challenger := self.starts.challenger(self.leader, self.gain)) is None:
+            challenger = self.starts.challenger(self.leader, self.gain)
+            if challenger is None:
                 break
             self._enter(challenger)
             self._renew_the_leader()
-        entrants = sorted(self.challengers, key=lambda each: each.bound)
-        # Until the first restart, the leader is one more entrant that may end lowest.
-        promising = not entrants or (
-            not self.context.restart and self.leader.bound < entrants[0].bound
-        )
-        if promising or self._leader_is_due():
-            entrants.insert(0, self.leader)
-        self.active = entrants[:lanes]
+        self.active = self._ranked_entrants()[:lanes]
+
+    def warm_start(self) -> WarmStart | None:
+        """Return that of the current search if it moves all real variables, else the leader's."""
+        for entrant in (self.active[0], self.leader):
+            if isinstance(entrant, Branch) and (entrant.is_continuous or entrant.rounded.size):
+                known = entrant.warm_start()
+                if known is not None:
+                    return known
+        if self.leader.f < math.inf:
+            return WarmStart(self.leader.y, self.leader.f)
+        return None
+
+    def all_optima(self) -> list[Optimum]:
+        """Return the distinct optima, the leader's included, the lowest first."""
+        if self.leader.f == math.inf:
+            return []
+        leader = self.leader.optimum
+        unsettled = self.optima.unsettled(leader)
+        return [each for each in self.optima.including(leader) if each not in unsettled]
+
+    # Who gets the calls
 
     def _host(self) -> Entrant:
         """Return the search that hears of a point which the user has brought."""
@@ -171,52 +205,88 @@ class Race:
         return current if isinstance(current, Branch) and current.is_plain else self.leader
 
     def _lanes(self) -> int:
-        """How many entrants share the workers. One search can use about n + 2 of them."""
+        """Return how many entrants share the workers. One search can use about n + 2 of them."""
         context = self.context
         if context.settings.population:
             return 1
-        several = context.restart or self.starts.neighbours
-        lanes = max(1, context.width // (self.starts.real.size + 2)) if several else 1
-        return lanes + sum(isinstance(e, Screening) and not e.due for e in self.challengers)
+        lanes = 1
+        if context.restart or self.starts.neighbours is not None:
+            lanes = max(1, context.width // (self.starts.real.size + 2))
+        for entrant in self.challengers:
+            # A screening that only waits for its last answers leaves its workers to another.
+            if isinstance(entrant, Screening) and not entrant.due:
+                lanes += 1
+        return lanes
+
+    def _ranked_entrants(self) -> list[Entrant]:
+        """Return the challengers by how low they may get, after the leader if it goes first."""
+        challengers = sorted(self.challengers, key=lambda each: each.bound)
+        if not challengers:
+            return [self.leader]
+        # Until the first restart, the leader is one more entrant that may end lowest.
+        may_end_lowest = not self.context.restart and self.leader.bound < challengers[0].bound
+        if may_end_lowest or self._leader_is_due():
+            return [self.leader, *challengers]
+        return challengers
 
     def _leader_is_due(self) -> bool:
-        leader, context, neighbours = self.leader, self.context, self.starts.neighbours
+        """Gather the facts about the leader, and ask the schedule whether it goes first."""
+        leader = self.leader
         if leader.has_ended:
             return False
-        gain, restarts = self.gain, context.settings.restarts > 0
-        margins = [leader.roughly * gain if restarts else math.inf]
-        margins += neighbours.gaps if neighbours else []
-        potential = leader.potential if leader.f < math.inf and leader.is_continuous else math.inf
+        context = self.context
+        neighbours = self.starts.neighbours
+        gain = self.gain
+        restarts = context.settings.restarts > 0
+
+        margin = leader.accuracy_before_restarts * gain if restarts else math.inf
+        if neighbours is not None:
+            margin = min([margin, *neighbours.recent_losses])
+        is_comparable = leader.f < math.inf and leader.is_continuous
+        potential = leader.potential if is_comparable else math.inf
         standing = Standing(
             potential,
-            margin=min(margins),
+            margin=margin,
             polished=potential <= tuned.POLISHED * gain,
             polish_calls=leader.polish_calls,
             calls=leader.calls,
             owed=self.owed,
-            is_only_search=not (leader.context.restart or neighbours),
+            is_only_search=not leader.context.restart and neighbours is None,
             restarts=restarts,
             horizon=context.settings.horizon,
             calls_left=context.calls_left,
         )
         return leader_is_due(standing)
 
+    # Who leads
+
     def _note_value(self, entrant: Entrant, seen: Outcome) -> None:
-        if self.first_f == math.inf:  # A restart gets twice the calls that the first start took.
-            needed = self.context.ledger.n_points // (seen.y.size + 2)
-            self.first_f, self.starts.patience = seen.f, max(tuned.PATIENCE, 2 * needed)
+        """Take in a feasible point with a value, which may change the lead."""
+        if self.first_f == math.inf:
+            self.first_f = seen.f
+            calls_per_variable = self.context.ledger.n_points // (seen.y.size + 2)
+            self.starts.patience = max(tuned.PATIENCE, tuned.PATIENCE_FACTOR * calls_per_variable)
         if seen.f < self.leader.f and isinstance(entrant, Branch):
-            self._lead(entrant if entrant.f <= seen.f else self.starts.continuous(seen.y, seen.f))
+            if entrant.f <= seen.f:
+                self._lead(entrant)
+            else:  # The point lies outside that branch, so it needs a search of its own.
+                self._lead(self.starts.continuous(seen.y, seen.f))
 
     def _lead(self, branch: Branch) -> None:
-        earlier, self.leader, branch.effort = self.leader, branch, Effort()
+        """Make a branch the leader. The earlier leader goes on as a challenger if it can."""
+        earlier = self.leader
+        self.leader = branch
+        branch.effort = USUAL_EFFORT
         self.challengers = [each for each in self.challengers if each is not branch]
         if earlier.f < math.inf and earlier.is_continuous:
             self.challengers.append(earlier)
 
     def _renew_the_leader(self) -> None:
+        """Let a successor take over if one is due, but not before the user's points are tried."""
         if not isinstance(self.leader.search.inner, GivenPoints):
             self.leader = self.starts.successor(self.leader, self.gain)
+
+    # Who enters and who leaves
 
     def _enter(self, entrant: Entrant) -> None:
         self.challengers.append(entrant)
@@ -228,42 +298,42 @@ class Race:
     def _judge(self, entrant: Entrant) -> None:
         """Retire a challenger that is finished, and enter the search that follows from it."""
         neighbours = self.starts.neighbours
-        if (
-            isinstance(entrant, Branch)
-            and neighbours
-            and (replay := neighbours.replay_for(entrant))
-        ):
-            self.challengers[self.challengers.index(entrant)] = replay
-            return
-        known_basin = isinstance(entrant, Branch) and self._is_in_a_known_basin(entrant)
-        if entrant.is_finished(self.leader.f) or known_basin:
+        if isinstance(entrant, Branch) and neighbours is not None:
+            replay = neighbours.replay_for(entrant)
+            if replay is not None:
+                self.challengers[self.challengers.index(entrant)] = replay
+                return
+        if entrant.is_finished(self.leader.f) or self._is_in_a_known_basin(entrant):
             self.challengers.remove(entrant)
-            if follower := self._retire(entrant):
+            follower = self._retire(entrant)
+            if follower is not None:
                 self._enter(follower)
 
     def _retire(self, entrant: Entrant) -> Branch | None:
-        if isinstance(entrant, Replay) and self.starts.neighbours:
-            return self.starts.neighbours.after_replay(entrant)
+        """Keep what an entrant has found, and return the search that follows from it, if any."""
+        neighbours = self.starts.neighbours
+        if isinstance(entrant, Replay) and neighbours is not None:
+            return neighbours.after_replay(entrant)
         if isinstance(entrant, Screening) and isinstance(entrant.account, Anywhere):
             known = [self.leader.optimum, *self.optima.found]
-            return entrant.account.after(entrant, self.starts, known)
+            return entrant.account.search_after(entrant, self.starts, known)
         assert isinstance(entrant, Branch)
         if entrant.is_continuous and entrant.f < math.inf:
             self.optima.found = self.optima.including(entrant.optimum)
-            self.pauses = [*self.pauses[-_PLOTTED:], (self.context.ledger.n_points, entrant.f)]
+            pause = (self.context.ledger.n_points, entrant.f)
+            self.pauses = [*self.pauses[-_PLOTTED:], pause]
         return self.starts.after(entrant)
 
-    def _is_in_a_known_basin(self, branch: Branch) -> bool:
-        if (
-            branch.account is None
-            or branch.f == math.inf
-            or branch.context.wide
-            or branch.context.crossing
-            or branch.rounds.size
-        ):
+    def _is_in_a_known_basin(self, entrant: Entrant) -> bool:
+        """Whether an entrant is a new start that would only find a better optimum again."""
+        if not isinstance(entrant, Branch) or entrant.account is None or entrant.f == math.inf:
+            return False
+        may_leave_its_basin = entrant.context.wide or entrant.context.crossing
+        if may_leave_its_basin or entrant.rounded.size:
             return False
         if self.context.ledger.n_curved:  # On a surface, a second search often gets further.
             return False
-        known = self.optima.at(branch.y)
-        better = known is not None and known.f < branch.f
-        return better or self.optima.are_close(branch.y, self.leader.y)
+        known = self.optima.at(entrant.y)
+        if known is not None and known.f < entrant.f:
+            return True
+        return self.optima.are_close(entrant.y, self.leader.y)

@@ -10,13 +10,15 @@ class Recall:
     """Stands before the race, answers known points from the table, and passes on new ones only.
 
     Attributes:
-        ahead: The next new point, found in advance so that an end shows at once.
-        out: The points that are out, each followed by the equal ones that wait for its outcome.
+        ahead: The next new point. It is found in advance, so that an end shows at once.
+        out: For the key of each point that is out, its proposal and then the equal proposals that
+            wait for its outcome.
         exhausted: Whether the race has asked for nothing but known points for a long time.
     """
 
     def __init__(self, race: Race) -> None:
-        self.race, self.ledger = race, race.context.ledger
+        self.race = race
+        self.ledger = race.context.ledger
         self.ahead: Proposal | None = None
         self.out: dict[str, list[Proposal]] = {}
         self.exhausted = False
@@ -25,12 +27,14 @@ class Recall:
     def has_point(self) -> bool:
         """Whether a point is worth proposing before those that are out have come back."""
         self.look_ahead()
-        return self.ahead is not None or not (self.out or self.exhausted or self.race.is_over)
+        if self.ahead is not None:
+            return True
+        return not (self.out or self.exhausted or self.race.is_over)
 
     def propose(self) -> Proposal:
         """Return a point that is not known, if there is one."""
         self.look_ahead()
-        proposal, self.ahead = self.ahead or self.race.propose(), None
+        proposal = self._take_next()
         self.note_out(proposal)
         return proposal
 
@@ -41,7 +45,9 @@ class Recall:
     def learn(self, seen: Outcome) -> None:
         """Take in an outcome, which is in the table already."""
         key = key_of(seen.proposal.y)
-        waiting = self.out.pop(key)[1:] if self.out.get(key, [0])[0] is seen.proposal else []
+        waiting: list[Proposal] = []
+        if key in self.out and self.out[key][0] is seen.proposal:
+            waiting = self.out.pop(key)[1:]
         self.race.learn(seen)
         for proposal in waiting:
             self.race.learn(seen.to(proposal, seen.y))
@@ -49,19 +55,33 @@ class Recall:
 
     def look_ahead(self) -> None:
         """Answer known points until a new one comes up."""
-        race, table, self.exhausted = self.race, self.ledger.table, False
+        table = self.ledger.table
         assert table.index is not None
+        self.exhausted = False
         for _ in range(tuned.MOST_KNOWN):
-            full = sum(map(len, self.out.values())) - len(self.out) >= race.context.width
-            if self.ahead is None and (race.is_over or full or not race.has_point):
+            if self.ahead is None and not self._may_ask_the_race():
                 return
-            proposal, self.ahead = self.ahead or race.propose(), None
-            if (key := key_of(proposal.y)) in table.index:
+            # A point that was found ahead is looked up again, since it may be known by now.
+            proposal = self._take_next()
+            key = key_of(proposal.y)
+            if key in table.index:
                 known = self.ledger.outcome_of(table.stored, table.index[key])
-                race.learn(known.to(proposal, known.y))
+                self.race.learn(known.to(proposal, known.y))
             elif key in self.out:
                 self.out[key].append(proposal)
             else:
                 self.ahead = proposal
                 return
         self.exhausted = not self.out
+
+    def _may_ask_the_race(self) -> bool:
+        """Whether the race has a point, and less than a batch of its points is waiting."""
+        race = self.race
+        n_waiting = sum(map(len, self.out.values())) - len(self.out)
+        return not race.is_over and n_waiting < race.context.width and race.has_point
+
+    def _take_next(self) -> Proposal:
+        """Return the point that was found ahead, or else the race's next one."""
+        proposal = self.ahead
+        self.ahead = None
+        return self.race.propose() if proposal is None else proposal

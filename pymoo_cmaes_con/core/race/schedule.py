@@ -1,4 +1,4 @@
-"""Who gets the next call: the leader, or its challengers? A pure function of plain facts.
+"""Decides whether the leader or its challengers get the next call, from plain facts alone.
 
 Finding a basin takes few calls, and polishing its optimum takes many. So the leader runs until
 others can be measured against it, and is then polished only as far as the budget allows. The calls
@@ -16,7 +16,7 @@ class Standing(NamedTuple):
 
     Attributes:
         potential: What it may still gain; inf if it has no point to measure others against.
-        margin: To within how much its value must be known before a challenger is worth running.
+        margin: How closely its value must be known before a challenger is worth running.
         polished: Whether what it may still gain is negligible.
         polish_calls: The calls that a polish takes; 0 if that is cheap.
         calls: The calls that it has had.
@@ -24,7 +24,7 @@ class Standing(NamedTuple):
         is_only_search: Whether it is the first search, and has no discrete neighbours.
         restarts: Whether the user allows restarts.
         horizon: The calls that the user's limits will probably allow in all; inf without limits.
-        calls_left: What is left of those.
+        calls_left: How many of those calls are left.
     """
 
     potential: float
@@ -45,17 +45,25 @@ def leader_is_due(leader: Standing) -> bool:
     if leader.potential == math.inf or leader.potential > leader.margin:
         return True
 
-    # 2. Without restarts the neighbours run out, and it then gets all calls. If a polish is cheap,
-    # it gets half of them before.
+    # 2. Without restarts, the neighbours run out, and the leader then gets all calls. If a polish
+    # is cheap, the leader gets half of the calls even before that.
+    is_behind = leader.owed > 0
     if not leader.restarts:
-        return leader.owed > 0 and not (leader.polish_calls or leader.polished)
+        polish_is_cheap = not leader.polish_calls
+        return is_behind and polish_is_cheap and not leader.polished
 
-    # 3. The run may end at any moment, so it gets half the calls until it has had its part of the
-    # budget. A search whose basin may be the only one gets a whole polish, however small that is.
-    part = tuned.POLISH_SHARE * leader.horizon
-    if leader.owed > 0 and leader.calls < max(part, leader.polish_calls * leader.is_only_search):
+    # 3. With restarts, the run may end at any moment. So the leader gets half of the calls until it
+    # has had its part of the budget.
+    reserve = tuned.POLISH_SHARE * leader.horizon
+    calls_due = reserve
+    if leader.is_only_search:
+        # Its basin may be the only one, so it gets a whole polish however small the budget is.
+        calls_due = max(reserve, leader.polish_calls)
+    if is_behind and leader.calls < calls_due:
         return True
 
-    # 4. It gets all calls at the end of a budget, and for as long as it has cost little of it.
-    cheap = leader.calls < tuned.CHEAP_SHARE * leader.horizon
-    return leader.horizon < math.inf and (leader.calls_left <= part or cheap)
+    # 4. The leader gets all calls at the end of a budget, and while it has used little of it.
+    if leader.horizon == math.inf:
+        return False
+    has_cost_little = leader.calls < tuned.CHEAP_SHARE * leader.horizon
+    return leader.calls_left <= reserve or has_cost_little

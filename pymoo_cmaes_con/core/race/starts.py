@@ -12,53 +12,77 @@ from . import constants as tuned
 from .branch import Branch, Effort
 from .entrant import Entrant
 from .grid import Grid
-from .kinds import Territory, all_kinds
+from .kinds import all_kinds
 from .neighbours import Neighbours
 from .optima import Optima, ranges
+from .territory import Territory
 
 
 class Starts(Territory):
     """Makes the challengers, and the searches that take over from a leader which has done its part.
 
+    Where a method takes a `gain`, that is what the whole run has gained.
+
     Attributes:
+        kinds: The kinds of new start, each with the calls that it has had.
+        grid: The evidence that a repair makes variables discrete.
         failed: How many restarts in a row have found no feasible point.
     """
 
     def __init__(self, context: Context, lattice: Lattice) -> None:
         super().__init__(context, lattice, Optima(context.box, lattice))
-        self.kinds, self.grid, self.failed = all_kinds(), Grid(), 0
+        self.kinds = all_kinds()
+        self.grid = Grid()
+        self.failed = 0
+
+    # Challengers
 
     def challenger(self, leader: Branch, gain: float) -> Entrant | None:
-        """Return a discrete neighbour of the leader or, once none is left, a new start.
-
-        `gain` is that of the whole run.
-        """
+        """Return a discrete neighbour of the leader or, once none is left, a new start."""
         if "unbounded" in leader.search.stop or not self.context.box.size:
             return None
-        known = leader.has_ended or self.may_restart or leader.potential <= tuned.EXACT * gain
-        if self.neighbours and (neighbour := self.neighbours.next_branch(known)):
-            return neighbour
-        if not self.may_restart or self.failed + (leader.f == math.inf) >= tuned.FAILED_STARTS:
+        if self.neighbours is not None:
+            # While restarts may follow, the leader's polish may come last, so no tier waits for it.
+            counts_as_polished = (
+                leader.has_ended or self.may_restart or leader.potential <= tuned.EXACT * gain
+            )
+            neighbour = self.neighbours.next_branch(counts_as_polished)
+            if neighbour is not None:
+                return neighbour
+        return self._new_start(leader)
+
+    def _new_start(self, leader: Branch) -> Entrant | None:
+        """Return a start of the kind that has used least of its share, if another is allowed."""
+        none_is_feasible = leader.f == math.inf
+        failed_starts = self.failed
+        if none_is_feasible:
+            failed_starts += 1  # The first search has failed too.
+        if not self.may_restart or failed_starts >= tuned.FAILED_STARTS:
             return None
-        if leader.f == math.inf:
-            return self.restart(None, Effort(patience=None), None)
-        # It is the turn of the kind that has used least of its share.
-        kind = min((k for k in self.kinds if k.is_possible(self, leader)), key=lambda k: k.used)
-        for other in self.kinds:  # A kind that was not possible has saved nothing meanwhile.
-            other.used = max(other.used, kind.used)
-        kind.charge()
-        return kind.entrant(self, leader)
+        if none_is_feasible:
+            return self.restart(begin=None, effort=Effort(patience=None), account=None)
+
+        possible = [kind for kind in self.kinds if kind.is_possible(self, leader)]
+        chosen = min(possible, key=lambda kind: kind.used)
+        for kind in self.kinds:  # A kind does not save up calls while it is not possible.
+            kind.used = max(kind.used, chosen.used)
+        chosen.charge()
+        return chosen.entrant(self, leader)
 
     def after(self, branch: Branch) -> Branch | None:
         """Note how a challenger has fared, and return the search that follows from it, if any."""
-        y, f, neighbours = branch.y, branch.f, self.neighbours
-        if branch.context.restart and (branch.account or branch.effort.patience is None):
-            self.failed = self.failed + 1 if f == math.inf else 0
-        if neighbours and branch.is_continuous:
-            neighbours.note_result(branch)
-        elif neighbours and branch.rounds.size and f < math.inf and neighbours.is_new(y):
+        is_feasible = branch.f < math.inf
+        is_a_start = branch.account is not None or branch.effort.patience is None
+        if is_a_start and branch.context.restart:
+            self.failed = 0 if is_feasible else self.failed + 1
+
+        if self.neighbours is None:
+            return None
+        if branch.is_continuous:
+            self.neighbours.note_result(branch)
+        elif branch.rounded.size and is_feasible and self.neighbours.is_new(branch.y):
             # Its discrete values are new, and deserve a search of their own.
-            follower = self.continuous(y, f)
+            follower = self.continuous(branch.y, branch.f)
             follower.account = branch.account
             return follower
         return None
@@ -70,49 +94,96 @@ class Starts(Territory):
 
         `factor` and `widest` are those of a `WarmStart`.
         """
-        context, steps = self.context, self.context.box.step
-        if self.neighbours:
+        box = self.context.box
+        if self.neighbours is not None:
             steps = self.neighbours.steps
-        elif context.restart:
-            steps = np.minimum(steps, tuned.FOLLOWING_STEP * ranges(context.box))
+        elif self.context.restart:
+            steps = np.minimum(box.step, tuned.FOLLOWING_STEP * ranges(box))
+        else:
+            steps = box.step
         begin = WarmStart(y, f, factor=factor, widest=widest, basin=tuned.BASIN)
-        return Branch(context, self.lattice, y, self.real, steps, begin)
+        return Branch(self.context, self.lattice, y, self.real, steps, begin)
+
+    # The leader's successors
 
     def successor(self, leader: Branch, gain: float) -> Branch:
-        """Return the leader, or the search that replaces it. `gain` is that of the whole run.
+        """Return the leader, or the search that replaces it.
 
         Only a continuous search can be polished and have neighbours, so any other makes way.
         """
-        search, box, x = leader.search, self.context.box, leader.x
-        if leader.f == math.inf or "unbounded" in search.stop:
+        if leader.f == math.inf or "unbounded" in leader.search.stop:
             return leader
-        due = (search.stop or self.grid.is_due) and not self.lattice.indices.size
-        if due and (lattice := self.grid.lattice(box)):
-            self.lattice = lattice  # A repair has made some variables discrete.
-            self.optima.radius[lattice.indices] = 0
-            y = lattice.round(leader.y)
-            leader = Branch(self.context, lattice, y, self.all, box.step, WarmStart(y, leader.f))
-        elif leader.rounds.size and np.intersect1d(leader.rounds, self.lattice.unordered).size:
-            # Options without an order move only until a feasible point is found.
-            begin = leader.warm_start() or WarmStart(leader.y, leader.f)
-            leader = Branch(leader.context, self.lattice, leader.y, self.movable, box.step, begin)
+
+        grid = self._new_grid(leader)
+        if grid is not None:
+            successor = self._move_to_the_grid(leader, grid)
+        elif self._moves_options(leader):
+            successor = self._holding_options(leader)
         elif not leader.is_continuous and self._has_done_its_part(leader, gain):
-            known = leader.warm_start() if leader.rounds.size and not leader.has_ended else None
-            # It may begin at the optimum, where it would see no scale for its tolerances.
-            leader = self.continuous(leader.y, leader.f, known.factor if known else None, gain)
-        leader.x = x
-        if self.lattice.indices.size and leader.is_continuous:
-            self.neighbours = self.neighbours or Neighbours(self.context, self.lattice, leader)
-            self.neighbours.follow(leader, gain)
-        return leader
+            successor = self._holding_discrete_values(leader, gain)
+        else:
+            successor = leader
+        successor.x = leader.x
+
+        if self.lattice.indices.size and successor.is_continuous:
+            if self.neighbours is None:
+                self.neighbours = Neighbours(self.context, self.lattice, successor)
+            self.neighbours.follow(successor, gain)
+        return successor
+
+    def _new_grid(self, leader: Branch) -> Lattice | None:
+        """Return the variables that a repair has made discrete, if it is time to look for them."""
+        if self.lattice.indices.size:
+            return None
+        if leader.search.stop or self.grid.is_due:
+            return self.grid.lattice(self.context.box)
+        return None
+
+    def _move_to_the_grid(self, leader: Branch, grid: Lattice) -> Branch:
+        """Take the variables of a grid for discrete, and return a search that rounds them."""
+        self.lattice = grid
+        self.optima.radius[grid.indices] = 0
+        y = grid.round(leader.y)
+        steps = self.context.box.step
+        return Branch(self.context, grid, y, self.all, steps, WarmStart(y, leader.f))
+
+    def _moves_options(self, leader: Branch) -> bool:
+        """Whether it moves variables without an order, which serves only to become feasible."""
+        if not leader.rounded.size:
+            return False
+        return np.intersect1d(leader.rounded, self.lattice.unordered).size > 0
+
+    def _holding_options(self, leader: Branch) -> Branch:
+        """Return a search that goes on from the leader, and holds the variables without order."""
+        begin = leader.warm_start()
+        if begin is None:
+            begin = WarmStart(leader.y, leader.f)
+        steps = self.context.box.step
+        return Branch(leader.context, self.lattice, leader.y, self.movable, steps, begin)
+
+    def _holding_discrete_values(self, leader: Branch, gain: float) -> Branch:
+        """Return a search that goes on from the leader in all real variables, and in no others."""
+        factor = None
+        if leader.rounded.size and not leader.has_ended:
+            known = leader.warm_start()
+            if known is not None:
+                factor = known.factor
+        # It may begin at the optimum, where it would see no scale for its tolerances.
+        return self.continuous(leader.y, leader.f, factor, widest=gain)
 
     def _has_done_its_part(self, leader: Branch, gain: float) -> bool:
-        roughly_known = leader.potential <= tuned.VERY_ROUGHLY * gain
-        if not leader.rounds.size:
-            return roughly_known
-        # A neighbour that lets other integers follow has done its part by leading.
-        neighbour = self.neighbours is not None and leader.account is None
-        options_wait = roughly_known and bool(self.lattice.unordered.size)
-        # An integer without effect never settles.
-        settled = leader.has_settled or leader.potential <= tuned.NEARLY * gain
-        return leader.has_ended or settled or neighbour or options_wait
+        """Whether a leader that is not continuous should now make way for one that is."""
+        potential = leader.potential
+        is_roughly_known = potential <= tuned.VERY_ROUGHLY * gain
+        if not leader.rounded.size:
+            return is_roughly_known
+        if leader.has_ended or leader.has_chosen_discrete_values:
+            return True
+        # An integer without effect never settles, so a value that is nearly known will do.
+        if potential <= tuned.NEARLY * gain:
+            return True
+        # A neighbour that lets other integers follow has done its part by taking the lead.
+        if self.neighbours is not None and leader.account is None:
+            return True
+        # Other options cannot be tried until the leader has neighbours.
+        return is_roughly_known and self.lattice.unordered.size > 0
