@@ -123,7 +123,7 @@ class Run:
             proposal.source.note_feasible()
 
     def learn(self, seen: Outcome) -> None:
-        """Give an outcome to whoever has a use for it, and review the run if anything may be due."""
+        """Give an outcome to whoever has a use for it, and review the run if that may be due."""
         race = self.race
         noise = self.noise
         refinement = self.refinement

@@ -21,7 +21,7 @@ from .optima import Optimum
 # An inequality that is violated by exactly one of these values is taken for a flag.
 _RAISED_FLAG = (0.5, 1)
 
-# No potential is below a negative share of the gain, so a leader that must reach it runs to its end.
+# No potential is below a negative share of the gain, so with this one a leader runs to its end.
 _TO_THE_END = -1.0
 
 

@@ -100,9 +100,9 @@ REACH_RATE = 1.5
 # The reach never falls below this, so that screenings still leave the known points.
 LEAST_REACH = 0.1
 
-# Points near the leader are drawn at distances from this one, which is the size of a basin,
+# Points near the leader are drawn at a distance of at least this, the size of a basin.
 NEAREST = 0.03
-# up to this one, which covers much of the box.
+# Their distance is at most this. More makes them like points from anywhere in the box.
 FARTHEST = 0.4
 
 # A search in one variable gets this many calls per variable. If it takes the lead, it goes on.
@@ -128,8 +128,7 @@ CROSSING_CALLS = 4
 
 # Discrete neighbours (neighbours.py, replay.py)
 
-# The first neighbours that let other integers follow have this optimism, since a rounded variable
-# gains in jumps that the last values do not show.
+# The first neighbours that let other integers follow have this optimism. More keeps them longer.
 LOOSE_OPTIMISM = 6
 # They get at most this many calls per variable.
 LOOSE_CALLS = 50
@@ -163,16 +162,16 @@ RECENT_LOSSES = 10
 NEIGHBOUR_STEP = 0.3
 # They stay above this share of the initial ones, so that a variable that has not moved yet can.
 LEAST_NEIGHBOUR_STEP = 0.03
-# Their squares are a running mean, in which the earlier neighbours have this weight
+# Their squares are a running mean, in which the earlier neighbours have this weight.
 OLD_STEPS_WEIGHT = 0.7
-# and the latest has the rest.
+# The latest neighbour has the rest of the weight. More makes the steps adapt faster.
 NEW_STEPS_WEIGHT = 0.3
 # An integer that is free to follow begins with steps of at least this share of its gap.
 FOLLOWING_INTEGER_STEP = 0.7
 
 # The model of many integers (prediction.py, neighbours.py)
 
-# With at least this many integers, a model predicts good moves. Pairs cover fewer well enough.
+# With at least this many integers, a model predicts good moves. With fewer, none is made.
 MANY_INTEGERS = 4
 # With more than this many, the model would need thousands of results.
 TOO_MANY_INTEGERS = 30

@@ -279,7 +279,7 @@ class Neighbours:
     def _is_left_to_predictions(self, tier: Tier) -> bool:
         """Whether a tier of second tries is skipped, as predicted moves do its job in fewer calls.
 
-        The late tiers are kept if there are no restarts, because they are then the last chance.
+        The late tiers are kept if there are no restarts, as nothing else then follows them.
         """
         is_last_chance = tier.needs_polish and not self.context.settings.restarts
         return tier.again and not is_last_chance and self.has_many_integers
@@ -378,7 +378,7 @@ class Neighbours:
         return None
 
     def _update_reference(self) -> None:
-        """Pick the leader's rows now, before the neighbours' points push them out of the table."""
+        """Pick the leader's rows for replays anew if it has had calls since they were picked."""
         leader = self.leader
         is_current = self.reference.calls == leader.calls and self.reference.f == leader.f
         if self.real.size and not is_current:
