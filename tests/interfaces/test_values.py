@@ -1,5 +1,6 @@
 """surrogate="values": few calls where the values are margins, and the right end where they lie."""
 
+import logging
 import math
 from types import SimpleNamespace
 
@@ -14,8 +15,9 @@ from test_waste import run
 
 import cma_adapter
 from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTermination
-from pymoo_cmaes_con.core.margins.value_model import fit
-from pymoo_cmaes_con.core.margins.value_region import ValueRegion
+from pymoo_cmaes_con.core.breakdown import Breakdown
+from pymoo_cmaes_con.core.margins.region import ValueRegion
+from pymoo_cmaes_con.core.margins.steps.planner import Planner
 from pymoo_cmaes_con.driver import advice
 
 
@@ -163,7 +165,9 @@ def test_after_a_spec_is_tightened_old_points_that_now_fail_may_be_the_centre(se
     earlier = [(x, *spec(0.97)(x)) for x, *_ in old]
     best = es.result.fbest * 0.97**0.25
     known, propose = [], ValueRegion.propose
-    monkeypatch.setattr(ValueRegion, "propose", lambda r, o: known.append(r.own) or propose(r, o))
+    monkeypatch.setattr(
+        ValueRegion, "propose", lambda r, o: known.append(r.centre.candidates) or propose(r, o)
+    )
     assert run(spec(0.97), np.full(4, 0.3), 6, earlier, **options)[0].result.fbest < best + 1e-4
     assert any(seen.told < best for seen in known[0])
 
@@ -192,17 +196,43 @@ def test_the_models_choose_discrete_values_in_few_calls():
     assert np.median([calls_with_integers(convex(3, seed), seed) for seed in range(1, 6)]) < 70
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_an_output_that_depends_on_few_variables_is_predicted_from_few_points(seed):
-    def output(U):
-        return np.exp(U[:, :1]) * (1 + 0.5 * U[:, 1:2]) - 1
+def break_the_planner(monkeypatch, error):
+    def plan(*args, **kwargs):
+        raise error
 
-    U, new = np.split(np.random.default_rng(seed).normal(0, 0.3, (60, 10)), 2)
+    monkeypatch.setattr(Planner, "plan", plan)
 
-    def error(reach):
-        ((model, _),) = fit(U, output(U), 1.0, np.array([reach]))
-        g, H = model.quadratic(0)
-        found = [g @ u + u @ H @ u + model.remainder(u)[0] for u in new]
-        return np.abs(found - output(new)).mean()
 
-    assert error(reach=0) < 0.5 * error(reach=math.inf)  # Out of reach, it gets no fit of its own.
+@pytest.mark.parametrize("kind", [ValueError, RuntimeError, ZeroDivisionError])
+def test_a_bug_in_the_search_on_values_is_raised(kind, monkeypatch):
+    break_the_planner(monkeypatch, kind("a bug"))
+    with pytest.raises(kind, match="a bug"):
+        calls_to_the_optimum(design)
+
+
+def test_after_a_breakdown_the_run_goes_on_from_signs_and_logs_why(monkeypatch, caplog):
+    break_the_planner(monkeypatch, Breakdown("no prior fits"))
+    with caplog.at_level(logging.INFO, "pymoo_cmaes_con"):
+        calls_to_the_optimum(design)
+    assert "since its models have broken down: no prior fits" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [("scales", "its models see no more gain"), ("flags", "all constraints say only pass or fail")],
+)
+def test_each_hand_over_is_logged_with_its_reason(kind, reason, caplog):
+    with caplog.at_level(logging.INFO, "pymoo_cmaes_con"):
+        run(lambda x: MISLEADING[kind](*design(x)), [0, 1, 1, 1], 70, surrogate="values", seed=1)
+    assert reason in caplog.text
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e-150, 1e140, 1e300])
+@pytest.mark.parametrize("scaled", ["f", "g"])
+def test_values_of_any_size_raise_nothing(scaled, size):
+    def simulate(x):
+        f, g = design(x)
+        return (size * f, g) if scaled == "f" else (f, size * g)
+
+    es, _ = run(simulate, [0.2, 0.7, 1.1, -2.3], 50, surrogate="values", seed=1)
+    assert design(es.result.xbest)[0] < design([0.2, 0.7, 1.1, -2.3])[0]

@@ -1,99 +1,252 @@
-"""The tuned numbers of this folder."""
+"""The tuned numbers of this folder. `benchmarks/scores.py` shows what a change costs.
 
-MIXED_PRIOR = 0.3
+Radii are in initial steps. The length of a step is a share of the radius. The *size* of an output
+is how much it changes within the trust region. "Per variable" means times n + 2.
+"""
 
-# Models of values (value_model.py, local_models.py)
+# Handing over (search.py, ending.py)
 
-# The sizes of the curvature against the slope, and of the third derivative against the curvature,
-# among which the evidence chooses. Both are per initial step, and come with the cost in log
-# evidence that they must make up for. The last of each is per radius instead: near a minimum the
-# slope vanishes, and the user's steps may be far too long.
-CURVATURES = (1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5), (1.0, 1)
-CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
-# The size of a kink against the slope, and its cost.
-KINK = 0.1, 1
-# How fast the correlation of a remainder falls with the distance, and the share that has none.
-DECAY, UNCORRELATED = 2, 1e-3
-# The least factor on a variable, against a typical one.
-LEAST_RELEVANCE = 0.05
-# A fit takes this many of the nearest rows per variable, but beyond one for each at most this many.
-ROWS_PER_VARIABLE, MOST_ROWS = 5, 80
-# This many outputs at most get a fit of their own, which bounds the time.
-MOST_REFITS = 9
-# One whose curvature and remainder have less variance than this per squared initial step is linear.
-LINEAR = 1e-7
+# A search that goes on from an earlier one begins with at least this radius, or it would take the
+# tiny last steps of that search for an end.
+LEAST_RESUMED_RADIUS = 1e-4
+# After this many points per variable that raised flags, the models of signs do the job better.
+BLOCKED = 3
+# The pace is reviewed after this many calls per variable.
+REVIEW = 8
+# It is good enough if the period has brought this share of all that the search has gained.
+GETTING_ON = 0.02
+# It is also good enough if the gains fall by this factor from period to period, as near an optimum.
+CLOSING_IN = 0.3
+# While no point is feasible, each period must bring the violation down to this share.
+VIOLATION_LEFT = 0.9
 
-# Planning on them (value_planner.py, merit.py, subproblem.py)
+# The end (ending.py)
 
-# The margin from the boundaries may cost this share of the predicted gain.
-MARGIN_SHARE = 0.3
-# It covers the last violations up to this share of a constraint's change.
-SLIGHT_MISS = 1e-5
-# The margin from a boundary that is known by its signs, in standard deviations.
-SIGN_MARGIN = 0.3
-# A violation weighs this many times its multiplier. Discrete variables cannot mend it by a short
-# step, so with them it weighs more.
-WEIGHT, DISCRETE_WEIGHT = 2, 6
-# This is added to each multiplier, with f and the constraint in units of their slopes.
-LEAST_MULTIPLIER = 0.067
-# A jump goes to discrete values that have had fewer than this many points.
-TRIES = 2
-# A direction in which the steps add up to less than this share of the radius has no data.
-UNCOVERED = 1e-4
-SLSQP_STEPS = 60
-# The accuracy of a step, and of the first guess at it, in units of each output's change.
-ACCURACY, ROUGH_ACCURACY = 1e-12, 1e-5
-# In those units, violations below this need no search of their own.
-SLIGHT = 0.3
+# A predicted gain below this share of f counts as none. Much less would be rounding errors.
+VALUE_TOLERANCE = 1e-12
+# A claim that there is no gain is tested on new points at this radius. There a smooth function is
+# all but quadratic, and its changes are still far above rounding errors.
+TEST_RADIUS = 1e-4
+# The test counts down to this fraction of that radius.
+TEST_RANGE = 10
+# The search ends after this many such tests in a row.
+CALM = 2
+# A feasible point is as good as the centre if it is higher by at most this many tolerances.
+AS_GOOD = 1e3
+# If f changes by this many tolerances within the test radius, the steps are too long for the test.
+COARSE = 1e10
+# The race assumes that a search may still gain this many times what its last steps were to gain.
+OUTLOOK = 5
+# A challenger without a feasible point gives up if its violation can fall by less than this share.
+STUCK = 0.01
+# It does so only below this radius, since the models of a wider region are too rough.
+STUCK_WITHIN = 0.5
+
+# The radius (radius.py)
+
+# Below this radius, differences of values are rounding errors, and the search ends.
+LEAST_RADIUS = 1e-8
+# An initial step is a tenth of a variable's range by default, so this radius spans most of it.
+WIDEST_RADIUS = 6
+# Without bounds, this only keeps the numbers finite.
+WIDEST_OPEN_RADIUS = 1e6
+# A step is good if it brings more than this share of the predicted gain, and poor below the second.
+GOOD_RATIO = 0.6
+POOR_RATIO = 0.1
+# After a good step, the radius is at least this multiple of that step.
+GROWTH = 1.5
+# If the gain was predicted to within this share, the models deserve the faster growth.
+EXACT_WITHIN = 0.1
+GROWTH_IF_EXACT = 2
+# After a good but short step, the radius is at most this multiple of it.
+ROOM_AFTER_A_GOOD_STEP = 5
+# After a step to a point without f, it is at most this multiple of it.
+ROOM_AFTER_NO_VALUE = 4
+# Neither makes the radius fall below this share at once, since the old data must stay of use.
+FASTEST_SHRINKING = 0.2
+# A point without a value shrinks it only this little, since a model has learned from that point.
+AFTER_A_FLAG = 0.85
+# A poor step shrinks it by the first factor if it was at least half as long as the radius. Shorter
+# ones shrink it in proportion, down to the second factor.
+AFTER_A_POOR_STEP = 0.6
+AFTER_A_SHORT_POOR_STEP = 0.3
+# If the poor step is put down to a lack of data, it shrinks a little, so that this cannot go on.
+AFTER_A_LACK_OF_DATA = 0.9
+# A step below this length has ended inside the region, so the models and not the radius set it.
+INSIDE = 0.9
+# In variables of little effect, the region is up to this many times as long.
+MOST_STRETCH = 10
+# Stretching never takes it past this radius. While the region is large, stretching loses calls.
+STRETCHED_UP_TO = 1
+# The share of the way to the wanted shape that it moves with each step. One fit may be wrong.
+STRETCH_RATE = 0.2
+
+# The centre (centre.py)
+
+# The weights of the violation, against a typical one, by which known points are picked as centres.
+# The right weight is not known before the first models, so they span a wide range.
+RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
+
+# Flags (flags.py)
+
+# New models of signs learn from this many of the nearest rows per variable.
+STUDIED = 3
 
 # Values that mislead (readings.py)
 
-# The powers of a constraint that are tried, and by how much another must be straighter to be taken.
-POWERS, STRAIGHTER = (1, 1 / 2, 1 / 3, 1 / 5, 1 / 8), 10
-# f carries a penalty if it is this many times as steep towards infeasible points as anywhere
-# inside.
+# The powers of a constraint's values that are tried.
+POWERS = 1, 1 / 2, 1 / 3, 1 / 5, 1 / 8
+# Another power must fit a plane this many times better, since a change discards the weights.
+STRAIGHTER = 10
+# f carries a penalty if it is this many times as steep towards infeasible points as inside.
 JUMP = 5
+# That is judged on this many of the nearest infeasible points, since one may be a chance.
+JUMP_WITNESSES = 3
+# The values that a flag usually takes. A margin is unlikely to hit two of them exactly.
+ROUND_VALUES = -1, -0.5, 0, 0.5, 1
 
-# The search on models of values (value_search.py)
+# The models (models/)
 
-# The least radius, in initial steps, with which it goes on from an earlier search.
-LEAST_RESUMED_RADIUS = 1e-4
-# It is reviewed after this many calls per variable. It must then have gained this share of all
-# that it has gained, or else at most this share of what the period before has brought.
-REVIEW, GETTING_ON, CLOSING_IN = 8, 0.02, 0.3
-# It gives way to the models of signs after this many calls per variable that raised flags.
-BLOCKED = 3
+# The sizes of the curvature against the slope among which the evidence chooses, per initial step.
+# Each comes with the cost in log evidence that it must make up for. The last is per radius instead,
+# since near a minimum the slope vanishes, and the user's steps may be far too long.
+CURVATURES = (1e-4, 1.9), (0.03, 0.5), (0.2, 0), (1.5, 0.5), (1.0, 1)
+# The same for the third derivative against the curvature.
+CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
+# The size of a kink against the slope, and its cost in log evidence.
+KINK_SIZE = 0.1
+KINK_COST = 1
+# The prior variance of a mixed term against that of a square. Most pairs of variables do not
+# interact.
+MIXED_PRIOR = 0.3
+# How fast the correlation of a remainder falls with the distance between two points.
+DECAY = 2
+# The share of a remainder's variance that is not correlated at all. It keeps near twins harmless.
+UNCORRELATED = 1e-3
+# A fit takes this many rows for each of n + 4, but at most this many more than n. Its time grows
+# with the cube of the rows.
+ROWS_PER_VARIABLE = 5
+MOST_ROWS = 80
+# A point that is nearer to the centre than this length says nothing about a slope.
+LEAST_DISTANCE = 1e-7
+# This many outputs at most get a fit of their own, which bounds the time.
+MOST_REFITS = 9
+# In such a fit, no variable counts less than this, against a typical one: the first may be wrong.
+LEAST_RELEVANCE = 0.05
+# An output is linear if its other terms have less variance than this per squared initial step.
+LINEAR = 1e-7
+# The regret with which the three forms of f begin. Logarithms go first: where f changes little,
+# they differ little from f itself.
+FIRST_REGRETS = 0.1, 0.1, 0
+# The weight of the last prediction in a form's regret.
+REGRET_RATE = 0.2
+# The gathered curvature is kept unless that form's regret exceeds the plain one's by this much.
+CURVATURE_GRACE = 0.5
 
-# Its trust region (value_region.py). Radii are in initial steps.
+# The merit (steps/merit.py)
 
-# It ends at the first radius, and grows to the second at most if all variables have bounds.
-LEAST_RADIUS, WIDEST_RADIUS = 1e-8, 6
-# After a good step it becomes this multiple of that step, or the second if the gain was predicted
-# to a tenth.
-GROWTH, GROWTH_IF_EXACT = 1.5, 2
-# The radius shrinks after a poor step only if the data cover every direction by this share of it.
+# A violation weighs this many times its multiplier. Above 1, the least merit is at the optimum.
+WEIGHT = 2
+# Discrete variables cannot mend a violation by a short step, so with them it weighs more.
+DISCRETE_WEIGHT = 6
+# This is added to each multiplier, in units of the sizes, so that no violation is free.
+LEAST_MULTIPLIER = 0.067
+
+# The subproblem (steps/subproblem.py)
+
+SLSQP_STEPS = 60
+# The accuracy of a step, in units of each output's size.
+ACCURACY = 1e-12
+# That of the first guess at it, which only tells where the models are to be tilted.
+ROUGH_ACCURACY = 1e-5
+# That of the search for the least violation, as a share of the squared violation at the start.
+VIOLATION_ACCURACY = 1e-10
+# Violations below this many sizes need no such search. The solver mends them on its way.
+SLIGHT = 0.3
+# A violation counts as mended if this share of it is left.
+MENDED = 1e-4
+# If it cannot be mended, this share of the progress is given back, so that f has room to fall.
+GIVEN_BACK = 0.02
+# A limit that is more than this many sizes away cannot be reached, and is left out.
+REACH = 1.5
+
+# The backoff, by which a step stays inside the constraints (steps/planner.py)
+
+# The backoff is this many standard deviations at most. It begins at one.
+MOST_CAUTION = 5
+# It grows by this factor after a violation that was not predicted, and else shrinks by it.
+CAUTION_FACTOR = 1.5
+# If a plan shows no gain, the backoff may be all that stands in the way. These shares are tried.
+CAUTION_SHARES = 1, 0.2, 0
+# The backoff may cost this share of the predicted gain.
+BACKOFF_SHARE = 0.3
+# A first feasible point is worth aiming well inside for: by this share of the violation.
+OVERSHOOT = 0.3
+# A point that has to be feasible stays at least this many sizes inside.
+CLEARANCE = 1e-4
+# Against rounding errors, every step stays inside by these shares of a size and of x.
+ROUNDING_OF_SIZE = 1e-11
+ROUNDING_OF_X = 1e-14
+# It also covers this many times the last violations, up to this share of a size.
+MISS_FACTOR = 3
+SLIGHT_MISS = 1e-5
+# The backoff from the edge of an equality's tolerance lies between these shares of that tolerance.
+LEAST_IN_TOLERANCE = 1e-4
+MOST_IN_TOLERANCE = 0.999
+# The backoff from a boundary that is known by its signs, in standard deviations. It is small, since
+# only violations tell where such a boundary is.
+SIGN_BACKOFF = 0.3
+# A step that is shorter than this is none.
+SHORTEST_STEP = 1e-6
+
+# Steps that lead inside from a centre that is just outside (steps/inside.py)
+
+# The first goes this many sizes deep, and each this many times as deep as the last, up to a limit.
+FIRST_DEPTH = 1e-9
+DEEPER = 10
+GREATEST_DEPTH = 1e-3
+# Such a step pays if the best feasible point is higher by this many times what the step costs.
+WORTH_A_STEP_INSIDE = 10
+
+# Steps that gather data (steps/gathering.py)
+
+# A direction in which the known steps add up to less than this length has no data at all.
+UNCOVERED = 1e-4
+# From this length on, a poor step cannot be put down to a lack of data.
 WELL_COVERED = 0.1
-# It ends when the models have seen no gain this many times in a row, at about this radius. A gain
-# below this share of f counts as none.
-CALM, TEST_RADIUS, VALUE_TOLERANCE = 2, 1e-4, 1e-12
-# If f changes by this many such gains within that radius, a step is too long for the claim to hold.
-COARSE = 1e10
-# It shrinks by this factor after a point without a value.
-AFTER_A_FLAG = 0.85
-# The weights of the violation, against a typical one, by which known points are picked as centres.
-RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
-# In variables of little effect it is up to this many times as long, but not beyond this radius. Its
-# shape moves at this rate.
-MOST_STRETCH, STRETCHED_UP_TO, STRETCH_RATE = 10, 1, 0.2
-# It reaches at least this many values of a discrete variable to each side.
+# The length of a step into a direction that has some data.
+GATHERING_LENGTH = 0.7
+# A step that has to be feasible is taken only if it multiplies the coverage by this much.
+WORTH_GATHERING = 2
+# Such a step stays this many standard deviations inside the constraints.
+GATHERING_CAUTION = 2
+# A step keeps away from points without values that lie within the root of this number of radii.
+BLOCKING_SQUARE = 2
+# From this distance on, they no longer matter.
+CLEAR_OF_BLOCKED = 0.5
+
+# The further steps of a batch (region.py)
+
+# Their radius is larger or smaller by up to this power of 2.
+BATCH_RADIUS_OCTAVES = 1.5
+# Their caution is larger or smaller by up to this factor.
+BATCH_CAUTION_FACTOR = 3
+
+# Discrete variables (steps/frame.py, steps/jumps.py, region.py)
+
+# The region reaches at least this many values of a discrete variable to each side.
 GAPS = 2
-# With discrete variables it jumps to other values of theirs once it is down to this radius. It
-# plans this many jumps per variable, each with a radius in this range.
-JUMPS_FROM, JUMPS, JUMP_RADII = 0.2, 3, (1.5, 6)
-# A challenger ends if its violation can fall by less than this share, at less than this radius.
-STUCK, STUCK_WITHIN = 0.01, 0.5
-# It may still gain this many times what its last steps were to gain, or were off by.
-OUTLOOK = 5
-# The margin grows by this factor after a violation that was not predicted, and else shrinks by it.
-CAUTION_FACTOR, MOST_CAUTION = 1.5, 5
-STUDIED = 3
+# The mutations of the search for discrete values are up to this long.
+MUTATION = 0.6
+# Known points count as tried within the root of this number of radii, just past a step's reach.
+TRIED_SQUARE = 1.2
+# Once the radius is down to this, the real variables are good enough to compare discrete values.
+JUMPS_FROM = 0.2
+# After a jump has gained, the real variables must follow, so the radius is at least this.
+RADIUS_AFTER_A_JUMP = 0.5
+# This many jumps per variable are planned without a gain, each with a radius in this range.
+JUMPS = 3
+JUMP_RADII = 1.5, 6
+# A jump goes to discrete values that have had fewer than this many points, since the first point
+# there may have had poor real values.
+TRIES = 2

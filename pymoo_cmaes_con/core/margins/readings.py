@@ -6,12 +6,17 @@ from ..ledger.table import Rows, least
 from ..values import Array, Bits
 from . import constants as tuned
 
+# The square of a larger value would overflow, so it counts as missing.
+_LARGEST = 1e150
+# A plane that fits to this share is exact. Without it, rounding errors would choose the power.
+_EXACT_FIT = 1e-6
+
 
 class Readings:
     """Reads rows as values: f, then G, then H, each with NaN where it tells no more than a sign.
 
     Attributes:
-        flags: Which inequalities have no slope to follow.
+        flags: Which inequalities have no slope to follow, shape (m,).
         codes: For each inequality, the value that stands for a failure; NaN if there is none.
         powers: For each inequality, the power of its values that is nearest to linear.
         f_jumps: Whether f has proved to carry a penalty outside the feasible region.
@@ -19,56 +24,68 @@ class Readings:
     """
 
     def __init__(self, rows: Rows) -> None:
-        self.powers, self.f_jumps = np.ones(rows.G.shape[1]), False
+        self.powers = np.ones(rows.G.shape[1])
+        self.f_jumps = False
         self.classify(rows)
 
     def values(self, rows: Rows) -> Array:
-        """Return shape (k, 1 + m + p)."""
-        coded = rows.G == self.codes
-        trusted = self.reads_f_outside & ~coded.any(axis=1, where=~self.flags)
-        f = np.where((rows.F < np.inf) | ~trusted, rows.F, rows.told)
-        values = np.c_[f, np.where(self.flags | coded, np.nan, _power(rows.G, self.powers)), rows.H]
-        return np.where(np.abs(values) < 1e150, values, np.nan)
+        """Return the values of k rows, shape (k, 1 + m + p)."""
+        is_code = rows.G == self.codes
+        # Where a margin is a failure code, f is probably one too.
+        told_is_true = self.reads_f_outside & ~is_code.any(axis=1, where=~self.flags)
+        f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
+        margins = np.where(self.flags | is_code, np.nan, _power(rows.G, self.powers))
+        values = np.c_[f, margins, rows.H]
+        return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
     def raised(self, rows: Rows) -> Bits:
         """Return shape (k, m + 1): the violations that have no value, and failed evaluations."""
-        m, values = rows.G.shape[1], self.values(rows)
-        failed = (rows.failed == 1) | np.isnan(values[:, 1 + m :]).any(axis=1)
-        return np.asarray(np.c_[(rows.G > 0) & np.isnan(values[:, 1 : 1 + m]), failed])
+        m = rows.G.shape[1]
+        is_missing = np.isnan(self.values(rows))
+        has_failed = (rows.failed == 1) | is_missing[:, 1 + m :].any(axis=1)
+        return np.asarray(np.c_[(rows.G > 0) & is_missing[:, 1 : 1 + m], has_failed])
 
     def classify(self, rows: Rows) -> None:
         """Tell flags and failure codes from margins, and a stand-in for f from its values."""
-        high = np.where(np.isfinite(rows.G), rows.G, 0).max(axis=0, initial=0)
-        self.flags, n = are_flags(rows.Y, rows.G), rows.Y.shape[1]
-        self.codes = np.where(_are_plateaus(rows.Y, rows.G, high) & (high > 0), high, np.nan)
+        self.flags = are_flags(rows.Y, rows.G)
+        highest = np.where(np.isfinite(rows.G), rows.G, 0).max(axis=0, initial=0)
+        has_a_code = _are_plateaus(rows.Y, rows.G, highest) & (highest > 0)
+        self.codes = np.where(has_a_code, highest, np.nan)
         outside = rows.told[np.isfinite(rows.told)]
-        constant = outside.size and (outside == outside[0]).all()
-        stands_in = constant and (outside[0] % 1 == 0 or outside.size > n)
-        self.reads_f_outside = bool(outside.size and not (self.f_jumps or stands_in))
+        self.reads_f_outside = not (self.f_jumps or _is_a_stand_in(outside, rows.Y.shape[1]))
 
     def look_for_a_jump(self, rows: Rows, step: Array) -> None:
         """Distrust f outside if it changes far faster towards there than it does inside."""
+        n = step.size
         best = rows.F.argmin()
         distances = np.linalg.norm((rows.Y - rows.Y[best]) / step, axis=1)
         slopes = np.abs(np.fmin(rows.F, rows.told) - rows.F[best]) / distances
         feasible = np.flatnonzero(np.isfinite(slopes) & (rows.F < np.inf))
-        inside = slopes[least(distances, feasible, 3 * step.size)]
-        outside = slopes[least(distances, np.flatnonzero(np.isfinite(rows.told)), 3)]
-        if inside.size >= step.size and outside.size and not rows.H.size:
+        infeasible = np.flatnonzero(np.isfinite(rows.told))
+        inside = slopes[least(distances, feasible, 3 * n)]
+        outside = slopes[least(distances, infeasible, tuned.JUMP_WITNESSES)]
+        # With equalities, the feasible points show only the slopes along their surface.
+        if inside.size >= n and outside.size and not rows.H.size:
             self.f_jumps = bool(outside.min() > tuned.JUMP * inside.max())
 
     def straighten(self, rows: Rows, y: Array, step: Array) -> bool:
-        """Choose the `powers` by linear fits near y, and return whether one has changed."""
-        U, earlier = (rows.Y - y) / step, self.powers.copy()
-        usable = np.isfinite(self.values(rows)[:, 1 : 1 + earlier.size])[:, ~self.flags].all(axis=1)
-        near = least((U * U).sum(axis=1), np.flatnonzero(usable), 3 * y.size + 6)
-        if near.size < 2 * y.size + 3:
+        """Choose the `powers` by fitting planes near y, and return whether one has changed."""
+        n = y.size
+        earlier = self.powers
+        U = (rows.Y - y) / step
+        margins = self.values(rows)[:, 1 : 1 + earlier.size]
+        is_complete = np.isfinite(margins)[:, ~self.flags].all(axis=1)
+        near = least((U * U).sum(axis=1), np.flatnonzero(is_complete), 3 * (n + 2))
+        if near.size <= 2 * (
+            n + 1
+        ):  # A misfit shows only with twice the points that a plane needs.
             return False
-        Q, powers = np.linalg.qr(np.c_[np.ones(near.size), U[near]])[0], np.array(tuned.POWERS)
-        W = _power(rows.G[near], powers[:, None, None])
-        misfits = np.linalg.norm(W - Q @ (Q.T @ W), axis=1) / W.std(axis=1) + 1e-6
-        misfits = np.nan_to_num(misfits) * np.where(powers[:, None] == earlier, 1, tuned.STRAIGHTER)
-        self.powers = powers[misfits.argmin(axis=0)]
+        planes, _ = np.linalg.qr(np.c_[np.ones(near.size), U[near]])
+        powers = np.array(tuned.POWERS)
+        W = _power(rows.G[near], powers[:, None, None])  # Shape (powers, rows, m).
+        misfits = np.linalg.norm(W - planes @ (planes.T @ W), axis=1) / W.std(axis=1) + _EXACT_FIT
+        handicaps = np.where(powers[:, None] == earlier, 1, tuned.STRAIGHTER)
+        self.powers = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]
         return bool((self.powers != earlier).any())
 
 
@@ -79,15 +96,31 @@ def are_flags(Y: Array, G: Array) -> Bits:
     they must be round too. A margin that is clipped, or levels off, on the feasible side says
     nothing there, and so counts as a flag.
     """
-    G, (k, n) = np.where(np.isfinite(G), G, np.nan), Y.shape
-    low, high = (end.reduce(G, axis=0, initial=np.nan) for end in (np.fmin, np.fmax))
-    two_values, many = ~((G > low) & (G < high)).any(axis=0), k > 2 * n + 2
-    are_round = np.isin([low, high], (-1, -0.5, 0, 0.5, 1)).all(axis=0)
-    clipped = _are_plateaus(Y, G, low) | ((low == 0) & ((G == 0).sum(axis=0) > n + 2))
-    return np.asarray((two_values & (are_round | many)) | (clipped & (low <= 0) & (high > 0)))
+    k, n = Y.shape
+    G = np.where(np.isfinite(G), G, np.nan)
+    low = np.fmin.reduce(G, axis=0, initial=np.nan)
+    high = np.fmax.reduce(G, axis=0, initial=np.nan)
+    has_two_values = ~((G > low) & (G < high)).any(axis=0)
+    are_round = np.isin([low, high], tuned.ROUND_VALUES).all(axis=0)
+    rows_are_many = k > 2 * n + 2
+    is_often_zero = (low == 0) & ((G == 0).sum(axis=0) > n + 2)
+    levels_off = _are_plateaus(Y, G, low) | is_often_zero
+    is_clipped = levels_off & (low <= 0) & (high > 0)
+    return np.asarray((has_two_values & (are_round | rows_are_many)) | is_clipped)
+
+
+def _is_a_stand_in(outside: Array, n: int) -> bool:
+    """Whether the values of f at infeasible points are missing, or are one constant."""
+    if not outside.size:
+        return True
+    if not (outside == outside[0]).all():
+        return False
+    # A true f may be equal at the first points, but hardly at a whole number or at many.
+    return bool(outside[0] % 1 == 0 or outside.size > n)
 
 
 def _power(G: Array, powers: Array) -> Array:
+    """Return powers that keep the sign, and so the boundary."""
     return np.asarray(np.sign(G) * np.abs(G) ** powers)
 
 
@@ -97,8 +130,11 @@ def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
     Two points often tie by symmetry: with few variables, or among the first steps along the axes,
     which begin where the constraints hold. It then takes a third.
     """
-    found, at = np.zeros(levels.size, dtype=bool), G == levels
-    for j in np.flatnonzero(at.sum(axis=0) > 1 + ((Y.shape[1] < 3) | (levels < 0))):
-        points = Y[at[:, j]]
+    is_at_level = G == levels
+    may_tie = (Y.shape[1] < 3) | (levels < 0)
+    needed = np.where(may_tie, 3, 2)
+    found = np.zeros(levels.size, dtype=bool)
+    for j in np.flatnonzero(is_at_level.sum(axis=0) >= needed):
+        points = Y[is_at_level[:, j]]
         found[j] = (points[1:] != points[0]).all(axis=1).any()
     return found

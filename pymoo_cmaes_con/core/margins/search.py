@@ -1,10 +1,12 @@
-"""`surrogate="values"`: one search for a feasible point, for H = 0 and for the way down."""
+"""`surrogate="values"`: one phase that finds a feasible point, meets H = 0 and goes downhill."""
 
+import logging
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from ..breakdown import Breakdown
 from ..phase import Context, Phase
 from ..reports import Exhausted, NoneFeasible
 from ..settings import MAX_MODELLED
@@ -12,125 +14,181 @@ from ..space.feasible_set import spans_a_volume
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .value_region import ValueRegion
+from .ending import crawls
+from .region import ValueRegion
+
+_logger = logging.getLogger(__name__)
+
+# The first feasible points, this many for each of n + 5, are enough to show a volume.
+_ROWS_FOR_A_VOLUME = 10
 
 
 def reads_values(context: Context) -> bool:
     """Whether a local search is to begin with models of values."""
-    plain = not (context.wide or context.refining)
-    return context.settings.reads_values and plain and 0 < context.box.size <= MAX_MODELLED
+    if context.wide or context.refining:
+        return False
+    return context.settings.reads_values and 0 < context.box.size <= MAX_MODELLED
 
 
 class ValueSearch(Phase):
     """Lets a `ValueRegion` choose the points, for as long as that pays.
 
-    It never ends a run, but reports that it is `Exhausted`. A `Descent` goes on from its best
-    point: with the checks of an end if the models have settled there, and else with a search from
-    signs.
+    It never ends a run, but reports that it is `Exhausted`. A `Descent` then goes on from its best
+    point. If the models have settled there, the descent only makes the checks of an end. Otherwise
+    it searches from signs.
 
     Attributes:
+        known: What an earlier search has handed to this one.
         out: Its points that are being evaluated.
-        is_spent: Whether the models see no more gain, or have broken down.
+        spent: Why the region is asked for no more points; empty until then.
         blocked: How many of its points have raised flags or have failed.
-        period: The calls since progress was last reviewed.
+        period: The calls since its pace was last reviewed.
         milestones: The centres at the start and at the last two reviews.
     """
 
     def __init__(self, context: Context, at: Outcome, known: WarmStart | None) -> None:
         super().__init__(context)
-        self.known, radius = known or WarmStart(at.y, at.f), 1.0
-        if self.known.factor is not None:
-            steps = float((np.linalg.norm(self.known.factor, axis=1) / context.box.step).max())
-            radius = min(max(steps, tuned.LEAST_RESUMED_RADIUS), 1)
-        self.region = ValueRegion(context, at, radius)
+        self.known = known or WarmStart(at.y, at.f)
+        self.region = ValueRegion(context, at, self._first_radius())
         self.out: list[Proposal] = []
-        self.is_spent, self.blocked, self.period = False, 0.0, 0.0
+        self.spent = ""
+        self.blocked = 0.0
+        self.period = 0.0
         self.milestones = [at, at, at]
-        if self._has_only_flags() or (self._has_data and self.region.is_flagged(at)):
-            self._give_way()
+        reason = self._why_values_are_useless()
+        if not reason and self._has_data and self.region.flags.are_raised_at(at):
+            reason = "its first point raises a flag"
+        if reason:
+            self._give_way(reason)
 
     @property
     def wanted(self) -> int:
         return self.context.width
 
     @property
-    def outlook(self) -> float:
-        return self.region.outlook
+    def best(self) -> Outcome | None:
+        """Its lowest feasible point, if it has one."""
+        return self.region.centre.best
 
     @property
-    def _has_data(self) -> bool:
-        return self.region.rows.F.size > self.context.box.size
-
-    def warm_start(self) -> WarmStart | None:
-        region, box = self.region, self.context.box
-        if (best := region.best) is None:
-            return None
-        inside = region.rows.take(region.rows.F < math.inf)
-        return replace(
-            self.known,
-            x=best.y,
-            f=best.f,
-            mean=best.y,
-            ruled_out=region.tolerance if self.is_spent and region.has_settled else 0.0,
-            factor=np.diag(min(region.radius, 1) * box.step),
-            widest=max(self.known.widest, float(inside.F.max(initial=best.f)) - best.f),
-            has_volume=self.known.has_volume or spans_a_volume(inside.Y[: 10 * box.size + 50], box),
-        )
+    def outlook(self) -> float:
+        return float(max(self.region.centre.lead(), 0) + self.region.ending.outlook)
 
     def propose(self) -> Proposal:
-        region, box = self.region, self.context.box
-        proposal: Proposal | None
-        try:
-            with np.errstate(all="ignore"):
-                proposal = None if self.is_spent else region.propose([p.y for p in self.out])
-        except (ArithmeticError, RuntimeError, ValueError):  # Values of any size can get here.
-            proposal = None
-        self.is_spent = proposal is None
+        proposal = None if self.spent else self._next_step()
         if proposal is None:
-            way = region.radius * box.step * self.context.rng.standard_normal(box.size)
-            proposal = Proposal(box.fold((region.best or region.at).y + way))
+            # A phase must always give a point. The hand-over follows when an outcome comes back.
+            proposal = self._random_step()
         proposal.source = self
         self.out.append(proposal)
         return proposal
 
     def learn(self, seen: Outcome) -> None:
-        region, worth, size = self.region, self.context.width**-0.5, seen.y.size + 2
         self.out = [proposal for proposal in self.out if proposal is not seen.proposal]
+        # The points of a batch are planned from the same data, so each tells less than one alone.
+        worth = self.context.width**-0.5
         try:
-            with np.errstate(all="ignore"):
-                region.learn(seen, worth)
-                self.blocked += worth * region.is_flagged(seen)
-                self.period += worth
-                if self.period > tuned.REVIEW * size:
-                    self.period, self.is_spent = 0, self.is_spent or self._crawls()
-        except (ArithmeticError, ValueError):
-            self.is_spent = True
-        if self.is_spent or self.blocked > tuned.BLOCKED * size or self._has_only_flags():
-            self._give_way()
+            with np.errstate(all="ignore"):  # Values of any size can get here.
+                self.region.learn(seen, worth)
+                if self.region.flags.are_raised_at(seen):
+                    self.blocked += worth
+                self._review_the_pace(worth)
+        except Breakdown as error:
+            self.spent = f"its models have broken down: {error}"
+        reason = self.spent or self._why_flags_rule() or self._why_values_are_useless()
+        if reason:
+            self._give_way(reason)
 
-    def _crawls(self) -> bool:
-        """Whether, since the last review, it has neither got on nor closed in."""
-        first, _, last = points = self.milestones
-        start, earlier, before, now = self.region.merits([*points, self.region.at])
-        self.milestones = [first, last, self.region.at]
-        if not self.region.merit.counts_f:
-            return not now < 0.9 * before
-        got_on = before - now > tuned.GETTING_ON * min(start - now, abs(now))
-        closed_in = before - now < tuned.CLOSING_IN * (earlier - before)
-        noise = self.context.noise.estimate
-        return before - now <= noise.std or not (got_on or closed_in)
-
-    def _has_only_flags(self) -> bool:
-        """Whether the values are of no use, because signs are all that is known."""
-        readings, context = self.region.readings, self.context
-        if context.ledger.n_curved:  # No step lands on the surface, so f must be known beside it.
-            return self._has_data and self.region.best is not None and not readings.reads_f_outside
-        only_flags = bool(readings.flags.size and readings.flags.all())
-        return self._has_data and only_flags and not self.region.is_crossing
-
-    def _give_way(self) -> None:
+    def warm_start(self) -> WarmStart | None:
         region = self.region
-        if region.best is None and (region.is_flagged(region.at) or self.context.crossing):
+        box = self.context.box
+        best = self.best
+        if best is None:
+            return None
+        inside = region.rows.take(region.rows.F < math.inf)
+        spread = float(inside.F.max(initial=best.f)) - best.f
+        first_points = inside.Y[: _ROWS_FOR_A_VOLUME * (box.size + 5)]
+        return replace(
+            self.known,
+            x=best.y,
+            f=best.f,
+            mean=best.y,
+            ruled_out=region.tolerance if self.spent and region.has_settled else 0.0,
+            factor=np.diag(min(region.radius.size, 1) * box.step),
+            widest=max(self.known.widest, spread),
+            has_volume=self.known.has_volume or spans_a_volume(first_points, box),
+        )
+
+    def _first_radius(self) -> float:
+        """Return the longest step of the earlier search, or one initial step."""
+        if self.known.factor is None:
+            return 1.0
+        steps = np.linalg.norm(self.known.factor, axis=1) / self.context.box.step
+        return min(max(float(steps.max()), tuned.LEAST_RESUMED_RADIUS), 1)
+
+    def _next_step(self) -> Proposal | None:
+        """Return the region's next step. If it has none, it is `spent`."""
+        try:
+            with np.errstate(all="ignore"):  # Values of any size can get here.
+                step = self.region.propose([proposal.y for proposal in self.out])
+        except Breakdown as error:
+            self.spent = f"its models have broken down: {error}"
+            return None
+        if step is None:
+            self.spent = "its models see no more gain"
+        return step
+
+    def _random_step(self) -> Proposal:
+        box = self.context.box
+        start = self.best or self.region.centre.at
+        step = self.region.radius.size * box.step * self.context.rng.standard_normal(box.size)
+        return Proposal(box.fold(start.y + step))
+
+    def _review_the_pace(self, worth: float) -> None:
+        self.period += worth
+        if self.period <= tuned.REVIEW * (self.context.box.size + 2):
+            return
+        self.period = 0
+        if self.spent:
+            return
+        centre = self.region.centre
+        merits = centre.merits([*self.milestones, centre.at])
+        first, _, last = self.milestones
+        self.milestones = [first, last, centre.at]
+        if crawls(merits, self.region.merit.counts_f, self.context.noise.estimate.std):
+            self.spent = "it has neither got on nor closed in"
+
+    @property
+    def _has_data(self) -> bool:
+        """Whether there are enough rows to tell what the simulator's numbers are worth."""
+        return self.region.rows.F.size > self.context.box.size
+
+    def _why_flags_rule(self) -> str:
+        if self.blocked > tuned.BLOCKED * (self.context.box.size + 2):
+            return "many of its points have raised flags or have failed"
+        return ""
+
+    def _why_values_are_useless(self) -> str:
+        readings = self.region.readings
+        if not self._has_data:
+            return ""
+        if self.context.ledger.n_curved:
+            # No step lands exactly on the surface H = 0, so f must be known beside it.
+            lacks_f = self.best is not None and not readings.reads_f_outside
+            return "f is known only where the equalities hold" if lacks_f else ""
+        if readings.flags.size and readings.flags.all() and not self.region.flags.is_crossing:
+            return "all constraints say only pass or fail"
+        return ""
+
+    def _give_way(self, reason: str) -> None:
+        region = self.region
+        at = region.centre.at
+        _logger.info(
+            "The search on values hands over after %d points, since %s.",
+            self.context.ledger.n_points,
+            reason,
+        )
+        if self.best is None and (region.flags.are_raised_at(at) or self.context.crossing):
             self.report = NoneFeasible()  # No value leads out of a raised flag.
         else:
-            self.report = Exhausted(region.best or region.at, self.warm_start(), region.jumps > 0)
+            self.report = Exhausted(self.best or at, self.warm_start(), has_jumped=region.jumps > 0)

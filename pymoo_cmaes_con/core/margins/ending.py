@@ -1,0 +1,98 @@
+"""When a search on values is over: because nothing is left to gain, or because it is too slow."""
+
+import math
+
+import numpy as np
+
+from ..ledger.table import least
+from ..values import Array
+from . import constants as tuned
+from .models.local_models import LocalModels
+from .steps.frame import Frame
+
+
+class Ending:
+    """Keeps the evidence that nothing is left to gain.
+
+    Attributes:
+        passed_tests: How often in a row the models have seen no gain, on good data at the test
+            radius.
+        is_smooth: Whether the last models that saw no gain can be believed; see `are_smooth`.
+        stakes: For the last two leading steps, what each was to gain or was off by, whichever is
+            more. It is inf for a step that the radius has cut short.
+    """
+
+    def __init__(self) -> None:
+        self.passed_tests = 0
+        self.is_smooth = False
+        self.stakes = [math.inf]
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether the claim that there is no gain has passed enough tests."""
+        return self.passed_tests >= tuned.CALM
+
+    @property
+    def outlook(self) -> float:
+        """What the last steps suggest that the search can still gain on its centre."""
+        return tuned.OUTLOOK * max(self.stakes)
+
+    def note_a_step(self, stake: float) -> None:
+        """Hear what was at stake in a leading step."""
+        self.stakes = [self.stakes[-1], stake]
+
+    def note_a_gain_in_sight(self) -> None:
+        """Hear that the models see a gain, which voids the tests so far."""
+        self.passed_tests = 0
+
+    def note_no_gain_in_sight(self) -> None:
+        """Hear that they see none, on good data, but not yet at the test radius."""
+        self.stakes = [0.0]
+
+    def note_a_passed_test(self) -> None:
+        """Hear that they see none, on good data at the test radius."""
+        self.passed_tests += 1
+
+
+def tolerance_for(F: Array) -> float:
+    """Return the gain that counts as none, given the known values of f; inf stands for no value.
+
+    It is relative to the best value. If that is near 0, the spread of the values takes its place.
+    """
+    values = F[F < math.inf]
+    if not values.size:
+        return 0.0
+    spread = min(float(np.ptp(values)), 1)
+    return tuned.VALUE_TOLERANCE * max(abs(float(values.min())), spread)
+
+
+def are_smooth(models: LocalModels, frame: Frame, tolerance: float) -> bool:
+    """Whether models that see no gain can be believed, so that no search from signs need follow."""
+    if models.signs or models.have_kinks:
+        return False
+    steps_are_too_long = models.outputs.sizes[0] > tuned.COARSE * tolerance
+    return not (steps_are_too_long or _steps_are_too_short(frame))
+
+
+def _steps_are_too_short(frame: Frame) -> bool:
+    """Whether half of the nearest values of f are repeats, so that its digits show no slope."""
+    f = frame.V[:, 0]
+    lengths = np.linalg.norm(frame.U, axis=1)
+    usable = np.flatnonzero(np.isfinite(f) & (lengths > tuned.WELL_COVERED))
+    near = least(lengths, usable, frame.y.size + 2)
+    return np.unique(f[near]).size <= near.size / 2
+
+
+def crawls(merits: Array, counts_f: bool, noise: float) -> bool:
+    """Whether a search has neither got on nor closed in since its last review.
+
+    `merits` has those of its centre at the start, at the last two reviews, and now. A gain within
+    the `noise` of f counts as none.
+    """
+    start, earlier, before, now = merits
+    if not counts_f:
+        return not now < tuned.VIOLATION_LEFT * before
+    gain = before - now
+    got_on = gain > tuned.GETTING_ON * min(start - now, abs(now))
+    closed_in = gain < tuned.CLOSING_IN * (earlier - before)
+    return bool(gain <= noise or not (got_on or closed_in))

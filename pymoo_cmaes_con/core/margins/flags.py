@@ -1,0 +1,91 @@
+"""What a search on values knows of the limits that have no value: flags and failed evaluations."""
+
+import numpy as np
+
+from ..ledger.table import Rows
+from ..phase import Context
+from ..surrogate.boundaries import Boundaries
+from ..surrogate.constraint_model import ConstraintModel
+from ..trial import Outcome
+from ..values import Array, Bits
+from . import constants as tuned
+from .readings import Readings
+
+
+class Flags:
+    """Models these limits by their signs, as `surrogate=True` does.
+
+    Attributes:
+        boundaries: The models of signs. They measure from `origin`, in multiples of `step`.
+        record: The best f of the whole run when this search began.
+        is_crossing: Whether raised flags are ignored. A restart may follow f through them in search
+            of an island, until it has beaten the record.
+    """
+
+    def __init__(self, context: Context, readings: Readings, start: Outcome) -> None:
+        self.readings = readings
+        self.origin = start.y
+        self.step = context.box.step
+        self.boundaries = Boundaries(0 * start.y)
+        self.record = context.ledger.best_f
+        self.is_crossing = context.crossing
+        self.stop_crossing_below_the_record(start.f)
+
+    def stop_crossing_below_the_record(self, f: float) -> None:
+        """Hear the objective value of a point; inf unless it is feasible."""
+        if f < self.record:
+            self.is_crossing = False
+
+    def raised(self, rows: Rows) -> Bits:
+        """Return which flags count as raised, shape (k, m + 1). The last stands for a failure."""
+        raised = self.readings.raised(rows)
+        if self.is_crossing:
+            raised[:, :-1] &= ~self.readings.flags
+        return raised
+
+    def are_raised_at(self, seen: Outcome) -> bool:
+        """Whether a point has failed, or has violated a constraint that has no value there."""
+        return bool(self.raised(Rows.of([seen])).any())
+
+    @property
+    def unexplained_failures(self) -> list[Array]:
+        """The failed points that may be bad luck, and so have no model yet."""
+        return [self.origin + self.step * point for point in self.boundaries.failures]
+
+    def study(self, rows: Rows) -> None:
+        """Begin the models from the rows near the origin. The nearest come last, and count most."""
+        points = self._scaled(rows.Y)
+        count = tuned.STUDIED * (self.origin.size + 2)
+        near = np.argsort(-(points**2).sum(axis=1))[-count:]
+        for column, raised in enumerate(self.raised(rows.take(near)).T):
+            self.boundaries.study(column, points[near], raised.astype(float), 0 * self.origin)
+
+    def move(self, centre: Array) -> None:
+        """Let the models measure their steps from another point."""
+        self.boundaries.move(self._scaled(centre))
+
+    def learn_passed(self, seen: Outcome) -> None:
+        """Take in a point that has raised no flag."""
+        self.boundaries.learn_feasible(self._scaled(seen.y))
+
+    def learn_raised(self, seen: Outcome, centre: Outcome) -> None:
+        """Take in a point that has raised flags, after a step from a centre that raises none."""
+        raised = self.raised(Rows.of([seen]))[0]
+        point = self._scaled(seen.y)
+        start = self._scaled(centre.y)
+        if raised[-1]:
+            self.boundaries.learn_failure(point, raised, stuck=False, centre=start)
+        else:
+            known = raised.size - 1
+            self.boundaries.learn_violation(point, raised, known, stuck=False, centre=start)
+
+    def models_needed_beside(self, V: Array) -> list[ConstraintModel]:
+        """Return the models, after dropping those whose constraint has a value in every row."""
+        m = self.readings.flags.size
+        lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]
+        needed = [model for model in self.boundaries.models if lacks_values[model.column]]
+        self.boundaries.models = needed
+        return needed
+
+    def _scaled(self, y: Array) -> Array:
+        return (y - self.origin) / self.step

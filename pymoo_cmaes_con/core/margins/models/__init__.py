@@ -1,0 +1,1 @@
+"""Models of the values of f, G and H round one point."""

@@ -1,0 +1,100 @@
+"""The size and the shape of the trust region."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ..values import Array
+from . import constants as tuned
+
+
+class Radius:
+    """The trust region is an ellipsoid along the axes. A step's length is a share of its radius.
+
+    Attributes:
+        size: The radius, in initial steps.
+        widest: The size that it does not grow beyond.
+        stretch: For each variable, how many times as far as that the region reaches, shape (n,).
+        poor_length: The length of a poor step whose cause is not known yet; else None.
+    """
+
+    def __init__(self, size: float, n: int, is_bounded: bool) -> None:
+        self.size = size
+        self.widest = tuned.WIDEST_RADIUS if is_bounded else tuned.WIDEST_OPEN_RADIUS
+        self.stretch = np.ones(n)
+        self.poor_length: float | None = None
+
+    def lengths(self, size: float) -> Array:
+        """Return how far a region of this size reaches along each axis, in initial steps."""
+        return np.minimum(size * self.stretch, max(size, tuned.STRETCHED_UP_TO))
+
+    def varied(self, rng: Generator) -> float:
+        """Return a size for a further step of a batch."""
+        octaves = rng.uniform(-tuned.BATCH_RADIUS_OCTAVES, tuned.BATCH_RADIUS_OCTAVES)
+        return self.size * 2**octaves
+
+    def adapt_the_shape(self, effects: Array) -> None:
+        """Stretch the region in variables with small `effects` per initial step, shape (n,).
+
+        A kink across some variables keeps the radius small, and the others must not wait for it.
+        """
+        effects = effects + 1e-300
+        wanted = np.minimum(np.sqrt(effects.max() / effects), tuned.MOST_STRETCH)
+        self.stretch *= (wanted / self.stretch) ** tuned.STRETCH_RATE
+
+    def judge(self, ratio: float, length: float) -> None:
+        """Hear the `ratio` of a step's real gain to the predicted one."""
+        if ratio > tuned.GOOD_RATIO:
+            self.size = min(self.size * factor_after_a_good_step(ratio, length), self.widest)
+        elif not ratio >= tuned.POOR_RATIO:  # NaN is poor too.
+            # The data may be at fault, and not the radius. The next proposal finds out which.
+            self.poor_length = length
+
+    def blame_the_data(self, was_poor: bool) -> None:
+        """Hear that a step goes out to gather data, which settles a poor step if there was one."""
+        self.poor_length = None
+        if was_poor:
+            self.size *= tuned.AFTER_A_LACK_OF_DATA
+
+    def shrink_after_a_poor_step(self) -> None:
+        """Settle a poor step for which the data were good enough."""
+        assert self.poor_length is not None
+        factor = tuned.AFTER_A_POOR_STEP * min(1, 2 * self.poor_length)
+        self.size *= max(tuned.AFTER_A_SHORT_POOR_STEP, factor)
+        self.poor_length = None
+
+    def shrink_after_no_value(self, length: float) -> None:
+        """Hear of a step that has violated a margin, and so has no f."""
+        factor = max(tuned.ROOM_AFTER_NO_VALUE * length, tuned.FASTEST_SHRINKING)
+        self.size *= min(factor, tuned.AFTER_A_FLAG)
+
+    def shrink_after_a_flag(self, worth: float) -> None:
+        """Hear of a point that has raised a flag or has failed."""
+        self.size *= tuned.AFTER_A_FLAG**worth
+
+    def widen_after_a_jump(self) -> None:
+        """Give the real variables room to follow new discrete values."""
+        self.size = max(self.size, tuned.RADIUS_AFTER_A_JUMP)
+
+    def demand_better_data(self) -> None:
+        """Act as after a poor step: gather data if any are lacking, and else shrink."""
+        self.poor_length = 1.0
+
+    @property
+    def is_at_the_test(self) -> bool:
+        """Whether it has the size at which a claim that there is no gain is tested."""
+        return tuned.TEST_RADIUS / tuned.TEST_RANGE < self.size <= tuned.TEST_RADIUS
+
+    def go_to_the_test(self) -> None:
+        """Take that size."""
+        self.size = tuned.TEST_RADIUS
+
+
+def factor_after_a_good_step(ratio: float, length: float) -> float:
+    """Return the factor on the radius."""
+    room = tuned.ROOM_AFTER_A_GOOD_STEP * length
+    if room < 1:
+        # The optimum lies well inside, so nearer points will give the better model.
+        return max(room, tuned.FASTEST_SHRINKING)
+    is_exact = abs(ratio - 1) < tuned.EXACT_WITHIN
+    growth = tuned.GROWTH_IF_EXACT if is_exact else tuned.GROWTH
+    return max(1, growth * length)
