@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ..core.reasons import Reasons, is_converged
 from ..core.search import summary
 from ..core.search.earlier_data import last_change
 from ..core.search.search import Search
-from ..core.values import Array, Bits
+from ..core.values import Array, Bits, Indices
 from ..storage.logs.table import Table
+from . import constants as tuned
 
 
 @dataclass(kw_only=True)
@@ -23,16 +24,25 @@ class Evidence:
 
     Attributes:
         message: Why the run has ended.
-        x: The result in the user's variables, shape (n,); None if no point is feasible.
-        shown: The same as it is to be reported, with options by their labels.
-        values: G and then H at the result, shape (m + p,).
-        X: The points, shape (k, n). F is inf where one is infeasible, and G and H are theirs.
-        told: f at the infeasible points; NaN where there is none.
+        calls: How many points the whole run has evaluated, which may be more than k.
+        violations: How many points of the whole run have violated each constraint, shape (m + p,).
+        failures: How many evaluations have failed, by kind.
+        X: The points in the user's variables, shape (k, n).
+        F: Their objective values, shape (k,); inf where a point is infeasible.
+        G: Their inequalities, shape (k, m).
+        H: Their equalities, shape (k, p).
+        told: f at the infeasible points, shape (k,); NaN where there is none.
         unit: A tenth of each variable's range, or another length that counts as a long step.
-        discrete: Which variables take whole numbers or options.
+        discrete: Which variables take whole numbers or options, shape (n,).
         tolerance: How far from 0 an equality counts as met.
-        violations: How many points of the whole run have violated each constraint.
+        x: The result in the user's variables, shape (n,); None if no point is feasible.
+        f: The objective value of the result.
+        values: G and then H at the result, shape (m + p,).
+        shown: The result as it is to be reported, with options by their labels.
+        outputs: The further outputs at the result.
+        optima: The other local optima, each with `X` and `F`.
         converged: Whether the run has ended by itself without a doubt; None if that is not known.
+        noisy: Whether repeated calls at one point have differed.
     """
 
     message: str
@@ -62,11 +72,12 @@ class Evidence:
 
 
 def of_a_search(search: Search, stop: Reasons) -> Evidence:
-    """Return the evidence of a run that has ended for these reasons, or has not."""
-    space, ledger, best, rows = search.space, search.ledger, search.best, summary.remembered(search)
-    n = space.lower.size
-    unit = np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1)
-    found = Evidence(
+    """Return the evidence of a search. `stop` holds the reasons for its end, if it has ended."""
+    space = search.space
+    ledger = search.ledger
+    rows = summary.remembered(search)
+    initial_steps = np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1)
+    evidence = Evidence(
         message=summary.message(search, stop) if stop else "the run has not ended",
         variable_names=space.variable_names,
         constraint_names=ledger.constraint_names,
@@ -80,75 +91,124 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         told=rows.told,
         lower=space.lower,
         upper=space.upper,
-        unit=np.where(unit > 0, unit, 1),
-        discrete=np.isin(np.arange(n), space.lattice.indices),
+        unit=np.where(initial_steps > 0, initial_steps, 1),
+        discrete=np.isin(np.arange(space.lower.size), space.lattice.indices),
         tolerance=ledger.tolerance,
         converged=is_converged(stop),
         noisy=search.noise.found,
     )
+    best = search.best
+    if best is None:
+        return evidence
 
-    def shown(x: Any) -> list[Any]:
-        labels = space.labels or [None] * n
-        return [each[int(v)] if each else float(v) for each, v in zip(labels, x, strict=True)]
+    # The steps of a logarithmic variable are in decades, and dx = ln(10)·x·d(log₁₀ x).
+    evidence.unit[space.logs] *= math.log(10) * best.x[space.logs]
+    evidence.x = best.x
+    evidence.f = best.f
+    evidence.values = np.r_[best.g, best.h]
+    evidence.shown = _with_labels(search, best.x)
+    evidence.outputs = dict(best.outputs)
+    for optimum in summary.optima(search)[1:]:
+        evidence.optima.append(optimum | {"X": _with_labels(search, optimum["X"])})
+    return evidence
 
-    if best is not None:
-        found.unit[space.logs] *= math.log(10) * best.x[space.logs]
-        found.x, found.f, found.values = best.x, best.f, np.r_[best.g, best.h]
-        found.shown, found.outputs = shown(best.x), dict(best.outputs)
-        found.optima = [each | {"X": shown(each["X"])} for each in summary.optima(search)[1:]]
-    return found
+
+def _with_labels(search: Search, x: Array) -> list[Any]:
+    """Return a point as a list in which each option is given by its label."""
+    all_labels = search.space.labels
+    if not all_labels:
+        return [float(value) for value in x]
+    return [
+        labels[int(value)] if labels else float(value)
+        for labels, value in zip(all_labels, x, strict=True)
+    ]
 
 
 def of_a_log(table: Table, tolerance: float) -> Evidence:
     """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
     all_F, flags = table.judged(tolerance)
-    first = last_change(table.variables, all_F, flags[:, -1])
-    X, F, G, H = (column[first:] for column in (table.variables, all_F, table.G, table.H))
-    lower, upper = np.fmin.reduce(X), np.fmax.reduce(X)
-    found = Evidence(
+    violated = flags[:, :-1]
+    failed = flags[:, -1]
+    # The rows from before the problem was last changed say nothing about the present one.
+    first = last_change(table.variables, all_F, failed)
+    X = table.variables[first:]
+    F = all_F[first:]
+    lower = np.fmin.reduce(X)
+    upper = np.fmax.reduce(X)
+    evidence = Evidence(
         message="not known, since a log does not say whether its run has ended",
         variable_names=table.variable_names or numbered("x", X.shape[1]),
         constraint_names=table.constraint_names,
         calls=all_F.size,
-        violations=flags[:, :-1].sum(axis=0),
-        failures={"no value": int(flags[:, -1].sum())},
+        violations=violated.sum(axis=0),
+        failures={"no value": int(failed.sum())},
         X=X,
         F=F,
-        G=G,
-        H=H,
+        G=table.G[first:],
+        H=table.H[first:],
         told=np.where(F < math.inf, np.nan, table.F[first:]),
         lower=lower,
         upper=upper,
-        unit=np.where(upper > lower, (upper - lower) / 4, 1),
+        unit=np.where(upper > lower, (upper - lower) / tuned.STEPS_IN_A_LOG, 1),
         discrete=(X % 1 == 0).all(axis=0),
         tolerance=tolerance,
     )
     if F.min() < math.inf:
-        found.noisy, i, found.f = _result_of(X, F, flags[first:, :-1])
-        found.x, found.values = X[i], np.r_[G[i], H[i]]
-        found.shown = [
-            str(table.texts[name][first + i]) if name in table.texts else float(value)
-            for name, value in zip(found.variable_names, X[i], strict=True)
+        result = _result_of(X, F, np.asarray(violated[first:].any(axis=1)))
+        row = first + result.row
+        evidence.noisy = result.noisy
+        evidence.x = table.variables[row]
+        evidence.f = result.f
+        evidence.values = np.r_[table.G[row], table.H[row]]
+        evidence.shown = [
+            str(table.texts[name][row]) if name in table.texts else float(value)
+            for name, value in zip(evidence.variable_names, evidence.x, strict=True)
         ]
-        found.outputs = {name: column[first + i] for name, column in table.outputs.items()}
-    return found
+        evidence.outputs = {name: column[row] for name, column in table.outputs.items()}
+    return evidence
 
 
-def _result_of(X: Array, F: Array, flags: Bits) -> tuple[bool, int, float]:
-    """Return whether repeats have differed, and the row and the value of the result.
+class _Result(NamedTuple):
+    """The row and the value of a log's result, and whether repeats in that log have differed."""
+
+    row: int
+    f: float
+    noisy: bool
+
+
+def _result_of(X: Array, F: Array, violated: Bits) -> _Result:
+    """Return the result among k rows, of which at least one is feasible.
 
     Under noise the lowest value is a lucky draw. The result is then the point that has passed most
     often, or the last of those, with the mean of its repeats.
     """
+    # Rows that repeat a point share their number in `places`.
     places = np.unique(X, axis=0, return_inverse=True)[1].ravel()
-    valued, size = F < math.inf, places.max() + 1
-    low, high = np.full(size, math.inf), np.full(size, -math.inf)
-    np.minimum.at(low, places, F)
-    np.maximum.at(high, places[valued], F[valued])
-    passes, failed = (np.bincount(places[rows], minlength=size) for rows in (valued, flags.any(1)))
-    differs = (high - low > REPEATABLE * np.abs(low)) | ((passes > 0) & (failed > 1))
-    if not differs.any():
-        return False, int(F.argmin()), float(F.min())
-    i = int(np.flatnonzero(valued & (passes[places] == passes.max()))[-1])
-    values = F[valued & (places == places[i])]
-    return True, i, float(without_outliers(values[int(values.size > 1) :].tolist()).mean())
+    if not _repeats_differ(places, F, violated):
+        return _Result(int(F.argmin()), float(F.min()), noisy=False)
+
+    passed = F < math.inf
+    passes = np.bincount(places[passed], minlength=places.max() + 1)
+    candidates = passed & (passes[places] == passes.max())
+    row = int(np.flatnonzero(candidates)[-1])
+    values = F[passed & (places == places[row])]
+    if values.size > 1:
+        # The point was repeated because its first value was low, so that value is biased.
+        values = values[1:]
+    return _Result(row, float(without_outliers(values.tolist()).mean()), noisy=True)
+
+
+def _repeats_differ(places: Indices, F: Array, violated: Bits) -> bool:
+    """Return whether any point has had two values, or has passed and also failed twice."""
+    count = places.max() + 1
+    passed = F < math.inf
+    lowest = np.full(count, math.inf)
+    highest = np.full(count, -math.inf)
+    np.minimum.at(lowest, places, F)
+    np.maximum.at(highest, places[passed], F[passed])
+    values_differ = highest - lowest > REPEATABLE * np.abs(lowest)
+
+    passes = np.bincount(places[passed], minlength=count)
+    violations = np.bincount(places[violated], minlength=count)
+    verdicts_differ = (passes > 0) & (violations > 1)
+    return bool((values_differ | verdicts_differ).any())

@@ -1,18 +1,16 @@
 """The report on a result, as data, as text and as HTML."""
 
-import html
 import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from . import constants as tuned
 from .evidence import Evidence
+from .layout import Grid, Part, as_html, as_text
 from .sensitivity import Sensitivity
 
-_MOST_OPTIMA = 5
 _PRICE = "A price is how much f would fall for each unit by which a limit were relaxed."
-
-Grid = list[list[str]]
 
 
 @dataclass(repr=False)
@@ -43,102 +41,128 @@ class Report:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, e: Evidence) -> "Report":
+    def of(cls, evidence: Evidence) -> "Report":
         """Return the report on some evidence."""
-        blank = {"value": None, "price": None}
-        variables = [{"name": name, "bound": None} | blank for name in e.variable_names]
-        constraints = [
-            {"name": name, "active": False, "violations": int(count)} | blank
-            for name, count in zip(e.constraint_names, e.violations, strict=False)
+        variables = [
+            {"name": name, "bound": None, "value": None, "price": None}
+            for name in evidence.variable_names
         ]
-        f = None if e.x is None else e.f
-        report = cls(e.message, f, e.calls, variables, constraints, e.outputs, e.failures, e.optima)
-        if e.x is not None:
-            report._add_the_result(e, Sensitivity(e))
+        constraints = [
+            {"name": name, "active": False, "violations": int(count), "value": None, "price": None}
+            for name, count in zip(evidence.constraint_names, evidence.violations, strict=False)
+        ]
+        report = cls(
+            message=evidence.message,
+            f=None,
+            calls=evidence.calls,
+            variables=variables,
+            constraints=constraints,
+            outputs=evidence.outputs,
+            failures=evidence.failures,
+            optima=evidence.optima,
+        )
+        if evidence.x is not None:
+            report._add_the_result(evidence)
         return report
 
-    def _add_the_result(self, e: Evidence, found: Sensitivity) -> None:
-        k, prices = (
-            len(self.constraints),
-            [None if math.isnan(p) else p for p in found.prices.tolist()],
-        )
+    def _add_the_result(self, evidence: Evidence) -> None:
+        found = Sensitivity(evidence)
+        prices = [None if math.isnan(price) else price for price in found.prices.tolist()]
+        self.f = evidence.f
         for j, row in enumerate(self.constraints):
-            row.update(value=float(e.values[j]), active=bool(found.active[j]), price=prices[j])
+            row["value"] = float(evidence.values[j])
+            row["active"] = bool(found.active[j])
+            row["price"] = prices[j]
         for i, row in enumerate(self.variables):
-            side = "upper" if found.at_upper[i] else "lower"
-            row.update(value=e.shown[i], price=prices[k + i])
-            row["bound"] = side if found.active[k + i] and not isinstance(e.shown[i], str) else None
-        self.notes.append(_PRICE)
-        if None in prices:
-            reason = found.reason or "a variable is discrete or fixed"
-            self.notes.append(f'A price is "?" because {reason}.')
-        if names := ", ".join(itertools.compress(e.constraint_names, found.blocks)):
-            self.notes.append(f"The next values of discrete variables have violated: {names}.")
-        if e.noisy:
-            self.notes.append("The problem is noisy, so f is the mean of the result's repeats.")
-        if e.converged is None:
-            self.notes.append("A log has no bounds, so the extremes of its points stand for them.")
+            limit = len(self.constraints) + i
+            row["value"] = evidence.shown[i]
+            row["price"] = prices[limit]
+            # Options have no order, so the first and the last of them are no bounds.
+            is_option = isinstance(evidence.shown[i], str)
+            if found.active[limit] and not is_option:
+                row["bound"] = "upper" if found.at_upper[i] else "lower"
+        self.notes += _notes(evidence, found)
 
     def __repr__(self) -> str:
-        parts = []
-        for part in self._parts():
-            if isinstance(part, str):
-                parts.append(part)
-                continue
-            widths = [max(map(len, column)) for column in zip(*part, strict=True)]
-            lines = [
-                "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-                for row in part
-            ]
-            parts.append("\n".join(lines))
-        return "\n\n".join(parts)
+        return as_text(self._parts())
 
     def _repr_html_(self) -> str:
-        def cells(tag: str, row: list[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{_escaped(cell)}</{tag}>" for cell in row) + "</tr>"
+        return as_html(self._parts())
 
-        return "\n".join(
-            "<p>" + _escaped(part).replace("\n", "<br>") + "</p>"
-            if isinstance(part, str)
-            else f"<table>{cells('th', part[0])}{''.join(cells('td', r) for r in part[1:])}</table>"
-            for part in self._parts()
-        )
+    def _parts(self) -> list[Part]:
+        """Return the paragraphs and the tables. A table that has only its header is left out."""
+        tables = []
+        if self.f is not None:
+            tables.append(self._table_of_variables())
+        tables += [self._table_of_constraints(), self._table_of_outputs(), self._table_of_optima()]
+        parts: list[Part] = [self._headline()]
+        parts += [table for table in tables if len(table) > 1]
+        if self.notes:
+            parts.append("\n".join(self.notes))
+        return parts
 
-    def _parts(self) -> list[str | Grid]:
-        """Return paragraphs, and tables whose first row is their header."""
+    def _headline(self) -> str:
         result = "No point is feasible" if self.f is None else f"f = {self.f:.8g}"
         failed = ", ".join(f"{count:,} ({kind})" for kind, count in self.failures.items() if count)
-        head = f"{result} after {self.calls:,} calls. Failed: {failed or 'none'}."
-        head += f"\nEnd: {self.message}."
-        variables = [["variable", "value", "bound", "price"]] + [
-            [v["name"], _cell(v["value"]), v["bound"] or "", _price(v, bool(v["bound"]))]
-            for v in self.variables
-        ]
-        constraints = [["constraint", "value", "active", "violations", "price"]] + [
-            [
-                *(c["name"], _cell(c["value"], 4), "yes" if c["active"] else "no"),
-                *(f"{c['violations']:,}", _price(c, c["active"])),
-            ]
-            for c in self.constraints
-        ]
-        outputs = [["output", "value"], *([k, _cell(v)] for k, v in self.outputs.items())]
-        optima = [["other optimum", "f", *(v["name"] for v in self.variables[:8])]] + [
-            [str(i + 1), *map(_cell, [each["F"], *each["X"][:8]])]
-            for i, each in enumerate(self.optima[:_MOST_OPTIMA])
-        ]
-        tables = [variables] * (self.f is not None) + [constraints, outputs, optima]
-        notes = ["\n".join(self.notes)] * bool(self.notes)
-        return [head, *(table for table in tables if len(table) > 1), *notes]
+        return (
+            f"{result} after {self.calls:,} calls. Failed: {failed or 'none'}.\n"
+            f"End: {self.message}."
+        )
+
+    def _table_of_variables(self) -> Grid:
+        table = [["variable", "value", "bound", "price"]]
+        for row in self.variables:
+            bound = row["bound"] or ""
+            price = _price(row["price"]) if bound else ""
+            table.append([row["name"], _cell(row["value"]), bound, price])
+        return table
+
+    def _table_of_constraints(self) -> Grid:
+        table = [["constraint", "value", "active", "violations", "price"]]
+        for row in self.constraints:
+            value = _cell(row["value"], digits=4)
+            active = "yes" if row["active"] else "no"
+            price = _price(row["price"]) if row["active"] else ""
+            table.append([row["name"], value, active, f"{row['violations']:,}", price])
+        return table
+
+    def _table_of_outputs(self) -> Grid:
+        rows = [[name, _cell(value)] for name, value in self.outputs.items()]
+        return [["output", "value"], *rows]
+
+    def _table_of_optima(self) -> Grid:
+        shown = slice(tuned.MOST_VARIABLES_OF_OPTIMA)
+        names = [row["name"] for row in self.variables[shown]]
+        table = [["other optimum", "f", *names]]
+        for number, optimum in enumerate(self.optima[: tuned.MOST_OPTIMA], start=1):
+            values = [_cell(value) for value in optimum["X"][shown]]
+            table.append([str(number), _cell(optimum["F"]), *values])
+        return table
+
+
+def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
+    """Return what the reader of a report with a result should know."""
+    notes = [_PRICE]
+    if any(math.isnan(price) for price in found.prices):
+        reason = found.reason or "a variable is discrete or fixed"
+        notes.append(f'A price is "?" because {reason}.')
+    blocking = ", ".join(itertools.compress(evidence.constraint_names, found.blocks))
+    if blocking:
+        notes.append(f"The next values of discrete variables have violated: {blocking}.")
+    if evidence.noisy:
+        notes.append("The problem is noisy, so f is the mean of the result's repeats.")
+    if evidence.converged is None:
+        notes.append("A log has no bounds, so the extremes of its points stand for them.")
+    return notes
 
 
 def _cell(value: Any, digits: int = 6) -> str:
-    return "" if value is None else value if isinstance(value, str) else f"{value:.{digits}g}"
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    return f"{value:.{digits}g}"
 
 
-def _price(row: dict[str, Any], active: bool) -> str:
-    return "" if not active else "?" if row["price"] is None else f"{row['price']:.3g}"
-
-
-def _escaped(text: str) -> str:
-    """A notebook would also read what stands between dollar signs as a formula."""
-    return html.escape(text).replace("$", "<span>$</span>")
+def _price(price: float | None) -> str:
+    return "?" if price is None else f"{price:.3g}"

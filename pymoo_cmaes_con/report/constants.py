@@ -1,0 +1,75 @@
+"""The tuned numbers of the report.
+
+Distances are measured in `Neighbourhood.unit`, so a distance of 1 is a long step.
+"""
+
+# The units
+
+# A log has no initial steps. A long step is taken to be the spread of its points over this number.
+STEPS_IN_A_LOG = 4
+# Where the initial steps were far too short, a unit is raised to this share of the variable's size.
+LEAST_UNIT = 0.1
+# Where they were far too long, a unit is cut down to the variable's size, but to no less than this
+# share of itself.
+DEEPEST_CUT = 1e-3
+
+# Which limits are active
+
+# A limit with a value is active if it lies within this distance of the result.
+TOUCHING = 1e-5
+# A flag is active if a point within this distance has raised it. The distance is larger than for a
+# value, because a flag shows only where a point has happened to cross it.
+FLAG_TOUCHING = 1e-3
+# A run that was cut short has not closed in on its limits. Both distances then grow to this
+# multiple of the distance of the nearest points.
+REACH = 3
+# They grow no further than this, or a very short run would have every limit active.
+FARTHEST = 0.05
+# A value ties with the result's if it is higher by less than this share.
+TIE = 1e-9
+# The slope of a limit is estimated from at least this many points for each variable.
+SLOPE_ROWS_PER_VARIABLE = 10
+# Points closer than this are left out of that estimate, since their values differ only by rounding.
+CLOSEST_FOR_SLOPES = 1e-9
+# A region of failures counts as a limit if this many points next to the result have failed. A
+# single failure may be an accident.
+LEAST_FAILURES = 2
+
+# The points that give the prices
+
+# Points within this distance count as near. A larger one gives more points, but more curvature.
+NEAR = 0.1
+# No fit uses more points than this, which bounds its time.
+MOST_ROWS = 1500
+# A fit needs this many more points than unknowns, so that its residuals can show its error.
+SPARE_ROWS = 4
+# A fit to half of the points is made only if it has this many more points than unknowns.
+LEAST_SPARE_ROWS = 2
+# The normals of the limits are fitted to at least this many points for each variable.
+NORMAL_ROWS_PER_VARIABLE = 20
+# Points closer than this are left out of that fit, since their values differ only by rounding.
+CLOSEST_FOR_NORMALS = 1e-10
+# Unit normals count as dependent in a direction whose singular value is below this share of the
+# largest. That direction is then treated as one along the limits.
+DEPENDENT_NORMALS = 1e-3
+
+# When a price is given
+
+# A price is given if its standard error is below this share of it, and two halves of the data agree
+# to within twice that.
+MOST_ERROR = 0.05
+# With this multiple of the points that a fit needs, each half is large enough to be believed.
+ROWS_FOR_HALVES = 4
+# A slope of f along the limits counts as none if it is below this share of the prices.
+FLAT = 1e-3
+# A price counts as negative if it is below 0 by this many standard errors, and by more than FLAT.
+NEGATIVE_ERRORS = 3
+# The residuals of a fit with curvature may lower its expected errors to this share at most.
+LEAST_SPREAD = 1e-3
+
+# The printed report
+
+# It lists this many other optima, so that it stays short.
+MOST_OPTIMA = 5
+# It shows this many of their variables, so that a row fits on a line.
+MOST_VARIABLES_OF_OPTIMA = 8
