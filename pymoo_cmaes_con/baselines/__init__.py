@@ -18,7 +18,10 @@ class _Fresh(dict[str, Baseline]):
     def __getitem__(self, label: str) -> Baseline:
         return deepcopy(super().__getitem__(label))
 
-    get, items, values = Mapping.get, Mapping.items, Mapping.values  # type: ignore[assignment]
+    # The methods of dict would bypass __getitem__, while those of Mapping go through it.
+    get = Mapping.get  # type: ignore[assignment]
+    items = Mapping.items  # type: ignore[assignment]
+    values = Mapping.values  # type: ignore[assignment]
 
 
 _METHODS = {

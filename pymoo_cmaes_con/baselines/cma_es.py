@@ -6,34 +6,54 @@ from typing import Any, ClassVar
 import cma
 import numpy as np
 
-from ..core.values import Array
+from ..core.values import Array, Bits
+from . import constants as tuned
 from .metamodel import Plane, bisect, estimate_plane
 from .stepwise import Baseline, Steps, Values
 
-# After so many rounds without a full population, the infeasible points are ranked last.
-_MAX_ROUNDS = 100
-
 
 class CMAES(Baseline):
-    """CMA-ES with reflection at the bounds, and feasibility rules for the constraints."""
+    """CMA-ES with reflection at the bounds, and feasibility rules for the constraints.
+
+    pycma's samples are called U, and the points that are evaluated for them X.
+
+    Attributes:
+        options: The options for pycma in which a subclass differs.
+        scale: The initial steps, shape (n,). pycma works in these units.
+        inside: The latest feasible point that was the best of its generation, if there is one.
+        planes: The models of the boundaries, by the number of the constraint.
+    """
 
     options: ClassVar[dict[str, Any]] = {}
 
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
         self.planes: dict[int, Plane] = {}
         self.scale = sigma
-        self.inside = None if (yield x[None]).excess.any() else x
-        options = {"verbose": -9, "seed": math.nan, "CMA_mirrors": 0, **self.options}
-        options["randn"] = lambda *shape: self.rng.standard_normal(shape)
-        pad = max(2 - x.size, 0)  # pycma needs two variables.
+        values = yield x[None]
+        self.inside = None if values.excess.any() else x
         while True:
-            es = cma.CMAEvolutionStrategy(np.r_[x / sigma, np.zeros(pad)], 1, options)
-            while 1e-30 < es.sigma < 1e30 and es.condition_number < 1e13:
+            es = self._strategy_at(x)
+            while _is_sound(es):
                 U, values = yield from self.population(es)
                 order = values.ranking()
-                x = self.points(U)[order[0]]
-                self.inside = self.inside if values.excess[order[0]].any() else x
-                es.tell(list(U), np.argsort(order).tolist())
+                best = order[0]
+                x = self.points(U)[best]
+                if not values.excess[best].any():
+                    self.inside = x
+                ranks = np.argsort(order)
+                es.tell(list(U), ranks.tolist())
+
+    def _strategy_at(self, x: Array) -> Any:
+        """Return a new strategy of pycma's that draws its random numbers from `rng`."""
+        options = {
+            "verbose": -9,
+            "seed": math.nan,  # pycma must not seed NumPy's global generator.
+            "randn": lambda *shape: self.rng.standard_normal(shape),
+            "CMA_mirrors": 0,
+            **self.options,
+        }
+        padding = np.zeros(max(2 - x.size, 0))  # pycma needs two variables.
+        return cma.CMAEvolutionStrategy(np.r_[x / self.scale, padding], 1, options)
 
     def points(self, U: Array) -> Array:
         """Return the points to evaluate for pycma's samples."""
@@ -42,7 +62,15 @@ class CMAES(Baseline):
     def population(self, es: Any) -> Steps[tuple[Array, Values]]:
         """Return a population of samples, and their values."""
         U = np.array(es.ask())
-        return U, (yield self.points(U))
+        values = yield self.points(U)
+        return U, values
+
+
+def _is_sound(es: Any) -> bool:
+    """Return whether pycma's strategy can go on without a numerical breakdown."""
+    if not tuned.LEAST_CMA_SIGMA < es.sigma < tuned.MOST_CMA_SIGMA:
+        return False
+    return bool(es.condition_number < tuned.MOST_CMA_CONDITION)
 
 
 class DeathPenaltyCMAES(CMAES):
@@ -53,21 +81,26 @@ class DeathPenaltyCMAES(CMAES):
 
     def population(self, es: Any) -> Steps[tuple[Array, Values]]:
         U = self.draw(es, es.popsize)
-        f, excess = yield self.points(U)
-        for _ in range(0 if self.inside is None else _MAX_ROUNDS):
-            if not (dead := excess.any(axis=1)).any():
+        values = yield self.points(U)
+        if self.inside is None:
+            return U, values
+        for _ in range(tuned.MOST_REDRAWS):
+            dead = values.excess.any(axis=1)
+            if not dead.any():
                 break
-            yield from self.mourn(es, self.points(U[dead]), excess[dead])
+            yield from self.learn_from_infeasible(self.points(U[dead]), values.excess[dead])
             U[dead] = self.draw(es, int(dead.sum()))
-            f[dead], excess[dead] = yield self.points(U[dead])
-        return U, Values(f, excess)
+            replacements = yield self.points(U[dead])
+            values.f[dead] = replacements.f
+            values.excess[dead] = replacements.excess
+        return U, values
 
     def draw(self, es: Any, count: int) -> Array:
         """Return samples that are worth a call."""
         return np.array(es.ask(count))
 
-    def mourn(self, es: Any, X: Array, excess: Array) -> Steps[None]:
-        """Learn from infeasible points."""
+    def learn_from_infeasible(self, X: Array, excess: Array) -> Steps[None]:
+        """Let a subclass look at the infeasible points before they are replaced."""
         yield from ()
 
 
@@ -75,15 +108,20 @@ class _ModellingCMAES(DeathPenaltyCMAES):
     """Keeps a plane for each constraint that has been violated."""
 
     def population(self, es: Any) -> Steps[tuple[Array, Values]]:
-        if self.inside is not None and es.countiter % 10 == 0:
-            X = self.points(np.array(es.ask()))
-            for j, plane in self.planes.items():  # Its error grows with the way from its support.
-                if (beyond := plane.beyond(X)).max() > 0:
-                    (support,) = yield from bisect(self.inside, X[[beyond.argmax()]], j)
-                    self.planes[j] = plane._replace(support=support)
+        if self.inside is not None and es.countiter % tuned.SUPPORT_PERIOD == 0:
+            yield from self._renew_supports(self.inside, self.points(np.array(es.ask())))
         return (yield from super().population(es))
 
-    def mourn(self, es: Any, X: Array, excess: Array) -> Steps[None]:
+    def _renew_supports(self, inside: Array, X: Array) -> Steps[None]:
+        """Give a new support point to each plane that cuts off one of the points X."""
+        for j, plane in self.planes.items():
+            beyond = plane.beyond(X)
+            if beyond.max() > 0:
+                farthest = X[[beyond.argmax()]]
+                (support,) = yield from bisect(inside, farthest, j)
+                self.planes[j] = plane._replace(support=support)
+
+    def learn_from_infeasible(self, X: Array, excess: Array) -> Steps[None]:
         assert self.inside is not None
         for j in np.flatnonzero(excess.any(axis=0)).tolist():
             if j not in self.planes:
@@ -95,17 +133,22 @@ class CheckingCMAES(_ModellingCMAES):
     """Samples that the planes take for infeasible are drawn again without a call."""
 
     def draw(self, es: Any, count: int) -> Array:
-        U, doomed = np.empty((count, es.N)), np.ones(count, dtype=bool)
         centre = self.points(es.mean[None])[0]
-        for _ in range(_MAX_ROUNDS):
-            U[doomed] = es.ask(int(doomed.sum()))
-            X, doomed = self.points(U), np.zeros(count, dtype=bool)
-            for plane in self.planes.values():
-                # As a margin, the plane is moved out by its distance from the centre.
-                doomed |= plane.beyond(X) > abs(plane.beyond(centre))
-            if not doomed.any():
+        U = np.empty((count, es.N))
+        rejected = np.ones(count, dtype=bool)
+        for _ in range(tuned.MOST_REDRAWS):
+            U[rejected] = es.ask(int(rejected.sum()))
+            rejected = self._seem_infeasible(self.points(U), centre)
+            if not rejected.any():
                 break
         return U
+
+    def _seem_infeasible(self, X: Array, centre: Array) -> Bits:
+        """Return which points lie well beyond a plane: farther than the centre is from it."""
+        infeasible = np.zeros(len(X), dtype=bool)
+        for plane in self.planes.values():
+            infeasible |= plane.beyond(X) > abs(plane.beyond(centre))
+        return infeasible
 
 
 class RepairingCMAES(_ModellingCMAES):
@@ -115,9 +158,9 @@ class RepairingCMAES(_ModellingCMAES):
         U = np.array(es.ask(count))
         X = self.points(U)
         for plane in self.planes.values():
-            excess = plane.beyond(X)
-            error = 1e-8 * np.linalg.norm(X - plane.support, axis=1)
-            moved = excess > 0
-            X[moved] -= np.outer((excess + error)[moved], plane.normal)
+            beyond = plane.beyond(X)
+            margin = tuned.REPAIR_MARGIN * np.linalg.norm(X - plane.support, axis=1)
+            moved = beyond > 0
+            X[moved] -= np.outer((beyond + margin)[moved], plane.normal)
             U[moved, : X.shape[1]] = X[moved] / self.scale
         return U

@@ -6,11 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.values import Array, Bits, Indices
+from . import constants as tuned
 from .stepwise import Baseline, Steps, Values
 
 
 class Brood(NamedTuple):
-    """Individuals, a row each: points, step sizes, further strategy parameters, and values."""
+    """k individuals, a row each.
+
+    Attributes:
+        x: Their points, shape (k, n).
+        sigma: Their step sizes, shape (k, n).
+        extra: The further strategy parameters of a method, such as angles, shape (k, `extras`).
+        f: Their objective values, shape (k,).
+        excess: By how much they violate each constraint, shape (k, m).
+    """
 
     x: Array
     sigma: Array
@@ -33,9 +42,16 @@ class Brood(NamedTuple):
 
 
 class CommaES(Baseline):
-    """The (15, 100)-ES with a step size per variable, and arithmetic recombination of two."""
+    """The (15, 100)-ES with a step size per variable, and arithmetic recombination of two.
 
-    mu, lam = 15, 100
+    Attributes:
+        mu: The number of parents.
+        lam: The number of children.
+        count: The number of the present generation.
+    """
+
+    mu = 15
+    lam = 100
 
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
         parents = yield from self.founders(x, sigma, np.zeros(self.extras(x.size)))
@@ -50,21 +66,25 @@ class CommaES(Baseline):
         """Return μ copies of the start."""
         self.count = 0
         values = yield x[None]
-        return Brood(x[None], sigma[None], extra[None], *values).pick(np.zeros(self.mu, dtype=int))
+        start = Brood(x[None], sigma[None], extra[None], values.f, values.excess)
+        return start.pick(np.zeros(self.mu, dtype=int))
 
     def generation(self, parents: Brood) -> Steps[Brood]:
         """Return the next parents."""
         self.count += 1
-        return self.select((yield from self.offspring(parents, self.lam)))
+        children = yield from self.offspring(parents, self.lam)
+        return self.select(children)
 
     def offspring(self, parents: Brood, count: int) -> Steps[Brood]:
         """Return `count` children, with their values."""
-        return (yield from self.evaluated(self.mutate(self.recombine(parents, count))))
+        children = self.mutate(self.recombine(parents, count))
+        return (yield from self.evaluated(children))
 
     def evaluated(self, children: Brood) -> Steps[Brood]:
-        """Return them inside the box, with their values."""
+        """Return the children, reflected into the box and with their values."""
         X = self.reflect(children.x)
-        return Brood(X, children.sigma, children.extra, *(yield X))
+        values = yield X
+        return Brood(X, children.sigma, children.extra, values.f, values.excess)
 
     def mates(self, parents: Brood, count: int) -> tuple[Brood, Brood]:
         """Return the two parents of each child."""
@@ -72,7 +92,7 @@ class CommaES(Baseline):
         return parents.pick(first), parents.pick(second)
 
     def recombine(self, parents: Brood, count: int) -> Brood:
-        """Return the means of pairs."""
+        """Return the means of pairs. Their values are stale until they are evaluated."""
         a, b = self.mates(parents, count)
         return a._replace(
             x=(a.x + b.x) / 2, sigma=(a.sigma + b.sigma) / 2, extra=(a.extra + b.extra) / 2
@@ -87,9 +107,10 @@ class CommaES(Baseline):
     def adapt(self, children: Brood) -> Brood:
         """Mutate the step sizes log-normally, with τ₀ = 1/√(2n) and τ₁ = 1/√(2√n)."""
         k, n = children.x.shape
-        common, own = self.rng.standard_normal((k, 1)), self.rng.standard_normal((k, n))
+        common = self.rng.standard_normal((k, 1))
+        own = self.rng.standard_normal((k, n))
         factors = np.exp(common / math.sqrt(2 * n) + own / math.sqrt(2 * math.sqrt(n)))
-        return children._replace(sigma=np.minimum(children.sigma * factors, 1e100))
+        return children._replace(sigma=np.minimum(children.sigma * factors, tuned.LARGEST_STEP))
 
     def shape(self, z: Array, children: Brood) -> Array:
         """Return the steps for standard normal z."""
@@ -103,20 +124,20 @@ class CommaES(Baseline):
 class SelfAdaptiveES(CommaES):
     """The (5/2, 35)-σSA-ES of Kruisselbrink (2012, ch. 4), with feasibility rules."""
 
-    mu, lam = 5, 35
+    mu = 5
+    lam = 35
 
     def recombine(self, parents: Brood, count: int) -> Brood:
-        """Discrete in the variables, and intermediate in the step size."""
+        """Take each variable from one of the two parents, and the mean of their step sizes."""
         a, b = self.mates(parents, count)
-        return a._replace(
-            x=np.where(self.rng.random(a.x.shape) < 0.5, a.x, b.x), sigma=(a.sigma + b.sigma) / 2
-        )
+        from_a = self.rng.random(a.x.shape) < 0.5
+        return a._replace(x=np.where(from_a, a.x, b.x), sigma=(a.sigma + b.sigma) / 2)
 
     def adapt(self, children: Brood) -> Brood:
-        """One step size for all variables."""
+        """Mutate the step sizes of all variables by one factor."""
         k, n = children.x.shape
         factors = np.exp(self.rng.standard_normal((k, 1)) / math.sqrt(2 * n))
-        return children._replace(sigma=np.minimum(children.sigma * factors, 1e100))
+        return children._replace(sigma=np.minimum(children.sigma * factors, tuned.LARGEST_STEP))
 
 
 class DeathPenaltyES(CommaES):
@@ -124,71 +145,95 @@ class DeathPenaltyES(CommaES):
 
     def offspring(self, parents: Brood, count: int) -> Steps[Brood]:
         children = yield from super().offspring(parents, count)
-        while not parents.excess.any() and (dead := children.values.violation > 0).any():
-            yield from self.mourn(parents, children.pick(dead))
-            children = children.pick(~dead).join(
-                (yield from super().offspring(parents, int(dead.sum())))
-            )
-        return children
+        if parents.excess.any():
+            return children
+        while True:
+            dead = children.values.violation > 0
+            if not dead.any():
+                return children
+            yield from self.learn_from_infeasible(parents, children.pick(dead))
+            replacements = yield from super().offspring(parents, int(dead.sum()))
+            children = children.pick(~dead).join(replacements)
 
-    def mourn(self, parents: Brood, dead: Brood) -> Steps[None]:
-        """Learn from infeasible children."""
+    def learn_from_infeasible(self, parents: Brood, dead: Brood) -> Steps[None]:
+        """Let a subclass look at the infeasible children before they are replaced."""
         yield from ()
 
 
 class DSES(DeathPenaltyES):
-    """Death penalty with a least step size ε, which 100 infeasible draws in a row shrink by 0.7."""
+    """Death penalty with a least step size ε, which shrinks while the draws are infeasible."""
 
-    period, factor = 100, 0.7
+    # ε shrinks after this many infeasible draws in a row.
+    period = 100
+    # It shrinks by this factor.
+    factor = 0.7
 
     def founders(self, x: Array, sigma: Array, extra: Array) -> Steps[Brood]:
-        self.epsilon, self.streak = sigma, 0
+        self.epsilon = sigma
+        self.streak = 0
         return (yield from super().founders(x, sigma, extra))
 
     def evaluated(self, children: Brood) -> Steps[Brood]:
         children = yield from super().evaluated(children)
         for dead in (children.values.violation > 0).tolist():
-            self.streak = self.streak + 1 if dead else 0
+            if not dead:
+                self.streak = 0
+                continue
+            self.streak += 1
             if self.streak == self.period:
-                self.epsilon, self.streak = self.epsilon * self.factor, 0
+                self.epsilon = self.epsilon * self.factor
+                self.streak = 0
         return children
 
     def adapt(self, children: Brood) -> Brood:
-        return children._replace(sigma=np.maximum(super().adapt(children).sigma, self.epsilon))
+        children = super().adapt(children)
+        return children._replace(sigma=np.maximum(children.sigma, self.epsilon))
 
 
 class DynamicPenaltyES(CommaES):
     """Selects by f + (t/2)²·Σ violation² in generation t, after Joines and Houck."""
 
     def select(self, children: Brood) -> Brood:
-        penalty = (self.count / 2) ** 2 * (np.minimum(children.excess, 1e100) ** 2).sum(axis=1)
-        return children.pick(np.lexsort((penalty, children.f + penalty))[: self.mu])
+        excess = np.minimum(children.excess, tuned.LARGEST_VIOLATION)
+        penalty = (self.count / 2) ** 2 * (excess**2).sum(axis=1)
+        # The penalty alone breaks ties, such as those between points that have no f.
+        order = np.lexsort((penalty, children.f + penalty))
+        return children.pick(order[: self.mu])
 
 
 class TwoSexES(CommaES):
     """The (8+8, 13+87)-TSES: one sex is selected by f alone, the other by feasibility first.
 
-    Only unlike sexes mate, so children fall between the two sides of the boundary. Parents of the
-    second sex compete with their children for 200 generations; `extra` is their age.
+    Only unlike sexes mate, so children fall between the two sides of the boundary. The first half
+    of the parents is of the first sex. `extra` holds an individual's age.
     """
 
-    mu, lam, by_objective, lifespan = 16, 100, 13, 200
+    mu = 16
+    lam = 100
+    # This many of the children are of the first sex.
+    by_objective = 13
+    # Parents of the second sex compete with their children for this many generations.
+    lifespan = 200
 
     def extras(self, n: int) -> int:
         return 1
 
     def mates(self, parents: Brood, count: int) -> tuple[Brood, Brood]:
-        first, second = self.rng.integers(self.mu // 2, size=(2, count))
-        return parents.pick(first), parents.pick(self.mu // 2 + second)
+        half = self.mu // 2
+        first, second = self.rng.integers(half, size=(2, count))
+        return parents.pick(first), parents.pick(half + second)
 
     def generation(self, parents: Brood) -> Steps[Brood]:
         children = yield from self.offspring(parents, self.lam)
-        old = parents._replace(extra=parents.extra + 1).pick(np.arange(self.mu // 2, self.mu))
-        alive = old.pick(old.extra[:, 0] < self.lifespan)
-        return self.select(children._replace(extra=np.zeros((self.lam, 1))).join(alive))
+        newborn = children._replace(extra=np.zeros((self.lam, 1)))
+        second_sex = parents.pick(np.arange(self.mu // 2, self.mu))
+        aged = second_sex._replace(extra=second_sex.extra + 1)
+        alive = aged.pick(aged.extra[:, 0] < self.lifespan)
+        return self.select(newborn.join(alive))
 
     def select(self, children: Brood) -> Brood:
-        one = np.argsort(children.f[: self.by_objective])
-        rest = np.arange(self.by_objective, len(children.x))
-        other = rest[children.pick(rest).values.ranking()]
-        return children.pick(np.r_[one[: self.mu // 2], other[: self.mu // 2]])
+        half = self.mu // 2
+        first_sex = np.argsort(children.f[: self.by_objective])
+        others = np.arange(self.by_objective, len(children.x))
+        second_sex = others[children.pick(others).values.ranking()]
+        return children.pick(np.r_[first_sex[:half], second_sex[:half]])

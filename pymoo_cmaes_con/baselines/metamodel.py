@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.values import Array
+from . import constants as tuned
 from .stepwise import Baseline, Steps
-
-_HALVINGS = 30
 
 
 class Plane(NamedTuple):
@@ -23,22 +22,34 @@ class Plane(NamedTuple):
 
 def bisect(inside: Array, outside: Array, j: int) -> Steps[Array]:
     """Return where the lines from a point to the rows of `outside` cross boundary j."""
-    near, far = np.tile(inside, (len(outside), 1)), outside
-    for _ in range(_HALVINGS):
+    near = np.tile(inside, (len(outside), 1))
+    far = outside
+    for _ in range(tuned.HALVINGS):
         middle = (near + far) / 2
-        violated = (yield middle).excess[:, j, None] > 0
-        near, far = np.where(violated, near, middle), np.where(violated, middle, far)
+        values = yield middle
+        violated = values.excess[:, j, None] > 0
+        near = np.where(violated, near, middle)
+        far = np.where(violated, middle, far)
     return (near + far) / 2
 
 
 def estimate_plane(method: Baseline, inside: Array, outside: Array, j: int) -> Steps[Plane]:
-    """Find n infeasible points on a sphere round a feasible one, and bisect towards each."""
-    n, radius, found = inside.size, float(np.linalg.norm(outside - inside)), [outside]
-    while len(found) < n:
+    """Return the plane of constraint j, which the point `inside` meets and `outside` violates.
+
+    It passes through n points of the boundary. They come from bisections towards n infeasible
+    points on a sphere round `inside`.
+    """
+    n = inside.size
+    radius = float(np.linalg.norm(outside - inside))
+    infeasible = [outside]
+    while len(infeasible) < n:
         Z = method.rng.standard_normal((n, n))
         X = method.reflect(inside + radius * Z / np.linalg.norm(Z, axis=1, keepdims=True))
-        found += list(X[(yield X).excess[:, j] > 0])
-        radius *= 1.1  # The first sphere may only graze the boundary.
-    points = yield from bisect(inside, np.array(found[:n]), j)
-    normal = np.linalg.svd(points - points[0])[2][-1].astype(float)
-    return Plane(points[0], normal if normal @ (outside - inside) > 0 else -normal)
+        values = yield X
+        infeasible.extend(X[values.excess[:, j] > 0])
+        radius *= tuned.SPHERE_GROWTH
+    points = yield from bisect(inside, np.array(infeasible[:n]), j)
+    # The normal is the direction in which those points have no spread.
+    normal = np.linalg.svd(points - points[0]).Vh[-1].astype(float)
+    points_outwards = normal @ (outside - inside) > 0
+    return Plane(points[0], normal if points_outwards else -normal)

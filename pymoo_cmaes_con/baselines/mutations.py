@@ -14,7 +14,9 @@ from .stepwise import Steps
 class BiasedMutationES(DeathPenaltyES):
     """The mutation's mean is shifted by ξσ, with a self-adapted ξ in [-1, 1]ⁿ."""
 
-    lam, gamma = 300, 0.1
+    lam = 300
+    # The standard deviation by which ξ mutates. `extra` holds ξ.
+    gamma = 0.1
 
     def extras(self, n: int) -> int:
         return n
@@ -35,12 +37,16 @@ class DescentMutationES(BiasedMutationES):
     def generation(self, parents: Brood) -> Steps[Brood]:
         successors = yield from super().generation(parents)
         way = successors.x.mean(axis=0) - parents.x.mean(axis=0)
-        return successors._replace(extra=np.tile(way / (np.linalg.norm(way) or 1), (self.mu, 1)))
+        length = np.linalg.norm(way)
+        if length != 0:
+            way = way / length
+        return successors._replace(extra=np.tile(way, (self.mu, 1)))
 
 
 class CorrelatedES(DeathPenaltyES):
     """Schwefel's correlated mutation: an angle for each pair of axes, self-adapted by 5°."""
 
+    # The standard deviation by which the angles mutate. `extra` holds the angles.
     beta = math.radians(5)
 
     def extras(self, n: int) -> int:
@@ -51,36 +57,60 @@ class CorrelatedES(DeathPenaltyES):
         return super().adapt(children)._replace(extra=angles)
 
     def shape(self, z: Array, children: Brood) -> Array:
-        D, pairs = children.sigma * z, itertools.combinations(range(z.shape[1]), 2)
-        for (i, j), cos, sin in zip(
-            pairs, np.cos(children.extra.T), np.sin(children.extra.T), strict=True
-        ):
-            D[:, i], D[:, j] = cos * D[:, i] - sin * D[:, j], sin * D[:, i] + cos * D[:, j]
+        D = children.sigma * z
+        pairs = itertools.combinations(range(z.shape[1]), 2)
+        cosines = np.cos(children.extra.T)
+        sines = np.sin(children.extra.T)
+        for (i, j), cos, sin in zip(pairs, cosines, sines, strict=True):
+            turned_i = cos * D[:, i] - sin * D[:, j]
+            turned_j = sin * D[:, i] + cos * D[:, j]
+            D[:, i] = turned_i
+            D[:, j] = turned_j
         return D
 
 
 class NestedES(CorrelatedES):
     """The (3, 15(3, 15))-ES: an outer ES evolves the angles, and a whole inner run judges them."""
 
-    mu, lam, beta, inner_generations = 3, 15, 0.0, 60
+    mu = 3
+    lam = 15
+    # The angles stay as they are during an inner run.
+    beta = 0.0
+    # A longer inner run judges its angles better, and costs more calls.
+    inner_generations = 60
+    # The step size of the outer ES at the start, in radians.
+    first_spread = 0.5
+    # The standard deviation by which the logarithm of that step size mutates.
+    spread_rate = 0.5
 
     def steps(self, x: Array, sigma: Array) -> Steps[None]:
-        angles, spreads = np.zeros((self.mu, self.extras(x.size))), np.full((self.mu, 1), 0.5)
+        angles = np.zeros((self.mu, self.extras(x.size)))
+        spreads = np.full((self.mu, 1), self.first_spread)
         while True:
-            pairs = self.rng.integers(self.mu, size=(2, self.lam))
-            spreads = spreads[pairs].mean(axis=0) * np.exp(
-                0.5 * self.rng.standard_normal((self.lam, 1))
-            )
-            angles = angles[pairs].mean(axis=0)
-            angles += np.minimum(spreads, math.pi) * self.rng.standard_normal(angles.shape)
-            ends = []
-            for fixed in angles:
-                parents = yield from self.founders(x, sigma, fixed)
-                for _ in range(self.inner_generations):
-                    parents = yield from self.generation(parents)
-                ends.append((parents.values.violation[0], parents.f[0]))
-            best = sorted(range(self.lam), key=ends.__getitem__)[: self.mu]
-            angles, spreads = angles[best], spreads[best]
+            angles, spreads = self._outer_offspring(angles, spreads)
+            scores = []
+            for fixed_angles in angles:
+                score = yield from self._inner_run(x, sigma, fixed_angles)
+                scores.append(score)
+            best = sorted(range(self.lam), key=scores.__getitem__)[: self.mu]
+            angles = angles[best]
+            spreads = spreads[best]
+
+    def _outer_offspring(self, angles: Array, spreads: Array) -> tuple[Array, Array]:
+        """Return the angles and the step sizes of λ children, a row each, from those of μ."""
+        pairs = self.rng.integers(self.mu, size=(2, self.lam))
+        factors = np.exp(self.spread_rate * self.rng.standard_normal((self.lam, 1)))
+        spreads = spreads[pairs].mean(axis=0) * factors
+        angles = angles[pairs].mean(axis=0)
+        angles += np.minimum(spreads, math.pi) * self.rng.standard_normal(angles.shape)
+        return angles, spreads
+
+    def _inner_run(self, x: Array, sigma: Array, angles: Array) -> Steps[tuple[float, float]]:
+        """Search from the start with these angles. Return the violation and f at the end."""
+        parents = yield from self.founders(x, sigma, angles)
+        for _ in range(self.inner_generations):
+            parents = yield from self.generation(parents)
+        return parents.values.violation[0], parents.f[0]
 
 
 class RotatingES(DeathPenaltyES):
@@ -90,12 +120,13 @@ class RotatingES(DeathPenaltyES):
         self.axes: Array | None = None
         return (yield from super().founders(x, sigma, extra))
 
-    def mourn(self, parents: Brood, dead: Brood) -> Steps[None]:
-        if self.axes is None:
-            plane = yield from estimate_plane(
-                self, parents.x[0], dead.x[0], int(dead.excess[0].argmax())
-            )
-            self.axes = np.linalg.svd(plane.normal[None])[2].astype(float)
+    def learn_from_infeasible(self, parents: Brood, dead: Brood) -> Steps[None]:
+        if self.axes is not None:
+            return
+        most_violated = int(dead.excess[0].argmax())
+        plane = yield from estimate_plane(self, parents.x[0], dead.x[0], most_violated)
+        # The rows are an orthonormal basis, of which the first is the normal.
+        self.axes = np.linalg.svd(plane.normal[None]).Vh.astype(float)
 
     def shape(self, z: Array, children: Brood) -> Array:
         D = children.sigma * z

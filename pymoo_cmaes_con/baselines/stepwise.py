@@ -10,40 +10,47 @@ from pymoo.core.population import Population
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from ..core.space.space import Space
-from ..core.values import Array, Indices
+from ..core.values import Array, Bits, Indices
 from ..plugin.algorithms import ConstrainedOnePlusOneCMAES
 from ..plugin.insides.internals import equality_tolerance
 from ..plugin.problem.variables import Variables
 from ..plugin.refusals import arguments_of, check_problem, refuse_unknown
+from . import constants as tuned
 
 T = TypeVar("T")
 
 
 class Values(NamedTuple):
-    """For k points: f, shape (k,), and by how much each constraint is violated, shape (k, m)."""
+    """The values of k points.
+
+    Attributes:
+        f: The objective, shape (k,); inf where there is no value.
+        excess: By how much each of m constraints is violated, shape (k, m); 0 where it is met.
+    """
 
     f: Array
     excess: Array
 
     @property
     def violation(self) -> Array:
-        """The sum over the constraints."""
+        """The sum of `excess` over the constraints, shape (k,)."""
         return self.excess.sum(axis=1)
 
     def keys(self) -> Array:
-        """The feasibility rules, as two keys: the violation, and f if that is 0. Shape (2, k)."""
+        """Return the keys for ranking, shape (2, k): the violation, then f if it is 0."""
         violation = self.violation
         return np.array([violation, np.where(violation > 0, 0, self.f)])
 
     def score(self, i: int = 0) -> tuple[float, ...]:
-        """The keys of one point. The smaller score is the better."""
+        """Return the keys of one point. The smaller score is the better."""
         return tuple(self.keys()[:, i].tolist())
 
     def ranking(self) -> Indices:
-        """Feasible points by f, then infeasible ones by their violation."""
+        """Return the order by the feasibility rules: feasible points by f, others by violation."""
         return np.lexsort(self.keys()[::-1])
 
 
+# A part of a method. It yields points of shape (k, n), is sent their values, and returns a T.
 Steps = Generator[Array, Values, T]
 
 
@@ -56,15 +63,21 @@ class Baseline(Algorithm):
         **kwargs: The arguments of pymoo's `Algorithm`. The termination is 100,000 evaluations.
     """
 
+    opt: Any
+    _score: tuple[float, ...]  # The score of `opt`.
+
     def __init__(self, x0: Any = None, sigma: Any = None, **kwargs: Any) -> None:
         refuse_unknown(type(self), kwargs, arguments_of(Algorithm))
-        defaults = {"termination": ("n_eval", 100_000), "output": SingleObjectiveOutput()}
-        super().__init__(**defaults | kwargs)
-        self.x0, self.sigma = x0, sigma
+        kwargs.setdefault("termination", ("n_eval", tuned.DEFAULT_BUDGET))
+        kwargs.setdefault("output", SingleObjectiveOutput())
+        super().__init__(**kwargs)
+        self.x0 = x0
+        self.sigma = sigma
         self._steps: Steps[None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_steps": None}  # A copy, as in the history, cannot go on.
+        # A generator cannot be copied. So a copy, such as one in the history, cannot go on.
+        return {**vars(self), "_steps": None}
 
     def setup(self, problem: Any, **kwargs: Any) -> "Baseline":
         """Refuse the arguments of the main algorithms, which pymoo would take in silence."""
@@ -79,10 +92,11 @@ class Baseline(Algorithm):
         raise NotImplementedError
 
     def reflect(self, X: Array) -> Array:
-        """Mirror points at the bounds until they are inside."""
-        X, box = np.clip(X, -1e150, 1e150), self.box
-        for i in np.flatnonzero(((X < box.lower) | (X > box.upper)).any(axis=1)):
-            X[i] = box.fold(X[i])
+        """Mirror points of shape (k, n) at the bounds until they are inside."""
+        X = np.clip(X, -tuned.LARGEST_COORDINATE, tuned.LARGEST_COORDINATE)
+        outside = ((X < self.box.lower) | (X > self.box.upper)).any(axis=1)
+        for i in np.flatnonzero(outside):
+            X[i] = self.box.fold(X[i])
         return X
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
@@ -90,18 +104,25 @@ class Baseline(Algorithm):
         if Variables(problem).lattice.indices.size or getattr(problem, "vars", None):
             raise ValueError("The baselines take an array of real variables only.")
         x0 = getattr(problem, "x0", None) if self.x0 is None else self.x0
-        self._space = space = Space(problem.n_var, problem.xl, problem.xu, x0, self.sigma)
-        if not space.box.size:
+        self._space = Space(problem.n_var, problem.xl, problem.xu, x0, self.sigma)
+        self.box = self._space.box
+        if not self.box.size:
             raise ValueError("All variables are fixed by their bounds, so there is no search.")
-        self.box, self.rng = space.box, np.random.default_rng(self.random_state)
-        box, sigma = self.box, self.box.step
-        if self.sigma is None and box.closed.all():
-            sigma = np.full(
-                box.size, np.linalg.norm(box.upper - box.lower) / (3 * math.sqrt(box.size))
-            )
-        x = self.rng.uniform(box.lower, box.upper) if space.x0 is None else space.x0
-        self._steps = self.steps(x, sigma)
+        self.rng = np.random.default_rng(self.random_state)
+        self._steps = self.steps(self._start(), self._initial_steps())
         self._due = next(self._steps)
+
+    def _start(self) -> Array:
+        if self._space.x0 is None:
+            return self.rng.uniform(self.box.lower, self.box.upper)
+        return self._space.x0
+
+    def _initial_steps(self) -> Array:
+        box = self.box
+        if self.sigma is None and box.closed.all():
+            diagonal = np.linalg.norm(box.upper - box.lower)
+            return np.full(box.size, diagonal / (3 * math.sqrt(box.size)))
+        return box.step
 
     def _infill(self) -> Population:
         return Population.new(X=np.array([self._space.embed(y) for y in self._due]))
@@ -109,22 +130,38 @@ class Baseline(Algorithm):
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if self._steps is None:
             raise ValueError("A copy of a baseline cannot go on. Begin a new run.")
-        F, G, H = (np.array([getattr(p, name) for p in infills], dtype=float) for name in "FGH")
-        excess = np.maximum(np.c_[G, np.abs(H) - equality_tolerance(), np.zeros(len(F))], 0)
-        failed = np.isnan(excess).any(axis=1) | (~(F[:, 0] < math.inf) & ~excess.any(axis=1))
-        excess[failed] = np.eye(excess.shape[1])[-1] * 1e100  # A failure is one more constraint.
-        values = Values(np.where(np.isnan(F[:, 0]), math.inf, F[:, 0]), excess)
+        values, failed = _values_of(infills)
         for i in np.flatnonzero(failed):
-            infills[i].CV = np.array([math.inf])
-        self.pop, best = infills, values.ranking()[0]
+            infills[i].CV = np.array([math.inf])  # pymoo must not take it for feasible.
+        self.pop = infills
+        best = values.ranking()[0]
         score = values.score(best)
         if self.opt is None or score < self._score:
-            self.opt, self._score = infills[[best]], score
+            self.opt = infills[[best]]
+            self._score = score
         self._due = self._steps.send(values)
 
-    _initialize_infill, _initialize_advance = _infill, _advance
-    opt: Any
-    _score: tuple[float, ...]
+    # pymoo has hooks of its own for the first generation, which here is like any other.
+    _initialize_infill = _infill
+    _initialize_advance = _advance
 
     def _set_optimum(self) -> None:
-        """It is the best of all points, and `_advance` has kept it."""
+        """Leave `opt` alone. pymoo would take the best of `pop`, and not the best of the run."""
+
+
+def _values_of(population: Any) -> tuple[Values, Bits]:
+    """Return the values of pymoo's individuals, and which of their evaluations have failed.
+
+    A failure counts as the violation of one more constraint, which has the last column.
+    """
+    f = np.array([each.F for each in population], dtype=float)[:, 0]
+    G = np.array([each.G for each in population], dtype=float)
+    H = np.array([each.H for each in population], dtype=float)
+    excess = np.maximum(np.c_[G, np.abs(H) - equality_tolerance(), np.zeros(f.size)], 0)
+    f = np.where(np.isnan(f), math.inf, f)
+    lacks_a_constraint = np.isnan(excess).any(axis=1)
+    feasible_without_f = (f == math.inf) & ~excess.any(axis=1)
+    failed = lacks_a_constraint | feasible_without_f
+    excess[failed] = 0
+    excess[failed, -1] = tuned.LARGEST_VIOLATION
+    return Values(f, excess), failed

@@ -158,7 +158,7 @@ def test_the_metamodel_finds_the_plane_and_turns_the_mutation():
     method = ready("metamodel-rotation")
     plane, _ = finish(estimate_plane(method, np.zeros(2), np.array([1.0, 0.5]), 0))
     assert [*plane.normal, plane.support.sum()] == pytest.approx([0.5**0.5, 0.5**0.5, 1])
-    finish(method.mourn(brood([[0, 0]]), brood([[1, 0.5]], excess=0.5)))
+    finish(method.learn_from_infeasible(brood([[0, 0]]), brood([[1, 0.5]], excess=0.5)))
     assert method.shape(np.array([[0.0, 1]]), brood([[0, 0]])).sum() == pytest.approx(0, abs=1e-6)
 
 
