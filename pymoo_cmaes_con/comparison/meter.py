@@ -3,6 +3,7 @@
 import copy
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -46,7 +47,10 @@ class Run:
 
     def calls_to(self, target: float) -> tuple[float, float]:
         """Return the objective and constraint calls it took to reach `target`, or inf."""
-        return next(((nf, ng) for nf, ng, f in self.trace if f <= target), (math.inf, math.inf))
+        for objective_calls, constraint_calls, f in self.trace:
+            if f <= target:
+                return objective_calls, constraint_calls
+        return math.inf, math.inf
 
 
 class _Finished(BaseException):
@@ -66,27 +70,50 @@ class _Meter:
         return self  # Algorithms that copy their problem must still be counted.
 
     def __call__(self, X: Any, wanted: list[str], *args: Any, **kwargs: Any) -> Any:
-        run, problem = self.run, self.problem
-        split = isinstance(problem, SplitProblem)
-        checked = split and kwargs.get("checked", False)
-        count = len(X) if checked else min(len(X), self.budget - run.n_constr_eval)
+        is_split = isinstance(self.problem, SplitProblem)
+        # A split problem may be asked for f alone, at points whose constraints are counted and met.
+        is_checked = is_split and bool(kwargs.get("checked", False))
+        count = len(X)
+        if not is_checked:
+            count = min(count, self.budget - self.run.n_constr_eval)
         if count == 0 and len(X):
             raise _Finished
-        names = wanted if split else list(dict.fromkeys([*wanted, "F", "G", "H"]))
-        out = problem.do(X[:count], names, *args, **kwargs)
-        feasible = np.ones(count, dtype=bool) if checked else _feasible(out, problem, count)
-        if "F" in out:  # Given NaN, pymoo's CMAES would loop for ever without another call.
+
+        names = wanted if is_split else list(dict.fromkeys([*wanted, "F", "G", "H"]))
+        out = self.problem.do(X[:count], names, *args, **kwargs)
+        feasible = np.ones(count, dtype=bool) if is_checked else _feasible(out, self.problem, count)
+        values = [None] * count
+        if "F" in out:
+            # Given NaN, pymoo's CMAES would loop for ever without another call.
             F = np.asarray(out["F"], dtype=float)
             out["F"] = np.where(np.isnan(F), math.inf, F)
-        values = out["F"][:, 0].tolist() if "F" in out else [None] * count
-        for ok, f in zip(feasible.tolist(), values, strict=True):
-            run.n_constr_eval += not checked
-            run.n_obj_eval += f is not None and (ok or not split)
-            if ok and f is not None and f < run.best_f:
-                run.trace.append((run.n_obj_eval, run.n_constr_eval, f))
-        if count < len(X) or run.best_f <= self.target:
+            values = out["F"][:, 0].tolist()
+        self._count(feasible.tolist(), values, is_split=is_split, is_checked=is_checked)
+
+        if count < len(X) or self.run.best_f <= self.target:
             raise _Finished
         return out
+
+    def _count(
+        self,
+        feasible: list[bool],
+        values: Sequence[float | None],
+        *,
+        is_split: bool,
+        is_checked: bool,
+    ) -> None:
+        """Add points to the run. A value is None if f was not asked for."""
+        run = self.run
+        for is_feasible, f in zip(feasible, values, strict=True):
+            if not is_checked:
+                run.n_constr_eval += 1
+            if f is None:
+                continue
+            # A split problem does not call its objective at an infeasible point.
+            if is_feasible or not is_split:
+                run.n_obj_eval += 1
+            if is_feasible and f < run.best_f:
+                run.trace.append((run.n_obj_eval, run.n_constr_eval, f))
 
 
 def _feasible(out: dict[str, Any], problem: Any, count: int) -> Bits:
@@ -107,8 +134,9 @@ def _prepared(algorithm: Any, seed: int) -> Any:
             checkpoint=None, log=None, resume=False, executor=None, n_jobs=None, eval_timeout=None
         )
     elif isinstance(algorithm, SRES):  # pymoo does not seed its stochastic ranking.
-        algorithm.survival = ranking = copy.copy(algorithm.survival)
+        ranking = copy.copy(algorithm.survival)
         ranking.do = partial(ranking.do, random_state=np.random.default_rng([seed, 1]))
+        algorithm.survival = ranking
     return algorithm
 
 
@@ -122,8 +150,9 @@ def measure(run: Run, problem: Any, algorithm: Any, budget: int, target: float) 
             minimize(metered, _prepared(algorithm, run.seed), ("n_eval", budget), seed=run.seed)
     except _Finished:
         pass
-    except (Exception, SystemExit) as error:
+    except (Exception, SystemExit) as error:  # The problem and the algorithm are user code.
         run.error = f"{type(error).__name__}: {error}"
-        if isinstance(error, TypeError) and getattr(problem, "vars", None) and "dict" in run.error:
+        tripped_on_a_dict = isinstance(error, TypeError) and "dict" in run.error
+        if tripped_on_a_dict and getattr(problem, "vars", None):
             run.error += ". Of pymoo's algorithms, only MixedVariableGA takes named variables."
     return run

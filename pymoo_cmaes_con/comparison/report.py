@@ -8,10 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..core.values import Array
 from . import plots
 from .meter import Run
 
+# The table gives these percentiles of the calls, as Arnold and Hansen's paper does.
 _PERCENTILES = (10, 50, 90)
+_HEADER = [
+    ["problem", "algorithm", "success", "objective calls", "constraint calls", "best f"],
+    ["", "", "rate", "10% / 50% / 90%", "10% / 50% / 90%", "(feasible)"],
+]
+# The first columns hold names, which are aligned to the left.
+_NAME_COLUMNS = 2
 
 
 @dataclass(repr=False)
@@ -34,20 +42,11 @@ class Comparison:
 
         The percentiles are of the calls to the target over all runs; an unsolved run needs inf.
         """
-        rows = []
-        for problem, groups in self._grouped().items():
-            for algorithm, runs in groups.items():
-                calls = np.array([run.calls_to(self.targets[problem]) for run in runs], dtype=float)
-                errors = [run.error for run in runs if run.error]
-                row: dict[str, Any] = {"problem": problem, "algorithm": algorithm}
-                row |= {"runs": len(runs), "success_rate": float(np.isfinite(calls[:, 0]).mean())}
-                for kind, column in zip(("obj", "constr"), calls.T, strict=True):
-                    values = np.percentile(column, _PERCENTILES, method="inverted_cdf").tolist()
-                    values = [int(v) if math.isfinite(v) else v for v in values]
-                    row |= {f"{kind}_p{p}": v for p, v in zip(_PERCENTILES, values, strict=True)}
-                row |= {"best_f": min(run.best_f for run in runs), "target": self.targets[problem]}
-                rows.append(row | {"failed": len(errors), "error": errors[0] if errors else ""})
-        return rows
+        return [
+            _summary_of(runs, self.targets[problem])
+            for problem, by_algorithm in self._grouped().items()
+            for runs in by_algorithm.values()
+        ]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `summary` to a file."""
@@ -67,25 +66,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         rows = self.summary()
-        table = [
-            ["problem", "algorithm", "success", "objective calls", "constraint calls", "best f"],
-            ["", "", "rate", "10% / 50% / 90%", "10% / 50% / 90%", "(feasible)"],
-        ]
-        for row in rows:
-            lost = row["failed"] == row["runs"] and not row["success_rate"]
-            success = "failed" if lost else f"{row['success_rate']:.0%}"
-            calls = [
-                " / ".join(_number(row[f"{kind}_p{p}"], ".0f") for p in _PERCENTILES)
-                for kind in ("obj", "constr")
-            ]
-            best = _number(row["best_f"], ".10g")
-            table.append([row["problem"], row["algorithm"], success, *calls, best])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        table.insert(2, ["-" * width for width in widths])
-        lines = [
-            "  ".join(f"{cell:{'<' if i < 2 else '>'}{widths[i]}}" for i, cell in enumerate(line))
-            for line in table
-        ]
+        lines = _aligned(_HEADER, [_cells(row) for row in rows])
         return "\n".join([*lines, "", *self._notes(rows)])
 
     def _notes(self, rows: list[dict[str, Any]]) -> list[str]:
@@ -95,22 +76,80 @@ class Comparison:
             '"-": too few runs reached the target, or no point was feasible.',
         ]
         for problem in self._grouped():
-            target = self.targets[problem]
-            origin = ", from the best value of any run" if problem in self._inferred else ""
-            text = f"f <= {target:.10g}{origin}" if target > -math.inf else "none"
-            lines.append(f"Target on {problem}: {text}.")
-        return lines + [
-            f"{row['algorithm']} failed in {row['failed']} of {row['runs']} runs on "
-            f"{row['problem']}: {row['error']}"
-            for row in rows
-            if row["failed"]
-        ]
+            lines.append(f"Target on {problem}: {self._target_in_words(problem)}.")
+        for row in rows:
+            if row["failed"]:
+                lines.append(
+                    f"{row['algorithm']} failed in {row['failed']} of {row['runs']} runs on "
+                    f"{row['problem']}: {row['error']}"
+                )
+        return lines
+
+    def _target_in_words(self, problem: str) -> str:
+        target = self.targets[problem]
+        if target == -math.inf:
+            return "none"
+        origin = ", from the best value of any run" if problem in self._inferred else ""
+        return f"f <= {target:.10g}{origin}"
 
     def _grouped(self) -> plots.Groups:
         groups: plots.Groups = {}
         for run in self.runs:
             groups.setdefault(run.problem, {}).setdefault(run.algorithm, []).append(run)
         return groups
+
+
+def _summary_of(runs: list[Run], target: float) -> dict[str, Any]:
+    """Return the row for the runs of one algorithm on one problem."""
+    objective_calls, constraint_calls = np.array([run.calls_to(target) for run in runs], float).T
+    errors = [run.error for run in runs if run.error]
+    return {
+        "problem": runs[0].problem,
+        "algorithm": runs[0].algorithm,
+        "runs": len(runs),
+        "success_rate": float(np.isfinite(objective_calls).mean()),
+        **_percentiles("obj", objective_calls),
+        **_percentiles("constr", constraint_calls),
+        "best_f": min(run.best_f for run in runs),
+        "target": target,
+        "failed": len(errors),
+        "error": errors[0] if errors else "",
+    }
+
+
+def _percentiles(kind: str, calls: Array) -> dict[str, float]:
+    """Return the columns for one kind of call. No value is interpolated, since some are inf."""
+    values = np.percentile(calls, _PERCENTILES, method="inverted_cdf").tolist()
+    return {
+        f"{kind}_p{percent}": int(value) if math.isfinite(value) else value
+        for percent, value in zip(_PERCENTILES, values, strict=True)
+    }
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    """Return a row of the summary as it is printed."""
+    only_failures = row["failed"] == row["runs"] and not row["success_rate"]
+    success = "failed" if only_failures else f"{row['success_rate']:.0%}"
+    cells = [row["problem"], row["algorithm"], success]
+    for kind in ("obj", "constr"):
+        counts = [_number(row[f"{kind}_p{percent}"], ".0f") for percent in _PERCENTILES]
+        cells.append(" / ".join(counts))
+    cells.append(_number(row["best_f"], ".10g"))
+    return cells
+
+
+def _aligned(header: list[list[str]], body: list[list[str]]) -> list[str]:
+    """Return the lines of a table, with a rule under its header."""
+    widths = [max(map(len, column)) for column in zip(*header, *body, strict=True)]
+    rule = ["-" * width for width in widths]
+    lines = []
+    for row in [*header, rule, *body]:
+        cells = [
+            cell.ljust(width) if i < _NAME_COLUMNS else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        lines.append("  ".join(cells))
+    return lines
 
 
 def _number(value: float, spec: str) -> str:

@@ -3,11 +3,13 @@
 import csv
 import math
 import os
+import threading
 
 import pytest
 from drivers import Together, bowl, line, problem_p
 from matplotlib import pyplot
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.core.individual import Individual, default_config
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Real
 from pymoo.optimize import minimize
@@ -73,7 +75,6 @@ def test_without_a_known_optimum_the_best_run_sets_the_target():
     assert result.summary()[1]["obj_p10"] == math.inf
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_crash_loses_nothing_else():
     arguments = {"seeds": 2, "budget": 2000, "progress": False}
     serial = compare("g6", [Crashing(), OnePlusOne()], **arguments)
@@ -81,6 +82,24 @@ def test_a_crash_loses_nothing_else():
     parallel = compare("g6", [Dying(), Crashing(), OnePlusOne()], n_jobs=2, **arguments)
     assert parallel.runs[2:] == serial.runs
     assert [row["failed"] for row in parallel.summary()] == [2, 2, 0]
+
+
+def test_workers_take_lambdas_and_the_tolerance_of_equalities(monkeypatch):
+    config = default_config()
+    config["cv_eq"]["eps"] = 0.5
+    monkeypatch.setattr(Individual, "default_config", lambda: config)
+    problem = FunctionalProblem(2, lambda x: x @ x, constr_eq=[lambda x: x[0] - 1], xl=-2, xu=2)
+    arguments = {"seeds": 1, "budget": 100, "progress": False}
+    serial = compare(problem, DE(), **arguments)
+    assert serial.runs[0].best_f < 1
+    assert compare(problem, DE(), n_jobs=2, **arguments).runs == serial.runs
+
+
+def test_a_problem_that_cannot_reach_the_workers_is_refused():
+    problem = problem_p()
+    problem.lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent to a worker"):
+        compare(problem, DE(), n_jobs=2, progress=False)
 
 
 def test_command_line(tmp_path, capsys):
