@@ -10,7 +10,7 @@ import scipy  # Its modules load on first use, which spares a new worker most of
 
 from .core.ledger.failure_codes import FailureCodes
 from .core.space.linear import Linear
-from .core.values import Array, as_constraints, as_floats
+from .core.values import Array, Bits, as_constraints, as_floats
 
 
 @dataclass(frozen=True)
@@ -27,82 +27,140 @@ class Constraints:
     """Maps x to G and H. SciPy's nonlinear rows come first, in their order, and linear ones last.
 
     Attributes:
+        function: The function that returns G, if `constraints` is one.
+        equalities: The function that returns H, if there is one.
+        ranges: SciPy's nonlinear constraints and dicts.
         linear: The rows that were given as a `LinearConstraint`.
-        calls_user_code: Whether there are any others.
+        calls_user_code: Whether there are any constraints but those rows.
         given: Whether the user has passed anything at all.
+        plain: Whether there is nothing but `function`, whose values can be passed on as they are.
     """
 
     def __init__(self, constraints: Any, equalities: Any, n: int) -> None:
-        if not (equalities is None or callable(equalities)):
+        if equalities is not None and not callable(equalities):
             raise TypeError("equalities must be one function of x that returns all the values.")
-        self.function, self.equalities = constraints if callable(constraints) else None, equalities
-        parts = [] if constraints is None or callable(constraints) else constraints
-        parts = list(parts) if isinstance(parts, list | tuple) else [parts]
-        linear = [part for part in parts if isinstance(part, scipy.optimize.LinearConstraint)]
-        others = [part for part in parts if not isinstance(part, scipy.optimize.LinearConstraint)]
-        if not all(isinstance(p, scipy.optimize.NonlinearConstraint | Mapping) for p in others):
-            raise TypeError(
-                "constraints must be one function of x that returns all the values, or SciPy's "
-                "LinearConstraint, NonlinearConstraint or constraint dicts, alone or in a list."
-            )
-        self.ranges, self.linear = [_range(part) for part in others], _linear(linear, n)
+        self.function = constraints if callable(constraints) else None
+        self.equalities = equalities
+        linear, nonlinear = _scipy_parts(constraints)
+        self.ranges = [_range(part) for part in nonlinear]
+        self.linear = _linear(linear, n)
         self.calls_user_code = bool(self.function or self.equalities or self.ranges)
         self.given = constraints is not None or equalities is not None
-        self.plain = not parts and equalities is None
+        self.plain = not linear and not nonlinear and equalities is None
 
     @property
     def least_sizes(self) -> tuple[int, int]:
         """The lengths of G and H, if functions give one value unless their bounds show more."""
-        rows = [_rows(np.zeros(part.lower.size), part.lower, part.upper) for part in self.ranges]
-        m = sum(g.size for g, _ in rows) + self.linear.b_ub.size + (self.function is not None)
-        k = sum(h.size for _, h in rows) + self.linear.b_eq.size + (self.equalities is not None)
-        return m, k
+        m = self.linear.b_ub.size
+        p = self.linear.b_eq.size
+        if self.function is not None:
+            m += 1
+        if self.equalities is not None:
+            p += 1
+        for part in self.ranges:
+            g, h = _rows(np.zeros(part.lower.size), part.lower, part.upper)
+            m += g.size
+            p += h.size
+        return m, p
 
     def __call__(self, x: Array, codes: FailureCodes | None = None) -> tuple[Any, Any]:
-        """Return G and H, or None for both if the evaluation has failed."""
-        if self.plain:
-            g = () if self.function is None else self.function(np.array(x, dtype=float))
-            return (None, None) if codes and codes.declared and _failed(g, codes) else (g, ())
+        """Return G and H, or None for both if the evaluation has failed.
+
+        Each function gets a copy of x, since user code may change its argument.
+        """
+        if not self.plain:
+            return self._gathered(x, codes)
+        g = () if self.function is None else self.function(np.array(x, dtype=float))
+        if codes and codes.declared and _failed(g, codes):
+            return None, None
+        return g, ()
+
+    def _gathered(self, x: Array, codes: FailureCodes | None) -> tuple[Any, Any]:
+        """Return G and H from all the parts. No function is called after one has failed."""
         G: list[Array] = []
         H: list[Array] = []
-        for function, values in ((self.function, G), (self.equalities, H)):
-            if function is not None:
-                values.append(as_constraints(function(np.array(x, dtype=float)), None))
-                if _failed(values[-1], codes):
-                    return None, None
+        for function, gathered in ((self.function, G), (self.equalities, H)):
+            if function is None:
+                continue
+            values = as_constraints(function(np.array(x, dtype=float)), None)
+            if _failed(values, codes):
+                return None, None
+            gathered.append(values)
         for part in self.ranges:
             c = as_constraints(part.function(np.array(x, dtype=float), *part.args), None)
             if _failed(c, codes):
                 return None, None
             if part.lower.size not in (1, c.size):
                 raise ValueError(f"A constraint gave {c.size} values for {part.lower.size} bounds.")
-            g, h = _rows(c, *(np.broadcast_to(b, c.size) for b in (part.lower, part.upper)))
+            lower = np.broadcast_to(part.lower, c.size)
+            upper = np.broadcast_to(part.upper, c.size)
+            g, h = _rows(c, lower, upper)
             G.append(g)
             H.append(h)
-        A_ub, b_ub, A_eq, b_eq = vars(self.linear).values()
-        return np.concatenate([*G, A_ub @ x - b_ub]), np.concatenate([*H, A_eq @ x - b_eq])
+        G.append(self.linear.A_ub @ x - self.linear.b_ub)
+        H.append(self.linear.A_eq @ x - self.linear.b_eq)
+        return np.concatenate(G), np.concatenate(H)
+
+
+def _scipy_parts(constraints: Any) -> tuple[list[Any], list[Any]]:
+    """Return the `LinearConstraint`s in the user's argument, and SciPy's other forms in it."""
+    if constraints is None or callable(constraints):
+        return [], []
+    parts = constraints if isinstance(constraints, list | tuple) else [constraints]
+    linear = []
+    nonlinear = []
+    for part in parts:
+        if isinstance(part, scipy.optimize.LinearConstraint):
+            linear.append(part)
+        elif isinstance(part, scipy.optimize.NonlinearConstraint | Mapping):
+            nonlinear.append(part)
+        else:
+            raise TypeError(
+                "constraints must be one function of x that returns all the values, or SciPy's "
+                "LinearConstraint, NonlinearConstraint or constraint dicts, alone or in a list."
+            )
+    return linear, nonlinear
 
 
 def _failed(values: Any, codes: FailureCodes | None) -> bool:
+    """Return whether the values of one function are all NaN, or are a declared failure code."""
     values = as_constraints(values, None)
-    return bool(values.size and (np.isnan(values).all() or (codes and codes.cover(values))))
+    if not values.size:
+        return False
+    if np.isnan(values).all():
+        return True
+    return codes is not None and bool(codes.cover(values))
+
+
+def _sides(lower: Array, upper: Array) -> tuple[Bits, Bits, Bits]:
+    """Return which rows have an upper bound, which a lower bound, and which are equalities."""
+    equal = lower == upper
+    has_upper = ~equal & (upper < math.inf)
+    has_lower = ~equal & (lower > -math.inf)
+    return has_upper, has_lower, equal
 
 
 def _rows(c: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return G and H for lower ≤ c ≤ upper: the upper bounds first, and then the lower ones."""
-    equal = lower == upper
-    above, below = ~equal & (upper < math.inf), ~equal & (lower > -math.inf)
-    return np.r_[c[above] - upper[above], lower[below] - c[below]], c[equal] - upper[equal]
+    has_upper, has_lower, equal = _sides(lower, upper)
+    g = np.r_[c[has_upper] - upper[has_upper], lower[has_lower] - c[has_lower]]
+    h = c[equal] - upper[equal]
+    return g, h
 
 
-def _bounds(lower: Any, upper: Any) -> list[Array]:
-    bounds = np.broadcast_arrays(*(as_floats(b, "lb and ub").ravel() for b in (lower, upper)))
-    if not ((bounds[0] <= bounds[1]) & (bounds[0] < math.inf) & (bounds[1] > -math.inf)).all():
-        raise ValueError(f"A constraint needs lb <= ub, got lb={lower!r} and ub={upper!r}.")
-    return [bound.copy() for bound in bounds]
+def _bounds(lb: Any, ub: Any) -> tuple[Array, Array]:
+    """Check the bounds of one of SciPy's objects, and return them as vectors of one length."""
+    lower, upper = np.broadcast_arrays(
+        as_floats(lb, "lb and ub").ravel(), as_floats(ub, "lb and ub").ravel()
+    )
+    can_be_met = (lower <= upper) & (lower < math.inf) & (upper > -math.inf)
+    if not can_be_met.all():
+        raise ValueError(f"A constraint needs lb <= ub, got lb={lb!r} and ub={ub!r}.")
+    return lower.copy(), upper.copy()
 
 
 def _range(part: Any) -> _Range:
+    """Translate a `NonlinearConstraint`, or a dict, in which "ineq" means fun(x) ≥ 0."""
     if isinstance(part, scipy.optimize.NonlinearConstraint):
         lower, upper = _bounds(part.lb, part.ub)
         return _Range(part.fun, lower, upper)
@@ -111,25 +169,38 @@ def _range(part: Any) -> _Range:
         raise ValueError(
             f'A constraint dict needs "type", "eq" or "ineq", and a function "fun", got {part!r}.'
         )
-    upper = np.full(1, 0 if kind == "eq" else math.inf, dtype=float)
+    upper = np.zeros(1) if kind == "eq" else np.full(1, math.inf)
     return _Range(part["fun"], np.zeros(1), upper, tuple(part.get("args", ())))
 
 
 def _linear(parts: list[Any], n: int) -> Linear:
-    A_ub, b_ub, A_eq, b_eq = ([rows] for rows in vars(Linear.none(n)).values())
-    for part in parts:
-        dense = part.A.toarray() if scipy.sparse.issparse(part.A) else part.A
-        A = np.atleast_2d(as_floats(dense, "A"))
-        if A.shape[1] != n or not np.isfinite(A).all():
-            raise ValueError(
-                f"A LinearConstraint needs finite numbers in {n} columns, one for each variable; "
-                f"its A has shape {A.shape}."
-            )
-        lower, upper = (np.broadcast_to(b, len(A)) for b in _bounds(part.lb, part.ub))
-        equal = lower == upper
-        above, below = ~equal & (upper < math.inf), ~equal & (lower > -math.inf)
-        A_ub += [A[above], -A[below]]
-        b_ub += [upper[above], -lower[below]]
-        A_eq.append(A[equal])
-        b_eq.append(upper[equal])
-    return Linear(*(np.concatenate(rows) for rows in (A_ub, b_ub, A_eq, b_eq)))
+    """Return the rows of all these `LinearConstraint`s on n variables."""
+    blocks = [Linear.none(n)]
+    blocks += [_linear_block(part, n) for part in parts]
+    return Linear(
+        A_ub=np.concatenate([block.A_ub for block in blocks]),
+        b_ub=np.concatenate([block.b_ub for block in blocks]),
+        A_eq=np.concatenate([block.A_eq for block in blocks]),
+        b_eq=np.concatenate([block.b_eq for block in blocks]),
+    )
+
+
+def _linear_block(part: Any, n: int) -> Linear:
+    """Return the rows of one `LinearConstraint`, in the same order as `_rows`."""
+    dense = part.A.toarray() if scipy.sparse.issparse(part.A) else part.A
+    A = np.atleast_2d(as_floats(dense, "A"))
+    if A.shape[1] != n or not np.isfinite(A).all():
+        raise ValueError(
+            f"A LinearConstraint needs finite numbers in {n} columns, one for each variable; "
+            f"its A has shape {A.shape}."
+        )
+    lower, upper = _bounds(part.lb, part.ub)
+    lower = np.broadcast_to(lower, len(A))
+    upper = np.broadcast_to(upper, len(A))
+    has_upper, has_lower, equal = _sides(lower, upper)
+    return Linear(
+        A_ub=np.concatenate([A[has_upper], -A[has_lower]]),
+        b_ub=np.concatenate([upper[has_upper], -lower[has_lower]]),
+        A_eq=A[equal],
+        b_eq=upper[equal],
+    )

@@ -13,10 +13,26 @@ from .storage.logs.table import Table
 
 # Above this many variables, principal axes cost far more than a step of the strategy.
 MAX_EXACT_AXES = 100
+# The history of a log has this many moments at most, which is enough for a smooth curve.
+_MOMENTS_OF_A_LOG = 200
+# A log has no step sizes, so the spread of the last 2n points and this many more stands for them.
+_EXTRA_RECENT_POINTS = 10
+# This keeps a divisor above 0.
+_TINY = 1e-300
 
 
 class Moment(NamedTuple):
-    """The state after `points` evaluations. `violations` counts them for G, H and "failed"."""
+    """The state of a run at one time.
+
+    Attributes:
+        points: How many points have been evaluated.
+        evaluations: How often the objective has been called.
+        f: The best feasible value; inf if there is none.
+        sigma: The step size, which is the largest standard deviation of a variable.
+        axes: The lengths of the distribution's axes, longest first.
+        x: The centre of the distribution, or in a log the best point, shape (n,).
+        violations: How many points have violated each of G and H, and last how many have failed.
+    """
 
     points: int
     evaluations: int
@@ -28,43 +44,80 @@ class Moment(NamedTuple):
 
     @classmethod
     def of(cls, search: Search, multipliers: Array | float = 1.0) -> "Moment":
-        """Return the present one. `sigma` is the largest of the stds over `multipliers`."""
-        ledger, (mean, factor) = search.ledger, summary.distribution(search)
-        stds, axes = np.sqrt(squares(factor)), np.zeros(search.space.free.size)
-        exact = mean.size <= MAX_EXACT_AXES and factor.size
-        lengths = (dgesdd(factor, compute_uv=0)[1] if exact else -np.sort(-stds))[: axes.size]
+        """Return the present one. For `sigma`, each deviation is divided by its multiplier."""
+        ledger = search.ledger
+        mean, factor = summary.distribution(search)
+        stds = np.sqrt(squares(factor))
+        if mean.size <= MAX_EXACT_AXES and factor.size:
+            lengths = dgesdd(factor, compute_uv=0)[1]
+        else:
+            lengths = _descending(stds)
+        # A search may move fewer variables than are free, but all moments must have one shape.
+        axes = np.zeros(search.space.free.size)
+        lengths = lengths[: axes.size]
         axes[: lengths.size] = lengths
-        sigma = float((stds / np.maximum(multipliers, 1e-300)).max())
-        counts = ledger.violation_counts()
-        return cls(ledger.n_points, ledger.n_objective, search.best_f, sigma, axes, mean, counts)
+        return cls(
+            points=ledger.n_points,
+            evaluations=ledger.n_objective,
+            f=search.best_f,
+            sigma=float((stds / np.maximum(multipliers, _TINY)).max()),
+            axes=axes,
+            x=mean,
+            violations=ledger.violation_counts(),
+        )
 
 
 class History:
-    """Keeps at most `size` evenly spaced moments."""
+    """Keeps at most `size` evenly spaced moments.
+
+    Attributes:
+        calls: How often `add` has been called.
+        stride: One call in this many is kept. It doubles whenever the moments are too many.
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size
         self.moments: list[Moment] = []
-        self.calls, self.stride = 0, 1
+        self.calls = 0
+        self.stride = 1
 
     def add(self, search: Search, multipliers: Array | float = 1.0) -> None:
         """Keep the present moment, if it is its turn."""
         if self.calls % self.stride == 0:
             self.moments.append(Moment.of(search, multipliers))
             if len(self.moments) > self.size:
-                self.moments, self.stride = self.moments[::2], 2 * self.stride
+                self.moments = self.moments[::2]
+                self.stride *= 2
         self.calls += 1
 
 
 def moments_of(table: Table, tolerance: float) -> list[Moment]:
     """Return moments of a log. The step sizes are the spread of the points just before each."""
-    X, size = table.variables, len(table.F)
+    size = len(table.F)
+    if not size:
+        return []
+    X = table.variables
     F, flags = table.judged(tolerance)
-    best, counts = np.minimum.accumulate(F), flags.cumsum(axis=0)
-    paid, moments = table.has_f.cumsum(), []
-    for end in np.unique(np.linspace(1, size, 200).astype(int)).tolist() if size else []:
-        recent = X[max(end - 2 * X.shape[1] - 10, 0) : end]
-        stds, at = recent.std(axis=0), int(best[:end].argmin())
-        row = end, int(paid[end - 1]), best[end - 1], stds.max(), -np.sort(-stds), X[at]
-        moments.append(Moment(*row, counts[end - 1]))
+    best_f = np.minimum.accumulate(F)
+    violations = flags.cumsum(axis=0)
+    evaluations = table.has_f.cumsum()
+    window = 2 * X.shape[1] + _EXTRA_RECENT_POINTS
+    ends = np.unique(np.linspace(1, size, _MOMENTS_OF_A_LOG).astype(int))
+    moments = []
+    for end in ends.tolist():
+        stds = X[max(end - window, 0) : end].std(axis=0)
+        moment = Moment(
+            points=end,
+            evaluations=int(evaluations[end - 1]),
+            f=best_f[end - 1],
+            sigma=stds.max(),
+            axes=_descending(stds),
+            x=X[best_f[:end].argmin()],
+            violations=violations[end - 1],
+        )
+        moments.append(moment)
     return moments
+
+
+def _descending(values: Array) -> Array:
+    return -np.sort(-values)

@@ -11,12 +11,26 @@ from .core.values import Array, Indices
 from .history import Moment
 from .storage.logs.table import Table
 
-# The legend names this many variables at most.
-_NAMED = 10
+# The legend names this many variables at most, which is as many as there are colours.
+_MOST_NAMED = 10
+# With more variables than this, the legend has two columns.
+_MOST_IN_ONE_COLUMN = 5
+# A log does not say which variables are logarithmic. One is drawn so if it is positive, and its
+# median is below this share of its largest value.
+_LOGARITHMIC_BELOW = 1e-3
+# The strip of violations has about this many columns at most, so that each spans several points.
+_MOST_COLUMNS = 60
+# It names this many constraints at most, so that the names do not overlap.
+_MOST_TICKS = 10
+# Its left edge, lower edge, width and height, as shares of the figure.
+_STRIP = (0.11, 0.07, 0.86, 0.17)
 
 
 class Legend(NamedTuple):
-    """The names of the variables and constraints, and the variables' bounds and scales."""
+    """The names of the variables and constraints, and the variables' bounds and scales.
+
+    `lower` and `upper` have shape (n,). `logs` has the indices of the logarithmic variables.
+    """
 
     variables: list[str]
     constraints: list[str]
@@ -26,24 +40,36 @@ class Legend(NamedTuple):
 
     @classmethod
     def of(cls, search: Search) -> "Legend":
-        """Return that of a search."""
-        space, names = search.space, search.ledger.constraint_names
-        return cls(space.variable_names, names, space.lower, space.upper, space.logs)
+        """Return the legend of a search."""
+        space = search.space
+        constraints = search.ledger.constraint_names
+        return cls(space.variable_names, constraints, space.lower, space.upper, space.logs)
 
     @classmethod
     def of_a_log(cls, table: Table) -> "Legend":
-        """Return that of a log. A variable that keeps decades below its top is logarithmic."""
-        lower, upper = np.fmin.reduce(table.variables), np.fmax.reduce(table.variables)
-        logs = np.flatnonzero((lower > 0) & (np.median(table.variables, axis=0) < 1e-3 * upper))
+        """Return the legend of a log, in which the extremes of the points stand for the bounds."""
+        lower = np.fmin.reduce(table.variables)
+        upper = np.fmax.reduce(table.variables)
+        mostly_small = np.median(table.variables, axis=0) < _LOGARITHMIC_BELOW * upper
+        logs = np.flatnonzero((lower > 0) & mostly_small)
         return cls(table.variable_names, table.constraint_names, lower, upper, logs)
 
     def shares(self, X: Array) -> Array:
-        """Return where rows of points lie in each range. A missing bound is their own extreme."""
-        ends = np.array([self.lower, self.upper])
-        both = np.vstack([np.where(np.isfinite(ends), ends, [X.min(axis=0), X.max(axis=0)]), X])
-        both[:, self.logs] = np.log(both[:, self.logs])
-        width = both[1] - both[0]
-        return np.where(width > 0, (both[2:] - both[0]) / np.where(width > 0, width, 1), 0.5)
+        """Return where k points lie in each variable's range, from 0 to 1, shape (k, n).
+
+        The extreme of the points stands for a missing bound. A fixed variable lies in the middle.
+        """
+        lower = self._scaled(np.where(np.isfinite(self.lower), self.lower, X.min(axis=0)))
+        upper = self._scaled(np.where(np.isfinite(self.upper), self.upper, X.max(axis=0)))
+        has_width = upper - lower > 0
+        width = np.where(has_width, upper - lower, 1)
+        return np.where(has_width, (self._scaled(X) - lower) / width, 0.5)
+
+    def _scaled(self, X: Array) -> Array:
+        """Return one point or several, with the logarithm of each logarithmic variable."""
+        scaled = np.array(X, dtype=float)
+        scaled[..., self.logs] = np.log(scaled[..., self.logs])
+        return scaled
 
 
 def draw(
@@ -55,60 +81,97 @@ def draw(
 ) -> Any:
     """Draw f, the step sizes, the variables and the violations; return the figure.
 
-    `searches` has the points evaluated, and the value reached, where each local search stopped.
+    Args:
+        moments: The history of the run, which ends with its present state.
+        legend: The names and the ranges.
+        axes_title: The title of the panel that shows `Moment.axes`.
+        fig: A figure to draw in, or its number. Default: a new one.
+        searches: The points evaluated, and the value reached, where each local search stopped.
     """
     from matplotlib import pyplot
 
-    points, _, f, sigma, axes, x = (np.array([row[i] for row in moments]) for i in range(6))
     figure = pyplot.figure(fig, figsize=None if fig else (9, 8))
     figure.clear()
-    panels = figure.subplots(2, 2, sharex=True).ravel()
+    f_panel, sigma_panel, axes_panel, x_panel = figure.subplots(2, 2, sharex=True).ravel()
     figure.subplots_adjust(left=0.11, right=0.97, top=0.95, bottom=0.32, hspace=0.2, wspace=0.22)
-    gap = f - f[-1] if math.isfinite(f[-1]) else np.full(f.size, np.nan)
-    gap = np.where((gap > 0) & np.isfinite(gap), gap, np.nan)
-    for panel, values, title in (
-        (panels[0], gap, f"best f above the final {f[-1]:.8g}"),
-        (panels[1], sigma, "step size"),
-        (panels[2], axes, axes_title),
-        (panels[3], legend.shares(x), "variables, as shares of their ranges"),
-    ):
-        if values.size:
-            panel.plot(points, values, linewidth=1)
-        if panel is not panels[3] and (values > 0).any():
-            panel.set_yscale("log")
-        panel.set_title(title)
-        panel.grid(alpha=0.3)
-    names = [
-        f"{name} (log)" if i in legend.logs else name for i, name in enumerate(legend.variables)
-    ]
-    pairs = zip(panels[3].lines, names[:_NAMED], x[-1], strict=False)
-    for line, name, value in pairs:
-        line.set_label(_literal(f"{name} = {value:.4g}"))
-    panels[3].set_ylim(-0.03, 1.03)
-    panels[3].legend(loc="center right", fontsize=8, ncols=1 + (len(names) > 5), framealpha=0.6)
-    if above := [(count, value - f[-1]) for count, value in searches if value > f[-1]]:
-        panels[0].semilogy(*zip(*above, strict=True), ".", label="where other searches stopped")
-        panels[0].legend(fontsize=8)
-    strip = panels[2].inset_axes((0.11, 0.07, 0.86, 0.17), transform=figure.transFigure)
+
+    points = np.array([moment.points for moment in moments])
+    f = np.array([moment.f for moment in moments])
+    sigma = np.array([moment.sigma for moment in moments])
+    axes = np.array([moment.axes for moment in moments])
+    X = np.array([moment.x for moment in moments])
+    _draw_f(f_panel, points, f, searches)
+    _draw_on_log_scale(sigma_panel, points, sigma, "step size")
+    _draw_on_log_scale(axes_panel, points, axes, axes_title)
+    _draw_variables(x_panel, points, X, legend)
+    strip = axes_panel.inset_axes(_STRIP, transform=figure.transFigure)
     _draw_violations(strip, moments, legend.constraints)
     return figure
 
 
+def _draw_curves(panel: Any, points: Array, values: Array, title: str) -> None:
+    if values.size:
+        panel.plot(points, values, linewidth=1)
+    panel.set_title(title)
+    panel.grid(alpha=0.3)
+
+
+def _draw_on_log_scale(panel: Any, points: Array, values: Array, title: str) -> None:
+    _draw_curves(panel, points, values, title)
+    if (values > 0).any():  # Otherwise matplotlib would warn.
+        panel.set_yscale("log")
+
+
+def _draw_f(panel: Any, points: Array, f: Array, searches: Sequence[tuple[int, float]]) -> None:
+    """Draw how far the best value, and the end of each other search, lie above the final value."""
+    final = f[-1]
+    gaps = f - final if math.isfinite(final) else np.full(f.size, np.nan)
+    gaps = np.where((gaps > 0) & np.isfinite(gaps), gaps, np.nan)
+    _draw_on_log_scale(panel, points, gaps, f"best f above the final {final:.8g}")
+    others = [(count, value - final) for count, value in searches if value > final]
+    if others:
+        counts, heights = zip(*others, strict=True)
+        panel.semilogy(counts, heights, ".", label="where other searches stopped")
+        panel.legend(fontsize=8)
+
+
+def _draw_variables(panel: Any, points: Array, X: Array, legend: Legend) -> None:
+    _draw_curves(panel, points, legend.shares(X), "variables, as shares of their ranges")
+    named = zip(panel.lines, legend.variables[:_MOST_NAMED], X[-1], strict=False)
+    for i, (line, name, value) in enumerate(named):
+        scale = " (log)" if i in legend.logs else ""
+        line.set_label(_literal(f"{name}{scale} = {value:.4g}"))
+    panel.set_ylim(-0.03, 1.03)
+    columns = 2 if len(legend.variables) > _MOST_IN_ONE_COLUMN else 1
+    panel.legend(loc="center right", fontsize=8, ncols=columns, framealpha=0.6)
+
+
 def _draw_violations(strip: Any, moments: list[Moment], names: list[str]) -> None:
-    width = moments[-1].violations.size
-    # The number of constraints may have been unknown at first.
-    rows = [row for row in moments[:: 1 + len(moments) // 60] if row.violations.size == width]
-    totals = {0: np.zeros(width)} | {row.points: row.violations for row in [*rows, moments[-1]]}
+    """Draw a row for each constraint, which is the darker the more often it was violated."""
+    n_rows = moments[-1].violations.size
+    stride = 1 + len(moments) // _MOST_COLUMNS
+    totals = {0: np.zeros(n_rows)}
+    for moment in [*moments[::stride], moments[-1]]:
+        # The number of constraints may have been unknown at first.
+        if moment.violations.size == n_rows:
+            totals[moment.points] = moment.violations
     edges = np.array(list(totals))
     if edges.size > 1:
         shares = np.diff(list(totals.values()), axis=0) / np.diff(edges)[:, None]
-        strip.pcolormesh(edges, np.arange(width + 1) - 0.5, shares.T, cmap="Reds", vmin=0, vmax=1)
-    names = [*map(_literal, names), "failed"]
-    shown = range(width - 1, -1, -math.ceil(width / 10))
-    strip.set_yticks(shown, [names[j] for j in shown], fontsize=8)
+        strip.pcolormesh(edges, np.arange(n_rows + 1) - 0.5, shares.T, cmap="Reds", vmin=0, vmax=1)
+
+    labels = [*map(_literal, names), "failed"]
+    # The ticks are counted down from the last row, so that "failed" always has one.
+    ticks = range(n_rows - 1, -1, -math.ceil(n_rows / _MOST_TICKS))
+    strip.set_yticks(ticks, [labels[j] for j in ticks], fontsize=8)
     strip.set(title="share of the points that violated each constraint", xlabel="points evaluated")
 
 
 def _literal(name: str) -> str:
-    """matplotlib reads a formula between dollar signs, and hides a label that begins with "_"."""
-    return " " * name.startswith("_") + name.replace("$", r"\$")
+    """Return a label that matplotlib shows as it is.
+
+    matplotlib reads a formula between dollar signs, and hides a label that begins with "_".
+    """
+    if name.startswith("_"):
+        name = " " + name
+    return name.replace("$", r"\$")

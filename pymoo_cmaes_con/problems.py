@@ -13,6 +13,7 @@ __all__ = ["PAPER_PROBLEMS", "ConstrainedSphere", "paper_problem"]
 
 PAPER_PROBLEMS = ("g06", "g07", "g09", "g10", "TR2", "2.40", "2.41", "HB")
 
+# The names that pymoo has for five of the problems.
 _IN_PYMOO = {"g06": "g6", "g07": "g7", "g09": "g9", "g10": "g10", "HB": "g4"}
 
 
@@ -24,8 +25,10 @@ def paper_problem(name: str) -> Problem:
         return problem
     if name == "TR2":
         return _Tangent()
-    if name in ("2.40", "2.41"):
-        return _Schwefel(np.ones(5) if name == "2.40" else np.arange(1.0, 6.0))
+    if name == "2.40":
+        return _Schwefel(profit=np.ones(5))
+    if name == "2.41":
+        return _Schwefel(profit=np.arange(1.0, 6.0))
     raise ValueError(
         f"Unknown problem {name!r}; choose from {', '.join(PAPER_PROBLEMS)}."
         + suggestion(name, PAPER_PROBLEMS)
@@ -33,6 +36,8 @@ def paper_problem(name: str) -> Problem:
 
 
 class _KnownOptimum(Problem):
+    """A problem whose optimal value follows from its optimal point."""
+
     def _calc_pareto_front(self) -> Array:
         return self.evaluate(self.pareto_set(), return_values_of=["F"])
 
@@ -43,7 +48,8 @@ class ConstrainedSphere(_KnownOptimum):
     x0 = None
 
     def __init__(self, n_var: int = 10, n_constr: int = 1) -> None:
-        n, m = as_count(n_var, "n_var", 1), as_count(n_constr, "n_constr", 0)
+        n = as_count(n_var, "n_var", 1)
+        m = as_count(n_constr, "n_constr", 0)
         if m > n:
             raise ValueError(f"n_constr={m} must not exceed n_var={n}.")
         super().__init__(n_var=n, n_ieq_constr=m, xl=-100, xu=100, vtype=float)
@@ -57,6 +63,8 @@ class ConstrainedSphere(_KnownOptimum):
 
 
 class _Tangent(_KnownOptimum):
+    """TR2: minimise ‖x‖² in two variables whose sum is at least 2."""
+
     def __init__(self) -> None:
         super().__init__(n_var=2, n_ieq_constr=1, vtype=float)
         self.x0 = np.full(2, 50.0)
@@ -70,7 +78,9 @@ class _Tangent(_KnownOptimum):
 
 
 class _Schwefel(_KnownOptimum):
-    """Spend 50,000 on five goods for the most profit."""
+    """Problems 2.40 and 2.41: spend a budget on five goods for the most profit."""
+
+    budget = 50_000.0
 
     def __init__(self, profit: Array) -> None:
         super().__init__(n_var=5, n_ieq_constr=1, xl=0, xu=np.inf, vtype=float)
@@ -80,8 +90,9 @@ class _Schwefel(_KnownOptimum):
 
     def _evaluate(self, x: Array, out: dict[str, Array], *args: object, **kwargs: object) -> None:
         out["F"] = -x @ self.profit
-        out["G"] = x @ self.price - 50000.0
+        out["G"] = x @ self.price - self.budget
 
     def _calc_pareto_set(self) -> Array:
+        # The whole budget goes to the good with the most profit for its price.
         best = np.arange(5) == np.argmax(self.profit / self.price)
-        return np.where(best, 50000 / self.price, 0.0)
+        return np.where(best, self.budget / self.price, 0.0)
