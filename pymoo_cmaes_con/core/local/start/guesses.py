@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr
 
+from ...breakdown import Breakdown
 from ...ledger.table import Rows
 from ...phase import Context
 from ...surrogate.constraint_model import ConstraintModel
@@ -26,7 +27,7 @@ def nearest_feasible(context: Context, y: Array) -> Array | None:
 def likeliest(context: Context, y: Array) -> Array | None:
     """Return the point near y that models of the flags give the best chance of passing them all.
 
-    Return None if no point near y has raised a flag.
+    Return None if no point near y has raised a flag, or if the points defeat a model's fit.
     """
     box = context.box
     unit = tuned.MODEL_UNIT * box.step
@@ -35,7 +36,10 @@ def likeliest(context: Context, y: Array) -> Array | None:
     # Far points may overflow in the models. That spoils their ranking, but any step in the box
     # is still worth a try.
     with np.errstate(all="ignore"):
-        models = _models(rows)
+        try:
+            models = _models(rows)
+        except Breakdown:
+            return None
         lower = (box.lower - y) / unit
         upper = (box.upper - y) / unit
         step = _best_step(models, lower, upper, points_per_variable, context.rng)
