@@ -16,10 +16,14 @@ def nothing(*args):
     return None
 
 
-def without_kind(place):
+def without_kind(name):
     from pymoo_cmaes_con.core.race.kinds import all_kinds
 
-    return "race.starts.all_kinds", lambda: all_kinds()[:place] + all_kinds()[place + 1 :]
+    def others():
+        return [kind for kind in all_kinds() if type(kind).__name__ != name]
+
+    assert len(others()) == len(all_kinds()) - 1
+    return "race.starts.all_kinds", others
 
 
 def without_rounds(*places):
@@ -34,11 +38,23 @@ MECHANISMS = {
     "walk along the ray": ("start", "local.start.constants.RAY", 0),
     "curvature of the chart": ("equalities", "space.chart.Chart._fit", nothing),
     "several models for one flag": ("one-flag", "surrogate.constants.STUCK", math.inf),
-    "restarts near the leader": ("optima", *without_kind(1)),
-    "restarts in one variable": ("optima", *without_kind(2)),
+    "restarts near the leader": ("optima", *without_kind("Near")),
+    "restarts in one variable": ("optima", *without_kind("OneVariable")),
     "dropping searches in known basins": ("optima", "race.race.Race._is_in_a_known_basin", nothing),
     "second rounds of neighbours": ("integers", *without_rounds(4, 5, 6)),
     "waiting for short steps of integers": ("integers", "race.constants.STALE", 5),
+    "retreat towards x0": ("real-flags", "local.search.LocalSearch._should_retreat", nothing),
+    "long steps in flat variables": ("real-flags", "surrogate.constants.LONG_SHARE", 0),
+    "predicted moves": ("many-integers", "race.neighbours.Neighbours.has_many_integers", False),
+    "replay": ("idle-integers", "race.neighbours.telling_rows", nothing),
+    "values: weights on the variables": ("real", "margins.constants.MOST_REFITS", 0),
+    "values: stretching the region": ("real", "margins.constants.MOST_STRETCH", 1),
+    "values: gathering data after a poor step": ("values", "margins.constants.WELL_COVERED", 0),
+    "values: the test for rounded values": (
+        "printed",
+        "margins.ending._steps_are_too_short",
+        nothing,
+    ),
 }
 
 if __name__ == "__main__":

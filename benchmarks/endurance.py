@@ -1,12 +1,14 @@
 """A million steps past convergence, with every floating-point warning an error."""
 
 import warnings
+from unittest.mock import patch
 
 import harness as h
 import numpy as np
 from suite import PAPER
 
 import cma_adapter
+from pymoo_cmaes_con.core.local.descent import Descent
 
 
 def run(name, seed):
@@ -20,7 +22,10 @@ def run(name, seed):
         X = es.ask()
         es.tell(X, [case.f(x) for x in X], constraints_values=[case.g(x) for x in X])
         steps += len(X)
-    metric = es._search.run.race.leader.search.inner.sampling.strategy.metric
+    with patch.object(Descent, "learn", autospec=True) as learn:  # One more step shows the descent.
+        X = es.ask()
+        es.tell(X, [case.f(x) for x in X], constraints_values=[case.g(x) for x in X])
+    metric = learn.call_args.args[0].strategy.metric
     finite = all(np.isfinite(a).all() for a in (X, metric.A, metric.A_inv, es.stds))
     return finite and es.stds.min() > 0 and es.best.f <= case.target
 

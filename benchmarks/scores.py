@@ -2,6 +2,7 @@
 
 Run it before and after any change to the search. Lower is better in every column, and "±" is the
 standard error of the mean over the seeds. `ablations.py` runs it with mechanisms turned off.
+It needs the extra `peers`, and for the columns on real simulators the extra `simulators`.
 """
 
 import harness as h  # isort: skip
@@ -11,6 +12,7 @@ import contextlib
 import multiprocessing
 from collections.abc import Callable, Sequence
 from functools import partial
+from importlib import import_module
 from typing import NamedTuple
 
 import categories
@@ -19,8 +21,12 @@ import kinks
 import mixed
 import noise
 import numpy as np
+import real
 import rugged
+import simulators
 from suite import PAPER, ROUGH, TUNING
+
+import cma_adapter
 
 
 class Column(NamedTuple):
@@ -75,6 +81,42 @@ def with_options(number, seed):
     return min(categories.run("ours with the surrogate", 2 * seed + number), 2 * categories.BUDGET)
 
 
+def with_idle_integers(name, seed):
+    """The calls of a whole run, with two further integers that have no effect."""
+    case = PAPER[name]
+    x0 = np.r_[3, 3, case.start(seed)]
+    bounds = [np.r_[0, 0, case.lower], np.r_[9, 9, case.upper]]
+    opts = h.options("1+1", x0.size, bounds=bounds, integer_variables=[0, 1], seed=seed)
+    es = cma_adapter.fmin2(
+        lambda x: case.f(x[2:]), x0, None, opts, constraints=lambda x: case.g(x[2:])
+    )[1]
+    return es.result.constraint_evaluations
+
+
+def with_six_digits(name, seed):
+    """The calls of a whole run on values that are printed; tenfold if it ends 1e-4 short."""
+    case = PAPER[name]
+    x0 = case.start(seed)
+    limits = np.abs(case.g(x0)) + 1  # A margin is a printed quantity less its limit.
+    printed = np.vectorize(lambda value: float(f"{value:.5e}"))
+    opts = h.options("values", len(x0), bounds=[case.lower, case.upper], seed=seed)
+    es = cma_adapter.CMA(x0, None, opts | {"maxcevals": 80 * (len(x0) + 1)})
+    while not es.stop():
+        X = es.ask()
+        G = [printed(case.g(x) + limits) - limits for x in X]
+        es.tell(X, printed([case.f(x) for x in X]), constraints_values=G)
+    is_short = es.result.fbest > case.target + 1e-4 * abs(case.target)
+    return es.result.constraint_evaluations * (10 if is_short else 1)
+
+
+def on_a_simulator(flags, budget, name, seed):
+    """By how many thousandths it falls short of the best known value, and 1 at least."""
+    design = real.Design(name, seed, flags, budget)
+    with contextlib.suppress(real.Over):
+        real.ours(design, seed)
+    return max(1e3 * (1 - design.source.BEST / min(design.values)), 1)
+
+
 def small(names, step):
     return [name for name in names if cutest.LISTED[name]["n"] <= 8][::step]
 
@@ -99,6 +141,12 @@ COLUMNS = {
     "integers": Column(partial(with_integers, "ours", 10_000), DISCRETE, 8),
     "integers+": Column(partial(with_integers, "ours with both", 2000), DISCRETE, 6),
     "options": Column(with_options, range(2), 3),
+    "many-integers": Column(partial(with_integers, "ours", 40_000), [5], 6),
+    "idle-integers": Column(with_idle_integers, ["TR2", "g06"], 3),
+    "values": Column(partial(to_target, PAPER | TUNING, "values", 600), PAPER | TUNING, 3),
+    "printed": Column(with_six_digits, PAPER, 2),
+    "real": Column(partial(on_a_simulator, False, 50), simulators.NAMES, 3),
+    "real-flags": Column(partial(on_a_simulator, True, 100), simulators.NAMES, 3),
 }
 
 
@@ -110,6 +158,9 @@ def score(name, repeats=1):
     """The mean over the seeds and its standard error, as text."""
     column = COLUMNS[name]
     seeds = range(1, repeats * column.seeds + 1)
+    if column.problems is simulators.NAMES:  # They are imported once, before the processes fork.
+        for problem in column.problems:
+            import_module(f"simulators.{problem}")
     jobs = [(name, problem, seed) for problem in column.problems for seed in seeds]
     with multiprocessing.get_context("fork").Pool() as pool:  # Ablations must reach the workers.
         each = h.geometric_mean(np.reshape(pool.starmap(cost, jobs, 1), (-1, len(seeds))))

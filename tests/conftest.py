@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from drivers import STRATEGIES, Solver
 
+from pymoo_cmaes_con.core.local.descent import Descent
+
 
 def pytest_collection_finish():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
@@ -25,6 +27,30 @@ def entropy(monkeypatch):
     source = random.Random(int(os.environ.get("ENTROPY", 0)))
     monkeypatch.setattr(np.random.bit_generator, "randbits", source.getrandbits)
     np.random.seed(source.getrandbits(32))  # noqa: NPY002
+
+
+@pytest.fixture
+def made(monkeypatch):
+    """`made(kind)` returns a list that gathers each object of that class from then on."""
+
+    def gather(kind):
+        objects = []
+        construct = kind.__init__
+
+        def construct_and_keep(self, *args, **kwargs):
+            construct(self, *args, **kwargs)
+            objects.append(self)
+
+        monkeypatch.setattr(kind, "__init__", construct_and_keep)
+        return objects
+
+    return gather
+
+
+@pytest.fixture
+def descents(made):
+    """The descents that the test's runs have begun, the latest last."""
+    return made(Descent)
 
 
 @pytest.fixture(params=STRATEGIES)

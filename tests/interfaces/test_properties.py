@@ -86,7 +86,7 @@ def test_the_file_format_holds_the_whole_state_at_any_moment(strategy, n, tmp_pa
     "f", [bowl, lambda x: x @ x, lambda x: x[0] ** 2, lambda x: 0.0, lambda x: x[0] - x[1]]
 )
 @pytest.mark.parametrize("strategy", ["1+1", "maes"])
-def test_nothing_breaks_far_past_convergence(strategy, f):
+def test_nothing_breaks_far_past_convergence(strategy, f, descents):
     """benchmarks/endurance.py takes a million steps."""
     es = cma.CMA([0.2, 0.1], 0.5, options(strategy, seed=1))
     sizes = []
@@ -96,9 +96,7 @@ def test_nothing_breaks_far_past_convergence(strategy, f):
             es.tell(X, [f(x) for x in X], constraints_values=[line(x) for x in X])
         assert np.isfinite(X).all()
         assert np.isfinite(summary.distribution(es._search)[1]).all()
-        assert np.isfinite(
-            es._search.run.race.leader.search.inner.sampling.strategy.metric.A_inv
-        ).all()
+        assert np.isfinite(descents[-1].strategy.metric.A_inv).all()
         sizes.append(len(es.pickle_dumps()))
     assert es.stop()
     assert max(sizes) < 1.5 * sizes[0]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from ..breakdown import Breakdown
 from ..ledger.feasibility import failure
 from ..ledger.table import Rows
 from ..phase import Context, Phase
@@ -272,5 +273,5 @@ def _despite_breakdowns() -> Iterator[None]:
     Values of any size can reach the models. Besides a `Breakdown`, they can cause an overflow or a
     division by zero in Python's floats. All three are kinds of ArithmeticError.
     """
-    with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
+    with np.errstate(all="ignore"), contextlib.suppress(Breakdown, np.linalg.LinAlgError):
         yield

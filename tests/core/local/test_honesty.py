@@ -173,22 +173,25 @@ def test_a_start_that_needs_one_variable_to_go_very_far(seed):
     assert len(out.checked) < 2000
 
 
-def batches_and_strategies(**more):
+def batches_and_strategies(descents, **more):
     es = cma.CMA(np.zeros(8), 0.4, options("1+1", seed=1, maxfevals=2500, **more))
     sizes = set()
     while not es.stop():
         X = es.ask()
         sizes.add(len(X))
         es.tell(X, [crashing(None)(x) for x in X])
-    return sizes, type(es._search.run.race.leader.search.inner.sampling.strategy).__name__
+    return sizes, type(descents[-1].strategy).__name__
 
 
-def test_the_population_takes_over_one_point_at_a_time():
-    assert batches_and_strategies() == ({1}, "RankingMAES")
+def test_the_population_takes_over_one_point_at_a_time(descents):
+    assert batches_and_strategies(descents) == ({1}, "RankingMAES")
 
 
-def test_the_published_method_is_not_taken_over():
-    assert batches_and_strategies(parameters=OnePlusOneParameters.paper()) == ({1}, "OnePlusOne")
+def test_the_published_method_is_not_taken_over(descents):
+    assert batches_and_strategies(descents, parameters=OnePlusOneParameters.paper()) == (
+        {1},
+        "OnePlusOne",
+    )
 
 
 def test_the_doubts_of_the_best_run_outlast_a_restart():
@@ -214,13 +217,15 @@ def test_an_end_on_the_edge_of_two_boundaries_is_tested(monkeypatch):
     assert out.f == pytest.approx(2.3, abs=1e-6) or "stalled" in out.stop
 
 
-def test_a_crawl_among_many_boundaries_is_handed_over_and_ends_at_full_precision(monkeypatch):
+def test_a_crawl_among_many_boundaries_is_handed_over_and_ends_at_full_precision(
+    monkeypatch, descents
+):
     monkeypatch.setattr("pymoo_cmaes_con.core.local.constants.CRAWL", 1)
     case = PAPER["g10"]
     opts = {"seed": 12, "bounds": [case.lower, case.upper], "ftarget": case.target, "verbose": -9}
     es = cma.fmin2(case.f, case.start(12), None, opts, constraints=case.g)[1]
     assert "ftarget" in es.stop()
-    assert type(es._search.run.race.leader.search.inner.sampling.strategy).__name__ == "MAES"
+    assert type(descents[-1].strategy).__name__ == "MAES"
 
 
 def test_the_search_for_a_start_does_not_repeat_the_origin():

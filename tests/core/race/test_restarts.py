@@ -14,6 +14,7 @@ from pymoo.optimize import minimize
 import cma_adapter as cma
 from pymoo_cmaes_con import SplitProblem, plot_run
 from pymoo_cmaes_con.core.race.prediction import predicted_move
+from pymoo_cmaes_con.core.race.race import Race
 from pymoo_cmaes_con.driver import limits
 
 
@@ -86,16 +87,15 @@ def test_a_time_limit_leaves_time_to_polish(monkeypatch):
     assert res.F[0] == pytest.approx(0.5, abs=1e-4) and res.data["n_restarts"]
 
 
-def test_several_searches_share_many_workers():
+def test_several_searches_share_many_workers(made):
+    races = made(Race)
     es = cma.CMA(
         [1, 1], 0.3, options("1+1", seed=1, batch_size=16, restarts=math.inf, maxfevals=3000)
     )
     searches = set()
     while not es.stop():
         X = es.ask()
-        searches.add(
-            len({t.proposal.source for t in es._search.out} & {*es._search.run.race.active})
-        )
+        searches.add(len({t.proposal.source for t in es._search.out} & {*races[-1].active}))
         es.tell(X, [wells(x) for x in X])
     assert max(searches) == 4
     assert es.result.xbest.round().tolist() == [-1, -1]

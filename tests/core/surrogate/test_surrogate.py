@@ -62,11 +62,10 @@ def test_models_that_are_wrong_cannot_end_a_run(monkeypatch):
     assert Solver("inside", "surrogate")().f == pytest.approx(0.5, abs=1e-9)
 
 
-def test_convergence_is_confirmed_by_plain_samples():
+def test_convergence_is_confirmed_by_plain_samples(descents):
     opts = {"surrogate": True, "seed": 1, "tolfun": 1e-2, "verbose": -9}
     _, es = cma.fmin2(bowl, [0, 0], 0.5, opts, constraints=line)
-    run = es._search.run.race.leader.search.inner.sampling
-    assert run.strategy.plain_values >= es.N + 4
+    assert descents[-1].strategy.plain_values >= es.N + 4
 
 
 def test_extreme_values_do_not_break_the_models():
