@@ -1,6 +1,5 @@
 """The files of one run, kept up to date together."""
 
-import contextlib
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -10,20 +9,23 @@ from ..core.search.search import Search
 from ..core.trial import Trial
 from . import lock
 from .checkpoints.autosave import Autosave
-from .checkpoints.checkpoint import Stored
+from .checkpoints.checkpoint import Stored, UnusableCheckpoint
 from .journal import Journal
 from .logs.log import Log
 from .mark import Mark
 
-# The files that are kept beside a checkpoint or a log.
-_ENDINGS = ("", ".tmp", ".lock", ".journal", ".state")
+# These endings give the names of the files that are kept beside a checkpoint or a log.
+_ENDINGS = (".tmp", ".lock", ".journal", ".state")
 
 
 class Files:
     """A checkpoint, a log or both, and their journal.
 
     Attributes:
-        paths: The checkpoint and the log, as far as there are any.
+        paths: The checkpoint and the log, as far as there are any. The first is the main file,
+            after which the journal and the state are named.
+        autosave: What writes the checkpoint; None if the user has asked for none.
+        log: What writes the log, likewise.
         state: A checkpoint that nobody has asked for, beside a log alone. It may be deleted.
         stored_mark: How far the log had got according to the checkpoint that was opened.
     """
@@ -31,19 +33,16 @@ class Files:
     def __init__(self, checkpoint: Any, log: Any, resume: bool) -> None:
         if checkpoint is None and log is None:
             raise ValueError("resume=True needs checkpoint= or log=, a file to continue from.")
-        checkpoint, log = _writable(checkpoint, "checkpoint"), _writable(log, "log")
-        self.paths: list[Path] = [path for path in (checkpoint, log) if path is not None]
-        used = [f"{path}{end}".casefold() for path in self.paths for end in _ENDINGS]
-        if len(set(used)) < len(used):
-            raise ValueError(
-                "The checkpoint and the log must be different files, and neither name may be the "
-                f"other plus one of {', '.join(_ENDINGS[1:])}, since those files are used too."
-            )
+        checkpoint_path = _writable(checkpoint, "checkpoint")
+        log_path = _writable(log, "log")
+        self.paths = [path for path in (checkpoint_path, log_path) if path is not None]
+        _refuse_clashes(self.paths)
         self.resume = resume
-        self.autosave = None if checkpoint is None else Autosave(checkpoint)
-        self.log = None if log is None else Log(log)
-        self.state = Autosave(self.paths[0].with_name(self.paths[0].name + ".state"))
-        self.journal = Journal(self.paths[0].with_name(self.paths[0].name + ".journal"))
+        self.autosave = None if checkpoint_path is None else Autosave(checkpoint_path)
+        self.log = None if log_path is None else Log(log_path)
+        main = self.paths[0]
+        self.state = Autosave(main.with_name(main.name + ".state"))
+        self.journal = Journal(main.with_name(main.name + ".journal"))
         self.stored_mark: Mark | None = None
 
     @property
@@ -71,29 +70,40 @@ class Files:
     def _left_by_a_script(self, fresh: Search) -> Stored:
         """Return the state beside the log if it belongs to that log and this setup, else `fresh`.
 
-        Each script of a lab would otherwise begin anew, and no test for noise would ever finish.
+        A lab may run one short script for each batch. Without the state, each script would begin
+        anew from the log, and no test for noise would ever finish.
         """
-        with contextlib.suppress(ValueError, OSError):
+        try:
             stored = self.state.open(fresh, self.resume)
-            if (stored.log or Mark()).fits(self.paths[0].read_bytes()):
+            logged = self.paths[0].read_bytes()
+        except (UnusableCheckpoint, OSError):
+            pass  # The run can resume from the log alone.
+        else:
+            if stored.log is None or stored.log.fits(logged):
                 return stored
         self.state.path.unlink(missing_ok=True)
         return Stored(fresh, None)
 
     def before_call(self, search: Search, risked: Collection[Trial]) -> None:
         """Leave a trace, in case the process does not survive a call at these trials."""
-        if self.resume:
-            if self.journal.descriptor is None and not self.paths[0].exists():
-                self.save(search) if self.autosave else self.paths[0].touch()
-            self.journal.write(search, risked)
+        if not self.resume:
+            return
+        # A journal is read only if there is a checkpoint or a log beside it.
+        if self.journal.descriptor is None and not self.paths[0].exists():
+            if self.autosave is None:
+                self.paths[0].touch()
+            else:
+                self.save(search)
+        self.journal.write(search, risked)
 
     def update(self, search: Search, guarded: bool, risked: Collection[Trial]) -> None:
         """Call this after every change. `guarded` says that an exception would lead to `close`."""
-        rewritten = False
+        mark_is_stale = False
         if self.log is not None:
             self.log.update(search)
-            rewritten, self.log.rewritten = self.log.rewritten, False
-        if self.autosave is not None and (rewritten or self.autosave.is_due(search, guarded)):
+            mark_is_stale = self.log.rewritten
+            self.log.rewritten = False
+        if self.autosave is not None and (mark_is_stale or self.autosave.is_due(search, guarded)):
             self.save(search)
         self.before_call(search, risked)
 
@@ -111,18 +121,30 @@ class Files:
 
         A script that asks and tells `in_a_loop` of its own leaves its state beside a log alone.
         """
-        autosave = self.autosave
         if self.log is not None:
             self.log.update(search)
             self.log.close()
+        autosave = self.autosave
         if autosave is not None and autosave.stamp == lock.stamp(autosave.path):
             autosave.rescue(search, self.log_mark)
-        if autosave is None and in_a_loop and self.resume and self.paths[0].exists():
+        log_is_alone = autosave is None and self.paths[0].exists()
+        if log_is_alone and in_a_loop and self.resume:
             self.state.rescue(search, self.log_mark)
-        self.journal.close(search, autosave is None and self.paths[0].exists(), self.resume)
+        self.journal.close(search, log_is_alone, self.resume)
+
+
+def _refuse_clashes(paths: list[Path]) -> None:
+    """Raise if two of a run's files would have one name, on a file system that ignores case."""
+    used = [f"{path}{ending}".casefold() for path in paths for ending in ("", *_ENDINGS)]
+    if len(set(used)) < len(used):
+        raise ValueError(
+            "The checkpoint and the log must be different files, and neither name may be the "
+            f"other plus one of {', '.join(_ENDINGS)}, since those files are used too."
+        )
 
 
 def _writable(value: Any, name: str) -> Path | None:
+    """Check the argument called `name`, and return it as an absolute path."""
     if value is None:
         return None
     if not isinstance(value, str | os.PathLike):

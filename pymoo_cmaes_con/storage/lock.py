@@ -5,7 +5,7 @@ import os
 import warnings
 import weakref
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from filelock import FileLock, Timeout
 
@@ -17,12 +17,23 @@ class Owner(Protocol):
         """Write what is new, and call `release`."""
 
 
+class _Hold(NamedTuple):
+    """Who has a file. The id still tells the owner while it is collected and `owner` is dead."""
+
+    owner_id: int
+    owner: weakref.ref[Owner]
+    lock: FileLock
+
+
+# The size of a file and the time of its last change; None if there is no file.
 Stamp = tuple[int, int] | None
 
-_held: dict[Path, tuple[int, weakref.ref[Owner], FileLock]] = {}
+# The files that this process has now.
+_held: dict[Path, _Hold] = {}
 # How this process has left each file.
 _left: dict[Path, Stamp] = {}
-if hasattr(os, "register_at_fork"):
+
+if hasattr(os, "register_at_fork"):  # A forked child must not write its parent's files.
     os.register_at_fork(after_in_child=_held.clear)
 
 
@@ -37,24 +48,21 @@ def stamp(path: Path) -> Stamp:
 
 def holds(path: Path, owner: Owner) -> bool:
     """Whether `owner` has the file."""
-    return path in _held and _held[path][0] == id(owner)
+    return path in _held and _held[path].owner_id == id(owner)
 
 
 def acquire(paths: list[Path], owner: Owner, again: bool) -> None:
     """Take the files, also from another owner in this process; `again` if `owner` had them."""
     for path in paths:
-        if path in _held and (earlier := _held[path][1]()) is not None:
-            earlier.close()
-        if path in _held:
-            _held.pop(path)[2].release()
+        _take_from_its_owner(path)
+        if again and _was_written_by_another(path):
+            release(paths, owner)
+            raise RuntimeError(
+                f"Another process has written {path} since this run last did. Set the run up "
+                "anew, with resume=True. The file was left as it is."
+            )
         lock = FileLock(path.with_name(path.name + ".lock"), thread_local=False)
         try:
-            if again and stamp(path) not in (None, _left.get(path, stamp(path))):
-                release(paths, owner)
-                raise RuntimeError(
-                    f"Another process has written {path} since this run last did. Set the run up "
-                    "anew, with resume=True. The file was left as it is."
-                )
             lock.acquire(blocking=False)
         except Timeout:
             release(paths, owner)
@@ -67,7 +75,7 @@ def acquire(paths: list[Path], owner: Owner, again: bool) -> None:
             warnings.warn(
                 f"{path} cannot be locked, so run only one script on it: {error}", stacklevel=2
             )
-        _held[path] = id(owner), weakref.ref(owner), lock
+        _held[path] = _Hold(id(owner), weakref.ref(owner), lock)
 
 
 def release(paths: list[Path], owner: Owner) -> None:
@@ -75,11 +83,29 @@ def release(paths: list[Path], owner: Owner) -> None:
     for path in paths:
         if holds(path, owner):
             _left[path] = stamp(path)
-            _held.pop(path)[2].release()
+            _held.pop(path).lock.release()
+
+
+def _take_from_its_owner(path: Path) -> None:
+    """Have whoever holds the file in this process write what is new, and give it up."""
+    if path not in _held:
+        return
+    earlier = _held[path].owner()
+    if earlier is not None:
+        earlier.close()
+    if path in _held:  # Its owner is gone, or has not released it.
+        _held.pop(path).lock.release()
+
+
+def _was_written_by_another(path: Path) -> bool:
+    """Whether the file is there, but not as this process has left it."""
+    now = stamp(path)
+    return now is not None and path in _left and now != _left[path]
 
 
 @atexit.register
 def _close_all() -> None:
-    for _, reference, _ in list(_held.values()):
-        if (owner := reference()) is not None:
+    for hold in list(_held.values()):
+        owner = hold.owner()
+        if owner is not None:
             owner.close()

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+# Each kind of array is stored with one size and byte order, whatever the machine.
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
+# A file may name only these, so that it cannot have anything else in np.random called.
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
@@ -28,12 +30,16 @@ class Packer:
         if value is None or isinstance(value, int | float | str):
             return value
         if isinstance(value, np.ndarray):
-            # The memory order is kept, because it decides how BLAS rounds.
-            fortran = value.ndim > 1 and value.flags.f_contiguous
-            dtype, offset = _DTYPES[value.dtype.kind], len(self.blob)
-            self.blob += value.astype(dtype, copy=False).tobytes("F" if fortran else "C")
-            return {"array": dtype, "shape": value.shape, "fortran": fortran, "offset": offset}
+            return self._pack_array(value)
         return self.pack_compound(value)
+
+    def _pack_array(self, array: np.ndarray[Any, Any]) -> dict[str, Any]:
+        # The memory order is kept, because it decides how BLAS rounds.
+        fortran = array.ndim > 1 and array.flags.f_contiguous
+        dtype = _DTYPES[array.dtype.kind]
+        offset = len(self.blob)
+        self.blob += array.astype(dtype, copy=False).tobytes("F" if fortran else "C")
+        return {"array": dtype, "shape": array.shape, "fortran": fortran, "offset": offset}
 
     def pack_compound(self, value: Any) -> Any:
         """Return the node for a value that holds others."""
@@ -57,7 +63,8 @@ class Unpacker:
         if "float" in node:
             return float(node["float"])
         if "array" in node:
-            flat = np.frombuffer(self.blob, node["array"], math.prod(node["shape"]), node["offset"])
+            count = math.prod(node["shape"])
+            flat = np.frombuffer(self.blob, node["array"], count=count, offset=node["offset"])
             return flat.copy().reshape(node["shape"], order="F" if node["fortran"] else "C")
         return self.unpack_compound(node)
 
@@ -68,7 +75,9 @@ class Unpacker:
 
 def generator(state: dict[str, Any]) -> np.random.Generator:
     """Return a generator with the `state` of one of NumPy's bit generators."""
-    name = _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
+    name = state["bit_generator"]
+    if name not in _BIT_GENERATORS:
+        raise ValueError(f"{name!r} is not one of NumPy's bit generators.")
     bits = getattr(np.random, name)(0)
     bits.state = state
     return np.random.Generator(bits)
@@ -80,7 +89,9 @@ def write(path: Path, members: dict[str, Any]) -> None:
     with draft.open("wb") as file:
         with zipfile.ZipFile(file, "w") as archive:
             for name, content in members.items():
-                archive.writestr(name, json.dumps(content) if name.endswith(".json") else content)
+                if name.endswith(".json"):
+                    content = json.dumps(content)
+                archive.writestr(name, content)
         file.flush()
         os.fsync(file.fileno())
     os.replace(draft, path)

@@ -3,23 +3,41 @@
 import math
 import time
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...core.ledger.ledger import Ledger
 from ...core.search.search import Search
+from ...core.space.space import Space
 from .. import lock
 from ..mark import Mark
 from . import checkpoint
-from .checkpoint import Stored
+from .checkpoint import Stored, UnusableCheckpoint
 
+# At least this many seconds pass between two regular saves. A kill loses the work of that time.
 _INTERVAL = 1.0
+# The pause is also this many times as long as the last save, so saves take a fifth at most.
+_PAUSE_PER_COST = 4
+# A save that takes fewer seconds than this is cheap enough to be made at every new best point.
 _QUICK_SAVE = 0.1
+# The user may change these settings on a resume. So they may the restarts and the tolerances,
+# which go through `Search.adjust` because they can reopen a search that has ended.
+_MAY_CHANGE = ("batch_size", "restart_budget", "horizon", "noise", "pass_rate")
 
 
 class Autosave:
-    """Keeps a search in the file `path`."""
+    """Keeps a search in the file `path`.
+
+    Attributes:
+        saved_at: When the last save ended, on the monotonic clock.
+        saved_f: The best value at that time.
+        saved_state: The counts by which `is_behind` notices a change.
+        cost: The seconds that the last save took.
+        stamp: The file's stamp when it was last read or written.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -43,21 +61,16 @@ class Autosave:
                 "or delete it or choose another path to start anew."
             )
         stored, log = checkpoint.read(path)
-        if differences := _differences(stored, fresh):
-            raise ValueError(
+        differences = _differences(stored, fresh)
+        if differences:
+            raise UnusableCheckpoint(
                 f"The checkpoint {path} is from another problem or setup: it differs in "
                 f"{', '.join(differences)}. Restore these, or choose another path to start anew. "
                 "The file was left as it is."
             )
         self.saved_state = _state(stored)
         self.stamp = lock.stamp(path)
-        stored.space.names, stored.space.labels = fresh.space.names, fresh.space.labels
-        stored.space.titles = fresh.space.titles or stored.space.titles
-        stored.ledger.given_names = fresh.ledger.given_names or stored.ledger.given_names
-        stored.ledger.codes.declare(fresh.ledger.codes.declared)
-        for name in ("batch_size", "restart_budget", "horizon", "noise", "pass_rate"):
-            setattr(stored.settings, name, getattr(fresh.settings, name))
-        stored.adjust(fresh.settings.restarts, fresh.settings.tolerances)
+        _take_over_changes(stored, fresh)
         return Stored(stored, log)
 
     def is_behind(self, search: Search) -> bool:
@@ -65,10 +78,12 @@ class Autosave:
         return self.saved_state != _state(search)
 
     def is_due(self, search: Search, guarded: bool) -> bool:
-        """Whether it is time to save."""
+        """Whether it is time to save. `guarded` says that an exception would lead to `rescue`."""
         # An exception in the user's own loop is out of our sight, so a new best cannot wait.
-        urgent = not guarded and search.best_f < self.saved_f and self.cost < _QUICK_SAVE
-        return urgent or time.monotonic() - self.saved_at >= max(_INTERVAL, 4 * self.cost)
+        if not guarded and search.best_f < self.saved_f and self.cost < _QUICK_SAVE:
+            return True
+        pause = max(_INTERVAL, _PAUSE_PER_COST * self.cost)
+        return time.monotonic() - self.saved_at >= pause
 
     def save(self, search: Search, log: Mark | None) -> None:
         """Save now. A full disk must not end the run, so a failure is only a warning."""
@@ -78,13 +93,15 @@ class Autosave:
             self.saved_state = _state(search)
         except OSError as error:
             warnings.warn(f"The checkpoint {self.path} was not updated: {error}", stacklevel=2)
-        self.saved_at, self.saved_f = time.monotonic(), search.best_f
-        self.cost, self.stamp = self.saved_at - began, lock.stamp(self.path)
+        self.saved_at = time.monotonic()
+        self.saved_f = search.best_f
+        self.cost = self.saved_at - began
+        self.stamp = lock.stamp(self.path)
 
     def rescue(self, search: Search, log: Mark | None) -> None:
         """Save what is new, at a moment that the run has not chosen."""
-        begun = search.out or search.injections.points or search.ledger.answers
-        if not (begun and self.is_behind(search)):
+        has_begun = bool(search.out or search.injections.points or search.ledger.answers)
+        if not (has_begun and self.is_behind(search)):
             return
         if not search.busy:
             self.save(search, log)
@@ -96,6 +113,7 @@ class Autosave:
 
 
 def _state(search: Search) -> list[int]:
+    """Return counts, of which one changes whenever there is something new to save."""
     return [
         search.ledger.answers,
         len(search.injections.points),
@@ -103,35 +121,80 @@ def _state(search: Search) -> list[int]:
     ]
 
 
-def _agree(old: list[str] | None, new: list[str] | None) -> bool:
-    """A run may be given names that it had not, or go on without them."""
-    return not (old and new) or old == new
+def _take_over_changes(stored: Search, fresh: Search) -> None:
+    """Give the stored search those parts of the user's present setup that may change."""
+    stored.space.names = fresh.space.names
+    stored.space.labels = fresh.space.labels
+    if fresh.space.titles:
+        stored.space.titles = fresh.space.titles
+    if fresh.ledger.given_names:
+        stored.ledger.given_names = fresh.ledger.given_names
+    stored.ledger.codes.declare(fresh.ledger.codes.declared)
+    for name in _MAY_CHANGE:
+        setattr(stored.settings, name, getattr(fresh.settings, name))
+    stored.adjust(fresh.settings.restarts, fresh.settings.tolerances)
 
 
 def _differences(stored: Search, fresh: Search) -> list[str]:
-    a, b = stored.space, fresh.space
+    """Return, in the user's words, what has changed although it must not."""
+    a = stored.space
+    b = fresh.space
     if a.lower.size != b.lower.size:
         return [f"the number of variables ({a.lower.size}, not {b.lower.size})"]
-    old, new = stored.ledger, fresh.ledger
-    counts = (old.n_ieq, new.n_ieq), (old.n_eq, new.n_eq)
+    old = stored.ledger
+    new = fresh.ledger
+    before = stored.settings
+    now = fresh.settings
     same = {
-        "the names or the order of the variables": _agree(a.names or a.titles, b.names or b.titles),
+        "the names or the order of the variables": _agree(_names(a), _names(b)),
         "the names or the order of the constraints": _agree(old.given_names, new.given_names),
         "the bounds": np.array_equal(a.lower, b.lower) and np.array_equal(a.upper, b.upper),
         "x0": a.given_x0 is None or b.given_x0 is None or np.array_equal(a.given_x0, b.given_x0),
-        "the number of constraints": all(None in pair or pair[0] == pair[1] for pair in counts),
-        "the linear constraints": all(
-            map(np.array_equal, vars(a.linear).values(), vars(b.linear).values())
-        ),
-        "the discrete variables": np.array_equal(a.lattice.indices, b.lattice.indices)
-        and all(map(np.array_equal, a.lattice.catalogues, b.lattice.catalogues)),  # type: ignore[arg-type]
-        "the options without an order": np.array_equal(a.lattice.unordered, b.lattice.unordered)
-        and (a.labels == b.labels or not (any(a.labels) and any(b.labels))),
+        "the number of constraints": _same_counts(old, new),
+        "the linear constraints": _all_equal(vars(a.linear).values(), vars(b.linear).values()),
+        "the discrete variables": _same_discrete_values(a, b),
+        "the options without an order": _same_options(a, b),
         "log_scale": np.array_equal(a.logs, b.logs),
         "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,
+        "the strategy or its parameters": before.parameters == now.parameters,
+        "start": before.start == now.start,
+        "surrogate": before.surrogate == now.surrogate,
+        "pop_size": before.pop_size == now.pop_size,
     }
-    for name in ("parameters", "start", "surrogate", "pop_size"):
-        label = "the strategy or its parameters" if name == "parameters" else name
-        same[label] = getattr(stored.settings, name) == getattr(fresh.settings, name)
-    return [name for name, equal in same.items() if not equal]
+    return [name for name, is_same in same.items() if not is_same]
+
+
+def _names(space: Space) -> list[str] | None:
+    """Return the names of the variables, whether these come by name or as an array."""
+    if space.names:
+        return space.names
+    return space.titles
+
+
+def _agree(old: list[str] | None, new: list[str] | None) -> bool:
+    """Whether two lists of names agree. A run may be given names, or go on without them."""
+    return not old or not new or old == new
+
+
+def _same_counts(old: Ledger, new: Ledger) -> bool:
+    """Whether the numbers of inequalities and of equalities agree, as far as they are known."""
+    pairs = [(old.n_ieq, new.n_ieq), (old.n_eq, new.n_eq)]
+    return all(a is None or b is None or a == b for a, b in pairs)
+
+
+def _all_equal(first: Iterable[Any], second: Iterable[Any]) -> bool:
+    return all(map(np.array_equal, first, second))
+
+
+def _same_discrete_values(a: Space, b: Space) -> bool:
+    if not np.array_equal(a.lattice.indices, b.lattice.indices):
+        return False
+    return _all_equal(a.lattice.catalogues, b.lattice.catalogues)
+
+
+def _same_options(a: Space, b: Space) -> bool:
+    if not np.array_equal(a.lattice.unordered, b.lattice.unordered):
+        return False
+    both_have_labels = any(a.labels) and any(b.labels)
+    return not both_have_labels or a.labels == b.labels

@@ -21,169 +21,259 @@ from ...core.space.lattice import Lattice
 from ...core.space.linear import Linear
 from ...core.space.space import Space
 from ...core.strategies.parameters import MAESParameters, OnePlusOneParameters
+from ...core.trial import Trial
 from ...core.warm_start import WarmStart
 from .archive import generator
 
 Snapshot = dict[str, Any]
 
-_COLUMNS = "X", "F", "G", "H", "failed", "F_infeasible"
+# Every snapshot has these entries. `rebuild` has defaults for the others.
+_REQUIRED = (
+    "problem",
+    "settings",
+    "counts",
+    "best",
+    "closest",
+    "out",
+    "injected",
+    "noise",
+    "distribution",
+    "evaluations",
+    "generator",
+    "stop",
+)
+# The names under which the fields of `Rows` are stored, in their order.
+_COLUMNS = ("X", "F", "G", "H", "failed", "F_infeasible")
 _STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
+
+
+# From a search to plain data
 
 
 def take(search: Search) -> Snapshot:
     """Return the state of a search as plain data, in the user's variables."""
-    space, settings, ledger = search.space, search.settings, search.ledger
-    strategy = "maes" if settings.population else "one_plus_one"
     state = state_of(search)
-    known, rows = state.distribution, state.evaluations
     return {
-        "problem": {
-            "lower": space.lower,
-            "upper": space.upper,
-            "x0": space.given_x0,
-            "guess": space.guess,
-            "discrete": vars(space.lattice),
-            "names": space.names,
-            "labels": space.labels,
-            "variable_names": space.titles,
-            "constraint_names": ledger.given_names,
-            "log_scale": space.logs,
-            "linear": vars(space.linear),
-            "sigma": space.sigma,
-            "n_ieq": ledger.n_ieq,
-            "n_eq": ledger.n_eq,
-            "eq_tolerance": ledger.tolerance,
-            "failure_values": ledger.codes.declared,
-        },
-        "settings": {
-            "strategy": strategy,
-            "parameters": {
-                field.name: getattr(settings.parameters, field.name)
-                for field in fields(_STRATEGIES[strategy])
-            },
-            "start": settings.start,
-            "restarts": settings.restarts,
-            "surrogate": settings.surrogate,
-            "pop_size": settings.pop_size,
-            "batch_size": settings.batch_size,
-            "noise": settings.noise,
-            "pass_rate": settings.pass_rate,
-            **asdict(settings.tolerances),
-        },
-        "counts": {
-            "points": ledger.n_points,
-            "objective_calls": ledger.n_objective,
-            "iterations": search.notes.iterations,
-            "iteration_points": search.notes.iteration_points,
-            "restarts": state.restarts,
-            "met": ledger.met,
-            "violated": ledger.violated,
-            "rechecks": ledger.n_rechecks,
-            "failures": ledger.failures,
-        },
-        "best": search.best and vars(search.best),
-        "closest": ledger.closest and vars(ledger.closest),
-        "out": [
-            {"x": t.x, "g": t.g, "h": t.h, "point_number": t.number}
-            | {"kept": t.kept, "outputs": t.outputs}
-            for t in search.out
-        ],
+        "problem": _problem_entries(search.space, search.ledger),
+        "settings": _settings_entries(search.settings),
+        "counts": _count_entries(search, state.restarts),
+        "best": _record_entries(search.best),
+        "closest": _record_entries(search.ledger.closest),
+        "out": [_trial_entries(trial) for trial in search.out],
         "injected": search.untried,
         "noise": vars(state.noise) | {"own_end": state.own_end},
         "diagnoses": search.notes.diagnoses,
         "optima": [
-            {"x": each.y, "f": each.f, "potential": each.potential} | {"converged": each.converged}
+            {"x": each.y, "f": each.f, "potential": each.potential, "converged": each.converged}
             for each in state.optima
         ],
-        "distribution": known
-        and {"x": known.x, "f": known.f, "mean": known.mean, "factor": known.factor}
-        | {"widest": known.widest, "has_volume": known.has_volume},
-        "evaluations": rows and dict(zip(_COLUMNS, rows, strict=True)),
-        "surroundings": state.surroundings and dict(zip(_COLUMNS, state.surroundings, strict=True)),
+        "distribution": _distribution_entries(state.distribution),
+        "evaluations": _row_entries(state.evaluations),
+        "surroundings": _row_entries(state.surroundings),
         "generator": dict(search.rng.bit_generator.state),
         "stop": state.stop,
     }
 
 
+def _problem_entries(space: Space, ledger: Ledger) -> dict[str, Any]:
+    return {
+        "lower": space.lower,
+        "upper": space.upper,
+        "x0": space.given_x0,
+        "guess": space.guess,
+        "discrete": vars(space.lattice),
+        "names": space.names,
+        "labels": space.labels,
+        "variable_names": space.titles,
+        "constraint_names": ledger.given_names,
+        "log_scale": space.logs,
+        "linear": vars(space.linear),
+        "sigma": space.sigma,
+        "n_ieq": ledger.n_ieq,
+        "n_eq": ledger.n_eq,
+        "eq_tolerance": ledger.tolerance,
+        "failure_values": ledger.codes.declared,
+    }
+
+
+def _settings_entries(settings: Settings) -> dict[str, Any]:
+    strategy = "maes" if settings.population else "one_plus_one"
+    # A user's subclass of the parameters may have further fields, which are left out.
+    names = [field.name for field in fields(_STRATEGIES[strategy])]
+    return {
+        "strategy": strategy,
+        "parameters": {name: getattr(settings.parameters, name) for name in names},
+        "start": settings.start,
+        "restarts": settings.restarts,
+        "surrogate": settings.surrogate,
+        "pop_size": settings.pop_size,
+        "batch_size": settings.batch_size,
+        "noise": settings.noise,
+        "pass_rate": settings.pass_rate,
+        **asdict(settings.tolerances),
+    }
+
+
+def _count_entries(search: Search, restarts: int) -> dict[str, Any]:
+    ledger = search.ledger
+    return {
+        "points": ledger.n_points,
+        "objective_calls": ledger.n_objective,
+        "iterations": search.notes.iterations,
+        "iteration_points": search.notes.iteration_points,
+        "restarts": restarts,
+        "met": ledger.met,
+        "violated": ledger.violated,
+        "rechecks": ledger.n_rechecks,
+        "failures": ledger.failures,
+    }
+
+
+def _record_entries(record: Record | None) -> dict[str, Any] | None:
+    return None if record is None else vars(record)
+
+
+def _trial_entries(trial: Trial) -> dict[str, Any]:
+    return {
+        "x": trial.x,
+        "g": trial.g,
+        "h": trial.h,
+        "point_number": trial.number,
+        "kept": trial.kept,
+        "outputs": trial.outputs,
+    }
+
+
+def _distribution_entries(known: WarmStart | None) -> dict[str, Any] | None:
+    if known is None:
+        return None
+    return {
+        "x": known.x,
+        "f": known.f,
+        "mean": known.mean,
+        "factor": known.factor,
+        "widest": known.widest,
+        "has_volume": known.has_volume,
+    }
+
+
+def _row_entries(rows: Rows | None) -> dict[str, Any] | None:
+    return None if rows is None else dict(zip(_COLUMNS, rows, strict=True))
+
+
+# From plain data to a search
+
+
+def check_entries(snapshot: Snapshot) -> None:
+    """Raise if a snapshot lacks an entry that `rebuild` needs."""
+    missing = [name for name in _REQUIRED if name not in snapshot]
+    if missing:
+        raise ValueError(f"The entries {missing} are missing.")
+
+
 def rebuild(snapshot: Snapshot) -> Search:
     """Return a search that goes on from a snapshot, though not with the very same points."""
-    problem, counts = snapshot["problem"], snapshot["counts"]
-    lower, upper = problem["lower"], problem["upper"]
-    linear = Linear(**problem["linear"]) if "linear" in problem else None
-    space = Space(
-        lower.size,
-        lower,
-        upper,
-        problem["x0"],
-        problem["sigma"],
-        linear,
-        problem.get("guess"),
-        Lattice(**problem.get("discrete", {})),
-        problem.get("log_scale"),
+    search = Search(
+        _space(snapshot["problem"]),
+        _settings(snapshot["settings"]),
+        _ledger(snapshot),
+        generator(snapshot["generator"]),
     )
-    space.names, space.labels = problem.get("names"), problem.get("labels", [])
-    space.titles = problem.get("variable_names")
-    rng = generator(snapshot["generator"])
-    search = Search(space, _settings(snapshot["settings"]), _ledger(snapshot), rng)
-    search.notes.iterations, search.notes.iteration_points = (
-        counts["iterations"],
-        counts["iteration_points"],
-    )
-    search.injections.points = snapshot["injected"]
+    search.notes.iterations = snapshot["counts"]["iterations"]
+    search.notes.iteration_points = snapshot["counts"]["iteration_points"]
     search.notes.diagnoses = snapshot.get("diagnoses", {})
-    for entry in snapshot["out"]:
-        trial = search.ask_at(entry["x"])
-        trial.number, trial.kept = entry["point_number"], entry.get("kept", False)
-        if trial.number:
-            trial.g, trial.h, trial.outputs = entry["g"], entry["h"], entry.get("outputs")
+    search.injections.points = snapshot["injected"]
+    for entries in snapshot["out"]:
+        _put_out(search, entries)
     restore(search, _state(snapshot))
     return search
 
 
+def _space(problem: dict[str, Any]) -> Space:
+    space = Space(
+        problem["lower"].size,
+        problem["lower"],
+        problem["upper"],
+        problem["x0"],
+        problem["sigma"],
+        linear=Linear(**problem["linear"]) if "linear" in problem else None,
+        guess=problem.get("guess"),
+        lattice=Lattice(**problem.get("discrete", {})),
+        log_scale=problem.get("log_scale"),
+    )
+    space.names = problem.get("names")
+    space.labels = problem.get("labels", [])
+    space.titles = problem.get("variable_names")
+    return space
+
+
+def _put_out(search: Search, entries: dict[str, Any]) -> None:
+    """Put out a stored trial, with the values of its constraints if it has passed them."""
+    trial = search.ask_at(entries["x"])
+    trial.number = entries["point_number"]
+    trial.kept = entries.get("kept", False)
+    if trial.number:
+        trial.g = entries["g"]
+        trial.h = entries["h"]
+        trial.outputs = entries.get("outputs")
+
+
 def _state(snapshot: Snapshot) -> State:
-    known, rows, noise = snapshot["distribution"], snapshot["evaluations"], snapshot["noise"]
+    known = snapshot["distribution"]
+    noise = dict(snapshot["noise"])
+    own_end = noise.pop("own_end", np.inf)
+    optima = [
+        Optimum(each["x"], each["f"], each.get("potential"), each.get("converged"))
+        for each in snapshot.get("optima", [])
+    ]
     return State(
-        snapshot["counts"]["restarts"],
-        snapshot["stop"],
-        known and WarmStart(**known),
-        _rows(rows),
-        [
-            Optimum(*map(each.get, ("x", "f", "potential", "converged")))
-            for each in snapshot.get("optima", [])
-        ],
-        Noise(**{name: value for name, value in noise.items() if name != "own_end"}),
-        noise.get("own_end", np.inf),
-        _rows(snapshot.get("surroundings")),
+        restarts=snapshot["counts"]["restarts"],
+        stop=snapshot["stop"],
+        distribution=None if known is None else WarmStart(**known),
+        evaluations=_rows(snapshot["evaluations"]),
+        optima=optima,
+        noise=Noise(**noise),
+        own_end=own_end,
+        surroundings=_rows(snapshot.get("surroundings")),
     )
 
 
 def _rows(columns: dict[str, Any] | None) -> Rows | None:
+    """Return the rows of a table. A column that an older file lacks is NaN, for "not known"."""
     if columns is None:
         return None
-    return Rows(*(columns.get(name, np.full(columns["F"].size, np.nan)) for name in _COLUMNS))
+    count = columns["F"].size
+    return Rows(*(columns.get(name, np.full(count, np.nan)) for name in _COLUMNS))
+
+
+def _record(entries: dict[str, Any] | None) -> Record | None:
+    return None if entries is None else Record(**entries)
 
 
 def _settings(entries: dict[str, Any]) -> Settings:
     entries = dict(entries)
-    parameters = _STRATEGIES[entries.pop("strategy")](**entries.pop("parameters"))
+    kind = _STRATEGIES[entries.pop("strategy")]
+    parameters = kind(**entries.pop("parameters"))
     tolerances = Tolerances(entries.pop("tolfun"), entries.pop("tolx"))
     return Settings(parameters, tolerances=tolerances, **entries)
 
 
 def _ledger(snapshot: Snapshot) -> Ledger:
-    problem, counts = snapshot["problem"], snapshot["counts"]
+    problem = snapshot["problem"]
+    counts = snapshot["counts"]
     ledger = Ledger(
         problem["n_ieq"],
         problem["n_eq"],
         problem.get("failure_values"),
         problem.get("eq_tolerance", EQUALITY_TOLERANCE),
     )
-    ledger.n_points, ledger.n_objective = counts["points"], counts["objective_calls"]
+    ledger.n_points = counts["points"]
+    ledger.n_objective = counts["objective_calls"]
     ledger.met = np.array(counts["met"], dtype=float)
     ledger.violated = np.array(counts.get("violated", [0]), dtype=float)
     ledger.given_names = problem.get("constraint_names")
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
-    ledger.best = snapshot["best"] and Record(**snapshot["best"])
-    ledger.closest = snapshot["closest"] and Record(**snapshot["closest"])
+    ledger.best = _record(snapshot["best"])
+    ledger.closest = _record(snapshot["closest"])
     return ledger

@@ -8,10 +8,12 @@ import numpy as np
 
 from ...core.values import Array, Bits
 
+# Words that stand for a number: truth values in three languages, and missing values.
 _WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _WORDS |= dict.fromkeys(
     ("na", "n/a", "none", "null", "#n/a", "#num!", "#div/0!", "#value!"), math.nan
 )
+# A number whose thousands are set apart by spaces or apostrophes.
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 # For each decimal mark, a number that is grouped by the other one.
 _GROUPED = {
@@ -25,8 +27,8 @@ _DECIMAL = {
     )
     for mark in ".,"
 }
-
-
+# The beginning of a number, unless it is a fraction such as 1/s, or a whole nan or inf.
+_LIKE_A_NUMBER = re.compile(r"[-+−'=\"]*[.,]?\d(?!/)|[-+]?(nan|inf)$")
 # A spreadsheet leaves text alone if it begins with a letter, unless it is like one of these.
 _CONVERTED = re.compile(
     r"(jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])\w*[-/. ]*\d.*|nan|inf(inity)?",
@@ -36,14 +38,17 @@ _CONVERTED = re.compile(
 
 def as_text(label: str) -> str:
     """Return a cell that neither a spreadsheet nor we would take for a number, date or formula."""
-    safe = label[0].isalpha() and label.casefold() not in _WORDS and not _CONVERTED.fullmatch(label)
-    return label if safe else "'" + label
+    if label[0].isalpha() and label.casefold() not in _WORDS and not _CONVERTED.fullmatch(label):
+        return label
+    return "'" + label
 
 
 class BadCell(ValueError):
     """A cell that is no number, in row `row` of its column."""
 
-    row = 0
+    def __init__(self, cause: str, row: int = 0) -> None:
+        super().__init__(cause)
+        self.row = row
 
 
 class Cell(str):
@@ -55,7 +60,9 @@ class Cell(str):
         fault: Otherwise, a message that says why it has none.
     """
 
-    place, number, fault = "", math.nan, ""
+    place = ""
+    number = math.nan
+    fault = ""
 
     @classmethod
     def of(cls, text: str, notation: "Notation", where: str) -> "Cell":
@@ -63,7 +70,8 @@ class Cell(str):
         cell = cls(text.strip().removeprefix("'"))
         cell.place = f"{where}: "
         try:
-            cell.number = float(notation.read([text], finite=True)[0][0])
+            values, _ = notation.read([text], finite=True)
+            cell.number = float(values[0])
         except BadCell as bad:
             cell.fault = f"{cell.place}{bad}."
         return cell
@@ -87,65 +95,84 @@ class Notation:
             self.marks = {mark for mark, use in _DECIMAL.items() if any(map(use.search, parts))}
 
     def read(self, parts: list[str], finite: bool) -> tuple[Array, Bits]:
-        """Return the values of a column, and which cells are not empty."""
+        """Return the values of a column, and which cells are not empty. An empty one is NaN.
+
+        Raises:
+            BadCell: If a cell is no number or, with `finite`, no finite one.
+        """
         values: list[float] = []
         filled: list[bool] = []
         for part in parts:
-            plain = self.marks == {"."} or (self.marks == {","} and "." not in part)
-            cells = (part.replace(",", ".") if plain and "," in self.marks else part).split("\x00")
-            try:
-                if not plain or "_" in part:
-                    raise ValueError
-                values += [float(cell) if cell else math.nan for cell in cells]
+            cells = part.split("\x00")
+            numbers = self._read_quickly(part)
+            if numbers is not None:
+                values += numbers
                 filled += map(bool, cells)
-            except ValueError:
-                for cell in part.split("\x00"):
-                    value = self._number(cell, len(values))
-                    values.append(math.nan if value is None else value)
-                    filled.append(value is not None)
+                continue
+            for cell in cells:
+                value = self._number(cell, row=len(values))
+                values.append(math.nan if value is None else value)
+                filled.append(value is not None)
         array = np.array(values)
         if finite and not np.isfinite(array).all():
-            raise _bad("a variable needs a finite number", int(np.isfinite(array).argmin()))
+            first = int(np.isfinite(array).argmin())
+            raise BadCell("a variable needs a finite number", first)
         return array, np.array(filled, dtype=bool)
 
     def is_number(self, cell: str) -> bool:
         """Whether a cell is, or begins like, a number or a word that stands for one."""
-        return (
-            bool(re.match(r"[-+−'=\"]*[.,]?\d(?!/)|[-+]?(nan|inf)$", cell.casefold()))
-            or cell.casefold() in _WORDS
-        )
+        text = cell.casefold()
+        return text in _WORDS or _LIKE_A_NUMBER.match(text) is not None
+
+    def _read_quickly(self, part: str) -> list[float] | None:
+        """Return the values of a part if `float` reads all its cells rightly, else None."""
+        if "_" in part:  # Python would read 1_000.
+            return None
+        if self.marks == {","} and "." not in part:
+            part = part.replace(",", ".")
+        elif self.marks != {"."}:
+            return None
+        try:
+            return [float(cell) if cell else math.nan for cell in part.split("\x00")]
+        except ValueError:
+            return None
 
     def _number(self, cell: str, row: int) -> float | None:
-        text = (
-            unicodedata.normalize("NFKC", cell)
-            .replace("\u200b", "")
-            .strip()
-            .lstrip("='")
-            .strip("\"'")
-        )
-        text = text.replace("−", "-").replace("–", "-").replace("∞", "inf").casefold()
+        """Return the value of one cell, or None if it is empty."""
+        text = _tidied(cell)
         if not text:
             return None
         if text in _WORDS:
             return _WORDS[text]
-        if text[0] + text[-1] == "()" or (text[-1] == "-" and len(text) > 1):  # Accountants' minus.
+        # Accountants write a negative number as (5) or as 5-.
+        in_brackets = text.startswith("(") and text.endswith(")")
+        if in_brackets or (text.endswith("-") and len(text) > 1):
             text = "-" + text.strip("()-")
+        text = self._without_grouping(text, cell, row)
+        try:
+            return float(text.replace(",", ".").replace("_", "?"))  # Python would read 1_000.
+        except ValueError:
+            raise BadCell(f"{cell!r} is not a number", row) from None
+
+    def _without_grouping(self, text: str, cell: str, row: int) -> str:
+        """Return a number without its thousands separators. `cell` and `row` are for the error."""
         if _SPACED.fullmatch(text):
             text = re.sub("[ '’]", "", text)
-        grouped = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text)]
-        if grouped and text.count(".") + text.count(",") == 1:
+        # With these decimal marks, the text would be a number that is grouped by the other mark.
+        marks = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text)]
+        if marks and text.count(".") + text.count(",") == 1:
+            # Only the rest of the table can tell what 1,234 means.
             if len(self.marks) != 1:
-                raise _bad(f"{cell!r} may have a decimal mark or a thousands separator", row)
-            grouped = [mark for mark in grouped if mark in self.marks]
-        if grouped:
-            text = text.replace("," if grouped == ["."] else ".", "")
-        try:
-            return float(text.replace(",", ".").replace("_", "?"))
-        except ValueError:
-            raise _bad(f"{cell!r} is not a number", row) from None
+                raise BadCell(f"{cell!r} may have a decimal mark or a thousands separator", row)
+            marks = [mark for mark in marks if mark in self.marks]
+        if not marks:
+            return text
+        separator = "," if marks == ["."] else "."
+        return text.replace(separator, "")
 
 
-def _bad(cause: str, row: int) -> BadCell:
-    error = BadCell(cause)
-    error.row = row
-    return error
+def _tidied(cell: str) -> str:
+    """Return a cell in lower case, with plain signs, and without a spreadsheet's quotes."""
+    text = unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+    text = text.strip().lstrip("='").strip("\"'")
+    return text.replace("−", "-").replace("–", "-").replace("∞", "inf").casefold()

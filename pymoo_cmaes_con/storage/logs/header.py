@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from ...core.names import numbered
 
+# A name such as x1, g_2 or h[3]. The groups are its letter and its number.
 NUMBERED = re.compile(r"([xgh])[ _]?[\[(]?(\d+)[\])]?")
-# These stand before the name of a variable, or of an output, that would be taken for another
-# column.
-ESCAPE, OUTPUT = "var:", "out:"
+# This stands before the name of a variable that would be taken for another column.
+ESCAPE = "var:"
+# This does the same for the name of an output.
+OUTPUT = "out:"
 # A cell that begins like this is the title of an entry of x, G or H.
 _TITLES = "x:", "g:", "h:"
 
@@ -24,7 +26,9 @@ def plain_name(cell: str) -> str:
 def name_in(cell: str, prefix: str) -> str:
     """Return the name that a cell of the header stands for."""
     name = cell.strip().removeprefix("'")
-    return name[len(prefix) :] if name.lower().startswith(prefix) else name
+    if name.lower().startswith(prefix):
+        return name[len(prefix) :]
+    return name
 
 
 def titled(letter: str, count: int, names: list[str] | None) -> list[str]:
@@ -35,72 +39,126 @@ def titled(letter: str, count: int, names: list[str] | None) -> list[str]:
 def output_cell(name: str, others: Iterable[str]) -> str:
     """Return the cell for an output that comes after these other cells."""
     plain = plain_name(name)
-    prefixed = plain.startswith((*_TITLES, ESCAPE, OUTPUT))
-    reserved = prefixed or NUMBERED.fullmatch(plain) or re.match(r"[fgh]?$", plain)
-    return OUTPUT + name if reserved or plain in map(plain_name, others) else _as_text(name)
+    has_a_prefix = plain.startswith((*_TITLES, ESCAPE, OUTPUT))
+    is_reserved = plain in ("", "f", "g", "h") or NUMBERED.fullmatch(plain) is not None
+    if has_a_prefix or is_reserved or plain in map(plain_name, others):
+        return OUTPUT + name
+    return _as_text(name)
 
 
 def column_names(names: list[str], with_text: Iterable[int], titles: bool) -> list[str]:
     """Return cells for the names in `vars` that are read back as those, and as text.
 
-    Logs of versions 1 and 2 had no `titles`, and did not escape a name that looks like one.
+    `with_text` has the places of the variables whose cells hold labels. Logs of versions 1 and 2
+    had no `titles`, and did not escape a name that looks like one.
     """
-    numbers = [int(m[2]) for n in names if (m := NUMBERED.fullmatch(plain_name(n))) and m[1] == "x"]
-    in_order = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-    in_order &= not any(NUMBERED.fullmatch(plain_name(names[i])) for i in with_text)
+    xs_may_stay = _are_xs_in_order(names, with_text)
     cells = []
     for name in names:
-        match = NUMBERED.fullmatch(plain_name(name))
-        taken = plain_name(name) in ("f", "") or (match and not (match[1] == "x" and in_order))
-        taken = taken or (titles and plain_name(name).startswith(_TITLES))
-        cells.append(ESCAPE + name if taken else _as_text(name))
+        plain = plain_name(name)
+        match = NUMBERED.fullmatch(plain)
+        if match:
+            is_misread = match[1] != "x" or not xs_may_stay
+        else:
+            is_misread = plain in ("f", "") or (titles and plain.startswith(_TITLES))
+        cells.append(ESCAPE + name if is_misread else _as_text(name))
     return cells
 
 
+def _are_xs_in_order(names: list[str], with_text: Iterable[int]) -> bool:
+    """Whether names such as x1 can be read as entries of x, which are numbers and count upwards."""
+    matches = [NUMBERED.fullmatch(plain_name(name)) for name in names]
+    if any(matches[i] for i in with_text):
+        return False
+    numbers = [int(match[2]) for match in matches if match and match[1] == "x"]
+    count = len(numbers)
+    return numbers in (list(range(count)), list(range(1, count + 1)))
+
+
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that begins like a formula."""
-    return "'" * (name[0] in "=+-@'\t\r") + name
+    """Return a cell for a name. A spreadsheet would run one that begins like a formula."""
+    if name[0] in "=+-@'\t\r":
+        return "'" + name
+    return name
 
 
 class Columns(NamedTuple):
     """The places of the columns of a table.
 
     Attributes:
-        groups: Those of x, f, G and H.
+        x: Those of the entries of x, in the order of their numbers.
+        f: That of the objective.
+        g: Those of the inequalities, in the order of their numbers.
+        h: Those of the equalities, likewise.
         others: The further ones that may be variables.
-        outputs: Those behind all of `groups`.
+        outputs: The further ones behind x, f, G and H. One may also be among `others`.
     """
 
-    groups: list[list[int]]
+    x: list[int]
+    f: int
+    g: list[int]
+    h: list[int]
     others: list[int]
     outputs: list[int]
 
+    @property
+    def numeric(self) -> list[int]:
+        """The places of x, f, G and H, whose cells must be numbers."""
+        return [*self.x, self.f, *self.g, *self.h]
+
     @classmethod
     def of(cls, header: list[str], where: str) -> "Columns":
-        """Return the places in a header."""
-        found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
-        names, others = list(map(plain_name, header)), []
-        f = names.index("f")
-        has_titles = _has_titles(names, f, where)
-        for i, name in enumerate(names):
-            match = NUMBERED.fullmatch(name)
-            letter, number = (match[1], int(match[2])) if match else (name, 1)
-            if has_titles and name.startswith(_TITLES):
-                found[name[0]][len(found[name[0]]) + 1] = i
-            elif match or name == "f" or (name in ("g", "h") and i > f):
-                if number in found[letter]:
-                    raise ValueError(f"{where}, column {header[i]!r}: this name appears twice.")
-                found[letter][number] = i
-            elif name:
-                others.append(i)
-        for letter, places in found.items():
-            first = 0 if 0 in places else 1
-            for number in set(range(first, first + len(places))) - set(places):
-                raise ValueError(f"{where}: the column {letter}{number} is missing.")
-        groups = [[places[number] for number in sorted(places)] for places in found.values()]
-        last = max(i for group in groups for i in group)
-        outputs = [i for i in others if i > last and (groups[0] or others[0] < f)]
-        return cls(groups, [i for i in others if i < f or not found["x"]], outputs)
+        """Return the places in a header. `where` begins the message of an error."""
+        found, further = _sort_cells(header, where)
+        x = _in_order(found["x"], "x", where)
+        f = found["f"][1]
+        g = _in_order(found["g"], "g", where)
+        h = _in_order(found["h"], "h", where)
+        last = max([*x, f, *g, *h])
+        # If no variable has come by then, the variables are what stands behind f.
+        has_variables = bool(x) or any(i < f for i in further)
+        outputs = [i for i in further if i > last and has_variables]
+        others = [i for i in further if i < f or not x]
+        return cls(x, f, g, h, others, outputs)
+
+
+def _sort_cells(header: list[str], where: str) -> tuple[dict[str, dict[int, int]], list[int]]:
+    """Return the place for each letter and number, such as g and 2, and those of other names."""
+    names = [plain_name(cell) for cell in header]
+    f = names.index("f")
+    has_titles = _has_titles(names, f, where)
+    found: dict[str, dict[int, int]] = {letter: {} for letter in "xfgh"}
+    further = []
+    for i, name in enumerate(names):
+        if has_titles and name.startswith(_TITLES):
+            places = found[name[0]]
+            places[len(places) + 1] = i
+            continue
+        match = NUMBERED.fullmatch(name)
+        if match:
+            places = found[match[1]]
+            number = int(match[2])
+        elif name == "f" or (name in ("g", "h") and i > f):
+            places = found[name]
+            number = 1
+        else:
+            if name:
+                further.append(i)
+            continue
+        if number in places:
+            raise ValueError(f"{where}, column {header[i]!r}: this name appears twice.")
+        places[number] = i
+    return found, further
+
+
+def _in_order(places: dict[int, int], letter: str, where: str) -> list[int]:
+    """Return the places by their numbers, which must count up from 0 or 1 without a gap."""
+    first = 0 if 0 in places else 1
+    numbers = range(first, first + len(places))
+    for number in numbers:
+        if number not in places:
+            raise ValueError(f"{where}: the column {letter}{number} is missing.")
+    return [places[number] for number in numbers]
 
 
 def _has_titles(names: list[str], f: int, where: str) -> bool:
@@ -109,15 +167,19 @@ def _has_titles(names: list[str], f: int, where: str) -> bool:
     Such a log has a name in every cell before f, and only g1, h1 and so on behind it. It shows
     itself by names that never stand together with titles.
     """
-    before, behind = names[:f], [name for name in names[f + 1 :] if name]
+    before = names[:f]
+    behind = [name for name in names[f + 1 :] if name]
     titles = [name for name in before if name.startswith(_TITLES)]
-    if not (titles and all(before) and all(map(NUMBERED.fullmatch, behind))):
+    may_be_an_old_log = all(before) and all(map(NUMBERED.fullmatch, behind))
+    if not titles or not may_be_an_old_log:
         return True
     plain = [name for name in before if name not in titles and not NUMBERED.fullmatch(name)]
     xs = [name for name in before if name[0] == "x"]
     constraints = [name for name in titles if name not in xs]
-    mixes_xs = len({name in titles for name in xs}) > 1
-    if plain or not xs or mixes_xs or (constraints and behind):
+    titled_xs = [name for name in xs if name in titles]
+    mixes_xs = 0 < len(titled_xs) < len(xs)
+    has_constraints_on_both_sides = bool(constraints and behind)
+    if plain or not xs or mixes_xs or has_constraints_on_both_sides:
         warnings.warn(
             f"{where}: {titles[0]!r} is read as a name from vars, since the other columns are "
             "those of such a log. If it is an entry of x, G or H, remove any further column "
@@ -136,6 +198,9 @@ def _has_titles(names: list[str], f: int, where: str) -> bool:
 
 def names_of(header: list[str], places: list[int], letter: str) -> list[str]:
     """Return the names of the entries of x, G or H that stand at these places."""
-    cells = [name_in(header[i], "") for i in places]
-    pairs = zip(cells, numbered(letter, len(cells)), strict=True)
-    return [cell[2:] if cell[1:2] == ":" else default for cell, default in pairs]
+    names = []
+    for place, default in zip(places, numbered(letter, len(places)), strict=True):
+        cell = name_in(header[place], prefix="")
+        is_a_title = cell[1:2] == ":"
+        names.append(cell[2:] if is_a_title else default)
+    return names

@@ -19,11 +19,8 @@ def scalars(given: Mapping[Any, Any]) -> tuple[Outputs, list[str]]:
     others = []
     for key, value in given.items():
         name = _one_line(str(key)).strip()
-        value = (
-            value.item()
-            if isinstance(value, np.ndarray | np.generic) and value.size == 1
-            else value
-        )
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+            value = value.item()
         if isinstance(value, str):
             kept[name] = _one_line(value)
         elif isinstance(value, Real):
@@ -35,19 +32,26 @@ def scalars(given: Mapping[Any, Any]) -> tuple[Outputs, list[str]]:
 
 def to_cell(value: float | str | None) -> str:
     """Return a cell, in which text stays text."""
-    if isinstance(value, str):
-        return as_text(value) if value else "'"
-    return "" if value is None else repr(value)
+    if value is None:
+        return ""
+    if not isinstance(value, str):
+        return repr(value)
+    if not value:
+        return "'"  # An empty cell would mean that there is no value.
+    return as_text(value)
 
 
 def from_cell(cell: str) -> float | str:
-    """Return the value of a cell, which is NaN if that is empty."""
+    """Return the value of a cell, which is NaN if that is empty. A comma may be a decimal mark."""
+    text = cell.strip()
+    if not text:
+        return math.nan
     try:
-        return float(cell.replace(",", ".", 1) if "," in cell else cell.strip() or math.nan)
+        return float(text.replace(",", ".", 1))
     except ValueError:
-        return cell.strip().removeprefix("'")
+        return text.removeprefix("'")
 
 
 def _one_line(text: str) -> str:
-    """One row of a log is one line, in UTF-8."""
+    """Return the text with spaces for line ends, control characters and what UTF-8 cannot hold."""
     return re.sub("[\x00-\x1f\x85\u2028\u2029\ud800-\udfff]", " ", text)

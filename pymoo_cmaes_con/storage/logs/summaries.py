@@ -5,10 +5,14 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-Row = tuple[int, list[str]]
+from .text import Row
+
+# This many texts of a column are remembered, to see whether they repeat as options do.
+_TEXTS_KEPT = 100
 
 # A cell with text begins with a letter or, in our own logs, with the mark that keeps it text.
 _WORD = re.compile(r"\s*([^\W\d]|['∑])")
+# The labels of summaries, in English, German, French and Spanish.
 _LABEL = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|best|worst"
     r"|std( ?dev)?|st\.? ?dev|standard deviation|variance"
@@ -23,39 +27,53 @@ def without_summaries(rows: Iterable[Row], source: Any) -> Iterator[Row]:
     assumed if it comes twice, if points follow it or none is above it, or if it is in lower case
     and the other texts of its column repeat. A first column without other text has no options.
     """
+    # These rows look like summaries, and are left out unless a point follows. Each comes with the
+    # column of its label.
     held: list[tuple[Row, int]] = []
+    # For each column, the texts that the points have had there.
     texts: dict[int, list[str]] = {}
     has_points = False
     for row in rows:
-        words = [(i, cell.strip()) for i, cell in enumerate(row[1]) if _WORD.match(cell)]
-        labels = [i for i, word in words if _LABEL.fullmatch(word.casefold())]
-        if has_points and 0 in labels and 0 not in texts:
+        words = {i: cell.strip() for i, cell in enumerate(row.cells) if _WORD.match(cell)}
+        labelled = [i for i, word in words.items() if _LABEL.fullmatch(word.casefold())]
+        if has_points and 0 in labelled and 0 not in texts:
             _warn(row, 0, source)
             continue
-        places = [i for i in labels if not _is_an_option(row[1][i].strip(), texts.get(i, []))]
-        twice = any(cells[i] == row[1][i] for (_, cells), i in held)
-        if places and has_points and not twice:
-            held.append((row, places[0]))
+        suspect = [i for i in labelled if not _is_an_option(words[i], texts.get(i, []))]
+        comes_twice = any(earlier.cells[i] == row.cells[i] for earlier, i in held)
+        if suspect and has_points and not comes_twice:
+            held.append((row, suspect[0]))
             continue
-        for earlier, place in held:
-            texts.setdefault(place, []).append(earlier[1][place].strip())
+        for earlier, column in held:
+            texts.setdefault(column, []).append(earlier.cells[column].strip())
             yield earlier
-        held, has_points = [], True
-        for i, word in words:
-            if len(known := texts.setdefault(i, [])) < 100 or (i in labels and word not in known):
-                known.append(word)
+        held = []
+        has_points = True
+        _remember(words, labelled, texts)
         yield row
-    for row, place in held:
-        _warn(row, place, source)
+    for row, column in held:
+        _warn(row, column, source)
+
+
+def _remember(words: dict[int, str], labelled: list[int], texts: dict[int, list[str]]) -> None:
+    """Add the words of a point to the texts of their columns. A new label is always added."""
+    for column, word in words.items():
+        known = texts.setdefault(column, [])
+        if len(known) < _TEXTS_KEPT or (column in labelled and word not in known):
+            known.append(word)
 
 
 def _is_an_option(label: str, others: list[str]) -> bool:
-    repeat = len(set(others)) < len(others)
-    return label in others or (repeat and label.islower() and label != "total")
+    """Whether a label is probably one more value of a column that has had these other texts."""
+    if label in others:
+        return True
+    others_repeat = len(set(others)) < len(others)
+    return others_repeat and label.islower() and label != "total"
 
 
-def _warn(row: Row, place: int, source: Any) -> None:
-    line, label = row[0], row[1][place].strip()
+def _warn(row: Row, column: int, source: Any) -> None:
+    label = row.cells[column].strip()
     warnings.warn(
-        f"{source}, line {line}, is left out: {label!r} marks a summary, not a point.", stacklevel=7
+        f"{source}, line {row.line}, is left out: {label!r} marks a summary, not a point.",
+        stacklevel=8,  # That is the user's call of read_log.
     )
