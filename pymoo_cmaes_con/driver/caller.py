@@ -17,7 +17,10 @@ class Caller(ABC):
         singly: Whether a batch would only be looped over. Single points lose less in a crash.
     """
 
-    separate = staged = checks = singly = False
+    separate = False
+    staged = False
+    checks = False
+    singly = False
 
     def prepare(self, trials: list[Trial]) -> list[Trial]:
         """Return the trials, moved to where they are to be evaluated."""

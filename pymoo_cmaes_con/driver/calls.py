@@ -10,33 +10,42 @@ from .recorder import FATAL_DEATHS, Recorder
 
 # A caller who asks on after the search has stopped gets this many checks of the constraints.
 _CHECKS_PAST_STOP = 1000
-# Checks of the constraints that take longer than this go singly, so that limits and saves get in.
+# Checks that take more seconds than this go singly, so that limits and saves get in between.
 _SLOW_CHECK = 1e-3
 
 
+def at_most(trials: list[Trial], budget: float) -> list[Trial]:
+    """Return the first trials, as many as a budget allows. It may be negative or infinite."""
+    count = int(max(0, min(budget, len(trials))))
+    return trials[:count]
+
+
 class Calls:
-    """Calls user code for the trials that are due, and has the answers recorded."""
+    """Calls user code for the trials that are due, and has the answers recorded.
+
+    Attributes:
+        slow_checks: Whether the last checks of the constraints were slow, or none has been timed.
+    """
 
     def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self.search, self.limits = recorder, recorder.search, recorder.limits
+        self.recorder = recorder
+        self.search = recorder.search
+        self.limits = recorder.limits
         self.slow_checks = True
 
     def step(self, caller: Caller) -> None:
         """Make the next call, or those for the objective values of a batch that is feasible."""
         search = self.search
-        if (
-            caller.separate
-            and search.waiting
-            and (search.ready or search.cut_short or not caller.staged)
-        ):
-            self.objectives(caller, search.waiting)
+        waiting = search.waiting if caller.separate else []
+        if waiting and (search.ready or search.cut_short or not caller.staged):
+            self.objectives(caller, waiting)
         elif caller.staged:
             began = time.monotonic()
-            trials = self._due(caller, self.slow_checks)
+            trials = self._due(caller, singly=self.slow_checks)
             self.call(caller, trials, Stage.CONSTRAINTS)
             self.slow_checks = time.monotonic() - began > _SLOW_CHECK * len(trials)
         else:
-            self.call(caller, self._due(caller, caller.singly), Stage.BOTH)
+            self.call(caller, self._due(caller, singly=caller.singly), Stage.BOTH)
 
     def feasible(
         self,
@@ -48,34 +57,44 @@ class Calls:
     ) -> list[Trial]:
         """Check points until a batch, or `size` of them, is feasible, or until something runs out.
 
-        Trials that are `away` are left out. With `exactly`, a full batch is no reason to stop.
+        Trials that are `away` are left out. With `exactly`, a full batch is no reason to stop. At
+        most `tries` points are checked.
         """
-        search, limits, ledger = self.search, self.limits, self.search.ledger
+        search = self.search
+        limits = self.limits
+        ledger = search.ledger
         size = min(size, limits.objective_calls - ledger.n_objective - len(away))
-        most = ledger.n_points + min(limits.points_left, tries) - 1
-        last = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
+        # No check begins once the count of points is above this.
+        most_points = ledger.n_points + min(limits.points_left, tries) - 1
+        # If the search stops in this loop, so do the checks.
+        end_past_stop = ledger.n_points + _CHECKS_PAST_STOP if search.stop else 0
         found = [trial for trial in search.waiting if trial not in away]
         while len(found) + 1 <= size and (exactly or not search.ready):
-            late = limits.seconds < math.inf and limits.elapsed >= limits.seconds
-            if ledger.n_points > most or late or (search.stop and ledger.n_points >= last):
+            is_late = limits.seconds < math.inf and limits.elapsed >= limits.seconds
+            if is_late or ledger.n_points > most_points:
+                break
+            if search.stop and ledger.n_points >= end_past_stop:
                 break
             with self.recorder.shield:
                 trials = search.ask_new(1) if exactly and search.ready else search.ask(1)
-            if not trials or trials[0].number:
+            if not trials or trials[0].number:  # No unchecked point is left.
                 break
             self.call(caller, trials, Stage.CONSTRAINTS)
             found += [trial for trial in trials if trial in search.out]
-        return found[: int(max(0, min(size, len(found))))]
+        return at_most(found, size)
 
     def objectives(self, caller: Caller, trials: list[Trial]) -> None:
         """Get the objective values of trials that have met the constraints."""
-        for batch in [[trial] for trial in trials] if caller.singly else [trials] * bool(trials):
-            self.call(caller, batch, Stage.OBJECTIVE)
+        if caller.singly:
+            for trial in trials:
+                self.call(caller, [trial], Stage.OBJECTIVE)
+        else:
+            self.call(caller, trials, Stage.OBJECTIVE)
 
     def call(self, caller: Caller, trials: list[Trial], stage: Stage) -> None:
         """Call user code. A point at which a process has died is tried alone."""
         recorder = self.recorder
-        if not trials:  # Every discrete point within reach is known.
+        if not trials:  # For instance, every discrete point within reach is known.
             return
         if recorder.deaths and any(map(recorder.deaths_at, trials)):
             if len(trials) > 1:
@@ -100,10 +119,13 @@ class Calls:
             raise errors[-1]
 
     def _due(self, caller: Caller, singly: bool) -> list[Trial]:
+        """Return the trials for the next call: one, or as much of a batch as the budget allows."""
         search = self.search
-        # After a resume, more than a batch may be out.
-        batch = search.run.wanted if search.settings.population else 0
-        size = 1 if singly else min(self.limits.points_left, max(search.width, batch))
+        size: float = 1
+        if not singly:
+            # After a resume, more than a batch may be out.
+            generation = search.run.wanted if search.settings.population else 0
+            size = min(self.limits.points_left, max(search.width, generation))
         with self.recorder.shield:
             trials = search.ask(size)
         return caller.prepare(trials)

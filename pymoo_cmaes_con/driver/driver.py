@@ -8,7 +8,7 @@ from ..core.search.search import Search
 from ..core.trial import Trial
 from .ask_tell import AskTell
 from .caller import Caller
-from .calls import Calls
+from .calls import Calls, at_most
 from .parallel.dispatcher import Dispatcher
 from .parallel.pool import Pool
 from .recorder import Recorder
@@ -22,10 +22,12 @@ class Driver:
     """
 
     def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
-        self.recorder = recorder = Recorder(fresh, checkpoint, log, resume)
-        self.search, self.limits, self.adviser = recorder.search, recorder.limits, recorder.adviser
-        self.calls = Calls(recorder)
-        self.ask_tell = AskTell(recorder, self.calls)
+        self.recorder = Recorder(fresh, checkpoint, log, resume)
+        self.search = self.recorder.search
+        self.limits = self.recorder.limits
+        self.adviser = self.recorder.adviser
+        self.calls = Calls(self.recorder)
+        self.ask_tell = AskTell(self.recorder, self.calls)
         self.dispatcher: Dispatcher | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,36 +50,43 @@ class Driver:
     def step(self, caller: Caller) -> None:
         """Make one call of user code, or take what the workers finish next."""
         self.recorder.given = {}  # If the user has asked, they have now left the evaluation to us.
-        (self.dispatcher or self.calls).step(caller)
+        if self.dispatcher is None:
+            self.calls.step(caller)
+        else:
+            self.dispatcher.step(caller)
 
     def batch(self, caller: Caller) -> list[Trial]:
         """Check points here until a batch is feasible, get its objective values, and return it."""
         self.recorder.given = {}
-        size = (
-            len(self.search.waiting) if self.search.cut_short else self.limits.objective_calls_left
-        )
+        size = self.limits.objective_calls_left
+        if self.search.cut_short:  # A batch that was interrupted is finished, and not filled up.
+            size = len(self.search.waiting)
         trials = self.calls.feasible(caller, size)
-        if self.dispatcher is None:
-            self.calls.objectives(caller, trials)
-        else:
-            self.dispatcher.round(caller, trials)
+        self._objectives(caller, trials)
         return trials
 
     def settle(self, caller: Caller) -> None:
         """See through what has been begun: points with the workers, or checked ones without f."""
-        dispatcher, waiting = self.dispatcher, self.search.waiting
-        if dispatcher is not None:
-            dispatcher.settle(caller)
-        waiting = [t for t in waiting if t in self.search.out and t not in self.recorder.given]
-        trials = waiting[: int(max(0, min(self.limits.objective_calls_left, len(waiting))))]
-        if caller.separate and dispatcher is not None:
-            dispatcher.round(caller, trials)
-        elif caller.separate:
+        waiting = self.search.waiting
+        if self.dispatcher is not None:
+            self.dispatcher.settle(caller)
+        if not caller.separate:
+            return
+        due = [t for t in waiting if t in self.search.out and t not in self.recorder.given]
+        self._objectives(caller, at_most(due, self.limits.objective_calls_left))
+
+    def _objectives(self, caller: Caller, trials: list[Trial]) -> None:
+        """Get the objective values of checked trials, on the workers if there are any."""
+        if self.dispatcher is None:
             self.calls.objectives(caller, trials)
+        else:
+            self.dispatcher.round(caller, trials)
 
     def pause(self, failed: bool = False) -> None:
         """Stop the workers, write what is new, and give up the files."""
-        dispatcher, self.dispatcher, self.adviser.running = self.dispatcher, None, None
+        dispatcher = self.dispatcher
+        self.dispatcher = None
+        self.adviser.running = None
         try:
             self.recorder.close(failed)
         finally:
@@ -100,7 +109,7 @@ class Driver:
             return
         recorder.guarded = True
         try:
-            with recorder.shield.armed(workers or recorder.files is not None):
+            with recorder.shield.armed(wanted=workers or recorder.files is not None):
                 yield
         except BaseException as error:
             self._rescue(caller, error)
@@ -109,12 +118,16 @@ class Driver:
             recorder.guarded = False
 
     def _rescue(self, caller: Caller, error: BaseException) -> None:
-        dispatcher, files = self.dispatcher, self.recorder.files
+        """Wait for the workers, add a note to the exception, and save."""
+        dispatcher = self.dispatcher
+        files = self.recorder.files
         try:
+            # A search that was torn in the middle of an update can take no further answer.
             if dispatcher is not None and not self.search.busy:
-                with self.recorder.shield.armed(True):
+                with self.recorder.shield.armed(wanted=True):
                     dispatcher.rescue(caller)
         finally:
-            suspects = [] if dispatcher is None else [t.x for t in dispatcher.suspects]
-            error.add_note(self.adviser.note(None if files is None else files.paths[0], suspects))
+            path = None if files is None else files.paths[0]
+            suspects = [] if dispatcher is None else [trial.x for trial in dispatcher.suspects]
+            error.add_note(self.adviser.note(path, suspects))
             self.pause(failed=True)

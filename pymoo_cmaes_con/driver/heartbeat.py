@@ -5,8 +5,10 @@ import time
 import weakref
 from typing import Any
 
-# The seconds between two lines, and between two looks at whether the run is still evaluating.
-PERIOD, POLL = 50.0, 0.2
+# A line is printed after this many seconds without one, which is safely less than a minute.
+PERIOD = 50.0
+# The thread looks this often, in seconds, whether the run is still evaluating.
+POLL = 0.2
 
 
 class Heartbeat:
@@ -23,9 +25,12 @@ class Heartbeat:
             self.thread.start()
 
 
-def _beat(reference: Any) -> None:
-    while (recorder := reference()) is not None and recorder.guarded:
+def _beat(reference: weakref.ref[Any]) -> None:
+    while True:
+        recorder = reference()
+        if recorder is None or not recorder.guarded:
+            return
         if time.monotonic() - recorder.adviser.reported_at > PERIOD:
             recorder.adviser.report("still running, best")
-        del recorder
+        del recorder  # A sleeping thread must not keep the run alive.
         time.sleep(POLL)

@@ -8,10 +8,16 @@ from typing import Any
 
 
 class Shield:
-    """While it is `armed`, a first Ctrl-C inside `with shield:` is raised at the end of it."""
+    """While it is `armed`, a first Ctrl-C inside `with shield:` is raised at the end of it.
+
+    Attributes:
+        depth: How many such blocks are open.
+        pending: Whether a Ctrl-C waits for the end of the outermost one.
+    """
 
     def __init__(self) -> None:
-        self.depth, self.pending = 0, False
+        self.depth = 0
+        self.pending = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shield, ()
@@ -28,8 +34,7 @@ class Shield:
     @contextmanager
     def armed(self, wanted: bool) -> Iterator[None]:
         """Handle Ctrl-C, unless the user's program does so itself."""
-        main = wanted and threading.current_thread() is threading.main_thread()
-        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        if not wanted or not _may_handle_ctrl_c():
             yield
             return
         signal.signal(signal.SIGINT, self._handle)
@@ -40,6 +45,16 @@ class Shield:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _handle(self, *signal_and_frame: Any) -> None:
-        self.pending = bool(self.depth) and not self.pending
-        if not self.pending:
-            raise KeyboardInterrupt
+        if self.depth and not self.pending:
+            self.pending = True
+            return
+        # No update is under way, or the user insists with a second Ctrl-C.
+        self.pending = False
+        raise KeyboardInterrupt
+
+
+def _may_handle_ctrl_c() -> bool:
+    """Whether this thread can set a handler, and the user's program has set none."""
+    if threading.current_thread() is not threading.main_thread():
+        return False
+    return signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -30,12 +30,18 @@ class Limits:
         objective_calls: The budget of objective calls, likewise.
         seconds: The time after which it begins no more checks of constraints.
         other_points: Points that count against the budget although the search has not seen them.
+        first_point: The points that the search had at the start, as after a resume.
+        began: The time of that start, on the monotonic clock.
     """
 
     def __init__(self, search: Search, in_place: InPlace) -> None:
-        self.search, self.in_place = search, in_place
-        self.points = self.objective_calls = self.seconds = math.inf
-        self.other_points, self.first_point = 0, search.ledger.n_points
+        self.search = search
+        self.in_place = in_place
+        self.points = math.inf
+        self.objective_calls = math.inf
+        self.seconds = math.inf
+        self.other_points = 0
+        self.first_point = search.ledger.n_points
         self.began = time.monotonic()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,13 +58,19 @@ class Limits:
 
     @property
     def points_used(self) -> int:
-        """The points that user code has answered."""
-        return self.search.ledger.n_points + (self.in_place.counts[0] if self.in_place.held else 0)
+        """The points that user code has answered, also if the answer is still held back."""
+        used = self.search.ledger.n_points
+        if self.in_place.held:
+            used += self.in_place.points
+        return used
 
     @property
     def objective_calls_used(self) -> int:
-        """The objective calls that it has answered."""
-        return self.search.ledger.n_objective + self.in_place.counts[1]
+        """The objective calls that it has answered, likewise."""
+        used = self.search.ledger.n_objective
+        if self.in_place.held:
+            used += self.in_place.objective_calls
+        return used
 
     @property
     def points_left(self) -> float:
@@ -76,12 +88,15 @@ class Limits:
         `rounds` is the points that a limit on generations or batches allows. Scripts extend such
         limits bit by bit, so they count only under noise, where the end must be known.
         """
-        points = min(points, rounds) if self.search.noise.found else points
+        if self.search.noise.found:
+            points = min(points, rounds)
         ledger = self.search.ledger
-        ratio = (ledger.n_points + 1) / (ledger.n_objective + 1)
-        left = (objective_calls - ledger.n_objective) * ratio
-        if seconds < math.inf and (done := ledger.n_points - self.first_point) > _TIMED:
-            left = min(left, (seconds - self.elapsed) * done / self.elapsed)
+        points_per_call = (ledger.n_points + 1) / (ledger.n_objective + 1)
+        left = (objective_calls - ledger.n_objective) * points_per_call
+        done = ledger.n_points - self.first_point
+        if seconds < math.inf and done > _TIMED:
+            elapsed = self.elapsed
+            left = min(left, (seconds - elapsed) * done / elapsed)
         self.search.settings.horizon = min(points, ledger.n_points + left)
 
     def left(self, measure: Measure, limit: float | None) -> float:

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..core.ledger.table import key_of
@@ -27,6 +27,7 @@ class Recorder:
 
     Attributes:
         search: `fresh`, or the stored search when resuming.
+        files: Its checkpoint and its log; None if it has neither.
         given: The user's copy of each trial that is in their hands.
         risked: The trials whose evaluation is under way in this very process.
         deaths: How often in a row a process has died at a point, by its key.
@@ -35,38 +36,49 @@ class Recorder:
         guarded: Whether an exception would lead to `close`.
     """
 
+    files: Files | None = None  # `__del__` reads it, also if `__init__` has raised.
+
     def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
         if resume not in (True, False, None):
             raise ValueError(f"resume must be True or False, got {resume!r}.")
-        self.files: Files | None = None
         self.search = fresh
         if resume or checkpoint is not None or log is not None:
-            files = Files(checkpoint, log, resume)
-            lock.acquire(files.paths, self, again=False)
-            try:
-                self.search = files.open(fresh)
-            except BaseException:
-                lock.release(files.paths, self)
-                raise
-            self.files = files
-            self.search.verifier.distrust_the_best(self.search.run.noise, look=False)
+            self._open(Files(checkpoint, log, resume))
         self.in_place = InPlace(self.search)
-        self.limits, self.adviser = Limits(self.search, self.in_place), Adviser(self.search)
+        self.limits = Limits(self.search, self.in_place)
+        self.adviser = Adviser(self.search)
+        self.heartbeat = Heartbeat()
+        self.shield = Shield()
         self.given: dict[Trial, Array] = {}
         self.risked: list[Trial] = []
-        self.heartbeat = Heartbeat()
-        self.deaths = self.files.journal.deaths if self.files else {}
+        self.deaths = {} if self.files is None else self.files.journal.deaths
         self.recorded: list[tuple[Trial, Answer]] | None = None
-        self.shield, self.guarded, self.has_asked = Shield(), False, False
+        self.has_asked = False
+        self.guarded = False
         if log is None and self.files is not None and self.files.log_mark is not None:
             self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "risked": [], "guarded": False, "heartbeat": Heartbeat()}
 
-    def __del__(self) -> None:
-        with contextlib.suppress(Exception):
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        # At exit, `lock` has closed all files, and the globals of modules may be gone.
+        if is_finalizing():
+            return
+        # Nobody could catch an error of the disk here, or a warning that is turned into an error.
+        with contextlib.suppress(OSError, Warning):
             self.close()
+
+    def _open(self, files: Files) -> None:
+        """Take the files, and go on with the search in them if there is one."""
+        lock.acquire(files.paths, self, again=False)
+        try:
+            self.search = files.open(self.search)
+        except BaseException:
+            lock.release(files.paths, self)
+            raise
+        self.files = files
+        self.search.verifier.distrust_the_best(self.search.run.noise, look=False)
 
     def record(self, answers: list[Answer]) -> None:
         """Tell the search, and bring the files up to date."""
@@ -88,7 +100,7 @@ class Recorder:
     def record_failure(self, trial: Trial, kind: str, paid: bool = True) -> None:
         """Record an evaluation that has ended without an answer; `paid` if f was called."""
         stage = Stage.OBJECTIVE if trial.number else Stage.BOTH
-        self.record([Answer(trial, None, None, None, None, paid, stage, kind)])
+        self.record([Answer(trial, g=None, h=None, paid=paid, stage=stage, failure=kind)])
         self.adviser.on_failure(kind, trial.x)
 
     def deaths_at(self, trial: Trial) -> int:
@@ -130,17 +142,20 @@ class Recorder:
             return
         self.risked = []
         self._release_held()
-        # If the script ends with an error, the points in the user's hands are gone with it.
-        failed = failed or (hasattr(sys, "last_value") and not hasattr(sys, "ps1"))
-        newly_kept = [trial for trial in self.given if not (trial.kept or failed)]
+        # The files say which points the user may tell in their next script. If this one ends with
+        # an error, the points in the user's hands are gone with it.
+        newly_kept = []
+        if not failed and not _script_has_failed():
+            newly_kept = [trial for trial in self.given if not trial.kept]
         for trial in newly_kept:
             trial.kept = True
-        self.files.close(self.search, self.has_asked)
+        self.files.close(self.search, in_a_loop=self.has_asked)
         for trial in newly_kept:
             trial.kept = False
         lock.release(self.files.paths, self)
 
     def _with_scalars(self, answer: Answer) -> Answer:
+        """Return the answer with only those outputs that fit into a cell."""
         outputs, others = scalars(answer.outputs)
         if others and self.files is not None and self.files.log is not None:
             self.adviser.say(
@@ -151,3 +166,8 @@ class Recorder:
     def _release_held(self) -> None:
         if self.in_place.held:
             self.record(self.in_place.give_up())
+
+
+def _script_has_failed() -> bool:
+    """Whether an exception has reached the top, and no prompt lets the user go on."""
+    return hasattr(sys, "last_value") and not hasattr(sys, "ps1")

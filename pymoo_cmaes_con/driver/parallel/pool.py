@@ -13,7 +13,7 @@ from concurrent.futures import (
     wait,
 )
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...core.trial import Trial
 from . import progress
@@ -41,6 +41,13 @@ class Lost:
     kind: str
 
 
+class Running(NamedTuple):
+    """A trial with a worker. Its deadline is on the monotonic clock, and inf until it is set."""
+
+    trial: Trial
+    deadline: float
+
+
 class Pool(ABC):
     """Runs one job on many tasks.
 
@@ -52,12 +59,13 @@ class Pool(ABC):
         is_sheltered: Whether Ctrl-C leaves the evaluations running.
     """
 
-    shares_memory, is_sheltered = False, True
+    shares_memory = False
+    is_sheltered = True
     size: int | None = None
 
     def __init__(self, timeout: float | None) -> None:
         self.timeout = math.inf if timeout is None else timeout
-        self.running: dict[Future[Any], tuple[Trial, float]] = {}
+        self.running: dict[Future[Any], Running] = {}
         self.overdue: set[Future[Any]] = set()
 
     @property
@@ -68,7 +76,7 @@ class Pool(ABC):
     @property
     def trials(self) -> list[Trial]:
         """The trials that have no outcome yet."""
-        return [trial for trial, _ in self.running.values()]
+        return [each.trial for each in self.running.values()]
 
     @abstractmethod
     def load(self, job: Callable[[Any], Any]) -> None:
@@ -94,45 +102,54 @@ class Pool(ABC):
         """Stop the workers, if they are ours."""
 
     def _wait(self, futures: list["Future[Any]"]) -> None:
-        deadlines = [end for f, (_, end) in self.running.items() if f not in self.overdue]
-        seconds = min([POLL_SECONDS, self.timeout, *(end - time.monotonic() for end in deadlines)])
-        wait(futures, max(seconds, 0), FIRST_COMPLETED)
+        """Wait until a future is done or the next deadline has come, or for a moment."""
+        seconds = min(POLL_SECONDS, self.timeout)
+        for future, running in self.running.items():
+            if future not in self.overdue:
+                seconds = min(seconds, running.deadline - time.monotonic())
+        wait(futures, timeout=max(seconds, 0), return_when=FIRST_COMPLETED)
 
 
 class ExecutorPool(Pool):
     """The user's executor. It never gets more tasks than it has workers, so none is cancelled.
 
     Cancelling would be unsafe: Dask reports success for a task that is under way.
+
+    Attributes:
+        client: The client behind an executor of Dask's; None for any other.
+        last_overdue: The deadline that was missed last.
+        threads: The threads of the Dask cluster, as they were at the time `counted_at`.
     """
 
     def __init__(self, executor: Any, timeout: float | None) -> None:
         super().__init__(timeout)
         self.executor = executor
         self.shares_memory = isinstance(executor, ThreadPoolExecutor)
-
         self.is_sheltered = not isinstance(executor, ProcessPoolExecutor)
-        self.client: Any = getattr(executor, "_client", None)  # Dask's.
+        self.client: Any = getattr(executor, "_client", None)
         self.size = getattr(executor, "_max_workers", None)
-        self.last_overdue, self.counted = 0.0, (-math.inf, 0)
+        self.last_overdue = 0.0
+        self.threads = 0
+        self.counted_at = -math.inf
 
     def load(self, job: Callable[[Any], Any]) -> None:
         self.job = job
 
     def has_room(self, width: int) -> bool:
+        workers = self.size or width
         # Dask does not say when a task begins. For a time limit, none must wait in its queue.
-        size = max(self._threads(), 1) if self.client and self.timeout < math.inf else self.size
-        return self.awaited < min(width, (size or width) - len(self.overdue))
+        if self.client and self.timeout < math.inf:
+            workers = max(self._threads(), 1)
+        return self.awaited < min(width, workers - len(self.overdue))
 
     def start(self, trial: Trial, task: Any) -> None:
-        self.running[self.executor.submit(progress.run, self.job, *task)] = trial, math.inf
+        future = self.executor.submit(progress.run, self.job, *task)
+        self.running[future] = Running(trial, deadline=math.inf)
         self._start_clocks()
 
     def wait(self) -> None:
-        if (
-            self.overdue
-            and not self.awaited
-            and time.monotonic() > self.last_overdue + self.timeout
-        ):
+        all_are_overdue = bool(self.overdue) and not self.awaited
+        if all_are_overdue and time.monotonic() > self.last_overdue + self.timeout:
             raise RuntimeError(
                 f"All {len(self.overdue)} workers of the executor are stuck in evaluations "
                 "past eval_timeout. Use n_jobs instead of executor: its workers are replaced."
@@ -152,18 +169,26 @@ class ExecutorPool(Pool):
                 yield trial, Lost("overdue")
 
     def _start_clocks(self) -> None:
-        """Time in a queue does not count. An executor that cannot tell is taken to have none."""
-        for future, (trial, deadline) in self.running.items() if self.timeout < math.inf else ():
-            if deadline == math.inf and (
-                self._threads() if self.client else future.running() or not self.size
-            ):
-                self.running[future] = trial, time.monotonic() + self.timeout
+        """Give a deadline to each evaluation that has begun. Time in a queue does not count."""
+        if self.timeout == math.inf:
+            return
+        for future, (trial, deadline) in self.running.items():
+            if deadline == math.inf and self._has_begun(future):
+                self.running[future] = Running(trial, time.monotonic() + self.timeout)
+
+    def _has_begun(self, future: "Future[Any]") -> bool:
+        """Whether a task has left the queue. An executor that cannot tell is taken to have none."""
+        if self.client:
+            return self._threads() > 0
+        return future.running() or not self.size
 
     def _threads(self) -> int:
         """Return the threads of a Dask cluster, which may grow and shrink."""
-        if time.monotonic() > self.counted[0] + POLL_SECONDS:
-            self.counted = time.monotonic(), sum(self.client.nthreads().values())
-        return self.counted[1]
+        now = time.monotonic()
+        if now > self.counted_at + POLL_SECONDS:
+            self.threads = sum(self.client.nthreads().values())
+            self.counted_at = now
+        return self.threads
 
 
 def outcome_of(future: "Future[Any]") -> Any:

@@ -34,14 +34,18 @@ def note_passed(g: Array, h: Array) -> None:
 
 def take(path: str) -> list[list[float]] | None:
     """Return G and H if they had passed, [] if not, and None if that is not known."""
-    with contextlib.suppress(OSError, ValueError):
-        text = Path(path).read_text()
-        Path(path).unlink()
-        return json.loads(text)  # type: ignore[no-any-return]
-    return None
+    file = Path(path)
+    try:
+        text = file.read_text()
+        file.unlink()
+        values: list[list[float]] = json.loads(text)
+    except (OSError, ValueError):  # There is no file, or a kill has torn it.
+        return None
+    return values
 
 
 def _write(values: list[Any]) -> None:
-    if path := getattr(_task, "path", None):
+    path = getattr(_task, "path", None)
+    if path is not None:  # Otherwise, the call is not made on a worker.
         with contextlib.suppress(OSError):
             Path(path).write_text(json.dumps(values))

@@ -6,7 +6,6 @@ code could not do so itself.
 """
 
 import contextlib
-import itertools
 import os
 import signal
 import sys
@@ -25,24 +24,49 @@ def kill(pid: int, ours: psutil.Process | None) -> None:
     """Kill a process, its descendants and, where there are sessions, all in the one it leads."""
     if identify(pid) not in (ours, None):  # The number is another's now.
         return
-    doomed = [pid]
-    with contextlib.suppress(psutil.Error):
-        doomed += [child.pid for child in psutil.Process(pid).children(recursive=True)]
     # The children of a process that has died are known only by their session.
-    for other in psutil.pids() if hasattr(os, "getsid") else ():
-        with contextlib.suppress(OSError):
-            doomed += [other] * (other > 0 and os.getsid(other) == pid)
-    for other in sorted(set(doomed), key=lambda each: each == pid):  # It may be this very process.
+    others = (_descendants(pid) | _session_of(pid)) - {pid}
+    for each in [*others, pid]:  # It comes last, since it may be this very process.
         with contextlib.suppress(psutil.Error):
-            psutil.Process(other).kill()
-    with contextlib.suppress(AttributeError, OSError):  # Those that were started meanwhile.
-        os.killpg(pid, signal.SIGKILL)
+            psutil.Process(each).kill()
+    if hasattr(os, "killpg"):  # This ends those that were started meanwhile.
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def _descendants(pid: int) -> set[int]:
+    try:
+        return {child.pid for child in psutil.Process(pid).children(recursive=True)}
+    except psutil.Error:
+        return set()
+
+
+def _session_of(leader: int) -> set[int]:
+    """Return the processes in the session that this one leads, or has led."""
+    members: set[int] = set()
+    if not hasattr(os, "getsid"):
+        return members
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError):
+            if pid > 0 and os.getsid(pid) == leader:  # For getsid, 0 means the caller.
+                members.add(pid)
+    return members
+
+
+def _main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    alive: dict[int, psutil.Process | None] = {}
+    for line in sys.stdin:
+        number = int(line)
+        if number == 0:
+            break
+        if number > 0:
+            alive[number] = identify(number)
+        else:
+            alive.pop(-number, None)
+    for pid, process in alive.items():
+        kill(pid, process)
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    alive: dict[int, psutil.Process | None] = {}
-    for number in itertools.takewhile(bool, map(int, sys.stdin)):
-        alive.pop(-number, None) if number < 0 else alive.update({number: identify(number)})
-    for number, process in alive.items():
-        kill(number, process)
+    _main()

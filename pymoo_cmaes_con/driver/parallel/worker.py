@@ -17,6 +17,10 @@ from loky import process_executor
 
 from . import progress, reaper
 
+# A worker looks this often, in seconds, whether the main process is still there.
+_PARENT_POLL = 1
+
+# Its one entry is the job: pickled at first, and loaded by `prepare`.
 _job: list[Any] = []
 
 
@@ -33,7 +37,7 @@ def receive(job: bytes) -> None:
 
 
 def prepare() -> tuple[int, None]:
-    """Load the job, which imports the user's modules."""
+    """Load the job, which imports the user's modules. Return this process, and no result."""
     if isinstance(_job[0], bytes):
         _job[0] = pickle.loads(_job[0])
     return os.getpid(), None
@@ -45,15 +49,26 @@ def apply(task: Any) -> tuple[int, Any]:
     try:
         return os.getpid(), progress.run(_job[0], *task)
     except Exception as error:
-        try:
-            pickle.loads(cloudpickle.dumps(error))
-        except Exception:  # On its way back, it would look like a dead worker.
+        if not _survives_pickling(error):  # On its way back, it would look like a dead worker.
             raise RuntimeError(f"{type(error).__name__}: {error}") from error
         raise
-    finally:  # A worker is ended by a kill, which would lose what user code has printed.
-        for stream in (sys.stdout, sys.stderr):
-            with contextlib.suppress(AttributeError, OSError, ValueError):
-                stream.flush()
+    finally:
+        _flush_output()
+
+
+def _survives_pickling(error: Exception) -> bool:
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:  # The user's class may raise anything.
+        return False
+    return True
+
+
+def _flush_output() -> None:
+    """Pass on what user code has printed. A worker is ended by a kill, which would lose it."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # It is None, or closed.
+            stream.flush()
 
 
 def _follow_parent() -> None:
@@ -61,5 +76,5 @@ def _follow_parent() -> None:
     parent = multiprocessing.parent_process()
     pid = os.getppid() if parent is None or parent.pid is None else parent.pid
     while os.getppid() == pid and psutil.pid_exists(pid):
-        time.sleep(1)
+        time.sleep(_PARENT_POLL)
     reaper.kill(os.getpid(), psutil.Process())

@@ -19,30 +19,38 @@ import loky
 from ...core.trial import Trial
 from ...core.values import as_count
 from . import reaper, worker
-from .pool import ExecutorPool, Lost, Pool, Raised, outcome_of
+from .pool import ExecutorPool, Lost, Pool, Raised, Running, outcome_of
 
 
 def count_workers(n_jobs: Any, executor: Any, timeout: Any) -> int | None:
     """Check the three arguments, and return how many workers of our own they ask for."""
     if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
         raise ValueError(f"eval_timeout must be a positive number of seconds, got {timeout!r}.")
-    if executor is None:
-        if n_jobs is None:
-            return None if timeout is None else 1
-        return loky.cpu_count() if n_jobs == -1 else as_count(n_jobs, "n_jobs", 1)
-    if n_jobs is not None:
-        raise ValueError("Give either n_jobs or executor.")
-    if not callable(getattr(executor, "submit", None)) or hasattr(executor, "get_executor"):
+    if executor is not None:
+        if n_jobs is not None:
+            raise ValueError("Give either n_jobs or executor.")
+        _check_executor(executor)
+        return None
+    if n_jobs is None:
+        return None if timeout is None else 1  # Only a call in another process can be stopped.
+    if n_jobs == -1:
+        return int(loky.cpu_count())
+    return as_count(n_jobs, "n_jobs", 1)
+
+
+def _check_executor(executor: Any) -> None:
+    is_a_dask_client = hasattr(executor, "get_executor")
+    if is_a_dask_client or not callable(getattr(executor, "submit", None)):
         raise TypeError(
             "executor must be a concurrent.futures.Executor, such as a ProcessPoolExecutor or a "
             f"Dask client's get_executor(), got {executor!r}."
         )
-    return None
 
 
 def make_pool(n_jobs: Any, executor: Any, timeout: Any) -> Pool | None:
     """Return the pool that the arguments ask for, if any. No process starts yet."""
-    if count := count_workers(n_jobs, executor, timeout):
+    count = count_workers(n_jobs, executor, timeout)
+    if count is not None:
         return Workers(count, timeout)
     return None if executor is None else ExecutorPool(executor, timeout)
 
@@ -51,19 +59,26 @@ class _Slot:
     """One process, in an executor of its own: a death would break one that it shared.
 
     Attributes:
-        future: Its task. The first one loads the job, which no time limit applies to.
-        pid: Its process, once that task is done.
+        future: Its task; None if it is idle. The first task loads the job, without a time limit.
+        pid: Its process number once that task is done, and 0 until then.
+        process: What tells that process from a later one with its number.
     """
 
     def __init__(self, job: bytes) -> None:
         self.executor = loky.ProcessPoolExecutor(1, initializer=worker.receive, initargs=(job,))
         self.future: Future[Any] | None = self.executor.submit(worker.prepare)
-        self.pid, self.process = 0, None
+        self.pid = 0
+        self.process: Any = None
 
     @property
     def has_died(self) -> bool:
-        """loky notices a death by a pipe, which a program that the worker started may keep open."""
-        processes = getattr(self.executor, "_processes", None) or {}
+        """Whether the process is gone.
+
+        loky notices a death by a pipe, which a program that the worker started may keep open.
+        """
+        processes = getattr(self.executor, "_processes", None)
+        if not processes:
+            return False
         return not all(process.is_alive() for process in list(processes.values()))
 
 
@@ -72,13 +87,17 @@ class Workers(Pool):
 
     A new process takes seconds to load the problem. So a loss that finds no spare ready adds one,
     up to half of `size`.
+
+    Attributes:
+        reaper: The process that ends the workers if this one is killed.
     """
 
     size: int
 
     def __init__(self, size: int, timeout: float | None) -> None:
         super().__init__(timeout)
-        self.size, self.spares = size, 0
+        self.size = size
+        self.spares = 0
         self.slots: list[_Slot] = []
         self.reaper: subprocess.Popen[bytes] | None = None
 
@@ -88,26 +107,34 @@ class Workers(Pool):
     def load(self, job: Callable[[Any], Any]) -> None:
         try:
             self.job = cloudpickle.dumps(job)
-        except Exception as error:
+        except Exception as error:  # The user's objects may raise anything.
             raise TypeError(
                 f"The problem cannot be sent to a worker process: {error}. Create such objects "
                 "inside your function, or use executor= with threads."
             ) from error
 
     def has_room(self, width: int) -> bool:
+        wanted = min(self.size, width)
+        self._start_processes(wanted + self.spares)
+        one_is_idle = any(slot.future is None for slot in self.slots)
+        return one_is_idle and len(self.running) < wanted
+
+    def _start_processes(self, count: int) -> None:
+        """Start the reaper and up to `count` workers, as far as they are not running."""
         if self.reaper is None:
             self.reaper = subprocess.Popen(
-                [sys.executable, "-P", reaper.__file__], stdin=subprocess.PIPE, bufsize=0,
+                [sys.executable, "-P", reaper.__file__],
+                stdin=subprocess.PIPE,
+                bufsize=0,
                 start_new_session=True,
-            )  # fmt: skip
-        while len(self.slots) < min(self.size, width) + self.spares:
+            )
+        while len(self.slots) < count:
             self.slots.append(_Slot(self.job))
             if self not in _open:
                 _open.add(self)
                 # At exit, loky waits for running tasks. This must come before it.
-                getattr(threading, "_register_atexit", atexit.register)(_close_all)
-        idle = any(slot.future is None for slot in self.slots)
-        return idle and len(self.running) < min(self.size, width)
+                register = getattr(threading, "_register_atexit", atexit.register)
+                register(_close_all)
 
     def start(self, trial: Trial, task: Any) -> None:
         slot = next(slot for slot in self.slots if slot.future is None)
@@ -116,21 +143,26 @@ class Workers(Pool):
         except loky.BrokenProcessPool:  # It has died while idle. The trial stays due.
             self._discard(slot)
             return
-        self.running[slot.future] = trial, time.monotonic() + self.timeout
+        self.running[slot.future] = Running(trial, time.monotonic() + self.timeout)
 
     def wait(self) -> None:
         self._wait([slot.future for slot in self.slots if slot.future is not None])
 
     def outcomes(self) -> Iterator[tuple[Trial, Any]]:
         for slot in list(self.slots):
-            if (future := slot.future) is None:
+            future = slot.future
+            if future is None:
                 continue
+            # A slot that is still loading the job has no trial.
             trial, deadline = self.running.get(future, (None, math.inf))
             if future.done():
-                outcome = self._outcome(slot, outcome_of(future), trial is None)
-            elif (late := time.monotonic() >= deadline) or (trial and slot.has_died):
+                outcome = self._outcome(slot, outcome_of(future), loading=trial is None)
+            elif time.monotonic() >= deadline:
                 self._discard(slot)
-                outcome = Lost("timeout" if late else "death")
+                outcome = Lost("timeout")
+            elif trial is not None and slot.has_died:
+                self._discard(slot)
+                outcome = Lost("death")
             else:
                 continue
             if trial is not None:
@@ -146,11 +178,13 @@ class Workers(Pool):
             self.reaper = None
 
     def _outcome(self, slot: _Slot, outcome: Any, loading: bool) -> Any:
+        """Free a slot whose task is done, and return the result, `Raised` or `Lost`."""
         slot.future = None
         if not isinstance(outcome, Raised):
             pid, result = outcome
             if pid != slot.pid:
-                slot.pid, slot.process = pid, reaper.identify(pid)
+                slot.pid = pid
+                slot.process = reaper.identify(pid)
                 self._tell_reaper(pid)
             return result
         if loading:
@@ -167,7 +201,8 @@ class Workers(Pool):
     def _discard(self, slot: _Slot) -> None:
         """End a worker and whatever it has started."""
         self.slots.remove(slot)
-        if sum(each.pid > 0 for each in self.slots) < self.size:
+        ready = [each for each in self.slots if each.pid]
+        if len(ready) < self.size:
             self.spares = min(self.spares + 1, (self.size + 1) // 2)
         if slot.pid:
             reaper.kill(slot.pid, slot.process)
@@ -175,10 +210,12 @@ class Workers(Pool):
         slot.executor.shutdown(kill_workers=True)
 
     def _tell_reaper(self, pid: int) -> None:
+        """Send the number of a new worker, the negated number of one that is gone, or 0 to end."""
         if self.reaper is not None and self.reaper.stdin and self.reaper.poll() is None:
             self.reaper.stdin.write(b"%d\n" % pid)
 
 
+# The pools that have started processes.
 _open: "weakref.WeakSet[Workers]" = weakref.WeakSet()
 
 
@@ -187,7 +224,8 @@ def _disown() -> None:
     for workers in _open:
         if workers.reaper is not None and workers.reaper.stdin is not None:
             workers.reaper.stdin.close()
-        workers.slots, workers.reaper = [], None
+        workers.slots = []
+        workers.reaper = None
 
 
 if hasattr(os, "register_at_fork"):
