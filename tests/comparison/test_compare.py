@@ -2,6 +2,7 @@
 
 import csv
 import math
+import multiprocessing
 import os
 import threading
 
@@ -75,6 +76,7 @@ def test_without_a_known_optimum_the_best_run_sets_the_target():
     assert result.summary()[1]["obj_p10"] == math.inf
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_crash_loses_nothing_else():
     arguments = {"seeds": 2, "budget": 2000, "progress": False}
     serial = compare("g6", [Crashing(), OnePlusOne()], **arguments)
@@ -84,6 +86,10 @@ def test_a_crash_loses_nothing_else():
     assert [row["failed"] for row in parallel.summary()] == [2, 2, 0]
 
 
+forked = pytest.mark.skipif(multiprocessing.get_start_method() != "fork", reason="needs a fork")
+
+
+@forked
 def test_workers_take_lambdas_and_the_tolerance_of_equalities(monkeypatch):
     config = default_config()
     config["cv_eq"]["eps"] = 0.5
@@ -95,11 +101,12 @@ def test_workers_take_lambdas_and_the_tolerance_of_equalities(monkeypatch):
     assert compare(problem, DE(), n_jobs=2, **arguments).runs == serial.runs
 
 
-def test_a_problem_that_cannot_reach_the_workers_is_refused():
-    problem = problem_p()
-    problem.lock = threading.Lock()
-    with pytest.raises(TypeError, match="cannot be sent to a worker"):
-        compare(problem, DE(), n_jobs=2, progress=False)
+@forked
+def test_a_problem_that_cannot_be_pickled_reaches_the_workers():
+    lock = threading.Lock()
+    problem = FunctionalProblem(2, lambda x: x @ x + lock.locked(), xl=-2, xu=2)
+    result = compare(problem, DE(), seeds=2, budget=100, n_jobs=2, progress=False)
+    assert [run.best_f < 1 for run in result.runs] == [True, True]
 
 
 def test_command_line(tmp_path, capsys):
