@@ -35,14 +35,14 @@ class Centre:
         """Return the merit of each point."""
         return self.merit.of(self.readings.values(Rows.of(points)))
 
-    def lead(self) -> float:
+    def merit_below_best(self) -> float:
         """Return by how much the centre's merit is below the best feasible f; inf without one."""
         if self.best is None:
             return math.inf
         return float(self.best.f - self.merits([self.at])[0])
 
     def add(self, seen: Outcome, width: int) -> None:
-        """Make an outcome a candidate. Those of about two sets of slopes and a batch are kept."""
+        """Make an outcome a candidate. It joins the last 2n of them and a batch of `width`."""
         lowest = math.inf if self.best is None else self.best.f
         if seen.f < lowest:
             self.best = seen

@@ -37,7 +37,8 @@ AS_GOOD = 1e3
 COARSE = 1e10
 # The race assumes that a search may still gain this many times what its last steps were to gain.
 OUTLOOK = 5
-# A challenger without a feasible point gives up if its violation can fall by less than this share.
+# A challenger is a search that competes with the best one so far. Without a feasible point, it
+# gives up if its violation can fall by less than this share.
 STUCK = 0.01
 # It does so only below this radius, since the models of a wider region are too rough.
 STUCK_WITHIN = 0.5
@@ -99,9 +100,9 @@ POWERS = 1, 1 / 2, 1 / 3, 1 / 5, 1 / 8
 # Another power must fit a plane this many times better, since a change discards the weights.
 STRAIGHTER = 10
 # f carries a penalty if it is this many times as steep towards infeasible points as inside.
-JUMP = 5
+PENALTY_STEEPNESS = 5
 # That is judged on this many of the nearest infeasible points, since one may be a chance.
-JUMP_WITNESSES = 3
+PENALTY_WITNESSES = 3
 # The values that a flag usually takes. A margin is unlikely to hit two of them exactly.
 ROUND_VALUES = -1, -0.5, 0, 0.5, 1
 
@@ -178,7 +179,7 @@ MOST_CAUTION = 5
 CAUTION_FACTOR = 1.5
 # If a plan shows no gain, the backoff may be all that stands in the way. These shares are tried.
 CAUTION_SHARES = 1, 0.2, 0
-# The backoff may cost this share of the predicted gain.
+# Each standard deviation of backoff may cost this share of the predicted gain.
 BACKOFF_SHARE = 0.3
 # A first feasible point is worth aiming well inside for: by this share of the violation.
 OVERSHOOT = 0.3
@@ -220,7 +221,7 @@ GATHERING_LENGTH = 0.7
 WORTH_GATHERING = 2
 # Such a step stays this many standard deviations inside the constraints.
 GATHERING_CAUTION = 2
-# A step keeps away from points without values that lie within the root of this number of radii.
+# A step keeps away from points without values up to this squared distance, in radii.
 BLOCKING_SQUARE = 2
 # From this distance on, they no longer matter.
 CLEAR_OF_BLOCKED = 0.5
@@ -238,7 +239,7 @@ BATCH_CAUTION_FACTOR = 3
 GAPS = 2
 # The mutations of the search for discrete values are up to this long.
 MUTATION = 0.6
-# Known points count as tried within the root of this number of radii, just past a step's reach.
+# Known points count as tried up to this squared distance in radii, just past a step's reach.
 TRIED_SQUARE = 1.2
 # Once the radius is down to this, the real variables are good enough to compare discrete values.
 JUMPS_FROM = 0.2

@@ -11,26 +11,26 @@ class Radius:
     """The trust region is an ellipsoid along the axes. A step's length is a share of its radius.
 
     Attributes:
-        size: The radius, in initial steps.
-        widest: The size that it does not grow beyond.
+        value: The radius, in initial steps.
+        widest: The value that it does not grow beyond.
         stretch: For each variable, how many times as far as that the region reaches, shape (n,).
         poor_length: The length of a poor step whose cause is not known yet; else None.
     """
 
-    def __init__(self, size: float, n: int, is_bounded: bool) -> None:
-        self.size = size
+    def __init__(self, value: float, n: int, is_bounded: bool) -> None:
+        self.value = value
         self.widest = tuned.WIDEST_RADIUS if is_bounded else tuned.WIDEST_OPEN_RADIUS
         self.stretch = np.ones(n)
         self.poor_length: float | None = None
 
-    def lengths(self, size: float) -> Array:
-        """Return how far a region of this size reaches along each axis, in initial steps."""
-        return np.minimum(size * self.stretch, max(size, tuned.STRETCHED_UP_TO))
+    def lengths(self, value: float) -> Array:
+        """Return how far a region of this radius reaches along each axis, in initial steps."""
+        return np.minimum(value * self.stretch, max(value, tuned.STRETCHED_UP_TO))
 
     def varied(self, rng: Generator) -> float:
-        """Return a size for a further step of a batch."""
+        """Return a radius for a further step of a batch."""
         octaves = rng.uniform(-tuned.BATCH_RADIUS_OCTAVES, tuned.BATCH_RADIUS_OCTAVES)
-        return self.size * 2**octaves
+        return self.value * 2**octaves
 
     def adapt_the_shape(self, effects: Array) -> None:
         """Stretch the region in variables with small `effects` per initial step, shape (n,).
@@ -44,7 +44,7 @@ class Radius:
     def judge(self, ratio: float, length: float) -> None:
         """Hear the `ratio` of a step's real gain to the predicted one."""
         if ratio > tuned.GOOD_RATIO:
-            self.size = min(self.size * factor_after_a_good_step(ratio, length), self.widest)
+            self.value = min(self.value * factor_after_a_good_step(ratio, length), self.widest)
         elif not ratio >= tuned.POOR_RATIO:  # NaN is poor too.
             # The data may be at fault, and not the radius. The next proposal finds out which.
             self.poor_length = length
@@ -53,27 +53,27 @@ class Radius:
         """Hear that a step goes out to gather data, which settles a poor step if there was one."""
         self.poor_length = None
         if was_poor:
-            self.size *= tuned.AFTER_A_LACK_OF_DATA
+            self.value *= tuned.AFTER_A_LACK_OF_DATA
 
     def shrink_after_a_poor_step(self) -> None:
         """Settle a poor step for which the data were good enough."""
         assert self.poor_length is not None
         factor = tuned.AFTER_A_POOR_STEP * min(1, 2 * self.poor_length)
-        self.size *= max(tuned.AFTER_A_SHORT_POOR_STEP, factor)
+        self.value *= max(tuned.AFTER_A_SHORT_POOR_STEP, factor)
         self.poor_length = None
 
     def shrink_after_no_value(self, length: float) -> None:
         """Hear of a step that has violated a margin, and so has no f."""
         factor = max(tuned.ROOM_AFTER_NO_VALUE * length, tuned.FASTEST_SHRINKING)
-        self.size *= min(factor, tuned.AFTER_A_FLAG)
+        self.value *= min(factor, tuned.AFTER_A_FLAG)
 
     def shrink_after_a_flag(self, worth: float) -> None:
         """Hear of a point that has raised a flag or has failed."""
-        self.size *= tuned.AFTER_A_FLAG**worth
+        self.value *= tuned.AFTER_A_FLAG**worth
 
     def widen_after_a_jump(self) -> None:
         """Give the real variables room to follow new discrete values."""
-        self.size = max(self.size, tuned.RADIUS_AFTER_A_JUMP)
+        self.value = max(self.value, tuned.RADIUS_AFTER_A_JUMP)
 
     def demand_better_data(self) -> None:
         """Act as after a poor step: gather data if any are lacking, and else shrink."""
@@ -81,12 +81,12 @@ class Radius:
 
     @property
     def is_at_the_test(self) -> bool:
-        """Whether it has the size at which a claim that there is no gain is tested."""
-        return tuned.TEST_RADIUS / tuned.TEST_RANGE < self.size <= tuned.TEST_RADIUS
+        """Whether it has the value at which a claim that there is no gain is tested."""
+        return tuned.TEST_RADIUS / tuned.TEST_RANGE < self.value <= tuned.TEST_RADIUS
 
     def go_to_the_test(self) -> None:
-        """Take that size."""
-        self.size = tuned.TEST_RADIUS
+        """Take that value."""
+        self.value = tuned.TEST_RADIUS
 
 
 def factor_after_a_good_step(ratio: float, length: float) -> float:

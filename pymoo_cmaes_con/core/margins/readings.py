@@ -19,19 +19,19 @@ class Readings:
         flags: Which inequalities have no slope to follow, shape (m,).
         codes: For each inequality, the value that stands for a failure; NaN if there is none.
         powers: For each inequality, the power of its values that is nearest to linear.
-        f_jumps: Whether f has proved to carry a penalty outside the feasible region.
+        f_has_a_penalty: Whether f has proved to carry a penalty outside the feasible region.
         reads_f_outside: Whether f is read at infeasible points.
     """
 
     def __init__(self, rows: Rows) -> None:
         self.powers = np.ones(rows.G.shape[1])
-        self.f_jumps = False
+        self.f_has_a_penalty = False
         self.classify(rows)
 
     def values(self, rows: Rows) -> Array:
         """Return the values of k rows, shape (k, 1 + m + p)."""
         is_code = rows.G == self.codes
-        # Where a margin is a failure code, f is probably one too.
+        # `told` is f at the infeasible points. Beside a failure code, it is probably one too.
         told_is_true = self.reads_f_outside & ~is_code.any(axis=1, where=~self.flags)
         f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
         margins = np.where(self.flags | is_code, np.nan, _power(rows.G, self.powers))
@@ -52,9 +52,11 @@ class Readings:
         has_a_code = _are_plateaus(rows.Y, rows.G, highest) & (highest > 0)
         self.codes = np.where(has_a_code, highest, np.nan)
         outside = rows.told[np.isfinite(rows.told)]
-        self.reads_f_outside = not (self.f_jumps or _is_a_stand_in(outside, rows.Y.shape[1]))
+        self.reads_f_outside = not (
+            self.f_has_a_penalty or _is_a_stand_in(outside, rows.Y.shape[1])
+        )
 
-    def look_for_a_jump(self, rows: Rows, step: Array) -> None:
+    def look_for_a_penalty(self, rows: Rows, step: Array) -> None:
         """Distrust f outside if it changes far faster towards there than it does inside."""
         n = step.size
         best = rows.F.argmin()
@@ -63,10 +65,10 @@ class Readings:
         feasible = np.flatnonzero(np.isfinite(slopes) & (rows.F < np.inf))
         infeasible = np.flatnonzero(np.isfinite(rows.told))
         inside = slopes[least(distances, feasible, 3 * n)]
-        outside = slopes[least(distances, infeasible, tuned.JUMP_WITNESSES)]
+        outside = slopes[least(distances, infeasible, tuned.PENALTY_WITNESSES)]
         # With equalities, the feasible points show only the slopes along their surface.
         if inside.size >= n and outside.size and not rows.H.size:
-            self.f_jumps = bool(outside.min() > tuned.JUMP * inside.max())
+            self.f_has_a_penalty = bool(outside.min() > tuned.PENALTY_STEEPNESS * inside.max())
 
     def straighten(self, rows: Rows, y: Array, step: Array) -> bool:
         """Choose the `powers` by fitting planes near y, and return whether one has changed."""

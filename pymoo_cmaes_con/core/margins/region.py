@@ -89,10 +89,10 @@ class ValueRegion:
         leads = self.leading is None
         least_radius = tuned.JUMPS_FROM if may_jump else tuned.LEAST_RADIUS
         is_narrow = False  # Whether a corner leaves no room for better data.
-        while self.radius.size > least_radius and not self.ending.is_calm:
+        while self.radius.value > least_radius and not self.ending.is_calm:
             # 1. Move to the point of least merit.
             at_centre = self.centre.move()
-            radius = self.radius.size if leads else self.radius.varied(self.context.rng)
+            radius = self.radius.value if leads else self.radius.varied(self.context.rng)
             frame = self._frame(V, at_centre, radius)
 
             # 2. Gather data where there are none, or too few to explain a poor step.
@@ -167,7 +167,10 @@ class ValueRegion:
         return step
 
     def _test_the_claim(self, has_data: bool) -> None:
-        """Count a claim that there is no gain, and see to it that the next pass gets new data."""
+        """Count a claim that there is no gain, and have the next pass look closer.
+
+        That pass gathers data if a direction lacks them, and else plans at a smaller radius.
+        """
         self.radius.demand_better_data()
         if self.radius.is_at_the_test:
             if has_data:
@@ -200,7 +203,7 @@ class ValueRegion:
         self.centre.add(seen, context.width)
         self.flags.stop_crossing_below_the_record(seen.f)
         self.rows = self._rows_or(self.centre.candidates)
-        self.readings.look_for_a_jump(self.rows, context.box.step)
+        self.readings.look_for_a_penalty(self.rows, context.box.step)
         self.readings.classify(self.rows)
 
         if not self.flags.are_raised_at(seen):
@@ -279,7 +282,7 @@ class ValueRegion:
         return widest_gap(frame, is_complete, out, must_be_feasible, self.context.rng)
 
     def _feasible_step_into(self, gap: Gap, frame: Frame) -> Array | None:
-        models = self._models(frame, self.radius.size)
+        models = self._models(frame, self.radius.value)
         return feasible_step_into(gap, Planner(frame, models, self.merit))
 
     def _lacks_f_outside(self, V: Array) -> bool:
@@ -291,8 +294,10 @@ class ValueRegion:
     def _may_give_up(self) -> bool:
         """Whether it has no feasible point, small steps, and others that wait for its calls."""
         is_a_challenger = self.context.patience is not None
-        return is_a_challenger and not self.merit.counts_f and self.radius.size < tuned.STUCK_WITHIN
+        return (
+            is_a_challenger and not self.merit.counts_f and self.radius.value < tuned.STUCK_WITHIN
+        )
 
     def _is_at_the_best(self) -> bool:
         """Whether a feasible point is as good as the centre."""
-        return bool(self.centre.lead() <= tuned.AS_GOOD * self.tolerance)
+        return bool(self.centre.merit_below_best() <= tuned.AS_GOOD * self.tolerance)

@@ -72,7 +72,7 @@ class ValueSearch(Phase):
 
     @property
     def outlook(self) -> float:
-        return float(max(self.region.centre.lead(), 0) + self.region.ending.outlook)
+        return float(max(self.region.centre.merit_below_best(), 0) + self.region.ending.outlook)
 
     def propose(self) -> Proposal:
         proposal = None if self.spent else self._next_step()
@@ -114,7 +114,7 @@ class ValueSearch(Phase):
             f=best.f,
             mean=best.y,
             ruled_out=region.tolerance if self.spent and region.has_settled else 0.0,
-            factor=np.diag(min(region.radius.size, 1) * box.step),
+            factor=np.diag(min(region.radius.value, 1) * box.step),
             widest=max(self.known.widest, spread),
             has_volume=self.known.has_volume or spans_a_volume(first_points, box),
         )
@@ -135,13 +135,14 @@ class ValueSearch(Phase):
             self.spent = f"its models have broken down: {error}"
             return None
         if step is None:
-            self.spent = "its models see no more gain"
+            is_flagged = self.region.flags.are_raised_at(self.region.centre.at)
+            self.spent = "its centre raises a flag" if is_flagged else "its models see no more gain"
         return step
 
     def _random_step(self) -> Proposal:
         box = self.context.box
         start = self.best or self.region.centre.at
-        step = self.region.radius.size * box.step * self.context.rng.standard_normal(box.size)
+        step = self.region.radius.value * box.step * self.context.rng.standard_normal(box.size)
         return Proposal(box.fold(start.y + step))
 
     def _review_the_pace(self, worth: float) -> None:

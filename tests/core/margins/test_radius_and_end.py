@@ -20,14 +20,14 @@ def radius(size=1.0, is_bounded=True):
 def test_the_radius_follows_the_length_of_a_good_step(ratio, length, size):
     region = radius()
     region.judge(ratio, length)
-    assert (region.size, region.poor_length) == (pytest.approx(size), None)
+    assert (region.value, region.poor_length) == (pytest.approx(size), None)
 
 
 @pytest.mark.parametrize(("is_bounded", "size"), [(True, 6), (False, 10)])
 def test_bounds_limit_the_growth(is_bounded, size):
     region = radius(5, is_bounded)
     region.judge(1, 1)
-    assert region.size == size
+    assert region.value == size
 
 
 @pytest.mark.parametrize("ratio", [0.05, -3, math.nan])
@@ -35,9 +35,9 @@ def test_bounds_limit_the_growth(is_bounded, size):
 def test_a_poor_step_shrinks_it_only_once_the_data_are_cleared(ratio, length, size):
     region = radius()
     region.judge(ratio, length)
-    assert region.size == 1
+    assert region.value == 1
     region.shrink_after_a_poor_step()
-    assert (region.size, region.poor_length) == (pytest.approx(size), None)
+    assert (region.value, region.poor_length) == (pytest.approx(size), None)
 
 
 def test_it_stretches_in_a_variable_of_little_effect_but_not_past_an_initial_step():
