@@ -1,1 +1,1 @@
-"""The pymoo face."""
+"""The interface for pymoo: its algorithms, and their translation to and from the core."""

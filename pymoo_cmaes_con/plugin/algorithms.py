@@ -85,14 +85,17 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
 
     def _settings(self) -> Settings:
         parameters = of_kind(self.parameters, OnePlusOneParameters)
+        batch_size = self.batch_size
+        if batch_size is None:
+            batch_size = self._own_workers() or 1
         return Settings(
             parameters,
-            self.start,
-            self.restarts,
+            start=self.start,
+            restarts=self.restarts,
             surrogate=self.surrogate,
             noise=self.noise,
             pass_rate=self.pass_rate,
-            batch_size=(self._own_workers() or 1) if self.batch_size is None else self.batch_size,
+            batch_size=batch_size,
         )
 
 
@@ -139,8 +142,8 @@ class ConstrainedMAES(SearchAlgorithm):
         parameters = of_kind(self.parameters, MAESParameters)
         return Settings(
             parameters,
-            self.start,
-            self.restarts,
+            start=self.start,
+            restarts=self.restarts,
             pop_size=self.pop_size,
             noise=self.noise,
             pass_rate=self.pass_rate,

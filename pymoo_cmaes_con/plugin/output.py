@@ -7,7 +7,7 @@ from pymoo.util.display.output import Output
 
 
 class StrategyOutput(Output):
-    """Both counts of calls, the step size, and the best feasible f."""
+    """Shows the calls of the objective and of the constraints, the step size, and the best f."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -6,6 +6,12 @@ from typing import Any
 
 from ..core.values import suggestion
 
+# Only one of the two algorithms takes each of these arguments.
+_OF_ONE_STRATEGY = ("surrogate", "pop_size", "batch_size")
+# An unknown keyword of `minimize` counts as misspelt if it is this similar to a known one, on a
+# scale up to 1. A lower value would refuse more of the keywords that carry users' own data.
+_NEAR_MISS = 0.8
+
 
 def arguments_of(kind: type) -> list[str]:
     """Return the named arguments of a class's constructor."""
@@ -26,9 +32,12 @@ def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
     """Raise for a near miss only, since users also pass data of their own through `minimize`."""
     for name in given:
         _refuse_maximising(name)
-        if name not in known and name in ("surrogate", "pop_size", "batch_size"):
+        if name in known:
+            continue
+        if name in _OF_ONE_STRATEGY:
             raise TypeError(f"The argument {name!r} belongs to the other strategy.")
-        if name not in known and (hint := suggestion(name, known, cutoff=0.8)):
+        hint = suggestion(name, known, cutoff=_NEAR_MISS)
+        if hint:
             raise TypeError(f"minimize got an unknown argument {name!r}.{hint}")
 
 

@@ -12,7 +12,6 @@ from pymoo.core.termination import NoTermination
 
 from ..core.search import summary
 from ..core.settings import Settings
-from ..core.trial import Answer
 from ..core.values import Array, as_count
 from ..driver.parallel.workers import count_workers, make_pool
 from ..history import History
@@ -20,20 +19,27 @@ from . import refusals
 from .evaluation.caller import ProblemCaller, is_split
 from .evaluation.orientation import Orientation
 from .insides import termination
-from .insides.internals import GenerationalAlgorithm, further_outputs_of, shadowed
+from .insides.internals import GenerationalAlgorithm, shadowed
 from .output import StrategyOutput
-from .problem.individuals import Generation, from_record, population, stamp
+from .problem.individuals import Generation, answer_of, from_record, population, stamp
 from .problem.variables import Variables
 from .setting_up import open_driver
 
-# About pymoo's default population, which its tolerance criteria are made for.
+# The default size of a generation. It is about that of pymoo's default population, which pymoo's
+# tolerance criteria are made for.
 _EVALS_PER_GEN = 100
+# The most moments that are kept for `plot_run`. More would give a finer plot, but each copy of the
+# algorithm carries them.
+_PLOTTED_MOMENTS = 60
+# These entries of a constructor's `locals()` are not among its named arguments.
+_NOT_ARGUMENTS = ("self", "kwargs", "__class__")
 
 
 class SearchAlgorithm(GenerationalAlgorithm):
-    """A generation is `evals_per_gen` points; `ask` and `tell` go through it batch by batch.
+    """Lets pymoo run a search, in generations of `evals_per_gen` points.
 
-    The arguments of the constructor become attributes, which `minimize` may override.
+    `next` evaluates a whole generation, while `ask` and `tell` go through it batch by batch. The
+    arguments of the constructor become attributes, which `minimize` may override.
     """
 
     problem: Any
@@ -42,12 +48,14 @@ class SearchAlgorithm(GenerationalAlgorithm):
     eval_timeout: float | None
 
     def __init__(self, arguments: dict[str, Any]) -> None:
+        """Take the `locals()` of a subclass's constructor, where "kwargs" are those for pymoo."""
         kwargs = arguments["kwargs"]
         refusals.refuse_unknown(type(self), kwargs, refusals.arguments_of(Algorithm))
         super().__init__(**{"output": StrategyOutput(), **kwargs})
-        self.__dict__.update(
-            {k: v for k, v in arguments.items() if k not in ("self", "kwargs", "__class__")}
-        )
+        for name, value in arguments.items():
+            if name not in _NOT_ARGUMENTS:
+                self.__dict__[name] = value
+        # These two calls check the arguments, so that a mistake shows where it was made.
         self._own_workers()
         self._settings()
 
@@ -61,8 +69,10 @@ class SearchAlgorithm(GenerationalAlgorithm):
         """The points evaluated in the last generation or, during the first, so far."""
         if isinstance(self._pop, Generation):
             return self._pop.population()
-        begun = self._pop is not None and not len(self._pop)
-        return self._generation.population() if begun else self._pop
+        in_first_generation = self._pop is not None and not len(self._pop)
+        if in_first_generation:
+            return self._generation.population()
+        return self._pop
 
     @pop.setter
     def pop(self, value: Population | None) -> None:
@@ -91,16 +101,22 @@ class SearchAlgorithm(GenerationalAlgorithm):
                 "pymoo's adaptive constraint handling ranks infeasible points by the size of their "
                 "violation, which this algorithm never reads. Leave the wrapper out."
             )
-        known = [*refusals.arguments_of(type(self)), *refusals.arguments_of(Algorithm), *vars(self)]
-        refusals.refuse_misspelt(kwargs, [*known, "progress"])
+        known = [
+            *refusals.arguments_of(type(self)),
+            *refusals.arguments_of(Algorithm),
+            *vars(self),
+            "progress",
+        ]
+        refusals.refuse_misspelt(kwargs, known)
         refusals.check_problem(problem)
-        if kwargs.setdefault("termination", self.termination) is None:
+        kwargs.setdefault("termination", self.termination)
+        if kwargs["termination"] is None:
             kwargs["termination"] = NoTermination()
         super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
         return self
 
     def has_next(self) -> bool:
-        """Whether the run goes on, as a finished one does once its termination allows more."""
+        """Whether the run goes on. A finished run does so again if its termination allows more."""
         self.termination = termination.with_exact_targets(self.termination)
         self._reopen()
         if self._publish():
@@ -111,7 +127,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
         """Run to the end."""
         caller = self._caller()
         with self._driver.guard(caller, self.has_workers):
-            # A crash may have cut the last batch short.
+            # A resumed run may be over, and yet have a last batch that a crash has cut short.
             if not self.has_next() and self._search.waiting:
                 self._engage_workers(caller)
                 self._driver.settle(caller)
@@ -122,16 +138,17 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def next(self) -> None:
         """Run one generation."""
         self._number_generation()
-        driver, caller = self._driver, self._caller()
-        with driver.guard(caller, self.has_workers):
+        caller = self._caller()
+        with self._driver.guard(caller, self.has_workers):
             self._engage_workers(caller)
-            self._set_limits(1)
+            self._set_limits(least_points=1)
             watched = self._must_watch(caller)
             while not self._step(caller, watched):
-                self._set_limits(1)
+                self._set_limits(least_points=1)
             if self.data["stop"] and self._search.out:  # A limit has cut a batch short.
-                driver.settle(caller)
+                self._driver.settle(caller)
                 self._account()
+            # Individuals are slow to make, and here only an archive needs them.
             batch = None if self.archive is None else self._generation.population()
             self.advance(batch, accounted=True)
 
@@ -140,7 +157,8 @@ class SearchAlgorithm(GenerationalAlgorithm):
         if number is None:
             return self.infill()
         pop = self._hand_out(as_count(number, "number", 1))
-        pop.apply(lambda point: point.data.update(stamp(self.n_iter)))
+        for point in pop:
+            point.data.update(stamp(self.n_iter))
         return pop
 
     def result(self) -> Result:
@@ -149,10 +167,11 @@ class SearchAlgorithm(GenerationalAlgorithm):
         self._publish()
         self.data["failures"] = dict(self._search.ledger.failures)
         self.data["optima"] = [
-            each | {"X": self._variables.as_plain(each["X"])}
-            for each in summary.optima(self._search)
+            optimum | {"X": self._variables.as_plain(optimum["X"])}
+            for optimum in summary.optima(self._search)
         ]
-        if self.opt is not None and (names := shadowed(self.opt[0].data)):
+        names = [] if self.opt is None else shadowed(self.opt[0].data)
+        if names:
             self._driver.adviser.say(
                 f"pymoo has attributes of its own that are named like the outputs {names}, and "
                 f"get returns those. Read the outputs as in res.opt[0].data[{names[0]!r}]."
@@ -164,38 +183,51 @@ class SearchAlgorithm(GenerationalAlgorithm):
         return result
 
     def _settings(self) -> Settings:
+        """Return the settings of the search, which also choose its strategy."""
         raise NotImplementedError
+
+    # Setting up
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         size = _EVALS_PER_GEN if self.evals_per_gen is None else self.evals_per_gen
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
-        self._variables, self._orientation = Variables(problem), Orientation()
-        self._driver = driver = open_driver(self, self._settings(), self._variables)
-        self._search, self._limits = search, limits = driver.search, driver.limits
-        driver.recorder.recorded, limits.other_points = [], self.evaluator.n_eval
-        driver.adviser.verbose = bool(getattr(self.display, "verbose", False))
-        self._generation, self._history = Generation(self._variables), History(60)
+        self._variables = Variables(problem)
+        self._orientation = Orientation()
+        self._driver = open_driver(self, self._settings(), self._variables)
+        self._driver.recorder.recorded = []
+        self._driver.adviser.verbose = bool(getattr(self.display, "verbose", False))
+        self._search = self._driver.search
+        self._limits = self._driver.limits
+        self._limits.other_points = self.evaluator.n_eval
+        self._generation = Generation(self._variables)
+        self._history = History(_PLOTTED_MOMENTS)
+        # Each point that `ask` has decoded for the user, with the driver's array for it.
         self._shown: list[tuple[Any, Array]] = []
+        # Tells which record, with which outputs, `opt` was made from.
         self._optimum: Any = None
 
-        done = search.ledger.n_points
-        if self._budget_left() + done + self.evaluator.n_eval < 1:
-            raise ValueError("The budget n_eval must allow at least 1 evaluation.")
-        # The adapter counts batches, and a log nothing.
-        if (
-            search.notes.iterations > done // self._generation_size
-            or not search.notes.iteration_points
-        ):
-            search.notes.iterations, search.notes.iteration_points = (
-                done // self._generation_size,
-                done,
-            )
-        self.evaluator.n_eval += done
+        self._count_earlier_points()
         self._begin()
         self._set_optimum()
         if not self.has_next():
             self.finalize()
+
+    def _count_earlier_points(self) -> None:
+        """Start pymoo's counts of points and generations where a resumed search has left off."""
+        done = self._search.ledger.n_points
+        budget = self._budget_left() + done + self.evaluator.n_eval
+        if budget < 1:
+            raise ValueError("The budget n_eval must allow at least 1 evaluation.")
+        # A checkpoint of the adapter counts batches as its iterations, and a log counts none.
+        notes = self._search.notes
+        generations = done // self._generation_size
+        if notes.iterations > generations or not notes.iteration_points:
+            notes.iterations = generations
+            notes.iteration_points = done
+        self.evaluator.n_eval += done
+
+    # Evaluating a generation, for `next`
 
     def _own_workers(self) -> int | None:
         return count_workers(self.n_jobs, self.executor, self.eval_timeout)
@@ -204,55 +236,80 @@ class SearchAlgorithm(GenerationalAlgorithm):
         return ProblemCaller(self, self._search, self._variables)
 
     def _engage_workers(self, caller: ProblemCaller) -> None:
-        if self._driver.dispatcher is None and (
-            pool := make_pool(self.n_jobs, self.executor, self.eval_timeout)
-        ):
+        """Give the driver the pool that the arguments ask for, unless it has one."""
+        if self._driver.dispatcher is not None:
+            return
+        pool = make_pool(self.n_jobs, self.executor, self.eval_timeout)
+        if pool is not None:
             self._driver.use(pool, caller)
 
-    def _set_limits(self, least: int) -> None:
-        self._limits.points = self._limits.points_used + max(self._budget_left(), least)
+    def _set_limits(self, least_points: int) -> None:
+        """Pass the termination's limits to the driver, but allow `least_points` more points."""
+        limits = self._limits
+        limits.points = limits.points_used + max(self._budget_left(), least_points)
         points, seconds = termination.limits_of(self.termination)
-        generations = termination.generations_of(self.termination) * self._generation_size
-        self._limits.pace(points - self._limits.other_points, math.inf, seconds, generations)
+        generation_points = termination.generations_of(self.termination) * self._generation_size
+        limits.pace(points - limits.other_points, math.inf, seconds, generation_points)
 
     def _must_watch(self, caller: ProblemCaller) -> bool:
-        """Whether anything but the search and the budget could end the run, or looks at it."""
-        looks = self.problem.requires_kwargs and not caller.separate
-        bar = getattr(self.display, "progress", None)
-        simple = caller.stock and not (looks or bar or self.has_workers or self.problem.callback)
-        return not (simple and termination.is_a_count(self.termination))
+        """Whether pymoo's side must be brought up to date after each step of the driver.
+
+        That is so if something looks at the algorithm within a generation, or if anything but the
+        search and the budget could end the run.
+        """
+        problem_sees_algorithm = self.problem.requires_kwargs and not caller.separate
+        has_bar = getattr(self.display, "progress", None)
+        if not caller.stock or problem_sees_algorithm or has_bar:
+            return True
+        if self.has_workers or self.problem.callback:
+            return True
+        return not termination.is_a_count(self.termination)
 
     def _step(self, caller: ProblemCaller, watched: bool) -> bool:
         """Evaluate until something may have happened; return whether the generation is over."""
-        search, ledger, size = self._search, self._search.ledger, self._generation_size
-        last = min(self._limits.points, (search.notes.iteration_points // size + 1) * size)
+        search = self._search
+        ledger = search.ledger
+        size = self._generation_size
+        end_of_generation = (search.notes.iteration_points // size + 1) * size
+        last_point = min(self._limits.points, end_of_generation)
         self._driver.step(caller)
-        while not (watched or search.stop or ledger.n_points >= last):
+        while not (watched or search.stop or ledger.n_points >= last_point):
             self._history.add(search)
             self._driver.step(caller)
         return self._account()
 
+    # The user's own loop, with `ask` and `tell`
+
     def _infill(self) -> Population:
-        return self._hand_out(None)
+        return self._hand_out(number=None)
 
     def _hand_out(self, number: int | None) -> Population:
+        """Return `number` new points or, for None, those that are due."""
         if self.has_workers:
             raise ValueError(
                 "With n_jobs, eval_timeout or executor, the algorithm evaluates: call next(), "
                 "not ask()."
             )
         self._number_generation()
-        self._set_limits(number is None)
+        self._set_limits(least_points=1 if number is None else 0)
         X: list[Any] = self._driver.ask_tell.ask(number, self._caller())
         if not self._variables.plain:
-            given = set(map(id, self._driver.recorder.given.values()))
-            pairs = [(self._variables.decode(x), x) for x in X]
-            self._shown = [pair for pair in self._shown if id(pair[1]) in given] + pairs
-            X = [shown for shown, _ in pairs]
+            X = self._show(X)
         return population([Individual(X=x) for x in X])
 
+    def _show(self, X: list[Array]) -> list[Any]:
+        """Return the points as user code expects them, and remember the array behind each."""
+        untold = {id(x) for x in self._driver.recorder.given.values()}
+        decoded = [self._variables.decode(x) for x in X]
+        self._shown = [(shown, x) for shown, x in self._shown if id(x) in untold]
+        self._shown.extend(zip(decoded, X, strict=True))
+        return decoded
+
     def _as_array(self, told: Any) -> Any:
-        """A change in the user's dict must show as a change in the array that stands for it."""
+        """Return a told point as a vector.
+
+        If the user has changed a point in place, the driver's array for it changes likewise.
+        """
         for shown, x in self._shown:
             if told is shown:
                 x[:] = self._variables.encode(told)
@@ -260,55 +317,61 @@ class SearchAlgorithm(GenerationalAlgorithm):
         return self._variables.encode(told)
 
     def _advance(self, infills: Any = None, accounted: bool = False, **kwargs: Any) -> bool:
+        """Take the points of `tell`, and return whether the generation is over.
+
+        `next` has recorded its whole generation already, and says so with `accounted`.
+        """
         if accounted:
             return True
         if infills is None:
             raise ValueError("tell needs the evaluated points: call tell(infills=pop).")
-        pop, paid = (
-            [infills] if isinstance(infills, Individual) else list(infills),
-            not is_split(self.problem),
-        )
-        rows = [
-            Answer(
-                None,
-                _or_empty(p.G),
-                _or_empty(p.H),
-                p.F,
-                paid=paid,
-                note=p,
-                outputs=further_outputs_of(p),
-            )
-            for p in pop
-        ]
-        if pop:
-            self._driver.ask_tell.tell([self._as_array(p.X) for p in pop], rows, self._caller())
+        points = [infills] if isinstance(infills, Individual) else list(infills)
+        if points:
+            paid = not is_split(self.problem)
+            answers = [answer_of(point, paid) for point in points]
+            X = [self._as_array(point.X) for point in points]
+            self._driver.ask_tell.tell(X, answers, self._caller())
         over = self._account()
         self._set_optimum()
         return over
 
+    # Keeping pymoo's side up to date
+
     def _account(self) -> bool:
         """Note that a batch was evaluated, and return whether the generation is over."""
-        search, limits, evaluator = self._search, self._limits, self.evaluator
-        size, points = self._generation_size, limits.points_used
         recorder = self._driver.recorder
         for trial, answer in recorder.recorded or ():
             self._generation.add(trial, answer)
         recorder.recorded = []
-        # Points can be evaluated without this algorithm's evaluator, but count all the same.
+
+        # The evaluator may count points that the search has not seen, and the other way round.
+        # The budget applies to both kinds.
+        limits = self._limits
+        evaluator = self.evaluator
+        points = limits.points_used
         untold = len(recorder.given)
         limits.other_points = max(limits.other_points, evaluator.n_eval - points - untold)
         evaluator.n_eval = max(evaluator.n_eval, limits.other_points + points)
-        full = points // size > search.notes.iteration_points // size
-        # A generation waits for its batch, so that its length does not depend on the workers.
-        if full := full and (search.between_batches or bool(untold or self._driver.dispatcher)):
-            search.notes.iterations, search.notes.iteration_points = (
-                search.notes.iterations + 1,
-                points,
-            )
-        self._history.add(search)
-        if (bar := getattr(self.display, "progress", None)) is not None:
+
+        complete = self._generation_is_complete(points, untold)
+        if complete:
+            self._search.notes.iterations += 1
+            self._search.notes.iteration_points = points
+        self._history.add(self._search)
+        bar = getattr(self.display, "progress", None)
+        if bar is not None:
             bar.set(min(termination.progress(self.termination, limits), 1))
-        return self._publish() or full
+        run_is_over = self._publish()
+        return run_is_over or complete
+
+    def _generation_is_complete(self, points: int, untold: int) -> bool:
+        """Whether it is, with `points` evaluated in all and `untold` ones in the user's loop."""
+        size = self._generation_size
+        if points // size <= self._search.notes.iteration_points // size:
+            return False
+        # A generation waits for the end of its batch. It does not wait for workers or for the
+        # user's loop, since those may have points out at all times.
+        return self._search.between_batches or untold > 0 or self._driver.dispatcher is not None
 
     def _end_generation(self) -> bool:
         self._set_optimum()
@@ -319,42 +382,56 @@ class SearchAlgorithm(GenerationalAlgorithm):
         return bool(self.data["stop"])
 
     def _set_optimum(self) -> None:
+        """Make `opt` the best point or, if none is feasible, the one that comes closest."""
         ledger = self._search.ledger
         record = self._search.best or ledger.closest
-        if record is not None and (record, id(record.outputs)) != self._optimum:
-            seen = (
-                None
-                if self._search.noise.found
-                else self._generation.individual(record.point_number)
-            )
-            x, data = self._variables.decode(record.x), seen.data if seen else {}
-            self.opt = population([from_record(record, x, data, ledger.tolerance)])
-            self._optimum = record, id(record.outputs)
+        if record is None:
+            return
+        source = (record, id(record.outputs))
+        if source == self._optimum:
+            return
+        data = {}
+        # Under noise, the record stands for many calls, so the data of one call do not apply.
+        if not self._search.noise.found:
+            individual = self._generation.individual(record.point_number)
+            if individual is not None:
+                data = individual.data
+        x = self._variables.decode(record.x)
+        self.opt = population([from_record(record, x, data, ledger.tolerance)])
+        self._optimum = source
 
     def _finalize(self) -> None:
         if self._driver.running:
-            with self._driver.guard(caller := self._caller(), workers=True):
+            caller = self._caller()
+            with self._driver.guard(caller, workers=True):
                 self._driver.settle(caller)
             self._account()
         self._driver.wind_up()
 
     def _publish(self) -> bool:
         """Bring `data` up to date, and return whether the run is over."""
-        search, data, problem = self._search, self.data, self.problem
-        unchecked = is_split(problem) and not problem.rules.calls_user_code
+        search = self._search
+        data = self.data
         data["n_obj_eval"] = self._limits.objective_calls_used
-        data["n_constr_eval"] = 0 if unchecked else self._limits.points_used
-        data["n_restarts"], data["failures"] = search.restarts, search.ledger.failures
+        if is_split(self.problem) and not self.problem.rules.calls_user_code:
+            data["n_constr_eval"] = 0
+        else:
+            data["n_constr_eval"] = self._limits.points_used
+        data["n_restarts"] = search.restarts
+        data["failures"] = search.ledger.failures
         noise = search.noise
-        data["noise"], data["f_error"], data["pass_rate"] = (
-            noise.std,
-            noise.f_error,
-            noise.pass_rate,
-        )
+        data["noise"] = noise.std
+        data["f_error"] = noise.f_error
+        data["pass_rate"] = noise.pass_rate
+
         met = termination.reasons_met(self.termination, self._limits)
         if search.stop:
+            # The termination may only say so because `_close` has told it to.
             met.pop("termination", None)
-        data["stop"] = {**search.stop, **met, **search.doubts} if search.stop or met else {}
+        if search.stop or met:
+            data["stop"] = {**search.stop, **met, **search.doubts}
+        else:
+            data["stop"] = {}
         return bool(data["stop"])
 
     def _budget_left(self) -> float:
@@ -363,7 +440,3 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _number_generation(self) -> None:
         # A copy made in a callback has missed pymoo's own increment.
         self.n_iter = self._search.notes.iterations + 1
-
-
-def _or_empty(row: Any) -> Any:
-    return () if row is None else row

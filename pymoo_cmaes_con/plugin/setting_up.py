@@ -1,6 +1,6 @@
 """From a pymoo problem and an algorithm's arguments to a search of the core."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymoo.core.individual import Individual
@@ -17,70 +17,130 @@ from ..driver.driver import Driver
 from .evaluation.caller import is_split
 from .insides.internals import equality_tolerance, is_stock
 from .insides.termination import limits_of
-from .logs import check_order, split_sampling
+from .problem.sampling import check_order, split_sampling
 from .problem.variables import Variables
+
+
+class _Start(NamedTuple):
+    """What the user has given to begin with. Each entry is None where nothing was given.
+
+    Attributes:
+        x0: The start, as user code would see it.
+        sigma: The initial steps, likewise.
+        sampling: The further points, as they were given.
+        data: Those of them that come with values.
+        untried: Those that come without values, with shape (points, n).
+    """
+
+    x0: Any
+    sigma: Any
+    sampling: Any
+    data: Data | None
+    untried: Array | None
+
+    def guess(self) -> Array | None:
+        """Return a point from which the steps can take their scale where a bound is missing."""
+        if self.data is not None:
+            usable = (self.data.G <= 0).all(axis=1) & ~np.isnan(self.data.F)
+            best = np.where(usable, self.data.F, np.inf).argmin()
+            return self.data.X[best]
+        if self.untried is not None and len(self.untried):
+            return self.untried[0]
+        return None
 
 
 def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Driver:
     """Return the driver for the algorithm's problem: a new one, or the one that it resumes."""
-    problem, rng = algorithm.problem, algorithm.random_state
+    problem = algorithm.problem
     if variables.names and algorithm.variable_names is not None:
         raise ValueError("The problem's vars have names already. Leave variable_names out.")
     titles = as_names(algorithm.variable_names, "variable_names", problem.n_var, ())
-    given = algorithm.x0, algorithm.sigma, algorithm.sampling
-    x0, sigma, sampling = (in_order(each, titles) for each in given)
     if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
         raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
-    if isinstance(x0, Population):
-        if sampling is not None:
-            raise ValueError(
-                "x0 is a Population, which stands for sampling. Give only one of them."
-            )
-        x0, sampling = None, x0
-    elif isinstance(x0, Individual):
-        x0, sampling = x0.X, x0 if sampling is None else sampling
-    data, untried = None, None
-    if sampling is not None:
-        width = settings.width(problem.n_var, 0)
-        data, untried = split_sampling(sampling, problem, variables, rng, width)
 
-    linear = problem.rules.linear if is_split(problem) else None
-    box = variables.lower, variables.upper, variables.encode(x0), variables.steps(sigma)
-    logs = variables.indices(algorithm.log_scale, "log_scale")
-    shown = list(map(str, variables.names or titles or ()))
-    count = problem.n_ieq_constr + problem.n_eq_constr
-    constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, shown)
-    m, named = problem.n_ieq_constr, constraint_names or []
-    check_order(sampling, [titles or [], named[:m], named[m:]])
-    try:
-        space = Space(problem.n_var, *box, linear, _guess(data, untried), variables.lattice, logs)
-    except NamedVariableError as error:
-        name = (variables.names or titles or range(problem.n_var))[error.variable]
-        raise NamedVariableError(error.template, name) from None
-    space.names, space.labels = (
-        variables.names and list(map(str, variables.names)),
-        variables.labels,
-    )
+    start = _read_start(algorithm, settings, variables, titles)
+    constraint_names = _read_constraint_names(algorithm, variables, titles, start.sampling)
+    space = _make_space(algorithm, variables, titles, start)
     settings.check_size(space.free.size - space.lattice.unordered.size - problem.n_eq_constr)
-    settings.horizon = limits_of(algorithm.termination)[0] - algorithm.evaluator.n_eval
+    budget, _ = limits_of(algorithm.termination)
+    settings.horizon = budget - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
-    space.titles, ledger.given_names = titles, constraint_names
-    search = Search(space, settings, ledger, rng)
+    ledger.given_names = constraint_names
+    search = Search(space, settings, ledger, algorithm.random_state)
 
     if algorithm.has_workers and not is_stock(algorithm.evaluator):
         raise ValueError(
             "With n_jobs, eval_timeout or executor, the workers call the problem itself, past a "
             "custom evaluator. Give only one of them."
         )
-    if sampling is not None:
-        feed(search, data, untried, from_x0=x0 is not None)
+    if start.sampling is not None:
+        feed(search, start.data, start.untried, from_x0=start.x0 is not None)
     return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
 
 
-def _guess(data: Data | None, untried: Array | None) -> Array | None:
-    """Where a bound is missing, the steps need a point to take their scale from."""
-    if data is not None:
-        usable = (data.G <= 0).all(axis=1) & ~np.isnan(data.F)
-        return data.X[np.where(usable, data.F, np.inf).argmin()]
-    return untried[0] if untried is not None and len(untried) else None
+def _read_start(
+    algorithm: Any, settings: Settings, variables: Variables, titles: list[str] | None
+) -> _Start:
+    """Read x0, sigma and sampling. `titles` are the user's `variable_names`."""
+    x0 = in_order(algorithm.x0, titles)
+    sigma = in_order(algorithm.sigma, titles)
+    sampling = in_order(algorithm.sampling, titles)
+    if isinstance(x0, Population):
+        if sampling is not None:
+            raise ValueError(
+                "x0 is a Population, which stands for sampling. Give only one of them."
+            )
+        sampling = x0
+        x0 = None
+    elif isinstance(x0, Individual):
+        if sampling is None:
+            sampling = x0  # The individual may have values, which then need no call.
+        x0 = x0.X
+    if sampling is None:
+        return _Start(x0, sigma, sampling=None, data=None, untried=None)
+    problem = algorithm.problem
+    batch_size = settings.width(problem.n_var, 0)
+    data, untried = split_sampling(sampling, problem, variables, algorithm.random_state, batch_size)
+    return _Start(x0, sigma, sampling, data, untried)
+
+
+def _read_constraint_names(
+    algorithm: Any, variables: Variables, titles: list[str] | None, sampling: Any
+) -> list[str] | None:
+    """Return the user's names for G and H, and check the columns of `sampling` by all names."""
+    n_ieq = algorithm.problem.n_ieq_constr
+    count = n_ieq + algorithm.problem.n_eq_constr
+    taken = [str(name) for name in variables.names or titles or ()]
+    given = as_names(algorithm.constraint_names, "constraint_names", count, taken)
+    names = given or []
+    check_order(sampling, [titles or [], names[:n_ieq], names[n_ieq:]])
+    return given
+
+
+def _make_space(
+    algorithm: Any, variables: Variables, titles: list[str] | None, start: _Start
+) -> Space:
+    """Return the search space, with the names by which messages and files call its variables."""
+    problem = algorithm.problem
+    try:
+        space = Space(
+            problem.n_var,
+            variables.lower,
+            variables.upper,
+            x0=variables.encode(start.x0),
+            sigma=variables.steps(start.sigma),
+            linear=problem.rules.linear if is_split(problem) else None,
+            guess=start.guess(),
+            lattice=variables.lattice,
+            log_scale=variables.indices(algorithm.log_scale, "log_scale"),
+        )
+    except NamedVariableError as error:
+        # The space knows its variables only by their indices so far.
+        names = variables.names or titles or range(problem.n_var)
+        raise NamedVariableError(error.template, names[error.variable]) from None
+    if variables.names is not None:
+        space.names = [str(name) for name in variables.names]
+    space.labels = variables.labels
+    space.titles = titles
+    return space

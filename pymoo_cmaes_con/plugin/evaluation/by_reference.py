@@ -9,16 +9,22 @@ import operator
 import pickle
 import sys
 from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
 import cloudpickle
 
+# The way to an object: a module's name, a dotted name in it, and perhaps an index or a key.
 Route = tuple[Any, ...]
+
+# A worker has another `__main__`, and the built-in objects need no route.
+_SKIPPED_MODULES = {None, "__main__", "builtins"}
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Writes the route in place of each object whose id is in `routes`."""
+
     routes: dict[int, Route]
 
     def reducer_override(self, value: Any) -> Any:
@@ -32,35 +38,60 @@ class Parcel:
 
     def __init__(self, job: Any, options: list[Any], owners: list[Any]) -> None:
         """The `options` are looked for in their own modules, and in those of the `owners`."""
-        modules = {getattr(each, "__module__", None) for each in (*owners, *map(type, options))}
-        pickler, wanted = _Pickler(file := io.BytesIO()), set(map(id, options))
-        pickler.routes = {
-            id(value): route
-            for name in modules - {None, "__main__", "builtins"}
-            for value, route in _contents(name)
-            if id(value) in wanted and not isinstance(value, type)
-        }
+        file = io.BytesIO()
+        pickler = _Pickler(file)
+        pickler.routes = _routes_to(options, owners)
         pickler.dump(job)
         self.content = file.getvalue()
 
     def __call__(self, task: Any) -> Any:
-        return _opened(self.content)(task)
+        job = _opened(self.content)
+        return job(task)
 
 
 _opened = lru_cache(maxsize=1)(pickle.loads)
 
 
+def _routes_to(options: list[Any], owners: list[Any]) -> dict[int, Route]:
+    """Return a route for each option that a module defines, by the option's id."""
+    wanted = {id(option) for option in options}
+    classes = [type(option) for option in options]
+    modules = {getattr(each, "__module__", None) for each in (*owners, *classes)}
+    routes = {}
+    for module in modules - _SKIPPED_MODULES:
+        for value, route in _contents(module):
+            # pickle refers to a class by its name anyway.
+            if id(value) in wanted and not isinstance(value, type):
+                routes[id(value)] = route
+    return routes
+
+
 def _contents(module: Any) -> Iterator[tuple[Any, Route]]:
-    """Yield what a module and its classes define, and what is in their lists and dicts."""
-    found = [(v, (module, name)) for name, v in vars(sys.modules.get(module, _Pickler)).items()]
-    for owner, (_, title) in [each for each in found if isinstance(each[0], type)]:
-        found += [(value, (module, f"{title}.{name}")) for name, value in vars(owner).items()]
-    for value, route in found:
+    """Yield what a module and its classes define, and what is in their lists and dicts.
+
+    The named objects come last, so that a name replaces a route through a list or a dict.
+    """
+    if module not in sys.modules:
+        return
+    top_level = dict(vars(sys.modules[module]))
+    named = dict(top_level)
+    for name, value in top_level.items():
+        if isinstance(value, type):
+            for attribute, member in vars(value).items():
+                named[f"{name}.{attribute}"] = member
+    for name, value in named.items():
         if isinstance(value, dict | list | tuple):
             items = value.items() if isinstance(value, dict) else enumerate(value)
-            yield from ((item, (*route, key)) for key, item in items if isinstance(key, int | str))
-    yield from found
+            for key, item in items:
+                if isinstance(key, int | str):
+                    yield item, (module, name, key)
+    for name, value in named.items():
+        yield value, (module, name)
 
 
 def _follow(module: str, name: str, *keys: Any) -> Any:
-    return reduce(operator.getitem, keys, operator.attrgetter(name)(import_module(module)))
+    """Return the object at the end of a route."""
+    value = operator.attrgetter(name)(import_module(module))
+    for key in keys:
+        value = value[key]
+    return value

@@ -25,6 +25,10 @@ class AlgorithmOnWorker:
 def evaluate_task(
     problem: Any, variables: Variables, fixed: dict[str, Any], task: tuple[Any, list[str], Any]
 ) -> Output:
-    """Evaluate one point. It is decoded here, so that options are the worker's own objects."""
-    x, names, more = task
-    return evaluate_directly(problem, variables.decode_all([x]), names, **fixed, **more)
+    """Evaluate one point. It is decoded here, so that options are the worker's own objects.
+
+    A task has x, the names of the outputs that are wanted, and keywords for the problem. `fixed`
+    has the keywords that are the same for all tasks.
+    """
+    x, names, keywords = task
+    return evaluate_directly(problem, variables.decode_all([x]), names, **fixed, **keywords)

@@ -20,30 +20,40 @@ class Orientation:
 
     def is_unknown(self, problem: Any, points: int) -> bool:
         """Whether a batch of this size would give a square that could be either way round."""
-        square = [name for name, count in _counts(problem).items() if count == points > 1]
-        return not problem.elementwise and any(name not in self.transposed for name in square)
+        if problem.elementwise or points <= 1:
+            return False
+        for name, count in _counts(problem).items():
+            if count == points and name not in self.transposed:
+                return True
+        return False
 
     @contextlib.contextmanager
     def watching(self, problem: Any) -> Iterator[None]:
-        """Put the output of a problem, and of those that it wraps, right before pymoo sees it."""
-        chain = []
+        """Correct the output of a problem, and of those that it wraps, before pymoo reshapes it.
+
+        Nothing is done if `problem` is None.
+        """
+        patched = []
         while problem is not None and not problem.elementwise:
+            # It is there already if a wrapper shares its attributes, or within another `watching`.
             if "_format_dict" not in vars(problem):
                 vars(problem)["_format_dict"] = partial(self._format, problem)
-                chain.append(problem)
+                patched.append(problem)
             problem = vars(problem).get("__object__")
         try:
             yield
         finally:
-            for each in chain:
+            for each in patched:
                 del vars(each)["_format_dict"]
 
     def _format(self, problem: Any, out: dict[str, Any], points: int, *args: Any) -> Any:
+        """Stand in for pymoo's `Problem._format_dict`, and first transpose what needs it."""
         for name, count in _counts(problem).items():
-            shape = out[name].shape if isinstance(out.get(name), np.ndarray) else None
-            if count != points:
-                self.transposed[name] = shape == (count, points)
-            if shape == (count, points) and self.transposed.get(name):
+            values = out.get(name)
+            fits_transposed = isinstance(values, np.ndarray) and values.shape == (count, points)
+            if count != points:  # A square shows nothing.
+                self.transposed[name] = fits_transposed
+            if fits_transposed and self.transposed.get(name):
                 out[name] = out[name].T
         return type(problem)._format_dict(problem, out, points, *args)
 

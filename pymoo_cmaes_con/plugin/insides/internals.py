@@ -1,4 +1,7 @@
-"""All that relies on how pymoo works inside. tests/plugin/test_internals.py checks each point."""
+"""What relies on the insides of pymoo's algorithms, evaluators, problems and individuals.
+
+tests/plugin/test_internals.py checks each assumption.
+"""
 
 import copy
 import gc
@@ -13,8 +16,11 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import Termination
 
+# What a problem returns: for each name, an array or a list with a row for each point.
 Output = dict[str, Any]
+# The outputs that have a meaning to pymoo.
 _OWN_NAMES = {"X", "F", "G", "H", "CV", "dF", "dG", "dH", "ddF", "ddG", "ddH"}
+# The attributes that each individual gets from its constructor.
 _ATTRIBUTES = set(vars(Individual()))
 
 
@@ -29,6 +35,7 @@ class GenerationalAlgorithm(Algorithm):
     is_initialized: bool
 
     executor: Any
+    # The termination that was made to say that the run is over, although it is not met.
     _closed: Termination | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -41,12 +48,14 @@ class GenerationalAlgorithm(Algorithm):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "GenerationalAlgorithm":
         """`minimize` and `save_history` make deep copies, which must share the executor."""
-        twin = memo[id(self)] = object.__new__(type(self))
+        twin = object.__new__(type(self))
+        memo[id(self)] = twin
         memo[id(self.executor)] = self.executor
         twin.__dict__.update(copy.deepcopy(self._state(), memo))
         return twin
 
     def _state(self) -> dict[str, Any]:
+        """Return the attributes that a copy or a pickle gets."""
         state = dict(vars(self))
         if getattr(self.display, "progress", None) is not None:  # A bar cannot be copied.
             state["display"] = copy.copy(self.display)
@@ -54,6 +63,7 @@ class GenerationalAlgorithm(Algorithm):
         return state
 
     def _begin(self) -> None:
+        """Do what pymoo does at the first `ask`, and mark the algorithm as initialised."""
         self._initialize()
         self.is_initialized = True
 
@@ -63,14 +73,17 @@ class GenerationalAlgorithm(Algorithm):
 
     def _post_advance(self) -> None:
         self._reopen()
-        criterion, over = self.termination, self._end_generation()
+        criterion = self.termination
+        over = self._end_generation()
         # Forcing shows the end to the display and the callback, but must not outlast this call.
         forced = over and not criterion.force_termination
-        criterion.force_termination |= over
+        if forced:
+            criterion.force_termination = True
         try:
             super()._post_advance()
         finally:
-            criterion.force_termination &= not forced
+            if forced:
+                criterion.force_termination = False
         if forced:
             self._closed = criterion
         elif self.termination.force_termination:  # A callback may have asked for it just now.
@@ -79,11 +92,14 @@ class GenerationalAlgorithm(Algorithm):
     def _close(self) -> None:
         """Make the termination say that the run is over, although it is not met itself."""
         if not self.termination.has_terminated():
-            self.termination.perc, self._closed = 1.0, self.termination
+            self.termination.perc = 1.0
+            self._closed = self.termination
 
     def _reopen(self) -> None:
+        """Take back what a termination was made to say, so that the run can go on."""
         if self._closed is not None:
-            self._closed.perc, self._closed = 0.0, None
+            self._closed.perc = 0.0
+            self._closed = None
 
 
 def has_fired(termination: Termination) -> bool:
@@ -98,11 +114,15 @@ def is_stock(evaluator: Any) -> bool:
 
 def evaluate_directly(problem: Any, X: Any, names: list[str], **kwargs: Any) -> Output:
     """Return what `Evaluator.eval` would store on individuals, which are slow to make."""
-    # None asks for the same as these three, less the empty arrays that pymoo would make.
     usual = names == ["F", "G", "H"] and type(problem).do is Problem.do
     if usual and _adds_nothing(problem) and X.dtype != object:
-        asked = names[: 1 + bool(problem.n_ieq_constr)] + names[2:] * bool(problem.n_eq_constr)
+        asked = ["F"]
+        if problem.n_ieq_constr:
+            asked.append("G")
+        if problem.n_eq_constr:
+            asked.append("H")
         return {name: _copied(name, values) for name, values in problem.do(X, asked).items()}
+    # None asks for F, G and H too, but without the empty arrays that pymoo would make for them.
     wanted = None if usual else names
     out: Output = problem.evaluate(X, return_values_of=wanted, return_as_dictionary=True, **kwargs)
     return out
@@ -110,13 +130,14 @@ def evaluate_directly(problem: Any, X: Any, names: list[str], **kwargs: Any) -> 
 
 def _adds_nothing(problem: Any) -> bool:
     """Whether `evaluate` would only call `do`, and copy what that returns."""
-    own = type(problem).evaluate is not Problem.evaluate or "evaluate" in vars(problem)
-    extras = problem.requires_kwargs or problem.callback is not None
-    return not (own or extras) and problem.replace_nan_values_by is None
+    overridden = type(problem).evaluate is not Problem.evaluate or "evaluate" in vars(problem)
+    if overridden or problem.requires_kwargs:
+        return False
+    return problem.callback is None and problem.replace_nan_values_by is None
 
 
 def _copied(name: str, values: Any) -> Any:
-    """pymoo would also turn a text output such as "007" into a number."""
+    """Copy an output. Unlike pymoo, this leaves a further output such as "007" as text."""
     try:
         return np.array(values, dtype=float if name in _OWN_NAMES else None)
     except (TypeError, ValueError):
@@ -133,17 +154,17 @@ def further_outputs(out: Output, row: int) -> dict[str, Any] | None:
     """Return what a problem has given for one point besides the names that pymoo knows."""
     if _OWN_NAMES.issuperset(out):
         return None
-    count = len(out["F"] if "F" in out else out.get("G", ()))
-    rows = {
-        name: v
-        for name, v in out.items()
-        if _is_further(name) and (isinstance(v, list) or np.ndim(v))
-    }
-    return {name: v[row] if len(v) == count else v for name, v in rows.items()}
+    points = len(out["F"] if "F" in out else out.get("G", ()))
+    outputs = {}
+    for name, values in out.items():
+        if _is_further(name) and (isinstance(values, list) or np.ndim(values)):
+            # An output without a row for each point belongs to the whole batch.
+            outputs[name] = values[row] if len(values) == points else values
+    return outputs
 
 
 def further_outputs_of(point: Individual) -> dict[str, Any]:
-    """Return the same for an individual that the user has evaluated."""
+    """Return the further outputs of an individual that the user has evaluated."""
     return {name: point.get(name) for name in sorted(point.evaluated) if _is_further(name)}
 
 
@@ -161,7 +182,8 @@ def shadowed(names: Iterable[str]) -> list[str]:
 
 
 def _is_further(name: Any) -> bool:
-    """pymoo's wrappers keep the values of the problem inside under names such as "__F__"."""
+    """Whether an output is the user's own, and has no meaning to pymoo."""
+    # pymoo's wrappers keep the values of the problem inside under names such as "__F__".
     return str(name).strip("_") not in _OWN_NAMES
 
 
@@ -173,14 +195,15 @@ def equality_tolerance(evaluator: Any = None) -> float:
 
 def many_individuals(X: Any, F: Any, G: Any, H: Any) -> list[Individual]:
     """Return an evaluated individual for each row, several times as fast as the constructor."""
-    state, individuals = vars(Individual()), []
+    defaults = vars(Individual())
+    individuals = []
     collecting = gc.isenabled()
-    gc.disable()  # Else it walks through all of them again and again.
+    gc.disable()  # The collector would walk through all the individuals again and again.
     try:
         for x, f, g, h in zip(X, F, G, H, strict=True):
             individual = object.__new__(Individual)
             own = {"_X": x, "_F": f, "_G": g, "_H": h, "data": {}, "evaluated": {"F", "G", "H"}}
-            individual.__dict__ = state | own
+            individual.__dict__ = defaults | own
             individuals.append(individual)
     finally:
         if collecting:

@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
@@ -17,7 +17,7 @@ class Unfinished(Exception):
 
 @dataclass
 class _Catching:
-    """Returns exceptions, so that the rest of a batch comes back too.
+    """Returns the exceptions of `function`, so that the rest of a batch comes back too.
 
     Results are also noted in `finished`, which survives Ctrl-C unless this is another process.
     """
@@ -39,10 +39,16 @@ class _Catching:
 
 
 class _Runner:
-    """Stands in for a runner. It remembers results, and gives them again once `replaying`."""
+    """Stands in for a runner. It remembers results, and gives them again once `replaying`.
+
+    Attributes:
+        runner: The problem's own runner.
+        finished: The key and the result of each call of the last batch that has returned.
+    """
 
     def __init__(self, runner: Any) -> None:
-        self.runner, self.replaying = runner, False
+        self.runner = runner
+        self.replaying = False
         self.finished: list[tuple[Any, Any]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,20 +62,39 @@ class _Runner:
             for x in X:
                 self.finished.append((_key(x), function(x)))
             return [result for _, result in self.finished]
-        keys, catching = list(map(_key, X)), _Catching(function)
-        self.finished = catching.finished
+        return self._run_catching(function, X)
+
+    def _run_catching(self, function: Callable[..., Any], X: Any) -> list[Any]:
+        """Have a parallel runner finish the whole batch, and only then raise the first error."""
+        keys = [_key(x) for x in X]
+        catching = _Catching(function)
+        self.finished = catching.finished  # This is what remains if the runner is interrupted.
         results = list(self.runner(catching, X))
-        self.finished = [p for p in zip(keys, results, strict=True) if not isinstance(p[1], Raised)]
+        self.finished = [
+            (key, result)
+            for key, result in zip(keys, results, strict=True)
+            if not isinstance(result, Raised)
+        ]
         for result in results:
             if isinstance(result, Raised):
                 raise result.error
         return results
 
     def _recall(self, key: Any) -> Any:
-        for i, (other, _) in enumerate(self.finished):
+        """Return the result for a point, and forget it: a batch may have the same point twice."""
+        for i, (other, result) in enumerate(self.finished):
             if other == key:
-                return self.finished.pop(i)[1]
+                del self.finished[i]
+                return result
         raise Unfinished
+
+
+class _Place(NamedTuple):
+    """The attribute `name` of a problem, and what stands in for the runner there."""
+
+    problem: Any
+    name: str
+    stand_in: _Runner
 
 
 class PartialBatch:
@@ -80,40 +105,49 @@ class PartialBatch:
     """
 
     def __init__(self, problem: Any) -> None:
-        self.places: list[tuple[Any, str, _Runner]] = []
+        self.places: list[_Place] = []
         while problem is not None:
             for name in ("elementwise_runner", "constraints_runner"):
-                if name in vars(problem) and all(
-                    vars(problem) is not vars(p) or n != name for p, n, _ in self.places
-                ):
-                    self.places.append((problem, name, _Runner(getattr(problem, name))))
+                if name in vars(problem) and not self._has_place(problem, name):
+                    self.places.append(_Place(problem, name, _Runner(getattr(problem, name))))
             problem = vars(problem).get("__object__")
 
     def __enter__(self) -> "PartialBatch":
-        for problem, name, runner in self.places:
-            setattr(problem, name, runner)
+        for problem, name, stand_in in self.places:
+            setattr(problem, name, stand_in)
         return self
 
     def __exit__(self, *error: Any) -> None:
-        for problem, name, runner in self.places:
-            setattr(problem, name, runner.runner)
+        for problem, name, stand_in in self.places:
+            setattr(problem, name, stand_in.runner)
 
     def begin_replay(self) -> bool:
-        """Return whether any result is there to be replayed."""
-        for *_, runner in self.places:
-            runner.replaying = True
-        return any(runner.finished for *_, runner in self.places)
+        """Answer from the finished results from now on, and return whether there are any."""
+        for place in self.places:
+            place.stand_in.replaying = True
+        return any(place.stand_in.finished for place in self.places)
 
     def replay(self, call: Callable[[], Any]) -> Any:
         """Return what `call` does, or None if it needs a result that is missing."""
-        before = [list(runner.finished) for *_, runner in self.places]
+        before = [list(place.stand_in.finished) for place in self.places]
         try:
             return call()
         except Unfinished:
-            for (*_, runner), finished in zip(self.places, before, strict=True):
-                runner.finished = finished
+            # Another attempt may need the results that this one has used up.
+            for place, finished in zip(self.places, before, strict=True):
+                place.stand_in.finished = finished
             return None
+
+    def _has_place(self, problem: Any, name: str) -> bool:
+        """Whether it is listed already, as it is if a wrapper shares its problem's attributes."""
+        for place in self.places:
+            if place.name == name and vars(place.problem) is vars(problem):
+                return True
+        return False
 
 
 def _key(x: Any) -> Any:
-    return id(x) if isinstance(x, dict) else np.asarray(x).tobytes()
+    """Return what a replay knows a point by."""
+    if isinstance(x, dict):
+        return id(x)
+    return np.asarray(x).tobytes()

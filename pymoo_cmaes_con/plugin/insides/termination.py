@@ -33,7 +33,8 @@ class TargetTermination(Termination):
         self.target: float = float(target)
 
     def _update(self, algorithm: Any) -> float:
-        if isinstance(limits := getattr(algorithm, "_limits", None), Limits):  # Ours know of noise.
+        limits = getattr(algorithm, "_limits", None)
+        if isinstance(limits, Limits):  # The algorithm is one of ours, which allows for noise.
             return float(limits.reached(Measure.TARGET, self.target))
         return float(any(point.feas and point.f <= self.target for point in algorithm.opt))
 
@@ -56,8 +57,11 @@ def evaluations_left(termination: Termination, limits: Limits) -> float:
     if isinstance(termination, MaximumFunctionCallTermination):
         return limits.left(Measure.POINTS, termination.n_max_evals)
     left = [evaluations_left(part, limits) for part in _parts(termination)]
-    if isinstance(termination, TerminateIfAll):  # A spent budget waits for the other criteria.
-        left = [count for count in left if count >= 1] or left
+    if isinstance(termination, TerminateIfAll):
+        # A spent budget waits for the other criteria.
+        unspent = [count for count in left if count >= 1]
+        if unspent:
+            return min(unspent)
     return min(left, default=math.inf)
 
 
@@ -76,15 +80,18 @@ def reasons_met(termination: Termination, limits: Limits) -> dict[str, Any]:
         return {}
     for kind, name, measure, attribute in _LIMITS:
         if isinstance(termination, kind):
-            if limits.reached(measure, value := getattr(termination, attribute)):
+            value = getattr(termination, attribute)
+            if limits.reached(measure, value):
                 return {name: value}
             if type(termination) is kind and not termination.force_termination:
                 return {}  # What it said at its last update is void if its limit has been raised.
     reasons: dict[str, Any] = {}
-    if parts := _parts(termination):
-        each = [reasons_met(part, limits) for part in parts]
-        if all(each) or not isinstance(termination, TerminateIfAll):
-            reasons = {name: value for met in each for name, value in met.items()}
+    parts = _parts(termination)
+    if parts:
+        reasons_of_parts = [reasons_met(part, limits) for part in parts]
+        if all(reasons_of_parts) or not isinstance(termination, TerminateIfAll):
+            for met in reasons_of_parts:
+                reasons.update(met)
     if not reasons and has_fired(termination):
         reasons = {"termination": type(termination).__name__}
     return reasons
@@ -96,19 +103,23 @@ def limits_of(termination: Termination) -> tuple[float, float]:
         return termination.n_max_evals or math.inf, math.inf
     if isinstance(termination, TimeBasedTermination):
         return math.inf, termination.max_time
-    parts = [limits_of(part) for part in _parts(termination)] or [(math.inf, math.inf)]
-    points, seconds = map(
-        max if isinstance(termination, TerminateIfAll) else min, zip(*parts, strict=True)
-    )
-    return points, seconds
+    parts = _parts(termination)
+    if not parts:
+        return math.inf, math.inf
+    points, seconds = zip(*map(limits_of, parts), strict=True)
+    if isinstance(termination, TerminateIfAll):
+        return max(points), max(seconds)
+    return min(points), min(seconds)
 
 
 def generations_of(termination: Termination) -> float:
     """Return the generations after which it is met at the latest; inf for no limit."""
     if isinstance(termination, MaximumGenerationTermination):
         return termination.n_max_gen or math.inf
-    choose = max if isinstance(termination, TerminateIfAll) else min
-    return choose(map(generations_of, _parts(termination)), default=math.inf)
+    generations = map(generations_of, _parts(termination))
+    if isinstance(termination, TerminateIfAll):
+        return max(generations, default=math.inf)
+    return min(generations, default=math.inf)
 
 
 def is_a_count(termination: Termination) -> bool:
@@ -121,7 +132,9 @@ def is_a_count(termination: Termination) -> bool:
 def progress(termination: Termination, limits: Limits) -> float:
     """Return the share of a budget or of a time limit that is used, whichever is larger."""
     points, seconds = limits_of(termination)
-    return max((limits.points_used + limits.other_points) / points, limits.elapsed / (seconds or 1))
+    share_of_points = (limits.points_used + limits.other_points) / points
+    share_of_time = limits.elapsed / (seconds or 1)
+    return max(share_of_points, share_of_time)
 
 
 def hold_tolerances(termination: Termination) -> None:
@@ -129,15 +142,16 @@ def hold_tolerances(termination: Termination) -> None:
 
     That search does not aim at a smaller violation, and has a limit of its own.
     """
-    if isinstance(termination, RobustTermination) and isinstance(
-        termination.termination, DeltaToleranceTermination
-    ):
+    is_robust = isinstance(termination, RobustTermination)
+    if is_robust and isinstance(termination.termination, DeltaToleranceTermination):
+        # It fires only if its whole window of generations has met the tolerance.
         termination.history.append(0.0)
     for part in _parts(termination):
         hold_tolerances(part)
 
 
 def _parts(termination: Termination) -> Sequence[Termination]:
+    """Return the criteria that it combines, if it does."""
     if isinstance(termination, TerminationCollection):
         return termination.terminations
     if isinstance(termination, (TerminateIfAny, TerminateIfAll, DefaultTermination)):

@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 from ...core.ledger.ledger import Record
 from ...core.trial import Answer, Stage, Trial
 from ...core.values import Array
-from ..insides.internals import Output, store
+from ..insides.internals import Output, further_outputs_of, store
 from .variables import Variables
 
 
@@ -27,7 +27,7 @@ def stamp(n_gen: int) -> dict[str, int]:
 
 
 class Row(NamedTuple):
-    """Row `row` of a problem's output."""
+    """One row of a problem's output, from the generation `n_gen`. It can become an individual."""
 
     out: Output
     row: int
@@ -43,7 +43,13 @@ class Row(NamedTuple):
 
 
 class Generation:
-    """The points of one generation, by number. They become individuals, slowly, only on demand."""
+    """The points of one generation. Individuals are slow to make, so they are made on demand.
+
+    Attributes:
+        points: The points by their numbers. Until its individual is needed, a point is a tuple of
+            x, whether it is usable (feasible, and without a failure), and its row of the output.
+        built: The population that was made last.
+    """
 
     def __init__(self, variables: Variables) -> None:
         self.decode = variables.decode
@@ -52,25 +58,29 @@ class Generation:
 
     def add(self, trial: Trial, answer: Answer) -> None:
         """Add a point as the problem returned it, or complete one that had no objective value."""
-        source, usable = answer.note, trial.violated is None and trial.f != math.inf
+        usable = trial.violated is None and trial.f != math.inf
+        source = answer.note
         if answer.stage is Stage.OBJECTIVE and trial.number in self.points:
             source = self.individual(trial.number)
             source.F = np.array([trial.f])
             source.evaluated |= {"F"}
         elif source is None or answer.stage is Stage.OBJECTIVE:
-            F = np.array([[trial.f if usable and trial.f is not None else math.inf]])
-            source = Row({"F": F, "G": [trial.g], "H": [trial.h]}, 0, 0)
-        lazy = isinstance(source, Row)
-        self.points[trial.number] = (
-            (trial.x, usable, source) if lazy else _finished(source, self.decode(trial.x), usable)
-        )
+            # No output of the problem has all the values, so they are taken from the trial.
+            f = trial.f if usable and trial.f is not None else math.inf
+            out = {"F": np.array([[f]]), "G": [trial.g], "H": [trial.h]}
+            source = Row(out, row=0, n_gen=0)
+        if isinstance(source, Row):
+            self.points[trial.number] = (trial.x, usable, source)
+        else:
+            self.points[trial.number] = _finished(source, self.decode(trial.x), usable)
 
     def individual(self, number: int) -> Any:
-        """Return one point, if it belongs to this generation."""
+        """Return the point with this number, or None if it is not in this generation."""
         point = self.points.get(number)
         if isinstance(point, tuple):
             x, usable, row = point
-            point = self.points[number] = _finished(row.individual(), self.decode(x), usable)
+            point = _finished(row.individual(), self.decode(x), usable)
+            self.points[number] = point
         return point
 
     def population(self) -> Population:
@@ -80,25 +90,46 @@ class Generation:
         return self.built
 
 
+def from_record(record: Record, x: Any, data: dict[str, Any], tolerance: float) -> Individual:
+    """Return an evaluated individual for a point that the core has kept."""
+    individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
+    individual.config["cv_eq"]["eps"] = tolerance
+    individual.evaluated = {"F", "G", "H"}
+    individual.data = record.outputs | data
+    return _finished(individual, x, usable=record.f < math.inf)
+
+
+def answer_of(point: Individual, paid: bool) -> Answer:
+    """Return the answer for an individual that the user has evaluated; see `Answer` for `paid`."""
+    return Answer(
+        trial=None,
+        g=() if point.G is None else point.G,
+        h=() if point.H is None else point.H,
+        f=point.F,
+        paid=paid,
+        note=point,
+        outputs=further_outputs_of(point),
+    )
+
+
 def _finished(individual: Individual, x: Any, usable: bool) -> Individual:
-    """Make pymoo see that an unusable point is infeasible, even if f failed or G is NaN."""
+    """Set X, and make pymoo see an unusable point as infeasible, even if f failed or G is NaN."""
     individual.X = x
     if usable:
         return individual
     if not np.size(individual.F):
         individual.F = np.array([math.inf])
-    g = np.asarray(individual.G, dtype=float).ravel().tolist()
-    # Computing CV is slow, so it is left to pymoo wherever G alone gives a proper one.
-    if math.isnan(sum(g)) or not (
-        (g and max(g) > 0 and not len(individual.H)) or individual.CV[0] > 0
-    ):
+    if not _shows_violation(individual):
         individual.CV = np.array([math.inf])
     return individual
 
 
-def from_record(record: Record, x: Any, data: dict[str, Any], tolerance: float) -> Individual:
-    """Return an evaluated individual for a point that the core has kept."""
-    individual = Individual(F=np.array([record.f]), G=record.g.copy(), H=record.h.copy())
-    individual.config["cv_eq"]["eps"] = tolerance
-    individual.evaluated, individual.data = {"F", "G", "H"}, record.outputs | data
-    return _finished(individual, x, record.f < math.inf)
+def _shows_violation(individual: Individual) -> bool:
+    """Whether the constraint violation that pymoo computes for it is a number above 0."""
+    g = np.asarray(individual.G, dtype=float).ravel().tolist()
+    if math.isnan(sum(g)):
+        return False
+    # Computing CV is slow, so it is put off wherever G alone gives the answer.
+    if g and max(g) > 0 and not len(individual.H):
+        return True
+    return bool(individual.CV[0] > 0)

@@ -77,23 +77,24 @@ class SplitProblem(Problem):
         refuse_unknown(type(self), kwargs, ("callback", "exclude_from_serialization", "vtype"))
         if not callable(objective):
             raise TypeError("objective must be one function of x.")
-        self.n_var = n = as_count(n_var, "n_var", 1)
+        n = as_count(n_var, "n_var", 1)
+        self.n_var = n
         self.objective = objective
         self.categories = as_indices(categories, n, "categories")
         self.integers = np.union1d(as_indices(integers, n, "integers"), self.categories)
         self.rules = Constraints(constraints, equalities, n)
-        self._constraints, self.constraints_runner = constraints, LoopedElementwiseEvaluation()
-        m, k = self.rules.least_sizes
-        self.catch = tuple(catch) if isinstance(catch, Iterable) else (catch,)
-        if not all(isinstance(e, type) and issubclass(e, BaseException) for e in self.catch):
-            raise TypeError(f"catch must hold exception classes, got {catch!r}.")
+        self._constraints = constraints
+        # `PartialBatch` swaps this runner, to keep the finished checks of a batch that raises.
+        self.constraints_runner = LoopedElementwiseEvaluation()
+        least_ieq, least_eq = self.rules.least_sizes
+        self.catch = _as_exception_classes(catch)
         if elementwise_runner is not None:
             kwargs["elementwise_runner"] = elementwise_runner
         kwargs.setdefault("vtype", float)
         super().__init__(
             n_var=n,
-            n_ieq_constr=_length(n_ieq_constr, m, "n_ieq_constr", "constraints"),
-            n_eq_constr=_length(n_eq_constr, k, "n_eq_constr", "equalities"),
+            n_ieq_constr=_length(n_ieq_constr, least_ieq, "n_ieq_constr", "constraints"),
+            n_eq_constr=_length(n_eq_constr, least_eq, "n_eq_constr", "equalities"),
             xl=None if xl is None else as_bound(xl, n, -math.inf, "The lower bound xl"),
             xu=None if xu is None else as_bound(xu, n, math.inf, "The upper bound xu"),
             requires_kwargs=True,
@@ -103,7 +104,8 @@ class SplitProblem(Problem):
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = dict(super().__getstate__())
         if "constraints" in (self.exclude_from_serialization or ()):
-            state |= {"_constraints": None, "rules": Constraints(None, None, self.n_var)}
+            state["_constraints"] = None
+            state["rules"] = Constraints(None, None, self.n_var)
         return state
 
     @property
@@ -113,7 +115,8 @@ class SplitProblem(Problem):
 
     @constraints.setter
     def constraints(self, value: Any) -> None:
-        self._constraints, self.rules = value, Constraints(value, self.rules.equalities, self.n_var)
+        self.rules = Constraints(value, self.rules.equalities, self.n_var)
+        self._constraints = value
 
     def _evaluate(
         self,
@@ -124,48 +127,76 @@ class SplitProblem(Problem):
         ledger: Ledger | None = None,
         **kwargs: Any,
     ) -> None:
-        """Fill in what `out` asks for.
+        """Fill in what `out` asks for, at the points X with shape (points, n_var).
 
         `checked` says that all points are known to be feasible. `ledger` has the failure codes and
         the tolerance of the algorithm that calls.
         """
-        if self.integers.size:  # Other algorithms know nothing of them.
+        if self.integers.size:
+            # pymoo's own algorithms know nothing of `integers`, so their points are rounded here.
             X = np.array(X, dtype=float)
             X[:, self.integers] = self._whole(X[:, self.integers])
-            out |= {} if ledger else {"X": X}
-        feasible: Any = np.ones(len(X), dtype=bool)
+            if ledger is None:
+                out["X"] = X
         if self.n_constr and not checked:
-            pairs = self.constraints_runner(partial(self._check, ledger=ledger), X)
-            G, H = (np.array(values) for values in zip(*pairs, strict=True))
-            out |= {name: values for name, values in (("G", G), ("H", H)) if values.size}
-            feasible = holds(G, H, equality_tolerance() if ledger is None else ledger.tolerance)
-            if "F" in out and feasible.all():
-                progress.note_passed(G[0], H[0])
+            feasible = self._evaluate_constraints(X, out, ledger)
+        else:
+            feasible = np.ones(len(X), dtype=bool)
         if "F" in out:
             out["F"] = np.full(len(X), math.inf)
             if feasible.any():
                 call = _ObjectiveCall(self.objective, self.catch)
                 out["F"][feasible] = list(self.elementwise_runner(call, np.asarray(X)[feasible]))
 
+    def _evaluate_constraints(self, X: Array, out: dict[str, Any], ledger: Ledger | None) -> Any:
+        """Put G and H into `out`, and return for each point whether it is feasible."""
+        pairs = self.constraints_runner(partial(self._check, ledger=ledger), X)
+        g_rows, h_rows = zip(*pairs, strict=True)
+        G = np.array(g_rows)
+        H = np.array(h_rows)
+        if G.size:
+            out["G"] = G
+        if H.size:
+            out["H"] = H
+        tolerance = equality_tolerance() if ledger is None else ledger.tolerance
+        feasible = holds(G, H, tolerance)
+        if "F" in out and feasible.all():
+            # A worker has one point, whose G and H must not be lost if the objective never returns.
+            progress.note_passed(G[0], H[0])
+        return feasible
+
     def _whole(self, Z: Array) -> Array:
+        """Round Z, with shape (points, integer variables), to whole numbers within the bounds."""
         lower = -math.inf if self.xl is None else np.ceil(self.xl[self.integers])
         upper = math.inf if self.xu is None else np.floor(self.xu[self.integers])
         return np.clip(np.rint(Z), lower, upper)
 
     def _check(self, x: Array, ledger: Ledger | None) -> tuple[Array, Array]:
+        """Return the values of the inequalities and of the equalities at one point."""
         try:
             g, h = self.rules(x, None if ledger is None else ledger.codes)
         except self.catch:
-            g = h = None
+            g = None
+            h = None
         return (
             as_constraints(g, self.n_ieq_constr, " If it is, set n_ieq_constr to it."),
             as_constraints(h, self.n_eq_constr, " If it is, set n_eq_constr to it."),
         )
 
 
+def _as_exception_classes(catch: Any) -> Catch:
+    classes = tuple(catch) if isinstance(catch, Iterable) else (catch,)
+    for each in classes:
+        if not (isinstance(each, type) and issubclass(each, BaseException)):
+            raise TypeError(f"catch must hold exception classes, got {catch!r}.")
+    return classes
+
+
 def _length(given: int | None, least: int, name: str, functions: str) -> int:
+    """Return the length of G or of H. `least` is the shortest that the constraints allow."""
     length = least if given is None else as_count(given, name, 0)
-    if length < least or (length and not least):
+    lacks_functions = length > 0 and least == 0
+    if length < least or lacks_functions:
         raise ValueError(
             f"{name}={length} must be the number of values of all the {functions}, linear ones "
             f"included, and 0 only without {functions}."
