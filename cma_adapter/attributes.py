@@ -15,6 +15,9 @@ from pymoo_cmaes_con.driver.driver import Driver
 
 from .result import Best
 
+# This keeps `sigma` from dividing by 0, which CMA_stds may be for a fixed variable.
+_TINY = 1e-300
+
 _ANEW = "begin a new CMAEvolutionStrategy, and give it the old points with feed_for_resume"
 _INTERNAL = "read mean, stds, sigma or covariance; the strategy adapts them by itself"
 # What pycma's class has and this one has not, and what to do instead.
@@ -37,7 +40,7 @@ _INSTEAD = {
 
 
 class Attributes:
-    """Read-only views of a search, under pycma's names."""
+    """Read-only views of a search, under pycma's names. `CMAEvolutionStrategy` inherits them."""
 
     _search: Search
     _driver: Driver
@@ -50,8 +53,9 @@ class Attributes:
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}.{hint}")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "more_to_write":  # `+=` sets it.
-            # This is the only sign that a loop tells the values of a ConstrainedFitnessAL.
+        if name == "more_to_write":
+            # A ConstrainedFitnessAL sets it with `+=` in each update. That is the only sign that a
+            # loop tells penalised values, which mislead the search.
             writer = sys._getframe(1).f_locals.get("self")
             if isinstance(writer, ConstrainedFitnessAL) and not self._rules.given:
                 self._search.notes.diagnoses["penalised"] = writer.count_calls
@@ -79,7 +83,8 @@ class Attributes:
     @property
     def mean(self) -> Array:
         """The centre of the sampling distribution."""
-        return summary.distribution(self._search)[0].copy()
+        centre, _ = summary.distribution(self._search)
+        return centre.copy()
 
     @property
     def stds(self) -> Array:
@@ -89,25 +94,30 @@ class Attributes:
     @property
     def covariance(self) -> Array:
         """The covariance matrix of the sampling distribution, the step size included."""
-        factor = summary.distribution(self._search)[1]
+        _, factor = summary.distribution(self._search)
         return factor @ factor.T
 
     @property
     def sigma(self) -> float:
         """The largest standard deviation, in units of CMA_stds."""
-        return float((self.stds / np.maximum(self._multipliers, 1e-300)).max())
+        return float((self.stds / np.maximum(self._multipliers, _TINY)).max())
 
     @property
     def popsize(self) -> int:
         """The points in a batch; between `ask` and `tell`, those that are out."""
         ask_tell = self._driver.ask_tell
-        whole = not (ask_tell.partial or ask_tell.resampled)
-        return (whole and len(self._driver.recorder.given)) or self._search.width
+        out = len(self._driver.recorder.given)
+        if out and not (ask_tell.partial or ask_tell.resampled):
+            return out
+        return self._search.width
 
     @property
     def C(self) -> Array:
         """The covariance matrix without the step size."""
-        return self.covariance / (self.sigma**2 or 1)
+        variance = self.sigma**2
+        if variance == 0:
+            return self.covariance
+        return self.covariance / variance
 
     @property
     def D(self) -> Array:
@@ -117,13 +127,14 @@ class Attributes:
     @property
     def B(self) -> Array:
         """The eigenvectors of `C`, as columns."""
-        vectors: Array = np.linalg.eigh(self.C)[1].astype(float)
-        return vectors
+        _, vectors = np.linalg.eigh(self.C)
+        return vectors.astype(float)
 
     @property
     def condition_number(self) -> float:
         """The condition of the covariance matrix, in the directions that are free."""
-        return float(np.linalg.cond(summary.distribution(self._search)[1])) ** 2
+        _, factor = summary.distribution(self._search)
+        return float(np.linalg.cond(factor)) ** 2
 
     @property
     def fit(self) -> SimpleNamespace:
@@ -139,8 +150,9 @@ class Attributes:
 
     def mahalanobis_norm(self, dx: Array) -> float:
         """Return the length of a step in standard deviations."""
-        factor = summary.distribution(self._search)[1]
-        return float(np.linalg.norm(np.linalg.lstsq(factor, dx, rcond=None)[0]))
+        _, factor = summary.distribution(self._search)
+        standardised = np.linalg.lstsq(factor, dx, rcond=None)[0]
+        return float(np.linalg.norm(standardised))
 
     def to_phenotype(self, x: Array, *args: Any, **kwargs: Any) -> Array:
         """Return x, since no transformation lies between the strategy and your functions."""
@@ -152,7 +164,13 @@ class Attributes:
         best = self._search.best
         if best is None:
             return Best(self.countevals, x=None, f=math.inf, g=None, h=None, evals=None)
-        x, g, h = best.x.copy(), best.g.copy(), best.h.copy()
-        return Best(self.countevals, x=x, f=best.f, g=g, h=h, evals=best.objective_number)
+        return Best(
+            self.countevals,
+            x=best.x.copy(),
+            f=best.f,
+            g=best.g.copy(),
+            h=best.h.copy(),
+            evals=best.objective_number,
+        )
 
     best = best_feasible

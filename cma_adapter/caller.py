@@ -26,7 +26,8 @@ class FunctionCaller(Caller):
     singly: bool = True
 
     def __post_init__(self) -> None:
-        self.separate = self.staged = True
+        self.separate = True
+        self.staged = True
         self.checks = self.rules.given
 
     def call(self, trials: list[Trial], stage: Stage) -> Iterator[Answer]:
@@ -37,6 +38,7 @@ class FunctionCaller(Caller):
             return
         X = [trial.x.copy() for trial in trials]
         if self.singly:
+            # A generator lets each answer be yielded before the next call, which may raise.
             F: Any = (self.objective(x, *self.args) for x in X)
         else:
             F = listed(self.objective(X, *self.args), "The values", len(X))
@@ -44,14 +46,20 @@ class FunctionCaller(Caller):
             yield Answer(trial, f=f, stage=stage)
 
     def job(self, shares_memory: bool) -> Callable[[Any], Any]:
+        # The workers get only the declared codes, not what the run has learnt.
         codes = FailureCodes(self.codes.declared)
         return FunctionCaller(self.rules, codes, self.objective, self.args).on_worker
 
     def on_worker(self, task: tuple[Array, Stage]) -> tuple[Any, Any, Any]:
         """Return G, H and, where they hold, f."""
-        (x, stage), g, h = task, np.zeros(0), np.zeros(0)
+        x, stage = task
         if stage is Stage.BOTH:
-            g, h = (as_constraints(values, None) for values in self.rules(x, self.codes))
+            g, h = self.rules(x, self.codes)
+            g = as_constraints(g, None)
+            h = as_constraints(h, None)
+        else:  # The point has met the constraints before.
+            g = np.zeros(0)
+            h = np.zeros(0)
         if not holds(g, h, EQUALITY_TOLERANCE):
             return g, h, None
         progress.note_passed(g, h)

@@ -17,13 +17,21 @@ def progress_line(result: Result, sigma: float, seconds: float) -> str:
 
 def summary(result: Result, message: str, restarts: int, time: Any, best_ever: Any) -> str:
     """Return the result in words, with what the user has counted over several runs."""
-    extras = {"restarts": restarts or None, "time": time, "best f-value ever": best_ever}
-    if result.f_error or result.pass_rate < 1:
-        extras |= {"standard error of f": result.f_error, "pass rate": result.pass_rate}
-    return (
-        f"termination on {result.stop} ({message})\n"
+    lines = [
+        f"termination on {result.stop} ({message})",
         f"best feasible f-value = {result.fbest:e} after {result.evaluations} objective "
-        f"and {result.constraint_evaluations} constraint evaluations\n"
-        f"incumbent solution: {result.xbest}\n"
-        f"std deviations: {result.stds}"
-    ) + "".join(f"\n{name}: {value}" for name, value in extras.items() if value is not None)
+        f"and {result.constraint_evaluations} constraint evaluations",
+        f"incumbent solution: {result.xbest}",
+        f"std deviations: {result.stds}",
+    ]
+    if restarts:
+        lines.append(f"restarts: {restarts}")
+    if time is not None:
+        lines.append(f"time: {time}")
+    if best_ever is not None:
+        lines.append(f"best f-value ever: {best_ever}")
+    is_noisy = result.f_error != 0 or result.pass_rate < 1
+    if is_noisy:
+        lines.append(f"standard error of f: {result.f_error}")
+        lines.append(f"pass rate: {result.pass_rate}")
+    return "\n".join(lines)

@@ -1,7 +1,6 @@
 """pycma's ask-and-tell interface on the core search."""
 
 import math
-import numbers
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -11,21 +10,11 @@ from cma.interfaces import OOOptimizer
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
-from pymoo_cmaes_con.core.ledger.ledger import Ledger
 from pymoo_cmaes_con.core.names import as_names, in_order
 from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.search.earlier_data import Data, feed
-from pymoo_cmaes_con.core.search.search import Search
 from pymoo_cmaes_con.core.settings import Tolerances
-from pymoo_cmaes_con.core.trial import Answer, Stage
-from pymoo_cmaes_con.core.values import (
-    Array,
-    as_constraints,
-    as_count,
-    as_floats,
-    as_objective,
-    listed,
-)
+from pymoo_cmaes_con.core.values import Array, as_count, as_floats, as_objective, listed
 from pymoo_cmaes_con.driver.driver import Driver
 from pymoo_cmaes_con.report.evidence import of_a_search
 from pymoo_cmaes_con.report.report import Report
@@ -36,8 +25,15 @@ from .caller import FunctionCaller
 from .limits import Callbacks, OptionLimits
 from .logger import Logger
 from .loop import Loop
-from .options import make_generator, make_settings, make_space, multipliers, read_options
+from .options import read_options
 from .result import Result
+from .setting_up import make_search, multipliers
+from .told_values import as_answers, as_table, refuse_constraints_as_check_points
+
+# `disp` prints each of this many first iterations, so that the user sees the run begin.
+_FIRST_ITERATIONS = 3
+# `disp` repeats its header after this many lines, so that one stays in sight.
+_LINES_PER_HEADER = 20
 
 
 class CMAEvolutionStrategy(Attributes, OOOptimizer):
@@ -66,34 +62,30 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> None:
         if inopts is not None and options is not None:
             raise TypeError("Give the options once, as inopts or as options.")
+        if inopts is None:
+            inopts = options
         if x0 is None:
             raise ValueError("x0 is missing. Give a start; it need not be feasible.")
-        x0 = x0() if callable(x0) else x0
-        self.x0 = as_floats(x0, "x0")
-        if self.x0.squeeze().ndim > 1:
-            raise ValueError(
-                f"x0 has shape {self.x0.shape}, but must be flat. Pass x0.ravel(), and reshape x "
-                "inside your functions."
-            )
-        self.sigma0, self.N = sigma0, self.x0.size
-        self.opts = opts = read_options(options if inopts is None else inopts, self.N)
+        if callable(x0):
+            x0 = x0()
+        self.N = _number_of_variables(x0)
+        opts = read_options(inopts, self.N)
+        self.opts = opts
         titles = as_names(opts["variable_names"], "variable_names", self.N, ())
-        self.x0, sigma0 = as_floats(in_order(x0, titles), "x0"), in_order(sigma0, titles)
+        self.x0 = as_floats(in_order(x0, titles), "x0")
+        self.sigma0 = sigma0
         self._multipliers = multipliers(opts, self.N)
-        self._given, rules = constraints, Constraints(constraints, equalities, self.N)
-        space = make_space(self.x0, sigma0, self._multipliers, opts, rules.linear)
-        settings = make_settings(opts)
-        if rules.least_sizes[1] == rules.linear.b_eq.size:  # Else only a call shows how many.
-            settings.check_size(space.box.size - space.lattice.unordered.size)
-        ledger = Ledger(None, None, opts["failure_values"])
-        space.titles, names = titles, opts["constraint_names"]
-        ledger.given_names = as_names(names, "constraint_names", None, titles or ())
-        fresh = Search(space, settings, ledger, make_generator(opts))
+        self._given = constraints
+        self._rules = Constraints(constraints, equalities, self.N)
+
+        steps = in_order(sigma0, titles)
+        fresh = make_search(self.x0, steps, self._multipliers, opts, self._rules, titles)
         self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
-        self._search, self._rules = self._driver.search, rules
-        self._limits = OptionLimits(opts, self._driver.limits, rules.calls_user_code)
+        self._search = self._driver.search  # On a resume, this is not the fresh one.
+        self._limits = OptionLimits(opts, self._driver.limits, self._rules.calls_user_code)
         self._resumed_at = self.countiter
-        self._ended_at, self._lines = -1, 0
+        self._ended_at = -1  # The number of answers at the last `_wind_up`.
+        self._lines = 0  # The lines that `disp` has printed.
         self._last_values: list[Any] = []
         self.logger = Logger(self._search, self._multipliers)
         if opts["maxiter"] < math.inf and opts["popsize"] is None and self.popsize == 1:
@@ -109,14 +101,15 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     @constraints.setter
     def constraints(self, value: Any) -> None:
-        rules = Constraints(value, self._rules.equalities, self.N)
-        self._given, self._rules = value, rules
-        self._limits.checks_inside = rules.calls_user_code
+        self._rules = Constraints(value, self._rules.equalities, self.N)
+        self._given = value
+        self._limits.checks_inside = self._rules.calls_user_code
 
     @property
     def result(self) -> Result:
         """The result so far."""
-        best, noise = self.best, self._search.noise
+        best = self.best  # Each access makes new arrays, so no two fields below share one.
+        noise = self._search.noise
         return Result(
             xbest=best.x,
             fbest=best.f,
@@ -126,7 +119,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             iterations=self.countiter,
             xfavorite=self.best.x,
             stds=self.stds,
-            stop=self._reasons(True, ()),
+            stop=self._reasons(check=True, ignored=()),
             runs=self._search.restarts + 1,
             constraint_evaluations=self._limits.constraint_calls,
             failures=dict(self._search.ledger.failures),
@@ -159,13 +152,17 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
                 "or leave the option out and tell NaN where a call takes too long."
             )
         self._limits.apply()
-        number = None if number is None else as_count(number, "number", 0)
-        caller, ask_tell = self._caller(), self._driver.ask_tell
+        if number is not None:
+            number = as_count(number, "number", 0)
+        caller = self._caller()
+        ask_tell = self._driver.ask_tell
         if caller.checks:
             with self._driver.guard(caller):
                 return ask_tell.ask(number, caller)
+        if self._limits.constrained:
+            return ask_tell.ask(number, caller)
         # Without constraints, a pycma loop may count on a whole population.
-        return ask_tell.ask(number, caller, 0 if self._limits.constrained else self._search.width)
+        return ask_tell.ask(number, caller, least=self._search.width)
 
     def tell(
         self,
@@ -186,31 +183,14 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """
         X = listed(in_order(solutions, self._search.space.titles), "solutions", None)
         F = listed(function_values, "function_values", len(X))
-        if isinstance(check_points, Iterable) and not _are_indices(list(check_points), len(X)):
-            raise TypeError(
-                "The third argument of tell is check_points. Pass the values of the constraints "
-                "as constraints_values=G, or call tell2(X, F, G)."
-            )
-        if not X and (self._driver.ask_tell.partial or not self._driver.recorder.given):
-            return
-        caller, G, H = self._caller(), constraints_values, equality_values
-        if caller.checks and not (G is None and H is None):
-            raise ValueError(
-                "constraints= or equalities= was given, so ask has checked the points. "
-                "Leave out either those, or constraints_values and equality_values."
-            )
-        G = [()] * len(X) if G is None else listed(G, "constraints_values", len(X))
-        H = [()] * len(X) if H is None else listed(H, "equality_values", len(X))
-        more = [None] * len(X) if outputs is None else outputs
-        if isinstance(more, Mapping) or not all(isinstance(each, Mapping | None) for each in more):
-            raise ValueError(f"outputs must be a list with one dict for each point, got {more!r}.")
-        stage = Stage.OBJECTIVE if caller.checks else Stage.BOTH
-        rows = [
-            Answer(None, g, h, f, paid=caller.checks or f is not None, stage=stage, outputs=each)
-            for g, h, f, each in zip(G, H, F, listed(more, "outputs", len(X)), strict=True)
-        ]
+        refuse_constraints_as_check_points(check_points, len(X))
+        ask_tell = self._driver.ask_tell
+        if not X and (ask_tell.partial or not self._driver.recorder.given):
+            return  # No values are due, so an empty list is no mistake.
+        caller = self._caller()
+        answers = as_answers(F, constraints_values, equality_values, outputs, caller.checks)
         self._limits.apply()
-        self._driver.ask_tell.tell(X, rows, caller)
+        ask_tell.tell(X, answers, caller)
         self._end_iteration(F)
 
     def tell2(
@@ -241,17 +221,21 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """Return the points of `ask` and their values, each from `evaluations` calls."""
         if kappa != 1:
             raise ValueError("ask_and_eval takes no kappa here. Use evaluations against noise.")
-        X, args = self.ask(number, xmean, sigma_fac, gradf), tuple(args)
-        rounds = [
-            func([x.copy() for x in X], *args)
-            if parallel_mode
-            else [func(x.copy(), *args) for x in X]
-            for _ in range(as_count(evaluations, "evaluations", 1))
-        ]
-        return X, [
-            v[0] if len(v) == 1 else aggregation(list(map(as_objective, v)))
-            for v in zip(*rounds, strict=True)
-        ]
+        X = self.ask(number, xmean, sigma_fac, gradf)
+        args = tuple(args)
+        rounds = []
+        for _ in range(as_count(evaluations, "evaluations", 1)):
+            if parallel_mode:
+                rounds.append(func([x.copy() for x in X], *args))
+            else:
+                rounds.append([func(x.copy(), *args) for x in X])
+        F = []
+        for values in zip(*rounds, strict=True):
+            if len(values) == 1:
+                F.append(values[0])
+            else:
+                F.append(aggregation([as_objective(value) for value in values]))
+        return X, F
 
     def feed_for_resume(
         self,
@@ -267,41 +251,36 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         If the values of `constraints=` are not given, those functions are called, and count.
         """
         points = listed(in_order(X, self._search.space.titles), "X", None)
-        F = _column(
-            listed(function_values, "function_values", len(points)), "function_values", len(points)
-        )
+        count = len(points)
+        F = as_table(listed(function_values, "function_values", count), "function_values", count)
         if not points:
             return
-        table, rules = as_floats(points, "X").reshape(len(points), -1), self._rules
-        G, H = constraints_values, equality_values
+        table = as_floats(points, "X").reshape(count, -1)
+        G = constraints_values
+        H = equality_values
         calls = 0
-        if rules.given and G is None and H is None and table.shape[1] == self.N:
-            inside = [self._search.space.contains(x) for x in table]
-            calls = sum(inside) * rules.calls_user_code
-            self._limits.apply()
-            if calls > self._driver.limits.points_left:
-                raise ValueError(
-                    f"Checking the {calls} points would exceed maxcevals. Pass constraints_values."
-                )
-            codes, pairs = self._search.ledger.codes, zip(table, inside, strict=True)
-            G, H = zip(*(rules(x, codes) if ok else (None, None) for x, ok in pairs), strict=True)
-        tables = (
-            _column(v, name, len(points))
-            for v, name in ((G, "constraints_values"), (H, "equality_values"))
-        )
+        must_check = self._rules.given and G is None and H is None
+        if must_check and table.shape[1] == self.N:  # `feed` refuses any other width.
+            G, H, calls = self._check_earlier_points(table)
         if F.shape[1] != 1:
             raise ValueError(f"function_values must have one number per point, got {F.shape[1]}.")
-        feed(self._search, Data(table, F[:, 0], *tables), None, from_x0=False)
+        data = Data(
+            table,
+            F[:, 0],
+            as_table(G, "constraints_values", count),
+            as_table(H, "equality_values", count),
+        )
+        feed(self._search, data, untried=None, from_x0=False)
         self._search.ledger.count_unseen(calls)
+        # This brings the log and the checkpoint up to date.
         self._driver.recorder.hold_files()
         self._driver.recorder.record([])
 
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
         space = self._search.space
-        self._search.injections.add(
-            [space.point(x, "An injected point") for x in solutions if x is not None]
-        )
+        points = [space.point(x, "An injected point") for x in solutions if x is not None]
+        self._search.injections.add(points)
 
     def stop(
         self,
@@ -316,9 +295,9 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """
         if get_value is not None:
             raise ValueError("stop takes no get_value here. Read es.stds or es.logger.data.")
-        self._limits.ignored = (
-            [ignore_list] if isinstance(ignore_list, str) else list(ignore_list or ())
-        )
+        if isinstance(ignore_list, str):
+            ignore_list = [ignore_list]
+        self._limits.ignored = list(ignore_list or ())
         return self._reasons(check, self._limits.ignored)
 
     def optimize(
@@ -339,24 +318,30 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         `n_jobs` processes of our own evaluate; -1 or None is one per core. With them or with an
         `executor`, a new point goes out whenever one comes back.
         """
-        if self.countiter == self._resumed_at > 0:  # Resuming a finished run must not extend it.
-            min_iterations = 0
+        just_resumed = self._resumed_at > 0 and self.countiter == self._resumed_at
+        if just_resumed:
+            min_iterations = 0  # Resuming a finished run must not extend it.
         loop = Loop(
-            self, callback, verb_disp, maxfun or math.inf, iterations or math.inf, min_iterations
+            self,
+            callback,
+            verb_disp,
+            maxfun=maxfun or math.inf,
+            iterations=iterations or math.inf,
+            min_iterations=min_iterations,
         )
         loop.run(objective_fct, tuple(args), n_jobs, executor)
         return self
 
     def disp(self, modulo: int | None = None, overwrite: Any = None) -> "CMAEvolutionStrategy":
         """Print a line in the first iterations, in every `modulo`-th, and at the end."""
-        modulo = self.opts["verb_disp"] if modulo is None else modulo
+        if modulo is None:
+            modulo = self.opts["verb_disp"]
         count = self.countiter
-        if (
-            modulo
-            and count
-            and (count < 4 or count % modulo == 0 or self._reasons(False, self._limits.ignored))
-        ):
-            if self._lines % 20 == 0:
+        if not modulo or not count:
+            return self
+        is_due = count <= _FIRST_ITERATIONS or count % modulo == 0
+        if is_due or self._reasons(check=False, ignored=self._limits.ignored):
+            if self._lines % _LINES_PER_HEADER == 0:
                 self.disp_annotation()
             self._lines += 1
             print(display.progress_line(self.result, self.sigma, self._driver.limits.elapsed))
@@ -371,20 +356,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> Result:
         """Print the result and return it."""
         result = self.result
-        print(
-            display.summary(
-                result,
-                summary.message(self._search, result.stop),
-                number_of_restarts,
-                time_str,
-                fbestever,
-            )
-        )
+        message = summary.message(self._search, result.stop)
+        print(display.summary(result, message, number_of_restarts, time_str, fbestever))
         return result
 
     def explain(self) -> Report:
         """Return a report on which constraints and bounds limit the result, and what each costs."""
-        return Report.of(of_a_search(self._search, self._limits.reasons(())))
+        return Report.of(of_a_search(self._search, self._limits.reasons(ignored=())))
 
     def plot(self, fig: Any = None) -> Any:
         """Plot what `logger.add` has logged, and return the matplotlib figure."""
@@ -406,26 +384,48 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     ) -> FunctionCaller:
         return FunctionCaller(self._rules, self._search.ledger.codes, objective, args, singly)
 
+    def _check_earlier_points(self, X: Array) -> tuple[list[Any], list[Any], int]:
+        """Return G, H and the calls that they cost, for X with shape (points, N).
+
+        The constraints are not called at a point outside the search space, whose entries are None.
+        """
+        inside = [self._search.space.contains(x) for x in X]
+        calls = sum(inside) if self._rules.calls_user_code else 0
+        self._limits.apply()
+        if calls > self._driver.limits.points_left:
+            raise ValueError(
+                f"Checking the {calls} points would exceed maxcevals. Pass constraints_values."
+            )
+        G: list[Any] = [None] * len(X)
+        H: list[Any] = [None] * len(X)
+        for i, x in enumerate(X):
+            if inside[i]:
+                G[i], H[i] = self._rules(x, self._search.ledger.codes)
+        return G, H, calls
+
     def _reasons(self, check: bool, ignored: Iterable[str]) -> dict[str, Any]:
+        """Return the reasons to stop. With `check`, termination_callback is consulted first."""
         self._follow_options()
         if check:
             self._limits.consult(self)
         reasons = self._limits.reasons(ignored)
+        # `Loop` winds up by itself. In the user's own loop, this is the only sign of the end.
         if reasons and self._driver.dispatcher is None and not self._driver.recorder.guarded:
             self._wind_up()
         return reasons
 
     def _follow_options(self) -> None:
-        opts, settings = self.opts, self._search.settings
-        now = settings.restarts, settings.tolerances.tolfun, settings.tolerances.tolx
-        if (
-            now != (opts["restarts"], opts["tolfun"], opts["tolx"])
-            and not self._driver.recorder.given
-        ):
+        """Pass changed options on to the search. Most wait until the user has no points out."""
+        opts = self.opts
+        settings = self._search.settings
+        in_force = (settings.restarts, settings.tolerances.tolfun, settings.tolerances.tolx)
+        wanted = (opts["restarts"], opts["tolfun"], opts["tolx"])
+        if in_force != wanted and not self._driver.recorder.given:
             self._search.adjust(opts["restarts"], Tolerances(opts["tolfun"], opts["tolx"]))
         settings.restart_budget = opts.restart_budget
 
     def _end_iteration(self, F: list[Any]) -> None:
+        """Count a batch, and keep its values for the attribute `fit`."""
         self._last_values = F
         self._search.notes.iterations += 1
 
@@ -438,17 +438,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             self._driver.pause()
 
 
-def _are_indices(values: list[Any], count: int) -> bool:
-    whole = all(isinstance(v, numbers.Integral) and not isinstance(v, bool) for v in values)
-    return whole and len(values) < count and all(0 <= v < count for v in values)
-
-
-def _column(values: Any, name: str, count: int) -> Array:
-    """Return a row for each point. None stands for a failed evaluation, or for no values at all."""
-    if values is None:
-        return np.zeros((count, 0))
-    if isinstance(values, np.ndarray) and values.dtype.kind in "fib" and len(values) == count:
-        return values.astype(float).reshape(count, values.size // count)
-    rows = listed(values, name, count)
-    width = next((np.size(row) for row in rows if row is not None and np.size(row) != 1), 1)
-    return np.array([as_constraints(row, width) for row in rows]).reshape(count, width)
+def _number_of_variables(x0: Any) -> int:
+    """Return the size of x0, which must be flat apart from axes of length 1."""
+    start = as_floats(x0, "x0")
+    if start.squeeze().ndim > 1:
+        raise ValueError(
+            f"x0 has shape {start.shape}, but must be flat. Pass x0.ravel(), and reshape x "
+            "inside your functions."
+        )
+    return start.size

@@ -54,18 +54,26 @@ def fmin2(
         "bipop": bipop,
     }
     _warn_about(ignored)
-    options = {**(options or {}), "restarts": restarts} if restarts else options
-    if noise_handler not in (None, False) and not isinstance(x0, CMAEvolutionStrategy):
-        options = {"noise": True, **(options or {})}
-    if not isinstance(x0, CMAEvolutionStrategy):
+    if restarts:
+        options = {**(options or {}), "restarts": restarts}
+    if isinstance(x0, CMAEvolutionStrategy):
+        es = x0
+        has_other_constraints = constraints not in (None, es.constraints) or equalities is not None
+        if has_other_constraints or sigma0 is not None:
+            raise ValueError(
+                "An es as x0 has its own step size and constraints. Pass None for them."
+            )
+        # The options of the first call may come again, although most cannot be set during a run.
+        changed = {
+            name: value for name, value in (options or {}).items() if value is not es.opts.get(name)
+        }
+        es.opts.update(changed)
+    else:
+        if noise_handler not in (None, False):
+            options = {"noise": True, **(options or {})}
         es = CMAEvolutionStrategy(
             x0, sigma0, options, constraints=constraints, equalities=equalities
         )
-    elif constraints not in (None, x0.constraints) or equalities is not None or sigma0 is not None:
-        raise ValueError("An es as x0 has its own step size and constraints. Pass None for them.")
-    else:
-        es = x0
-        es.opts.update({k: v for k, v in (options or {}).items() if v is not es.opts.get(k)})
     for function in as_functions(init_callback):
         function(es)
     if parallel_objective is not None:
@@ -103,7 +111,7 @@ def fmin(
     objective_function: Any, x0: Any, sigma0: Any, *args: Any, **kwargs: Any
 ) -> tuple[Any, ...]:
     """Call `fmin2`; return the entries of `es.result[:]`, then `es.stop()`, es and its logger."""
-    es = fmin2(objective_function, x0, sigma0, *args, **kwargs)[1]
+    _, es = fmin2(objective_function, x0, sigma0, *args, **kwargs)
     return (*es.result[:], es.stop(), es, es.logger)
 
 
@@ -134,6 +142,7 @@ def disp(name: Any = None, idx: Any = None) -> None:
 
 
 def _latest(name: Any) -> Logger:
+    """Return the logger of the last run. In pycma, `name` would choose the files of another."""
     if name is not None or Logger.latest is None:
         raise ValueError(
             "Only the last run of this process is kept, and there are no files of pycma's. "
@@ -143,6 +152,7 @@ def _latest(name: Any) -> Logger:
 
 
 def _warn_about(arguments: Mapping[str, bool]) -> None:
+    """Warn of each of pycma's arguments that is marked as set."""
     for name, is_set in arguments.items():
         if is_set:
             message = f"The pycma argument {name!r} has no meaning here and is ignored."

@@ -11,11 +11,14 @@ from pymoo_cmaes_con.core.values import Array
 from pymoo_cmaes_con.history import MAX_EXACT_AXES, History, Moment
 from pymoo_cmaes_con.plotting import Legend, draw
 
+# The most rows that a logger keeps. More would give a finer plot, and a larger pickle of the run.
 _MAX_ROWS = 120
+# By default, `disp` prints about this many rows, which fit on a screen.
+_PRINTED_ROWS = 20
 
 
 class Logger:
-    """Keeps at most 250 evenly spaced rows, so its memory and cost stay bounded.
+    """Keeps a limited number of evenly spaced rows, so its memory and cost stay bounded.
 
     Attributes:
         latest: The logger of the run that was begun last, for `cma.plot` and `cma.disp`.
@@ -38,7 +41,8 @@ class Logger:
     @property
     def data(self) -> dict[str, Array]:
         """The log as arrays: evaluations, f, sigma, axes and x, with one row per entry."""
-        names, rows = ("evaluations", "f", "sigma", "axes", "x"), self._history.moments
+        names = ("evaluations", "f", "sigma", "axes", "x")
+        rows = self._history.moments
         return {name: np.array([getattr(row, name) for row in rows]) for name in names}
 
     def add(self, es: Any = None, more_data: Any = (), modulo: Any = None) -> "Logger":
@@ -57,7 +61,8 @@ class Logger:
             chosen = [rows[i] for i in idx if -len(rows) <= i < len(rows)]
         else:
             self.disp_header()
-            chosen = [*rows[: -1 : idx or 1 + len(rows) // 20], rows[-1]]
+            stride = idx or 1 + len(rows) // _PRINTED_ROWS
+            chosen = [*rows[:-1:stride], rows[-1]]
         for row in chosen:
             print(f"{row.points:8d} {row.evaluations:8d} {row.f:22.15e} {row.sigma:9.2e}")
 
@@ -68,4 +73,5 @@ class Logger:
         return draw(rows, Legend.of(self._search), title, fig, summary.pauses(self._search))
 
     def _rows(self) -> list[Moment]:
+        """Return the rows that were logged, and a last one for the present state."""
         return [*self._history.moments, Moment.of(self._search, self._multipliers)]

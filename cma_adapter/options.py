@@ -1,4 +1,4 @@
-"""Read pycma's options and translate them for the core."""
+"""Reads and checks the options: pycma's, and those of this library."""
 
 import math
 import numbers
@@ -9,23 +9,20 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.settings import Settings, Tolerances, as_restarts
-from pymoo_cmaes_con.core.space.lattice import Lattice
-from pymoo_cmaes_con.core.space.linear import Linear
-from pymoo_cmaes_con.core.space.space import Space
-from pymoo_cmaes_con.core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
-from pymoo_cmaes_con.core.values import (
-    Array,
-    as_bound,
-    as_count,
-    as_floats,
-    as_indices,
-    per_variable,
-    suggestion,
-)
+from pymoo_cmaes_con.core.settings import as_restarts
+from pymoo_cmaes_con.core.values import suggestion
 from pymoo_cmaes_con.driver.parallel.workers import count_workers
 
+# A seed that is drawn for the user stays below this, so that it fits a 32-bit integer.
+SEED_LIMIT = 2**31
+# pycma makes this many restarts where it is asked for restarts without a number.
+_PYCMA_RESTARTS = 9
+# An unknown option gets a suggestion if a known one is this similar, on a scale up to 1. The option
+# is refused in any case, so a far-fetched suggestion does little harm.
+_SIMILAR = 0.4
+
 _DEFAULTS: dict[str, Any] = {
+    # pycma has these options too.
     "bounds": None,
     "CMA_stds": None,
     "fixed_variables": None,
@@ -42,7 +39,7 @@ _DEFAULTS: dict[str, Any] = {
     "verb_disp": 100,
     "verb_log": 1,
     "verbose": 3,
-    # Ours.
+    # Only this library has these.
     "batch_size": 1,
     "categorical_variables": None,
     "checkpoint": None,
@@ -61,7 +58,7 @@ _DEFAULTS: dict[str, Any] = {
     "surrogate": False,
     "variable_names": None,
 }
-_PYCMA_RESTARTS = 9
+# These options take numbers that are not negative.
 _AMOUNTS = (
     "maxfevals",
     "maxcevals",
@@ -72,7 +69,10 @@ _AMOUNTS = (
     "verb_disp",
     "verb_log",
 )
+# These options may be set during a run.
 _CHANGEABLE = (*_AMOUNTS, "ftarget", "restarts", "termination_callback", "verbose")
+# To ignore one of these options of pycma's would be to solve another problem. So they are refused,
+# with this advice.
 _CHANGE_THE_PROBLEM = {
     "transformation": "apply the transformation inside your functions",
     "scaling_of_variables": "use CMA_stds",
@@ -86,22 +86,38 @@ class CMAOptions(cma.CMAOptions):
 
     def corrected_key(self, key: str) -> Any:
         """Return the option that `key` stands for. An unknown one is refused when it is used."""
-        return key if key in _DEFAULTS else super().corrected_key(key) or key
+        if key in _DEFAULTS:
+            return key
+        return super().corrected_key(key) or key
 
     def __init__(self, s: Any = None, **kwargs: Any) -> None:
-        given = {**(s if isinstance(s, Mapping) else {}), **kwargs}
+        """Take pycma's arguments: `s` is a dict of options, or a text to search the options for."""
+        given = dict(s) if isinstance(s, Mapping) else {}
+        given.update(kwargs)
+        # pycma's constructor must not see the options that it does not know.
         ours = {key: given.pop(key) for key in _DEFAULTS.keys() - self.defaults() if key in given}
-        super().__init__(given if isinstance(s, Mapping) or kwargs else s)
+        if isinstance(s, Mapping) or kwargs:
+            super().__init__(given)
+        else:
+            super().__init__(s)
         self.update(ours)
 
 
 class Options(dict[str, Any]):
-    """The options in force. Limits and tolerances may be changed during a run."""
+    """The options in force. Limits and tolerances may be changed during a run.
 
-    running = has_batch_size = False
+    Attributes:
+        running: Whether the options have been read, so that only some can still be set.
+        has_batch_size: Whether the user has set batch_size, which the workers otherwise decide.
+        restart_budget: The objective calls after which no restart begins.
+    """
+
+    running = False
+    has_batch_size = False
     restart_budget = math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # pickle would otherwise set each item through `__setitem__`, with its checks.
         return Options, (dict(self),), vars(self)
 
     def __setitem__(self, key: str, value: Any) -> None:
@@ -114,12 +130,15 @@ class Options(dict[str, Any]):
             value = _DEFAULTS[key]
         elif key == "restarts":
             value, self.restart_budget = _restarts(value)
-        elif key in (*_AMOUNTS, "ftarget", "verbose"):
-            lowest = 0 if key in _AMOUNTS else -math.inf
-            if not (isinstance(value, numbers.Real) and float(value) >= lowest):
-                raise ValueError(f"Option {key!r} must be a number from {lowest}, got {value!r}.")
-        if self.running and key == "verbose" and (value < 0) != (self[key] < 0):
-            self["verb_disp"] = 0 if value < 0 else None
+        elif key in _AMOUNTS:
+            _check_number(key, value, lowest=0)
+        elif key in ("ftarget", "verbose"):
+            _check_number(key, value, lowest=-math.inf)
+        if self.running and key == "verbose":
+            silent = value < 0
+            was_silent = self["verbose"] < 0
+            if silent != was_silent:
+                self["verb_disp"] = 0 if silent else _DEFAULTS["verb_disp"]
         super().__setitem__(key, value)
 
     def set(self, key: str | Mapping[str, Any], value: Any = None) -> "Options":
@@ -137,125 +156,73 @@ def read_options(given: Mapping[str, Any] | None, n: int) -> Options:
     """Return all options: the defaults, overridden by those that the user has set."""
     if given is not None and not isinstance(given, Mapping):
         raise TypeError(f"The options must be a dict or cma.CMAOptions, got {given!r}.")
-    unset = cma.CMAOptions.defaults()
-    chosen = {
-        key: value
-        for key, value in (given or {}).items()
-        if not (isinstance(value, str) and value == unset.get(key))
-    }
+    pycma_defaults = cma.CMAOptions.defaults()
+    # A cma.CMAOptions has all of pycma's options. Those that were not set hold their default texts.
+    chosen = {}
+    for key, value in (given or {}).items():
+        if not (isinstance(value, str) and value == pycma_defaults.get(key)):
+            chosen[key] = value
+
     options = Options(_DEFAULTS)
-    for key in sorted(chosen, key=lambda key: key != "popsize"):  # Other strings may use it.
+    # popsize comes first, since the expressions of other options may use it.
+    for key in sorted(chosen, key=lambda key: key != "popsize"):
         value = chosen[key]
-        if isinstance(value, str) and key in unset and key in _DEFAULTS:
-            value = None if value == "time" else _evaluate(key, value, n, options["popsize"] or 1)
+        is_expression = isinstance(value, str) and key in pycma_defaults and key in _DEFAULTS
+        if is_expression:
+            value = _evaluate(key, value, n, popsize=options["popsize"] or 1)
         options[key] = value
     if options["verbose"] < 0 and "verb_disp" not in chosen:
         options["verb_disp"] = 0
-    seed = options["seed"]
-    if seed is None:
-        options["seed"] = int(np.random.default_rng().integers(1, 2**31))
-    count_workers(None, None, options["eval_timeout"])
-    options.running, options.has_batch_size = True, chosen.get("batch_size") is not None
+    if options["seed"] is None:
+        options["seed"] = int(np.random.default_rng().integers(1, SEED_LIMIT))
+    count_workers(n_jobs=None, executor=None, timeout=options["eval_timeout"])  # This checks it.
+    options.has_batch_size = chosen.get("batch_size") is not None
+    options.running = True
     return options
 
 
-def make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear: Linear) -> Space:
-    """Return the search space that x0, sigma0, its `factors` and the options describe."""
-    x0 = np.atleast_1d(x0.squeeze()).copy()
-    n = len(x0)
-    bounds = [None, None] if options["bounds"] is None else options["bounds"]
-    if not hasattr(bounds, "__len__") or len(bounds) != 2:
-        raise ValueError(f"Option 'bounds' must be [lower, upper], got {bounds!r}.")
-    lower = as_bound(_padded(bounds[0], n), n, -math.inf, "The lower bound")
-    upper = as_bound(_padded(bounds[1], n), n, math.inf, "The upper bound")
-    for index, value in (options["fixed_variables"] or {}).items():
-        if not (isinstance(index, int | np.integer) and -n <= index < n):
-            raise ValueError(f"fixed_variables has the index {index!r}, but x0 has length {n}.")
-        if not lower[index] <= value <= upper[index]:
-            raise ValueError(f"fixed_variables sets variable {index} outside its bounds.")
-        x0[index] = lower[index] = upper[index] = value
-    if not np.where(lower < upper, factors > 0, factors >= 0).all():
-        raise ValueError("CMA_stds must be positive. Use fixed_variables to fix a variable.")
-    labels = as_indices(options["categorical_variables"], n, "categorical_variables")
-    whole = np.union1d(as_indices(options["integer_variables"], n, "integer_variables"), labels)
-    more: dict[str, Any] = {
-        "lattice": Lattice(whole, [None] * whole.size, labels),
-        "log_scale": options["log_scale"],
-    }
-    if sigma0 is None:
-        sigma0 = Space(n, lower, upper, x0, None, **more).sigma
-    steps = per_variable(as_floats(sigma0, "sigma0"), n, "sigma0") * factors
-    return Space(n, lower, upper, x0, steps, linear, **more)
-
-
-def multipliers(options: Options, n: int) -> Array:
-    """Return CMA_stds, one per variable."""
-    given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
-    return per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
-
-
-def make_settings(options: Options) -> Settings:
-    """Return the settings; a popsize above 1 selects the population strategy."""
-    size, parameters = options["popsize"], options["parameters"]
-    if size is not None:
-        whole = int(size) if isinstance(size, float) and math.isfinite(size) else size
-        size = as_count(whole, "popsize", 1)
-    many = isinstance(parameters, MAESParameters) if size is None else size > 1
-    kind: Any = MAESParameters if many else OnePlusOneParameters
-    start, restarts, surrogate = options["start"], options["restarts"], options["surrogate"]
-    tolerances = Tolerances(options["tolfun"], options["tolx"])
-    return Settings(
-        of_kind(parameters, kind), start, restarts, surrogate, size if many else None, tolerances,
-        options["batch_size"], options.restart_budget,
-        options["noise"], options["pass_rate"], min(options["maxcevals"], options["maxfevals"]),
-    )  # fmt: skip
-
-
-def make_generator(options: Options) -> np.random.Generator:
-    """Return a generator of our own. Unlike in pycma, 0 is a seed like any other."""
-    seed = options["seed"]
-    if isinstance(seed, float) and math.isnan(seed):  # As in pycma, NumPy's global state decides.
-        seed = np.random.randint(2**31)  # noqa: NPY002
-    return np.random.default_rng(as_count(seed, "seed", 0))
+def _check_number(key: str, value: Any, lowest: float) -> None:
+    if not (isinstance(value, numbers.Real) and float(value) >= lowest):
+        raise ValueError(f"Option {key!r} must be a number from {lowest}, got {value!r}.")
 
 
 def _restarts(value: Any) -> tuple[float, float]:
     """Return the number of restarts, and the evaluations after which none begins."""
+    if value is True:
+        value = _PYCMA_RESTARTS
     if not isinstance(value, Mapping):
-        return as_restarts(_PYCMA_RESTARTS if value is True else value), math.inf
-    if unknown := set(value) - {"maxrestarts", "maxfevals"}:
+        return as_restarts(value), math.inf
+    unknown = set(value) - {"maxrestarts", "maxfevals"}
+    if unknown:
         raise ValueError(f"restarts has the keys {unknown}; it takes maxrestarts and maxfevals.")
     count = value.get("maxrestarts", _PYCMA_RESTARTS if value else 0)
     return as_restarts(count), float(value.get("maxfevals", math.inf))
 
 
-def _padded(bound: Any, n: int) -> Any:
-    """In pycma, the last entry of a short list of bounds holds for the remaining variables."""
-    if np.ndim(bound) != 1:
-        return bound
-    entries = list(bound) or [None]
-    return entries + entries[-1:] * (n - len(entries))
-
-
-def _evaluate(key: str, expression: str, n: int, size: int) -> Any:
+def _evaluate(key: str, expression: str, n: int, popsize: int) -> Any:
     """Have pycma compute one of its option strings, such as "1e3 * N"."""
+    if expression == "time":  # This is pycma's word for a new seed in each run.
+        return None
+    names = {"N": n, "dim": n, "popsize": popsize}
     try:
-        return cma.CMAOptions({key: expression}).eval(key, loc={"N": n, "dim": n, "popsize": size})
-    except Exception as error:
+        return cma.CMAOptions({key: expression}).eval(key, loc=names)
+    except Exception as error:  # The expression is the user's code, and may raise anything.
         raise ValueError(f"Option {key!r} cannot be read: {expression!r}.") from error
 
 
 def _refuse_or_warn(key: str, value: Any) -> None:
+    """Handle an option that this library lacks. Only a harmless one of pycma's is let pass."""
     known = cma.CMAOptions.defaults()
     if str(key).lower() in ("maximize", "maximise", "maximum"):
         raise ValueError(f"There is no option {key!r}. To maximise f, negate it: minimise -f(x).")
     if key in ("n_jobs", "executor"):
         raise ValueError(f"{key} is no option, but an argument of fmin2 and optimize.")
     if key not in known:
-        raise ValueError(
-            f"Unknown option {key!r}.{suggestion(str(key), [*known, *_DEFAULTS], 0.4)}"
-        )
+        hint = suggestion(str(key), [*known, *_DEFAULTS], cutoff=_SIMILAR)
+        raise ValueError(f"Unknown option {key!r}.{hint}")
     if key not in _CHANGE_THE_PROBLEM:
         warnings.warn(f"The pycma option {key!r} has no meaning here and is ignored.", stacklevel=5)
-    elif value is not None and not (hasattr(value, "__len__") and len(value) == 0):
+        return
+    is_empty = value is None or (hasattr(value, "__len__") and len(value) == 0)
+    if not is_empty:
         raise ValueError(f"Option {key!r} is not supported: {_CHANGE_THE_PROBLEM[key]}.")

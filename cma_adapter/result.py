@@ -8,6 +8,7 @@ from cma.optimization_tools import BestSolution
 
 from pymoo_cmaes_con.core.values import Array
 
+# The fields that an index or a slice of a result refers to, in pycma's order.
 _INDEXED = (
     "xbest",
     "fbest",
@@ -27,6 +28,7 @@ class Best(dict[str, Any], BestSolution):
 
     def __init__(self, evalsall: int = 0, **entries: Any) -> None:
         super().__init__(entries)
+        # pycma's BestSolution counts all evaluations under these two names.
         self.__dict__.update(entries, evalsall=evalsall, compared=evalsall)
 
     @property
@@ -36,12 +38,17 @@ class Best(dict[str, Any], BestSolution):
 
     def get(self, *key_and_default: Any) -> Any:
         """Look up a key; with no argument, return (x, f, evals) like pycma's `es.best.get()`."""
-        return super().get(*key_and_default) if key_and_default else (self.x, self.f, self.evals)
+        if key_and_default:
+            return super().get(*key_and_default)
+        return self.x, self.f, self.evals
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`xbest` and `xfavorite` are both the best feasible point evaluated, or None."""
+    """What `es.result` returns. It can be read by name or by index, as pycma's can.
+
+    `xbest` and `xfavorite` are both the best feasible point evaluated, or None.
+    """
 
     xbest: Array | None
     fbest: float
