@@ -268,10 +268,6 @@ class NoisyDescent(Phase):
 
 @contextlib.contextmanager
 def _despite_breakdowns() -> Iterator[None]:
-    """Leave out the rest of a fit or a plan that the numbers defeat.
-
-    Values of any size can reach the models. Besides a `Breakdown`, they can cause an overflow or a
-    division by zero in Python's floats. All three are kinds of ArithmeticError.
-    """
+    """Leave out the rest of a fit or a plan that the numbers defeat. They may have any size."""
     with np.errstate(all="ignore"), contextlib.suppress(Breakdown, np.linalg.LinAlgError):
         yield
