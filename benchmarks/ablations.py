@@ -50,11 +50,6 @@ MECHANISMS = {
     "values: weights on the variables": ("real", "margins.constants.MOST_REFITS", 0),
     "values: stretching the region": ("real", "margins.constants.MOST_STRETCH", 1),
     "values: gathering data after a poor step": ("values", "margins.constants.WELL_COVERED", 0),
-    "values: the test for rounded values": (
-        "printed",
-        "margins.ending._steps_are_too_short",
-        nothing,
-    ),
 }
 
 if __name__ == "__main__":
