@@ -1,7 +1,8 @@
 """Generated problems that mix all features, judged from outside by their true functions."""
 
-import harness as h  # isort: skip
+import harness  # noqa: F401  # isort: skip
 
+import argparse
 import multiprocessing
 import sys
 import traceback
@@ -9,7 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from generated import Case, judge
+from generated import FIRST_WITH_QUIRKS, Case, judge
 
 
 def verdict(seed):
@@ -20,7 +21,11 @@ def verdict(seed):
 
 
 if __name__ == "__main__":
-    seeds, faulty, covered = range(1, h.arguments(__doc__, 2000).runs + 1), 0, []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=FIRST_WITH_QUIRKS + 1, help="the first seed")
+    given = parser.parse_args()
+    seeds, faulty, covered = range(given.first, given.first + given.runs), 0, []
     with multiprocessing.Pool() as pool:
         for seed, (faults, within) in zip(seeds, pool.imap(verdict, seeds), strict=True):
             faulty, covered = faulty + bool(faults), covered + [within] * (within is not None)

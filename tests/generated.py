@@ -25,8 +25,12 @@ from pymoo_cmaes_con import SplitProblem, TargetTermination, explain
 from pymoo_cmaes_con.core.reasons import is_converged
 
 STRATEGIES = ["1+1", "1+1", "surrogate", "surrogate", "maes"]
+OFFSET, STEEPNESS = 1e5, 3
 OPTIONS, COSTS = ["oak", "ash", "elm"], [0.4, 0.0, 0.9]
 FLAG_NOISE, F_NOISE = 0.05, 0.02
+# Tests name lower seeds for what once went wrong there, so the `quirks` begin at this one.
+FIRST_WITH_QUIRKS = 100_000
+QUIRKS = ["huge bounds", "idle constraints", "by name", "offset", "steep", "blocked value"]
 
 
 class Case:
@@ -85,6 +89,25 @@ class Case:
         self.margins = self.strategy == "values" or seed % 3 == 0
         if self.earlier == "same" and seed % 4 < 2:
             self.earlier = "looser"
+        self.quirks = self.draw_quirks() if seed >= FIRST_WITH_QUIRKS else []
+        self.constraint_names = ["limit"] + ["blocks"] * ("blocked value" in self.quirks)
+        self.constraint_names += [
+            f"idle {j}" for j in range(40 * ("idle constraints" in self.quirks))
+        ]
+        if "offset" in self.quirks:
+            self.best += OFFSET
+            self.target += OFFSET
+
+    def draw_quirks(self):
+        rng = np.random.default_rng([self.seed, 8])
+        quirks = [quirk for quirk in QUIRKS if rng.random() < 0.2]
+        unsuited = {
+            "huge bounds": self.bounded,
+            "by name": self.equality,
+            "offset": self.digits or self.terraces,
+            "blocked value": "whole" not in self.variables,
+        }
+        return [quirk for quirk in quirks if not unsuited.get(quirk)]
 
     def __repr__(self):
         hidden = ("rng", "centre", "weights", "normal", "variables", "strays")
@@ -99,9 +122,10 @@ class Case:
 
     def price(self):
         """How fast the optimum falls as the limit rises."""
-        limit, self.limit = self.limit, self.limit + 1e-3
-        price, self.limit = (self.best - self.optimum()) / 1e-3, limit
-        return price
+        limit, best = self.limit, self.optimum()
+        self.limit += 1e-3
+        price, self.limit = (best - self.optimum()) / 1e-3, limit
+        return price / (STEEPNESS if "steep" in self.quirks and self.margins else 1)
 
     def bowl(self, u):
         return float(self.weights @ (u - self.centre) ** 2)
@@ -110,7 +134,7 @@ class Case:
         """The mean of f, the value of G and that of H, for a point in the problem's order."""
         named = dict(zip(self.order, x, strict=True))
         u = np.array([named[f"u{i}"] for i in range(self.n)]) / self.scale
-        f = 1 + self.bowl(u) + self.shift
+        f = 1 + self.bowl(u) + self.shift + OFFSET * ("offset" in self.quirks)
         f += (named["whole"] - 3.2) ** 2 if "whole" in named else 0
         f += COSTS[int(named["kind"])] if "kind" in named else 0
         if self.terraces and f > self.best + 5:
@@ -129,13 +153,35 @@ class Case:
         if not all(self.box(0) <= x) & all(x <= self.box(1)) & all(np.isfinite(x)):
             self.strays.append(x)
         margin = self.truth(x)[1] + FLAG_NOISE * (self.noise == "flag") * self.rng.normal()
-        return [margin if self.margins else margin > 0]
+        if "steep" in self.quirks:
+            margin = math.expm1(min(STEEPNESS * margin, 500))
+        margins = [margin]
+        if "blocked value" in self.quirks:  # The value next to the best one can never pass.
+            margins.append(0.5 - 1.1 * abs(x[self.order.index("whole")] - 4))
+        margins += [
+            -2 - math.sin(j + self.truth(x)[1])
+            for j in range(len(self.constraint_names) - len(margins))
+        ]
+        return margins if self.margins else [each > 0 for each in margins]
+
+    def told_g(self, x):
+        """G as the library gets it."""
+        pairs = list(zip(self.constraint_names, self.g(x), strict=True))
+        return dict(reversed(pairs)) if "by name" in self.quirks else [g for _, g in pairs]
+
+    def names(self):
+        return {"constraint_names": self.constraint_names} if "by name" in self.quirks else {}
 
     def h(self, x):
         return self.truth(x)[2]
 
     def box(self, which):
-        return np.array([self.variables[name][which] for name in self.order], dtype=float)
+        values = np.array([self.variables[name][which] for name in self.order], dtype=float)
+        return (
+            np.nan_to_num(values, posinf=1e30, neginf=-1e30)
+            if "huge bounds" in self.quirks
+            else values
+        )
 
     def places(self, *names):
         return [self.order.index(name) for name in names if name in self.order]
@@ -154,6 +200,7 @@ class Case:
     def adapter(self, strategy, budget, more, **rules):
         opts = options(strategy, len(self.order), seed=self.seed, maxcevals=budget, **more)
         opts |= {"bounds": [self.box(0), self.box(1)], "integer_variables": self.places("whole")}
+        opts |= self.names()
         opts |= {"categorical_variables": self.places("kind"), "log_scale": self.log_scale}
         return cma.CMA(self.box(2), None, opts, **rules)
 
@@ -167,7 +214,8 @@ def loop(case, es, rows):
         X = es.ask()
         G, H = [case.g(x) for x in X], [case.h(x) for x in X]
         F = [case.f(x) for x in X]
-        es.tell(X, F, constraints_values=G, equality_values=H)
+        told = [dict(reversed(list(zip(case.constraint_names, g, strict=True)))) for g in G]
+        es.tell(X, F, constraints_values=told if case.names() else G, equality_values=H)
         rows += zip(X, F, G, H, strict=True)
 
 
@@ -175,7 +223,9 @@ class Named(ElementwiseProblem):
     def __init__(self, case):
         kinds = {"whole": Integer(bounds=(0, 9)), "kind": Choice(options=OPTIONS)}
         variables = {n: kinds.get(n) or Real(bounds=case.variables[n][:2]) for n in case.order}
-        super().__init__(vars=variables, n_ieq_constr=1, n_eq_constr=int(case.equality))
+        super().__init__(
+            vars=variables, n_ieq_constr=len(case.constraint_names), n_eq_constr=int(case.equality)
+        )
         self.case = case
 
     def as_dict(self, x):
@@ -188,7 +238,9 @@ class Named(ElementwiseProblem):
 
     def _evaluate(self, x, out, *args, **kwargs):
         x = self.as_array(x)
-        out["G"], out["F"], out["H"] = self.case.g(x), self.case.f(x), self.case.h(x)
+        out["G"], out["F"], out["H"] = self.case.told_g(x), self.case.f(x), self.case.h(x)
+        if x[0] > 0:  # A further output, at some points only.
+            out["twice"] = 2 * x[0]
 
 
 def in_pymoo(case, data, workers):
@@ -199,10 +251,16 @@ def in_pymoo(case, data, workers):
         shape = {"integers": case.places("whole"), "categories": case.places("kind")}
         shape |= {"equalities": case.h} if case.equality else {}
         problem = SplitProblem(
-            case.f, case.g, len(case.order), 1, case.box(0), case.box(1), **shape
+            case.f,
+            case.told_g,
+            len(case.order),
+            len(case.constraint_names),
+            case.box(0),
+            case.box(1),
+            **shape,
         )
         encode = decode = np.array
-    more = case.more | workers | {"log_scale": case.log_scale}
+    more = case.more | workers | case.names() | {"log_scale": case.log_scale}
     if data is not None:
         X, F, G, H = data
         more["sampling"] = Population.new(X=np.array(list(map(encode, X))), F=F[:, None], G=G, H=H)
@@ -214,7 +272,7 @@ def in_pymoo(case, data, workers):
 
 
 def in_the_adapter(case, data, workers):
-    rules = {"constraints": case.g, "equalities": case.h if case.equality else None}
+    rules = {"constraints": case.told_g, "equalities": case.h if case.equality else None}
     rules = rules if case.interface == "fmin2" else {}
     es = case.adapter(case.strategy, case.budget, case.more | {"ftarget": case.target}, **rules)
     if data is not None:
@@ -237,13 +295,16 @@ def judge(seed):
         return ["a point that is not allowed"] * bool(case.strays), None
     f, g, h = case.truth(run.x)
     noisy_f, digit = case.noise in ("skewed", "rare"), 1e-4 * abs(f) * bool(case.digits)
-    slack = 1e-5 * case.best + 2e-3 * case.equality + 3 * digit
+    slack = (
+        1e-5 * (case.best - OFFSET * ("offset" in case.quirks)) + 2e-3 * case.equality + 3 * digit
+    )
     # Noise that was not declared may not have shown when a lucky draw meets a target.
     excused = "ftarget" in run.stop and "noisy" not in run.stop and "noise" not in case.more
     passes = norm.cdf(-g / FLAG_NOISE) if case.noise == "flag" else float(g <= 0)
     price, true_price = run.report.constraints[0]["price"], case.price()
     is_off = price is not None and abs(price - true_price) > 0.5 * true_price + 0.01
     faults = {
+        "another point's output": run.report.outputs.get("twice", 2 * run.x[0]) != 2 * run.x[0],
         "a wrong price": is_off and f < case.best + 1e-3,
         "a point that is not allowed": case.strays,
         "infeasible": (g > 0 and case.noise != "flag") or np.abs(h).max(initial=0) > 1e-4,

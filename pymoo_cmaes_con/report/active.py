@@ -37,6 +37,9 @@ def _reach(around: Neighbourhood, nearest_first: Indices, tie_widths: Array) -> 
     """Return how far the result may still be from the limits that it is heading for."""
     if around.evidence.converged:
         return 0
+    values = around.F[around.F < math.inf]
+    if values.size and (values == around.evidence.f).all():
+        return 0  # f is constant, so the result is heading nowhere.
     n = around.U.shape[1]
     differing = nearest_first[around.F[nearest_first] != around.evidence.f]
     resolution = max(around.distances[differing[: n + 2]].max(initial=0), tie_widths.max(initial=0))

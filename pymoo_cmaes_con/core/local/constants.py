@@ -231,3 +231,9 @@ FAR_LARGER = 30
 LENGTHS_BETWEEN = 2
 # That goes on until the two differ by less than this factor.
 FINEST_RATIO = 1.2
+
+# A constant objective (descent.py)
+
+# If f has had only one value at this many points per variable, the user probably wants no more than
+# a feasible design. The check of effects still tries each variable far away.
+CONSTANT_VALUES = 2

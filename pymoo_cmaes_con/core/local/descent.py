@@ -126,6 +126,8 @@ class Descent(Phase):
         could_end = sampling.absorb(seen)
         if not could_end or experiment is not None or self.stop:
             return
+        if self._only_feasibility_is_wanted():
+            sampling.monitor.at_resolution = True
         self.reasons = sampling.monitor.check(
             sampling.strategy, context.settings, context.noise.estimate, sampling.uses_models
         )
@@ -140,6 +142,18 @@ class Descent(Phase):
         self.sampling.monitor.at_resolution = False
         if self.context.box.size:
             self.stop = {}
+
+    def _only_feasibility_is_wanted(self) -> bool:
+        """Whether there are constraints, and f has had one value at all of several points."""
+        context = self.context
+        ledger = context.ledger
+        if len(ledger.codes.lowest) != 1 or context.settings.tolerances.tolfun == 0:
+            return False
+        has_constraints = ledger.n_flags > 1
+        if not has_constraints or ledger.codes.recognised or not self.feasible_set.has_volume:
+            return False
+        n_values = int((ledger.table.rows.F < math.inf).sum())
+        return n_values >= tuned.CONSTANT_VALUES * (context.box.size + 2)
 
     def _learn_from(self, experiment: Experiment, seen: Outcome) -> None:
         """Pass an outcome to the check that asked for it, and consult the policy on a finding."""

@@ -99,6 +99,8 @@ STUDIED = 3
 POWERS = 1, 1 / 2, 1 / 3, 1 / 5, 1 / 8
 # Another power must fit a plane this many times better, since a change discards the weights.
 STRAIGHTER = 10
+# The logarithm is tried too if a violation is this many times the usual size of the values nearby.
+STEEP = 100
 # f carries a penalty if it is this many times as steep towards infeasible points as inside.
 PENALTY_STEEPNESS = 5
 # That is judged on this many of the nearest infeasible points, since one may be a chance.

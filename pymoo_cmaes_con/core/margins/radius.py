@@ -1,5 +1,7 @@
 """The size and the shape of the trust region."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -15,6 +17,7 @@ class Radius:
         widest: The value that it does not grow beyond.
         stretch: For each variable, how many times as far as that the region reaches, shape (n,).
         poor_length: The length of a poor step whose cause is not known yet; else None.
+        before_the_test: The radius that it has left in order to test a claim; else 0.
     """
 
     def __init__(self, value: float, n: int, is_bounded: bool) -> None:
@@ -22,6 +25,7 @@ class Radius:
         self.widest = tuned.WIDEST_RADIUS if is_bounded else tuned.WIDEST_OPEN_RADIUS
         self.stretch = np.ones(n)
         self.poor_length: float | None = None
+        self.before_the_test = 0.0
 
     def lengths(self, value: float) -> Array:
         """Return how far a region of this radius reaches along each axis, in initial steps."""
@@ -45,9 +49,14 @@ class Radius:
         """Hear the `ratio` of a step's real gain to the predicted one."""
         if ratio > tuned.GOOD_RATIO:
             self.value = min(self.value * factor_after_a_good_step(ratio, length), self.widest)
+            if length >= tuned.INSIDE and self.before_the_test > self.value:
+                # The claim was wrong, and doubling would take a dozen calls to get back.
+                self.value = math.sqrt(self.value * self.before_the_test)
+                return
         elif not ratio >= tuned.POOR_RATIO:  # NaN is poor too.
             # The data may be at fault, and not the radius. The next proposal finds out which.
             self.poor_length = length
+        self.before_the_test = 0.0
 
     def blame_the_data(self, was_poor: bool) -> None:
         """Hear that a step goes out to gather data, which settles a poor step if there was one."""
@@ -86,6 +95,7 @@ class Radius:
 
     def go_to_the_test(self) -> None:
         """Take that value."""
+        self.before_the_test = self.value
         self.value = tuned.TEST_RADIUS
 
 

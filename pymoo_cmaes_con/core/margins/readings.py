@@ -10,6 +10,10 @@ from . import constants as tuned
 _LARGEST = 1e150
 # A plane that fits to this share is exact. Without it, rounding errors would choose the power.
 _EXACT_FIT = 1e-6
+# A handicap that no fit makes up for.
+_NEVER = 1e100
+# The power that stands for the logarithm.
+LOGARITHM = 0.0
 
 
 class Readings:
@@ -18,13 +22,16 @@ class Readings:
     Attributes:
         flags: Which inequalities have no slope to follow, shape (m,).
         codes: For each inequality, the value that stands for a failure; NaN if there is none.
-        powers: For each inequality, the power of its values that is nearest to linear.
+        powers: For each inequality, the power of its values that is nearest to linear. As usual,
+            0 stands for the logarithm.
+        knees: For each inequality, the violation above which its logarithm bends away from it.
         f_has_a_penalty: Whether f has proved to carry a penalty outside the feasible region.
         reads_f_outside: Whether f is read at infeasible points.
     """
 
     def __init__(self, rows: Rows) -> None:
         self.powers = np.ones(rows.G.shape[1])
+        self.knees = np.ones(rows.G.shape[1])
         self.f_has_a_penalty = False
         self.classify(rows)
 
@@ -34,7 +41,7 @@ class Readings:
         # `told` is f at the infeasible points. Beside a failure code, it is probably one too.
         told_is_true = self.reads_f_outside & ~is_code.any(axis=1, where=~self.flags)
         f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
-        margins = np.where(self.flags | is_code, np.nan, _power(rows.G, self.powers))
+        margins = np.where(self.flags | is_code, np.nan, self._straight(rows.G, self.powers))
         values = np.c_[f, margins, rows.H]
         return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
@@ -78,17 +85,37 @@ class Readings:
         margins = self.values(rows)[:, 1 : 1 + earlier.size]
         is_complete = np.isfinite(margins)[:, ~self.flags].all(axis=1)
         near = least((U * U).sum(axis=1), np.flatnonzero(is_complete), 3 * (n + 2))
-        if near.size <= 2 * (
-            n + 1
-        ):  # A misfit shows only with twice the points that a plane needs.
+        if near.size <= n + 2:
             return False
+        G = rows.G[near]
+        is_steep = G.max(axis=0) > tuned.STEEP * np.median(np.abs(G), axis=0)
+        is_steep &= np.isfinite(G).all(axis=0)
+        # A slight misfit shows only with twice the points that a plane needs.
+        has_enough = near.size > 2 * (n + 1)
+        if not (has_enough or is_steep.any()):
+            return False
+        is_logarithmic = earlier == LOGARITHM
+        self.knees = _knees(rows.G)
+
         planes, _ = np.linalg.qr(np.c_[np.ones(near.size), U[near]])
-        powers = np.array(tuned.POWERS)
-        W = _power(rows.G[near], powers[:, None, None])  # Shape (powers, rows, m).
+        powers = np.array([*tuned.POWERS, LOGARITHM])
+        W = self._straight(G, powers[:, None, None])  # Shape (powers, rows, m).
         misfits = np.linalg.norm(W - planes @ (planes.T @ W), axis=1) / W.std(axis=1) + _EXACT_FIT
-        handicaps = np.where(powers[:, None] == earlier, 1, tuned.STRAIGHTER)
+        handicaps = np.where(
+            powers[:, None] == earlier, 1, tuned.STRAIGHTER if has_enough else _NEVER
+        )
+        # On steep values, a step of Newton's method gains only a factor of e, so much is at stake.
+        handicaps[-1] = np.where(is_steep | is_logarithmic, 1, _NEVER)
         self.powers = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]
         return bool((self.powers != earlier).any())
+
+    def _straight(self, G: Array, powers: Array) -> Array:
+        """Return these powers of G. Each keeps the sign, and so the boundary."""
+        roots = np.sign(G) * np.abs(G) ** powers
+        if not (powers == LOGARITHM).any():
+            return np.asarray(roots)
+        logarithms = np.minimum(G, 0) + self.knees * np.log1p(np.maximum(G, 0) / self.knees)
+        return np.where(powers == LOGARITHM, logarithms, roots)
 
 
 def are_flags(Y: Array, G: Array) -> Bits:
@@ -121,9 +148,15 @@ def _is_a_stand_in(outside: Array, n: int) -> bool:
     return bool(outside[0] % 1 == 0 or outside.size > n)
 
 
-def _power(G: Array, powers: Array) -> Array:
-    """Return powers that keep the sign, and so the boundary."""
-    return np.asarray(np.sign(G) * np.abs(G) ** powers)
+def _knees(G: Array) -> Array:
+    """Return for each inequality the size of a usual value.
+
+    A margin such as stress / limit − 1 levels off on the feasible side, and that depth is its unit.
+    Until it has been met, it is taken to be relative to its limit, unless its values are smaller.
+    """
+    finite = np.where(np.isfinite(G), G, np.nan)
+    lowest = np.abs(np.fmin.reduce(finite, axis=0, initial=1))
+    return np.where(lowest > 0, lowest, 1)
 
 
 def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:

@@ -224,7 +224,8 @@ class ValueRegion:
             if self.centre.at is seen:
                 self.jumps = 0
                 self.radius.widen_after_a_jump()
-        powers_are_due = self.calls % (context.box.size + 2) == 0
+        # On the way to a feasible point, the values change most, and no weights are at stake.
+        powers_are_due = self.calls % (context.box.size + 2) == 0 or not self.merit.counts_f
         if powers_are_due and self.readings.straighten(
             self.rows, self.centre.at.y, context.box.step
         ):

@@ -225,3 +225,11 @@ FINEST_GRID = 10_000
 
 # This many known points in a row mean that there is no other within reach.
 MOST_KNOWN = 3000
+
+# Discrete values that cannot be feasible (hopeless.py)
+
+# A flag rules them out once it has been raised at this many points per variable, and at no fewer.
+# With fewer points, a small feasible region would be given up too soon.
+HOPELESS_POINTS = 5
+# Those points must spread over this many initial steps in each real variable, half of a range.
+HOPELESS_SPREAD = 5

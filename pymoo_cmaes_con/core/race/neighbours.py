@@ -17,6 +17,7 @@ from ..values import Array, Indices
 from . import constants as tuned
 from .branch import USUAL_EFFORT, Branch, Effort
 from .entrant import Account
+from .hopeless import is_hopeless
 from .prediction import predicted_move, predicted_shift
 from .replay import Replay, telling_rows
 
@@ -87,6 +88,7 @@ class Neighbours:
         recent_losses: By how much the last neighbours have lost.
         reference: What tells whether a neighbour that ties with the leader differs from it.
         twins: The keys of the choices that have shown no difference.
+        hopeless: The keys of the choices that no real values can make feasible.
         listed_for: The leader for which the moves were listed. A later one may only have tied.
         singles: All moves in one variable.
         tier: The index of the current tier.
@@ -113,6 +115,7 @@ class Neighbours:
         self.recent_losses: list[float] = []
         self.reference = Reference(calls=-1, f=math.nan, rows=None)
         self.twins: list[str] = []
+        self.hopeless: list[str] = []
         self._begin_the_list()
 
     # What the race reports
@@ -152,6 +155,18 @@ class Neighbours:
             del self.recent_losses[: -tuned.RECENT_LOSSES]
             self._adapt_steps(branch.y)
 
+    def gives_up_on(self, branch: Branch) -> bool:
+        """Whether a branch holds discrete values that have proved hopeless. They are remembered."""
+        if branch.f < math.inf or not (branch.is_continuous and self.real.size and branch.calls):
+            return False
+        if branch.calls % (self.real.size + 1):
+            return False  # Looking at the table takes time, so it is not done after every call.
+        if not is_hopeless(self.context, branch.y, self.leader.y, self.real):
+            return False
+        del self.hopeless[: -tuned.REMEMBERED]
+        self.hopeless.append(self._key(branch.y))
+        return True
+
     def _adapt_steps(self, y: Array) -> None:
         """Move the first steps towards those that would have suited a neighbour that ended at y."""
         suitable = np.maximum(
@@ -183,6 +198,8 @@ class Neighbours:
             return None
 
         key = self._key(y)
+        if key in self.hopeless and not tier.loose:  # In a loose tier, other values may make room.
+            return None
         earlier = self.results.get(key)
         if earlier is not None:
             is_twin = key in self.twins

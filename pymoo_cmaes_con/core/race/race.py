@@ -298,12 +298,14 @@ class Race:
     def _judge(self, entrant: Entrant) -> None:
         """Retire a challenger that is finished, and enter the search that follows from it."""
         neighbours = self.starts.neighbours
+        is_hopeless = False
         if isinstance(entrant, Branch) and neighbours is not None:
             replay = neighbours.replay_for(entrant)
             if replay is not None:
                 self.challengers[self.challengers.index(entrant)] = replay
                 return
-        if entrant.is_finished(self.leader.f) or self._is_in_a_known_basin(entrant):
+            is_hopeless = neighbours.gives_up_on(entrant)
+        if is_hopeless or entrant.is_finished(self.leader.f) or self._is_in_a_known_basin(entrant):
             self.challengers.remove(entrant)
             follower = self._retire(entrant)
             if follower is not None:
