@@ -60,9 +60,10 @@ class Unpacker:
             return [self.unpack(item) for item in node]
         if not isinstance(node, dict):
             return node
-        if "float" in node:
+        # An output may be called "float" or "array" too, so the key alone does not tell.
+        if len(node) == 1 and node.get("float") in ("inf", "-inf", "nan"):
             return float(node["float"])
-        if "array" in node:
+        if "array" in node and isinstance(node.get("shape"), list):
             count = math.prod(node["shape"])
             flat = np.frombuffer(self.blob, node["array"], count=count, offset=node["offset"])
             return flat.copy().reshape(node["shape"], order="F" if node["fortran"] else "C")
