@@ -18,6 +18,9 @@ from .insides.internals import equality_tolerance, many_individuals
 from .problem.individuals import population
 from .problem.sampling import Origin
 
+# A float holds every integer up to this one.
+_EXACT_INTEGERS = 2**53
+
 
 def read_log(path: str | os.PathLike[str]) -> Population:
     """Return the points of a log, or of a table with such columns, for `sampling=`.
@@ -30,19 +33,40 @@ def read_log(path: str | os.PathLike[str]) -> Population:
     columns = _named_cells(rows)
     if rows.X.shape[1]:
         individuals = _individuals_of(rows, rows.X)
-        # Beside x1, another column may be a remark or one of the problem's vars.
-        _keep_columns(individuals, columns)
     elif rows.outputs:
         points = [{name: cells[name] for name in rows.variable_names} for cells in columns]
         individuals = _individuals_of(rows, points)
-        _keep_columns(individuals, columns)
     else:
         individuals = _individuals_of(rows, columns)
-    for name, values in rows.outputs.items():
+    for name, values in rows.possible_outputs.items():
         for individual, value in zip(individuals, values, strict=True):
-            individual.data.setdefault(name, value)
+            individual.data[name] = value
+    if rows.X.shape[1] or rows.outputs:
+        # A column that is not in X may be a remark or one of the problem's vars.
+        _keep_columns(individuals, columns)
     _note_origin(individuals, rows)
-    return population(individuals)
+    return population(individuals).view(_Logged)
+
+
+class _Logged(Population):
+    """A population whose `get` leaves the values of an output as they are."""
+
+    def get(self, *args: Any, to_numpy: bool = True, **kwargs: Any) -> Any:
+        """Like pymoo's, which would turn the numbers beside a text into text."""
+        columns = []
+        for name in args:
+            values = super().get(name, to_numpy=False, **kwargs)
+            columns.append(_as_array(values) if to_numpy else values)
+        return columns[0] if len(columns) == 1 else tuple(columns)
+
+
+def _as_array(values: list[Any]) -> np.ndarray[Any, Any]:
+    """Return the usual array, or one of objects if the usual one would change a value."""
+    texts = [value for value in values if isinstance(value, str)]
+    is_mixed = 0 < len(texts) < len(values)
+    loses_zeros = any(text.endswith("\x00") for text in texts)
+    loses_digits = any(isinstance(value, int) and abs(value) > _EXACT_INTEGERS for value in values)
+    return np.array(values, dtype=object if is_mixed or loses_zeros or loses_digits else None)
 
 
 def _named_cells(rows: table.Table) -> list[dict[str, Any]]:
@@ -77,7 +101,8 @@ def _individuals_of(rows: table.Table, points: Any) -> list[Individual]:
 def _keep_columns(individuals: list[Individual], columns: list[dict[str, Any]]) -> None:
     """Keep the named cells, if there are any, so that a run can pick its `vars` from them."""
     for individual, cells in zip(individuals, columns, strict=False):
-        individual.data["columns"] = cells
+        individual._columns = cells
+        individual.data.setdefault("columns", cells)  # An output of that name goes first.
 
 
 def _note_origin(individuals: list[Individual], rows: table.Table) -> None:

@@ -159,8 +159,8 @@ def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
 def _cell(value: Any, digits: int = 6) -> str:
     if value is None:
         return ""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | int):  # An integer may be too large for a float.
+        return str(value)
     return f"{value:.{digits}g}"
 
 

@@ -357,7 +357,7 @@ def test_the_adapter_takes_outputs_and_warns_once_of_those_that_fit_no_cell(tmp_
     assert sum("curve" in str(each.message) for each in recwarn) == 1
     assert es.explain().constraints[0]["price"] == pytest.approx(1, rel=0.01)
     first = read_log(options["log"])[0].data
-    assert first == {"f": 0, "note": 'a, "b" 007', "code": "007"}
+    assert first == {"f": 0, "note": 'a, "b"\n007', "code": "007"}
     with pytest.raises(ValueError, match="one dict for each point"):
         es.tell(es.ask(), [1], constraints_values=[[0]], outputs={"gain": 1})
 

@@ -88,10 +88,11 @@ def _data_of(evaluated: list[Individual], variables: Variables) -> Data:
 def _point_of(individual: Individual, variables: Variables) -> Any:
     """Return its variables as a vector.
 
-    `read_log` cannot know which columns are a problem's `vars`, so it keeps them all in "columns".
+    `read_log` cannot know which columns are a problem's `vars`, so it keeps them all.
     """
-    if variables.names and individual.data.get("columns"):
-        return variables.encode(individual.data["columns"])
+    columns = getattr(individual, "_columns", None)
+    if variables.names and columns:
+        return variables.encode(columns)
     return variables.encode(individual.X)
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.values import Array, Bits
-from .cells import BadCell, Cell, Notation
+from .cells import AmbiguousCell, BadCell, Cell, Notation
 from .header import Columns
-from .outputs import from_cell
+from .outputs import Value, from_column
 from .text import Header, Row
 
 # A character that no plain number has, or a cell that begins with an e.
@@ -28,13 +28,13 @@ class Body(NamedTuple):
         values: One row for each column of x, f, G, H and the `others`, shape (columns, k).
         filled: Which of these cells are not empty, in the same shape.
         texts: The cells of those `others` that hold anything but finite numbers, by their place.
-        outputs: The k cells of each output.
+        outputs: The k values of each column that may be an output, by its place.
     """
 
     values: Array
     filled: Bits
     texts: dict[int, list[Any]]
-    outputs: list[list[Any]]
+    outputs: dict[int, list[Value]]
 
 
 def read_plain(text: str, header: Header, columns: Columns) -> Body | None:
@@ -54,7 +54,15 @@ def read_plain(text: str, header: Header, columns: Columns) -> Body | None:
     filled = table != _EMPTY
     table[~filled] = np.nan
     places = columns.numeric + columns.others
-    return Body(table[places], filled[places], texts={}, outputs=table[columns.outputs].tolist())
+    outputs = {}
+    if further := columns.possible_outputs:
+        # They are read once more as text, since a float cannot hold every integer.
+        cells = np.loadtxt(
+            lines, dtype=object, delimiter=header.separator, comments=None, usecols=further, ndmin=2
+        )
+        for place, column in zip(further, np.where(filled[further], cells.T, ""), strict=True):
+            outputs[place] = from_column(column.tolist(), Notation([]))
+    return Body(table[places], filled[places], texts={}, outputs=outputs)
 
 
 def _with_empty_cells_marked(text: str, separator: str) -> str:
@@ -68,49 +76,61 @@ def read_cells(rows: Iterator[Row], header: Header, columns: Columns, source: An
     """Read numbers as people and spreadsheets write them, and columns of text."""
     numeric = columns.numeric
     places = numeric + columns.others
-    lines, parts, outputs = _gather(rows, places, columns.outputs)
+    lines, parts, further = _gather(rows, places, columns.possible_outputs)
     wordy = {i for i in columns.others if any(map(_WORDY.search, parts[i]))}
-    notation = Notation([part for i in places if i not in wordy for part in parts[i]])
+    numbers = [part for i in places if i not in wordy for part in parts[i]]
+    notation = Notation(numbers, itertools.chain.from_iterable(further.values()))
+
+    def where(line: int, place: int) -> str:
+        return f"{source}, line {line}, column {header.cells[place].strip()!r}"
+
     values = np.empty((len(places), len(lines)))
     filled = np.ones(values.shape, dtype=bool)
     texts: dict[int, list[Any]] = {}
     for j, place in enumerate(places):
-        column = f"column {header.cells[place].strip()!r}"
         is_other = j >= len(numeric)
         is_variable = is_other or j < len(columns.x)
         try:
             values[j], filled[j] = notation.read(parts[place], finite=is_variable)
         except BadCell as bad:
             if not is_other:
-                raise ValueError(f"{source}, line {lines[bad.row]}, {column}: {bad}.") from None
+                raise ValueError(f"{where(lines[bad.row], place)}: {bad}.") from None
             values[j] = np.nan
         if not is_other:
             continue
         is_marked_as_text = place in wordy and all(part[:1] == "'" for part in parts[place])
         if is_marked_as_text or np.isnan(values[j]).any():
             # It may be a remark or a variable, so a cell is at fault only if its number is needed.
-            wheres = [f"{source}, line {line}, {column}" for line in lines]
+            wheres = [where(line, place) for line in lines]
             cells = _as_cells(parts[place], wheres, notation)
             texts[place], values[j] = _texts_and_values(cells, is_wordy=place in wordy)
+    outputs: dict[int, list[Value]] = {}
+    for place, column in further.items():
+        try:
+            outputs[place] = from_column(column, notation)
+        except AmbiguousCell as bad:
+            if place in columns.outputs:
+                raise ValueError(f"{where(lines[bad.row], place)}: {bad}.") from None
+            outputs[place] = list(column)  # They may be the labels of a variable.
     return Body(values, filled, texts, outputs)
 
 
 def _gather(
     rows: Iterator[Row], places: list[int], output_places: list[int]
-) -> tuple[list[int], dict[int, list[str]], list[list[Any]]]:
-    """Return the numbers of the lines, the column at each place, and the values of the outputs.
+) -> tuple[list[int], dict[int, list[str]], dict[int, list[str]]]:
+    """Return the numbers of the lines, the column at each place, and the cells of the outputs.
 
     A column comes in parts, as `Notation` reads it. Each has the cells of a chunk, joined by NUL.
     """
     lines: list[int] = []
     parts: dict[int, list[str]] = {place: [] for place in places}
-    outputs: list[list[Any]] = [[] for _ in output_places]
+    outputs: dict[int, list[str]] = {place: [] for place in output_places}
     while chunk := list(itertools.islice(rows, _CHUNK)):
         lines += [row.line for row in chunk]
         for place in places:
             parts[place].append("\x00".join([row.cells[place] for row in chunk]))
-        for values, place in zip(outputs, output_places, strict=True):
-            values += [from_cell(row.cells[place]) for row in chunk]
+        for place in output_places:
+            outputs[place] += [row.cells[place] for row in chunk]
     return lines, parts, outputs
 
 
@@ -125,7 +145,8 @@ def _texts_and_values(cells: list[Cell], is_wordy: bool) -> tuple[list[Any], Any
     Words are kept as cells, and ranked. Among numbers, only the faulty cells are kept as such.
     """
     if is_wordy:
-        _, ranks = np.unique([str(cell) for cell in cells], return_inverse=True)
+        # An array of strings would give every cell the room of the longest.
+        _, ranks = np.unique(np.array(cells, dtype=object), return_inverse=True)
         return cells, ranks
     texts = [cell if cell.fault else cell.number for cell in cells]
     return texts, [cell.number for cell in cells]

@@ -3,16 +3,16 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 
 from ...core.values import Array, Bits
 
 # Words that stand for a number: truth values in three languages, and missing values.
-_WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
-_WORDS |= dict.fromkeys(
-    ("na", "n/a", "none", "null", "#n/a", "#num!", "#div/0!", "#value!"), math.nan
-)
+TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
+MISSING = ("na", "n/a", "none", "null", "#n/a", "#num!", "#div/0!", "#value!")
+_WORDS = {word: float(truth) for word, truth in TRUTHS.items()} | dict.fromkeys(MISSING, math.nan)
 # A number whose thousands are set apart by spaces or apostrophes.
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 # For each decimal mark, a number that is grouped by the other one.
@@ -27,6 +27,8 @@ _DECIMAL = {
     )
     for mark in ".,"
 }
+# A whole cell that is a number with a point or a comma, unlike a date or a list.
+_WITH_A_MARK = re.compile(r"\s*[-+−]?(\d*|\d{1,3}([., '’]\d{3})+)[.,]\d+([eE][-+]?\d+)?\s*")
 # The beginning of a number, unless it is a fraction such as 1/s, or a whole nan or inf.
 _LIKE_A_NUMBER = re.compile(r"[-+−'=\"]*[.,]?\d(?!/)|[-+]?(nan|inf)$")
 # A spreadsheet leaves text alone if it begins with a letter, unless it is like one of these.
@@ -49,6 +51,10 @@ class BadCell(ValueError):
     def __init__(self, cause: str, row: int = 0) -> None:
         super().__init__(cause)
         self.row = row
+
+
+class AmbiguousCell(BadCell):
+    """A cell such as 1,234, in a table that does not show its decimal mark."""
 
 
 class Cell(str):
@@ -89,10 +95,12 @@ class Notation:
         marks: The decimal marks that the table is seen to use. They decide what 1,234 means.
     """
 
-    def __init__(self, parts: list[str]) -> None:
+    def __init__(self, parts: list[str], further: Iterable[str] = ()) -> None:
+        """Learn from columns of numbers or, if they show no mark, from the `further` cells."""
+        numbers = list(filter(_WITH_A_MARK.fullmatch, further))
         self.marks = {"."}
-        if any("," in part for part in parts):
-            self.marks = {mark for mark, use in _DECIMAL.items() if any(map(use.search, parts))}
+        if any("," in part for part in parts + numbers):
+            self.marks = _marks_in(parts) or _marks_in(numbers)
 
     def read(self, parts: list[str], finite: bool) -> tuple[Array, Bits]:
         """Return the values of a column, and which cells are not empty. An empty one is NaN.
@@ -110,7 +118,7 @@ class Notation:
                 filled += map(bool, cells)
                 continue
             for cell in cells:
-                value = self._number(cell, row=len(values))
+                value = self.number(cell, row=len(values))
                 values.append(math.nan if value is None else value)
                 filled.append(value is not None)
         array = np.array(values)
@@ -137,7 +145,7 @@ class Notation:
         except ValueError:
             return None
 
-    def _number(self, cell: str, row: int) -> float | None:
+    def number(self, cell: str, row: int) -> float | None:
         """Return the value of one cell, or None if it is empty."""
         text = _tidied(cell)
         if not text:
@@ -163,12 +171,18 @@ class Notation:
         if marks and text.count(".") + text.count(",") == 1:
             # Only the rest of the table can tell what 1,234 means.
             if len(self.marks) != 1:
-                raise BadCell(f"{cell!r} may have a decimal mark or a thousands separator", row)
+                cause = f"{cell!r} may have a decimal mark or a thousands separator"
+                raise AmbiguousCell(cause, row)
             marks = [mark for mark in marks if mark in self.marks]
         if not marks:
             return text
         separator = "," if marks == ["."] else "."
         return text.replace(separator, "")
+
+
+def _marks_in(parts: list[str]) -> set[str]:
+    """Return the marks that are somewhere used as only a decimal mark can be."""
+    return {mark for mark, use in _DECIMAL.items() if any(map(use.search, parts))}
 
 
 def _tidied(cell: str) -> str:

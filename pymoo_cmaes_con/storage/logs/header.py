@@ -90,16 +90,20 @@ class Columns(NamedTuple):
         f: That of the objective.
         g: Those of the inequalities, in the order of their numbers.
         h: Those of the equalities, likewise.
-        others: The further ones that may be variables.
-        outputs: The further ones behind x, f, G and H. One may also be among `others`.
+        variables: The further ones that are taken for variables.
+        outputs: The rest of the further ones.
+        others: The `variables`, and then those `outputs` in which a run may look for its `vars`.
+        possible_outputs: The `outputs`, and those `variables` that may be outputs after all.
     """
 
     x: list[int]
     f: int
     g: list[int]
     h: list[int]
-    others: list[int]
+    variables: list[int]
     outputs: list[int]
+    others: list[int]
+    possible_outputs: list[int]
 
     @property
     def numeric(self) -> list[int]:
@@ -114,12 +118,29 @@ class Columns(NamedTuple):
         f = found["f"][1]
         g = _in_order(found["g"], "g", where)
         h = _in_order(found["h"], "h", where)
-        last = max([*x, f, *g, *h])
-        # If no variable has come by then, the variables are what stands behind f.
-        has_variables = bool(x) or any(i < f for i in further)
-        outputs = [i for i in further if i > last and has_variables]
-        others = [i for i in further if i < f or not x]
-        return cls(x, f, g, h, others, outputs)
+        variables = _further_variables(header, further, x, f, constraints=g + h)
+        outputs = [i for i in further if i not in variables]
+        others = variables + [i for i in outputs if i < f or not x]
+        # Beside x1, a name may be either. So it may if no constraint marks the side of the outputs.
+        is_in_doubt = bool(x) or (bool(outputs) and not any(i > f for i in g + h))
+        possible_outputs = further if is_in_doubt else outputs
+        return cls(x, f, g, h, variables, outputs, others, possible_outputs)
+
+
+def _further_variables(
+    header: list[str], further: list[int], x: list[int], f: int, constraints: list[int]
+) -> list[int]:
+    """Return which of the `further` places are taken for variables: those on their side of f."""
+    if x and plain_name(header[x[0]]).startswith(_TITLES):
+        return []  # A problem with such titles has no `vars`.
+    known = [*x, f, *constraints]
+    # Two columns may have changed places for any reason, but three show a reversed table.
+    is_reversed = len(known) > 2 and known == sorted(known, reverse=True)
+    side = range(len(header) - 1, f, -1) if is_reversed else range(f)
+    beside = [i for i in side if i in further]
+    if not x:
+        return beside or further
+    return beside if any(i in side for i in x) else []
 
 
 def _sort_cells(header: list[str], where: str) -> tuple[dict[str, dict[int, int]], list[int]]:

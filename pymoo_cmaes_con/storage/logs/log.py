@@ -15,6 +15,7 @@ from ..mark import Mark
 from . import layout
 from .header import output_cell
 from .replay import Replay, as_written
+from .text import long_cells
 
 
 class Log:
@@ -159,7 +160,8 @@ class Log:
         While all evaluations fail, even the number of constraints may be unknown.
         """
         text = self._read().decode(errors="replace")
-        rows = list(csv.reader(io.StringIO(text, newline="")))
+        with long_cells():
+            rows = list(csv.reader(io.StringIO(text, newline="")))
         old_header = rows.pop(0) if rows else []
         knows_constraints = search.ledger.n_ieq is not None
         if rows and not knows_constraints and not new_outputs:

@@ -15,10 +15,11 @@ from ...core.trial import Answer, Stage, Trial
 from ...core.values import Array
 from ..mark import Mark
 from . import layout
-from .cells import as_text
+from .cells import Notation, as_text
 from .header import OUTPUT, name_in, titled
 from .outputs import Outputs, from_cell
 from .table import Table, parse
+from .text import long_cells
 
 # By rounding, a point that was logged as feasible may violate a linear inequality by this much.
 _LINEAR_ROUNDING = 1e-9
@@ -88,6 +89,7 @@ class Replay:
         variables = content.split(b",f")[0]
         return ours.startswith(variables)
 
+    @long_cells()
     def _read(self, whole: bytes) -> tuple[Table, list[Outputs]]:
         """Return the new rows, and their outputs. The list is empty if all cells are numbers."""
         header = whole[: whole.find(b"\n") + 1]
@@ -144,6 +146,7 @@ class Replay:
         }
         if not (places or self.outputs):
             return text, []
+        notation = Notation([])
         lines = []
         outputs = []
         for row in csv.reader(io.StringIO(text)):
@@ -151,7 +154,7 @@ class Replay:
                 continue
             first_output = max(len(row) - len(self.outputs), 0)
             named_cells = zip(self.outputs, row[first_output:], strict=False)
-            outputs.append({name: from_cell(cell) for name, cell in named_cells if cell})
+            outputs.append({name: from_cell(cell, notation) for name, cell in named_cells if cell})
             lines.append(self._line_of_numbers(row[:first_output], places))
         return "".join(lines), outputs
 

@@ -35,7 +35,7 @@ def without_summaries(rows: Iterable[Row], source: Any) -> Iterator[Row]:
     has_points = False
     for row in rows:
         words = {i: cell.strip() for i, cell in enumerate(row.cells) if _WORD.match(cell)}
-        labelled = [i for i, word in words.items() if _LABEL.fullmatch(word.casefold())]
+        labelled = [i for i, word in words.items() if is_a_label(word)]
         if has_points and 0 in labelled and 0 not in texts:
             _warn(row, 0, source)
             continue
@@ -53,6 +53,11 @@ def without_summaries(rows: Iterable[Row], source: Any) -> Iterator[Row]:
         yield row
     for row, column in held:
         _warn(row, column, source)
+
+
+def is_a_label(text: str) -> bool:
+    """Whether a text is one that people put beside a summary."""
+    return _LABEL.fullmatch(text.casefold()) is not None
 
 
 def _remember(words: dict[int, str], labelled: list[int], texts: dict[int, list[str]]) -> None:
@@ -75,5 +80,5 @@ def _warn(row: Row, column: int, source: Any) -> None:
     label = row.cells[column].strip()
     warnings.warn(
         f"{source}, line {row.line}, is left out: {label!r} marks a summary, not a point.",
-        stacklevel=8,  # That is the user's call of read_log.
+        stacklevel=9,  # That is the user's call of read_log.
     )

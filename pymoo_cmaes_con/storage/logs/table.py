@@ -12,7 +12,7 @@ from ...core.values import Array, Bits
 from .body import Body, read_cells, read_plain
 from .header import ESCAPE, OUTPUT, Columns, name_in, names_of
 from .summaries import without_summaries
-from .text import data_rows, decode, find_header, without_cut_line
+from .text import data_rows, decode, find_header, long_cells, without_cut_line
 
 Source = str | os.PathLike[str]
 
@@ -31,7 +31,8 @@ class Table(NamedTuple):
         has_f: Whether the cell of f is not empty, shape (k,).
         has_constraints: Whether no cell of G or H is empty, shape (k,).
         texts: The cells of those columns of `names` that hold anything but finite numbers.
-        outputs: The cells of the columns behind f, G and H.
+        outputs: The values of the further columns that are not taken for variables.
+        possible_outputs: The same, and those of variables that may be outputs after all.
         variable_names: The names of x1 to xn, and those of `names` that are no outputs.
         constraint_names: The names of the m + p constraints.
     """
@@ -46,6 +47,7 @@ class Table(NamedTuple):
     has_constraints: Bits
     texts: dict[str, list[Any]]
     outputs: dict[str, list[Any]]
+    possible_outputs: dict[str, list[Any]]
     variable_names: list[str]
     constraint_names: list[str]
 
@@ -71,6 +73,7 @@ def read(path: Source) -> Table:
     return parse(decode(data, path), path)
 
 
+@long_cells()
 def parse(text: str, source: Source, ours: bool = False) -> Table:
     """Return the table in a text. Errors name the line and the column.
 
@@ -98,8 +101,9 @@ def _table(header: list[str], columns: Columns, body: Body) -> Table:
     ends = np.cumsum([n, 1, len(columns.g), len(columns.h)])
     X, F, G, H, others = (part.T.copy() for part in np.split(body.values, ends))
     name_at = {i: name_in(header[i], ESCAPE) for i in columns.x + columns.others}
-    output_names = [name_in(header[i], OUTPUT) for i in columns.outputs]
-    other_variables = [name_at[i] for i in columns.others if i not in columns.outputs]
+    outputs = {name_in(header[i], OUTPUT): body.outputs[i] for i in columns.outputs}
+    in_doubt = {name_in(header[i], OUTPUT): values for i, values in body.outputs.items()}
+    other_variables = [name_at[i] for i in columns.variables]
     return Table(
         names=list(name_at.values()) if columns.others else [],
         named=np.c_[X, others] if columns.others else others,
@@ -110,7 +114,8 @@ def _table(header: list[str], columns: Columns, body: Body) -> Table:
         has_f=body.filled[n],
         has_constraints=np.asarray(body.filled[n + 1 : ends[-1]].all(axis=0)),
         texts={name_at[i]: cells for i, cells in body.texts.items()},
-        outputs=dict(zip(output_names, body.outputs, strict=True)),
+        outputs=outputs,
+        possible_outputs=in_doubt | outputs,
         variable_names=names_of(header, columns.x, "x") + other_variables,
         constraint_names=names_of(header, columns.g, "g") + names_of(header, columns.h, "h"),
     )

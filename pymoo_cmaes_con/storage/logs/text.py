@@ -1,9 +1,12 @@
 """From the bytes of a table to its header and its rows of cells."""
 
 import codecs
+import contextlib
 import csv
 import io
+import itertools
 import re
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -29,7 +32,7 @@ _ZEROS_OF_UTF_16 = 0.25
 _SEPARATORS = (",", ";", "\t", "|")
 # The header is looked for in this many lines, since a title or remarks may stand above it.
 _TITLE_LINES = 100
-# Only this many characters of each are looked at, which is below the csv module's limit for a cell.
+# Only this many characters of each are looked at, since rows with long texts take time.
 _HEADER_CHARACTERS = 100_000
 
 # A last line without a line end is compared with the others among this many last lines.
@@ -42,6 +45,11 @@ _LONG_NUMBER = 15
 _SHORT_NUMBER = 14
 # What is left of a number that was cut off after its sign, in its exponent, or in nan or inf.
 _STUMP = re.compile(r"[-+]|[-+\d.,]+e[-+]?|na?|-?in?")
+
+# The highest limit for a cell that the csv module takes on every platform.
+_LONGEST_CELL = 2**31 - 1
+# Without this, two threads could each put back the limit that the other has set.
+_LIMIT_LOCK = threading.RLock()
 
 
 class Header(NamedTuple):
@@ -57,6 +65,17 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+
+@contextlib.contextmanager
+def long_cells() -> Iterator[None]:
+    """Let the csv module read cells of any length. Its limit is the user's too, so put it back."""
+    with _LIMIT_LOCK:
+        limit = csv.field_size_limit(_LONGEST_CELL)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(limit)
 
 
 def decode(data: bytes, source: Any) -> str:
@@ -95,8 +114,9 @@ def find_header(stream: io.StringIO, source: Any) -> Header:
         lines.append(stream.readline()[:_HEADER_CHARACTERS])
         ends.append(stream.tell())
     searches = (
-        (_has_f_and_x, (*_SEPARATORS, " ")),
+        (_has_f_and_x, _SEPARATORS),
         (_has_f_and_more, _SEPARATORS),
+        (_has_f_and_x, (" ",)),  # This comes last, since a sentence may have the words f and x1.
     )
     for is_header, separators in searches:
         for i, line in enumerate(lines):
@@ -121,20 +141,26 @@ def _has_f_and_more(names: list[str]) -> bool:
 
 def data_rows(body: str, header: Header, source: Any) -> Iterator[Row]:
     """Yield the rows below the header, less empty ones, remarks, further headers and the units."""
-    reader = _reader(io.StringIO(body), header.separator)
+    # The empty line that is added is a row of its own, unless an open quote swallows it.
+    reader = _reader(itertools.chain(io.StringIO(body), ["\n"]), header.separator)
+    last_line = header.line
+    row = Row(last_line, [])
     may_be_units = True
     try:
         for cells in reader:
+            row = Row(last_line + 1, cells)
+            last_line = header.line + reader.line_num
             if cells == header.cells or _is_empty_or_a_remark(cells):
                 continue
             are_units = may_be_units and _are_units(cells)
             may_be_units = False
             if not are_units:
-                row = Row(header.line + reader.line_num, cells)
                 _check_width(row, len(header.cells), source)
                 yield row
     except csv.Error as error:
         raise ValueError(f"{source}, line {header.line + reader.line_num}: {error}.") from None
+    if row.cells:
+        raise ValueError(f"{source}, line {row.line}: a quote is opened and never closed.")
 
 
 def _is_empty_or_a_remark(cells: list[str]) -> bool:
@@ -173,7 +199,7 @@ def without_cut_line(body: str, header: Header, source: Any) -> str:
     number = header.line + body.count("\n") + 1
     warnings.warn(
         f"{source}, line {number}, is cut off and left out.",
-        stacklevel=5,  # That is the user's call of read_log.
+        stacklevel=6,  # That is the user's call of read_log.
     )
     return body[: body.rfind("\n") + 1]
 
@@ -182,15 +208,18 @@ def _is_cut_off(lines: list[str], header: Header) -> bool:
     """Whether the last line lacks cells, or its last cell lacks the digits of those above."""
     width = len(header.cells)
     *above, last_row = _reader(lines, header.separator)
-    if len(last_row) < width:
+    ends_between_quotes = len(list(_reader([lines[-1], "\n"], header.separator))) == 1
+    if len(last_row) < width or ends_between_quotes:
         return True
     last = last_row[width - 1].strip().lower()
     if _STUMP.fullmatch(last):
         return True
+    if last[:1].isalpha() or last.startswith(("'", '"')):
+        return False  # It is a text or a word such as nan, and so not a part of a number.
     cells = [row[width - 1].strip().lower() for row in above if len(row) >= width]
     lengths = [len(cell) for cell in cells if any(map(str.isdigit, cell))]
     have_all_digits = len(lengths) >= _FEWEST_NUMBERS and min(lengths) >= _LONG_NUMBER
-    return have_all_digits and len(last) < _SHORT_NUMBER and last != "nan"
+    return have_all_digits and len(last) < _SHORT_NUMBER
 
 
 def _reader(lines: Iterable[str], separator: str) -> "csv._reader":  # type: ignore[name-defined]
