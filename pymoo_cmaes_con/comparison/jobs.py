@@ -10,6 +10,7 @@ from typing import Any
 import loky
 from alive_progress import alive_bar
 
+from ..driver.parallel import cores
 from .meter import Run, measure
 
 
@@ -49,7 +50,10 @@ class _Pool:
         self.jobs = jobs
         self.size = size
         self.executor = loky.ProcessPoolExecutor(
-            size, context=multiprocessing.get_context(), initializer=_receive, initargs=(jobs,)
+            size,
+            context=multiprocessing.get_context(),
+            initializer=_receive,
+            initargs=(jobs, cores.environment(min(size, len(jobs)))),
         )
         self.futures = [self.executor.submit(_run_job, 0)]  # This starts the processes.
 
@@ -92,8 +96,9 @@ def _run_alone(job: Job) -> Run:
 _jobs: list[Job] = []
 
 
-def _receive(jobs: list[Job]) -> None:
+def _receive(jobs: list[Job], environment: dict[str, str]) -> None:
     _jobs[:] = jobs
+    cores.adopt(environment)
 
 
 def _run_job(index: int) -> Run:

@@ -1,22 +1,16 @@
-"""Workers that evaluate while the search goes on, and the user's executor as such a pool."""
+"""Workers that evaluate while the search goes on."""
 
+import contextlib
 import math
+import queue
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...core.trial import Trial
-from . import progress
 
 # Waiting is cut into such spans, since Ctrl-C cannot interrupt it on Windows.
 POLL_SECONDS = 0.5
@@ -54,6 +48,7 @@ class Pool(ABC):
     Attributes:
         running: The trial and the deadline of each evaluation that has no outcome yet.
         overdue: Those that are past their deadline, but could not be stopped.
+        ended: Gets an entry whenever a future that is watched is done.
         size: The number of workers, if it is known.
         shares_memory: Whether the workers are threads of this process.
         is_sheltered: Whether Ctrl-C leaves the evaluations running.
@@ -67,6 +62,7 @@ class Pool(ABC):
         self.timeout = math.inf if timeout is None else timeout
         self.running: dict[Future[Any], Running] = {}
         self.overdue: set[Future[Any]] = set()
+        self.ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     @property
     def awaited(self) -> int:
@@ -77,6 +73,11 @@ class Pool(ABC):
     def trials(self) -> list[Trial]:
         """The trials that have no outcome yet."""
         return [each.trial for each in self.running.values()]
+
+    @property
+    def evaluates_here(self) -> bool:
+        """Whether user code may be running in this very process now."""
+        return False
 
     @abstractmethod
     def load(self, job: Callable[[Any], Any]) -> None:
@@ -101,94 +102,21 @@ class Pool(ABC):
     def close(self) -> None:  # noqa: B027
         """Stop the workers, if they are ours."""
 
-    def _wait(self, futures: list["Future[Any]"]) -> None:
-        """Wait until a future is done or the next deadline has come, or for a moment."""
-        seconds = min(POLL_SECONDS, self.timeout)
+    def _watch(self, future: "Future[Any]") -> None:
+        """Have `_wait` end when this future is done."""
+        future.add_done_callback(self.ended.put)
+
+    def _wait(self, seconds: float = POLL_SECONDS) -> None:
+        """Wait until a future is done or the next deadline has come, or for so many seconds."""
         for future, running in self.running.items():
             if future not in self.overdue:
                 seconds = min(seconds, running.deadline - time.monotonic())
-        wait(futures, timeout=max(seconds, 0), return_when=FIRST_COMPLETED)
-
-
-class ExecutorPool(Pool):
-    """The user's executor. It never gets more tasks than it has workers, so none is cancelled.
-
-    Cancelling would be unsafe: Dask reports success for a task that is under way.
-
-    Attributes:
-        client: The client behind an executor of Dask's; None for any other.
-        last_overdue: The deadline that was missed last.
-        threads: The threads of the Dask cluster, as they were at the time `counted_at`.
-    """
-
-    def __init__(self, executor: Any, timeout: float | None) -> None:
-        super().__init__(timeout)
-        self.executor = executor
-        self.shares_memory = isinstance(executor, ThreadPoolExecutor)
-        self.is_sheltered = not isinstance(executor, ProcessPoolExecutor)
-        self.client: Any = getattr(executor, "_client", None)
-        self.size = getattr(executor, "_max_workers", None)
-        self.last_overdue = 0.0
-        self.threads = 0
-        self.counted_at = -math.inf
-
-    def load(self, job: Callable[[Any], Any]) -> None:
-        self.job = job
-
-    def has_room(self, width: int) -> bool:
-        workers = self.size or width
-        # Dask does not say when a task begins. For a time limit, none must wait in its queue.
-        if self.client and self.timeout < math.inf:
-            workers = max(self._threads(), 1)
-        return self.awaited < min(width, workers - len(self.overdue))
-
-    def start(self, trial: Trial, task: Any) -> None:
-        future = self.executor.submit(progress.run, self.job, *task)
-        self.running[future] = Running(trial, deadline=math.inf)
-        self._start_clocks()
-
-    def wait(self) -> None:
-        all_are_overdue = bool(self.overdue) and not self.awaited
-        if all_are_overdue and time.monotonic() > self.last_overdue + self.timeout:
-            raise RuntimeError(
-                f"All {len(self.overdue)} workers of the executor are stuck in evaluations "
-                "past eval_timeout. Use n_jobs instead of executor: its workers are replaced."
-            )
-        self._wait([*self.running, *self.overdue])
-
-    def outcomes(self) -> Iterator[tuple[Trial, Any]]:
-        self.overdue = {future for future in self.overdue if not future.done()}
-        self._start_clocks()
-        for future, (trial, deadline) in list(self.running.items()):
-            if future.done():
-                del self.running[future]
-                yield trial, outcome_of(future)
-            elif future not in self.overdue and time.monotonic() >= deadline:
-                self.overdue.add(future)
-                self.last_overdue = deadline
-                yield trial, Lost("overdue")
-
-    def _start_clocks(self) -> None:
-        """Give a deadline to each evaluation that has begun. Time in a queue does not count."""
-        if self.timeout == math.inf:
-            return
-        for future, (trial, deadline) in self.running.items():
-            if deadline == math.inf and self._has_begun(future):
-                self.running[future] = Running(trial, time.monotonic() + self.timeout)
-
-    def _has_begun(self, future: "Future[Any]") -> bool:
-        """Whether a task has left the queue. An executor that cannot tell is taken to have none."""
-        if self.client:
-            return self._threads() > 0
-        return future.running() or not self.size
-
-    def _threads(self) -> int:
-        """Return the threads of a Dask cluster, which may grow and shrink."""
-        now = time.monotonic()
-        if now > self.counted_at + POLL_SECONDS:
-            self.threads = sum(self.client.nthreads().values())
-            self.counted_at = now
-        return self.threads
+        # `concurrent.futures.wait` takes the lock of each future. Ctrl-C at that moment would leave
+        # them locked, so that no running evaluation could ever hand in its result.
+        with contextlib.suppress(queue.Empty):
+            self.ended.get(timeout=max(seconds, 0))
+        while not self.ended.empty():
+            self.ended.get()
 
 
 def outcome_of(future: "Future[Any]") -> Any:

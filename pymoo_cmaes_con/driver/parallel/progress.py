@@ -7,12 +7,17 @@ had passed. A worker on another machine leaves no file, and then that is not kno
 
 import contextlib
 import json
+import os
+import socket
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ...core.values import Array
+
+# The name of a machine, and the number of a process on it.
+Process = tuple[str, int]
 
 _task = threading.local()
 
@@ -25,6 +30,16 @@ def run(job: Callable[[Any], Any], task: Any, path: str) -> Any:
         return job(task)
     finally:
         _task.path = None
+
+
+def run_and_sign(job: Callable[[Any], Any], task: Any, path: str) -> tuple[Process, Any]:
+    """Like `run`, but return this process with the result."""
+    return this_process(), run(job, task, path)
+
+
+def this_process() -> Process:
+    """Return what tells this process from any other, also on a cluster."""
+    return socket.gethostname(), os.getpid()
 
 
 def note_passed(g: Array, h: Array) -> None:

@@ -18,8 +18,9 @@ import loky
 
 from ...core.trial import Trial
 from ...core.values import as_count
-from . import reaper, worker
-from .pool import ExecutorPool, Lost, Pool, Raised, Running, outcome_of
+from . import cores, reaper, worker
+from .executor_pool import ExecutorPool
+from .pool import POLL_SECONDS, Lost, Pool, Raised, Running, outcome_of
 
 
 def count_workers(n_jobs: Any, executor: Any, timeout: Any) -> int | None:
@@ -59,14 +60,18 @@ class _Slot:
     """One process, in an executor of its own: a death would break one that it shared.
 
     Attributes:
-        future: Its task; None if it is idle. The first task loads the job, without a time limit.
-        pid: Its process number once that task is done, and 0 until then.
+        loading: Its first task, which loads the job, without a time limit.
+        future: Its present task; None if it is idle.
+        pid: Its process number once the job is loaded, and 0 until then.
         process: What tells that process from a later one with its number.
     """
 
-    def __init__(self, job: bytes) -> None:
-        self.executor = loky.ProcessPoolExecutor(1, initializer=worker.receive, initargs=(job,))
-        self.future: Future[Any] | None = self.executor.submit(worker.prepare)
+    def __init__(self, job: bytes, environment: dict[str, str]) -> None:
+        self.executor = loky.ProcessPoolExecutor(
+            1, initializer=worker.receive, initargs=(job,), env=environment
+        )
+        self.loading: Future[Any] = self.executor.submit(worker.prepare)
+        self.future: Future[Any] | None = self.loading
         self.pid = 0
         self.process: Any = None
 
@@ -115,12 +120,12 @@ class Workers(Pool):
 
     def has_room(self, width: int) -> bool:
         wanted = min(self.size, width)
-        self._start_processes(wanted + self.spares)
+        self._start_processes(wanted)
         one_is_idle = any(slot.future is None for slot in self.slots)
         return one_is_idle and len(self.running) < wanted
 
-    def _start_processes(self, count: int) -> None:
-        """Start the reaper and up to `count` workers, as far as they are not running."""
+    def _start_processes(self, wanted: int) -> None:
+        """Start the reaper, the `wanted` workers and the spares, as far as they are not running."""
         if self.reaper is None:
             self.reaper = subprocess.Popen(
                 [sys.executable, "-P", reaper.__file__],
@@ -128,8 +133,10 @@ class Workers(Pool):
                 bufsize=0,
                 start_new_session=True,
             )
-        while len(self.slots) < count:
-            self.slots.append(_Slot(self.job))
+        while len(self.slots) < wanted + self.spares:
+            slot = _Slot(self.job, cores.environment(wanted))
+            self.slots.append(slot)
+            self._watch(slot.loading)
             if self not in _open:
                 _open.add(self)
                 # At exit, loky waits for running tasks. This must come before it.
@@ -144,9 +151,10 @@ class Workers(Pool):
             self._discard(slot)
             return
         self.running[slot.future] = Running(trial, time.monotonic() + self.timeout)
+        self._watch(slot.future)
 
     def wait(self) -> None:
-        self._wait([slot.future for slot in self.slots if slot.future is not None])
+        self._wait(min(POLL_SECONDS, self.timeout))
 
     def outcomes(self) -> Iterator[tuple[Trial, Any]]:
         for slot in list(self.slots):

@@ -44,6 +44,11 @@ class Parcel:
         pickler.dump(job)
         self.content = file.getvalue()
 
+    def __setstate__(self, state: dict[str, bytes]) -> None:
+        """Open it on arrival, so that its imports do not count against the first time limit."""
+        self.content = state["content"]
+        _opened(self.content)
+
     def __call__(self, task: Any) -> Any:
         job = _opened(self.content)
         return job(task)
