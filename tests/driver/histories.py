@@ -10,6 +10,7 @@ import os
 import shutil
 import signal
 import tempfile
+import time
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -50,6 +51,37 @@ def objective(x):
     return math.nan if x[1] > 1.5 else float((x - 1) @ (x - 1))
 
 
+def contents(folder):
+    """Return each file's bytes by its name, or None if one is renamed meanwhile."""
+    try:
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+    except FileNotFoundError:
+        return None
+
+
+def copy_at_one_moment(folder, copy):
+    """Copy the files as a kill would leave them, although other threads go on writing.
+
+    One after the other, they could show calls that were made long after the log was copied.
+    """
+    before, now = None, contents(folder)
+    while now is None or now != before:
+        before, now = now, contents(folder)
+    copy.mkdir()
+    for name, content in now.items():
+        (copy / name).write_bytes(content)
+
+
+def outputs_at(x):
+    """Further outputs that belong to their point. Some points have no remark."""
+    remark = {"remark": f"above {x[1]}"} if x[1] > -1 else {}
+    return {"load": x.sum(), "note": f"=at, {x[0]}", **remark}
+
+
+def is_given(output):
+    return bool(output) if isinstance(output, str) else not (output is None or math.isnan(output))
+
+
 class Simulator:
     """Notes each call that it answers, and has an accident in its `at`-th call of f."""
 
@@ -57,6 +89,7 @@ class Simulator:
         self.noise = noise
         self.folder, self.equality, self.accident, self.at = folder, equality, accident, at
         self.calls, self.happened = 0, False
+        self.longest_call = 0
 
     def note(self, kind, x):
         with open(self.folder / "calls", "a") as file:
@@ -77,12 +110,13 @@ class Simulator:
         if self.calls >= self.at and self.accident and not self.happened:
             self.happened = True
             if self.accident is Killed:
-                with contextlib.suppress(shutil.Error):
-                    shutil.copytree(self.folder, self.folder.with_name("at the kill"))
+                copy_at_one_moment(self.folder, self.folder.with_name("at the kill"))
             if self.accident == "signal":
                 os.kill(os.getpid(), signal.SIGINT)
             else:
                 raise self.accident
+        if self.longest_call:  # The answers of threads overtake each other.
+            time.sleep(self.longest_call * abs(math.sin(1e3 * x.sum() + x[0])))
         self.note("f", x)
         return objective(x) + self.noise * math.sin(1e3 * (self.folder / "calls").stat().st_size)
 
@@ -94,7 +128,7 @@ class Simulator:
 class Plain(ElementwiseProblem):
     def _evaluate(self, x, out, *args, **kwargs):
         out["F"], out["G"], out["H"] = self.data["simulator"].both(x)
-        out["load"], out["note"] = x.sum(), f"=at, {x[0]}"
+        out.update(outputs_at(x))
 
 
 class History(RuleBasedStateMachine):
@@ -144,6 +178,7 @@ class History(RuleBasedStateMachine):
         if "n_jobs" in way and accident is not ZeroDivisionError:
             accident = None
         simulator = Simulator(self.folder, self.equality, accident, at, self.noise)
+        simulator.longest_call = 0.004 * ("threads" in way)
         self.untold = []
         with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
             warnings.simplefilter("ignore", UserWarning)
@@ -236,7 +271,7 @@ class History(RuleBasedStateMachine):
             def tell(X, values):
                 F, G, H = zip(*values, strict=True)
                 F = [f if simulator.holds(x) else None for x, f in zip(X, F, strict=True)]
-                outputs = [{"load": x.sum()} for x in X]
+                outputs = [outputs_at(x) for x in X]
                 es.tell(X, F, constraints_values=G, equality_values=H, outputs=outputs)
 
             self.own_loop(es.stop, es.ask, lambda x: (simulator.both(x), x), tell)
@@ -310,9 +345,9 @@ class History(RuleBasedStateMachine):
             )
             assert logged == Counter(x.tobytes() for x in valued), "A value is lost or paid twice."
             for p in read_log(self.files["log"]):  # Not every way of running gives outputs.
-                load, note = p.get("load"), p.get("note")
-                assert load is None or math.isnan(load) or load == p.X.sum()
-                assert not isinstance(note, str) or note == f"=at, {p.X[0]}", note
+                found = {name: p.get(name) for name in ("load", "note", "remark")}
+                given = {name: value for name, value in found.items() if is_given(value)}
+                assert given in ({}, outputs_at(p.X)), "Outputs are not those of their point."
         if self.noise:  # The result is a point that was evaluated, with a value that is near.
             known = [x.tolist() for x in (*valued, *EARLIER)]
             assert result.xbest is None or result.xbest.tolist() in known
@@ -332,6 +367,10 @@ class History(RuleBasedStateMachine):
         if "log" in self.files:
             assert lost <= self.unfinished + 2 * max(self.batch, 20 * (self.strategy == "maes"))
         self.unfinished, self.blurred = lost, True
+
+
+class HistoryOnThreads(History):
+    ways = [way for way in WAYS if "threads" in way]  # noqa: RUF012
 
 
 class HistoryWithProcesses(History):

@@ -1,14 +1,19 @@
 """The guarantees, over random histories. benchmarks/guarantees.py runs 2,000 of them."""
 
 import pytest
-from histories import History, HistoryWithProcesses
+from histories import History, HistoryOnThreads, HistoryWithProcesses
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 
 @pytest.mark.parametrize(
     ("machine", "count"),
-    [(History, 8), (HistoryWithProcesses, 2), pytest.param(History, 40, marks=pytest.mark.slow)],
+    [
+        (History, 8),
+        (HistoryWithProcesses, 2),
+        pytest.param(History, 40, marks=pytest.mark.slow),
+        pytest.param(HistoryOnThreads, 20, marks=pytest.mark.slow),
+    ],
 )
 def test_the_guarantees_hold(machine, count):
     seeded = settings(
