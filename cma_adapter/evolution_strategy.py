@@ -270,7 +270,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             as_table(G, "constraints_values", count),
             as_table(H, "equality_values", count),
         )
-        feed(self._search, data, untried=None, from_x0=False)
+        with self._driver.recorder.computing():
+            feed(self._search, data, untried=None, from_x0=False)
         self._search.ledger.count_unseen(calls)
         # This brings the log and the checkpoint up to date.
         self._driver.recorder.hold_files()
@@ -362,7 +363,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
     def explain(self) -> Report:
         """Return a report on which constraints and bounds limit the result, and what each costs."""
-        return Report.of(of_a_search(self._search, self._limits.reasons(ignored=())))
+        with self._driver.recorder.computing():
+            return Report.of(of_a_search(self._search, self._limits.reasons(ignored=())))
 
     def plot(self, fig: Any = None) -> Any:
         """Plot what `logger.add` has logged, and return the matplotlib figure."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
+from . import blas
 from .core.search import summary
 from .core.search.search import Search
 from .core.strategies.metric import squares
@@ -49,7 +50,8 @@ class Moment(NamedTuple):
         mean, factor = summary.distribution(search)
         stds = np.sqrt(squares(factor))
         if mean.size <= MAX_EXACT_AXES and factor.size:
-            lengths = dgesdd(factor, compute_uv=0)[1]
+            with blas.one_thread():
+                lengths = dgesdd(factor, compute_uv=0)[1]
         else:
             lengths = _descending(stds)
         # A search may move fewer variables than are free, but all moments must have one shape.

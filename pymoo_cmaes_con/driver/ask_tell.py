@@ -69,7 +69,8 @@ class AskTell:
         if not trials and caller.checks:
             trials = self._feasible(number, caller)
         elif not trials:
-            trials = self._unchecked(number, least)
+            with recorder.computing():
+                trials = self._unchecked(number, least)
         if not trials and self.asks >= _LOOP:
             self._reclaim()
         self.asks += 1
@@ -250,5 +251,6 @@ class AskTell:
         given = self.recorder.given
         dropped = [trial for trial in own if trial in given]
         if dropped:
-            self.search.discard(dropped)
             self.recorder.given = {trial: x for trial, x in given.items() if trial not in dropped}
+            with self.recorder.computing():
+                self.search.discard(dropped)

@@ -75,7 +75,7 @@ class Calls:
                 break
             if search.stop and ledger.n_points >= end_past_stop:
                 break
-            with self.recorder.shield:
+            with self.recorder.shield, self.recorder.computing():
                 trials = search.ask_new(1) if exactly and search.ready else search.ask(1)
             if not trials or trials[0].number:  # No unchecked point is left.
                 break
@@ -126,6 +126,6 @@ class Calls:
             # After a resume, more than a batch may be out.
             generation = search.run.wanted if search.settings.population else 0
             size = min(self.limits.points_left, max(search.width, generation))
-        with self.recorder.shield:
+        with self.recorder.shield, self.recorder.computing():
             trials = search.ask(size)
         return caller.prepare(trials)

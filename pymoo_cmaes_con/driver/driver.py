@@ -87,6 +87,7 @@ class Driver:
         dispatcher = self.dispatcher
         self.dispatcher = None
         self.adviser.running = None
+        self.recorder.evaluates_here = False
         try:
             self.recorder.close(failed)
         finally:

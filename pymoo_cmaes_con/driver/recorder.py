@@ -2,9 +2,11 @@
 
 import contextlib
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from .. import blas
 from ..core.ledger.table import key_of
 from ..core.search.search import Search
 from ..core.trial import Answer, Stage, Trial
@@ -20,6 +22,9 @@ from .user_loop.in_place import InPlace
 
 # A point at which a process has died so often in a row counts as failed.
 FATAL_DEATHS = 2
+# Up to this many variables, the updates of a strategy are too small for BLAS to share them out.
+_FEW_VARIABLES = 50
+_UNLIMITED = contextlib.nullcontext()
 
 
 class Recorder:
@@ -33,9 +38,11 @@ class Recorder:
         deaths: How often in a row a process has died at a point, by its key.
         recorded: Each trial and its answer, until an interface takes them; None if none does.
         has_asked: Whether the user has asked for points, or told some, in a loop of their own.
+        evaluates_here: Whether an executor may be running user code in this process now.
         guarded: Whether an exception would lead to `close`.
     """
 
+    evaluates_here = False
     files: Files | None = None  # `__del__` reads it, also if `__init__` has raised.
 
     def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
@@ -59,7 +66,8 @@ class Recorder:
             self.adviser.say("This run has had a log, which gets a gap unless you pass log= again.")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "risked": [], "guarded": False, "heartbeat": Heartbeat()}
+        at_rest = {"risked": [], "evaluates_here": False, "guarded": False}
+        return {**vars(self), **at_rest, "heartbeat": Heartbeat()}
 
     def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
         # At exit, `lock` has closed all files, and the globals of modules may be gone.
@@ -73,18 +81,31 @@ class Recorder:
         """Take the files, and go on with the search in them if there is one."""
         lock.acquire(files.paths, self, again=False)
         try:
-            self.search = files.open(self.search)
+            with blas.one_thread():
+                self.search = files.open(self.search)
         except BaseException:
             lock.release(files.paths, self)
             raise
         self.files = files
         self.search.verifier.distrust_the_best(self.search.run.noise, look=False)
 
+    def computing(self) -> contextlib.AbstractContextManager[Any]:
+        """Return the context for the search's own work, which gives it one thread of BLAS.
+
+        That limit holds for the whole process, so it is left out while user code may be running.
+        """
+        if _is_light(self.search) or self.evaluates_here:
+            return _UNLIMITED
+        if self.given and threading.active_count() > 1:  # The user's loop may have threads.
+            return _UNLIMITED
+        return blas.one_thread()
+
     def record(self, answers: list[Answer]) -> None:
         """Tell the search, and bring the files up to date."""
         with self.shield:
             answers = [self._with_scalars(a) if a.outputs else a for a in answers]
-            trials = self.search.tell(answers)
+            with self.computing():
+                trials = self.search.tell(answers)
             for trial, answer in zip(trials, answers, strict=True):
                 if self.recorded is not None:
                     self.recorded.append((trial, answer))
@@ -166,6 +187,16 @@ class Recorder:
     def _release_held(self) -> None:
         if self.in_place.held:
             self.record(self.in_place.give_up())
+
+
+def _is_light(search: Search) -> bool:
+    """Whether a search only updates a small strategy, for which BLAS uses one thread anyway.
+
+    Setting a limit would add a quarter to the time of such a search.
+    """
+    space = search.space
+    fits_models = search.settings.surrogate or search.ledger.n_eq or search.noise.found
+    return not (fits_models or space.lattice.indices.size or space.lower.size > _FEW_VARIABLES)
 
 
 def _script_has_failed() -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
+from .. import blas
 from ..core.names import numbered
 from ..core.search import summary
 from ..history import Moment, moments_of
@@ -134,6 +135,7 @@ def plot_run(run: Any, fig: Any = None) -> Any:
     return draw(moments, Legend.of(search), "axis lengths", fig, summary.pauses(search))
 
 
+@blas.one_thread()
 def explain(run: Any) -> Report:
     """Return a report on which constraints and bounds limit the result, and what each costs.
 

@@ -6,6 +6,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
+from .. import blas
 from ..core.ledger.ledger import Ledger
 from ..core.names import as_names, in_order
 from ..core.search.earlier_data import Data, feed
@@ -75,7 +76,8 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
             "custom evaluator. Give only one of them."
         )
     if start.sampling is not None:
-        feed(search, start.data, start.untried, from_x0=start.x0 is not None)
+        with blas.one_thread():
+            feed(search, start.data, start.untried, from_x0=start.x0 is not None)
     return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
 
 

@@ -136,7 +136,8 @@ class Dispatcher:
         idle = [trial for trial in self.search.out if trial not in running]
         idle.sort(key=lambda trial: _stage(caller, trial) is Stage.BOTH)  # Checked ones come first.
         if not idle:
-            idle = self.search.ask_new(1)
+            with self.recorder.computing():
+                idle = self.search.ask_new(1)
         if not idle or (is_busy and deaths_at(idle[0])):
             return None
         return idle[0]
@@ -152,6 +153,7 @@ class Dispatcher:
         recorder.before_call(risked=[trial] if pool.shares_memory else [])
         self.notes[trial] = os.path.join(self.folder.name, uuid.uuid4().hex)
         pool.start(trial, (task, self.notes[trial]))
+        recorder.evaluates_here = pool.evaluates_here
 
     # Outcomes come back
 
@@ -189,6 +191,7 @@ class Dispatcher:
         with self.recorder.shield:
             for trial, outcome in outcomes:
                 self.recorder.adviser.running = self.pool.awaited
+                self.recorder.evaluates_here = self.pool.evaluates_here
                 try:
                     self._take_one(caller, trial, outcome)
                 except BaseException as error:
@@ -198,7 +201,8 @@ class Dispatcher:
     def _take_one(self, caller: Caller, trial: Trial, outcome: Any) -> None:
         recorder = self.recorder
         if isinstance(outcome, Lost) and outcome.kind == "overdue":
-            self.search.give_up(trial)
+            with recorder.computing():
+                self.search.give_up(trial)
             return
         paid = self._take_note(caller, trial, unfinished=isinstance(outcome, Raised | Lost))
         if isinstance(outcome, Raised):
