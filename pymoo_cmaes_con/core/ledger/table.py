@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..trial import Outcome
-from ..values import Array, Indices
+from ..values import Array, Bits, Indices
 from . import constants as tuned
 
 
@@ -158,6 +158,33 @@ class Table:
         self.stored = blank._replace(Y=self.stored.Y, failed=self.stored.failed)
 
 
+class Surface(NamedTuple):
+    """The surface of equalities on which a search runs, and how near to it a row must be.
+
+    A row's error in H falsifies its f. That matters less the further it is from the best row, so
+    the error allowed grows with the square of that distance, up to one `unit`.
+
+    Attributes:
+        level: The values of H on the surface.
+        near_error: How far H may be off them at the best row.
+        far_error: How far H may be off them from one unit on.
+        unit: The scale of each column of the table; inf for those that the search does not move.
+    """
+
+    level: Array
+    near_error: float
+    far_error: float
+    unit: Array
+
+    def holds(self, rows: Rows) -> Bits:
+        """Return which of one or more rows count as on the surface."""
+        steps = (rows.Y - rows.Y[rows.F.argmin()]) / self.unit
+        squares = np.minimum((steps**2).sum(axis=1), 1)
+        allowed = np.maximum(self.near_error, self.far_error * squares)
+        errors = np.abs(rows.H[:, : self.level.size] - self.level)
+        return np.asarray((errors <= allowed[:, None]).all(axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """The table as a search sees it that moves only some of the variables.
@@ -165,14 +192,13 @@ class View:
     Attributes:
         moved: The columns of the table that are the coordinates of that search.
         held: For each column, the value at which the search holds it; NaN if it does not.
-        surface: If the search runs on a surface of equalities, the values of H there, and how far
-            a point may be off them.
+        surface: The surface of equalities on which the search runs, if it does.
     """
 
     table: Table
     moved: Indices
     held: Array
-    surface: tuple[Array, float] | None = None
+    surface: Surface | None = None
 
     @classmethod
     def of(cls, table: Table) -> "View":
@@ -186,18 +212,25 @@ class View:
         held[self.moved[free]] = np.nan
         return replace(self, moved=self.moved[free], held=held)
 
-    def on_surface(self, free: Indices, h: Array, error: float) -> "View":
-        """Return the view of a search that moves `free`, and solves for the others."""
-        return replace(self, moved=self.moved[free], surface=(h, error))
+    def on_surface(
+        self, free: Indices, unit: Array, level: Array, near_error: float, far_error: float
+    ) -> "View":
+        """Return the view of a search that moves `free`, and solves for the others.
+
+        `unit` is the scale of the free coordinates. `Surface` describes the other arguments.
+        """
+        moved = self.moved[free]
+        units = np.full(self.table.n, math.inf)
+        units[moved] = unit
+        return replace(self, moved=moved, surface=Surface(level, near_error, far_error, units))
 
     def rows(self) -> Rows:
         """Return a copy of the rows that the search could have made itself, in its coordinates."""
         rows = self.table.rows
         own = ((rows.Y == self.held) | np.isnan(self.held)).all(axis=1)
-        if self.surface is not None and own.any():
-            h, error = self.surface
-            own &= (np.abs(rows.H[:, : h.size] - h) <= error).all(axis=1)
         rows = rows.take(own)
+        if self.surface is not None and own.any():
+            rows = rows.take(self.surface.holds(rows))
         return rows._replace(Y=rows.Y[:, self.moved])
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack, svdvals
 
-from ..values import Array
+from ..values import Array, Indices
 from . import constants as tuned
 from .box import Box
 from .linear import pivots, row_lengths, unit_rows
@@ -32,6 +32,26 @@ def numerical_rank(jacobian: Array, unit: Array, tolerance: float) -> int:
     return int((svdvals(unit_rows(rows)) > tuned.LEAST_SINGULAR_VALUE).sum())
 
 
+def _flattest_split(A: Array, rank: int) -> tuple[Indices, Indices]:
+    """Return the dependent variables and the others, so that none moves much faster than those.
+
+    `pivots` is greedy. It solves for a variable that appears in many equalities, even where that
+    makes the chart steep. So the pair with the steepest slope swap their roles until none is steep.
+    Each swap multiplies the volume that the dependent columns of A span by that slope.
+    """
+    dependent, independent = pivots(A, rank)
+    if not (dependent.size and independent.size):
+        return dependent, independent
+    rows = unit_rows(A)
+    for _ in range(A.shape[1]):  # Rounding could otherwise make it go round in a circle.
+        slopes = np.abs(np.linalg.pinv(rows[:, dependent]) @ rows[:, independent])
+        i, j = np.unravel_index(slopes.argmax(), slopes.shape)
+        if slopes[i, j] <= tuned.STEEPEST_AT_FIRST:
+            break
+        dependent[i], independent[j] = independent[j], dependent[i]
+    return np.sort(dependent), np.sort(independent)
+
+
 class Chart:
     """Predicts the r dependent variables from the k independent ones, u, round an anchor.
 
@@ -56,7 +76,7 @@ class Chart:
     def __init__(self, outer: Box, y: Array, jacobian: Array, rank: int) -> None:
         self.outer = outer
         self.unit = outer.units(y)
-        self.dependent, self.independent = pivots(jacobian * self._room(y), rank)
+        self.dependent, self.independent = _flattest_split(jacobian * self._room(y), rank)
         keep = self.independent
         self.box = Box(outer.lower[keep], outer.upper[keep], outer.step[keep])
         self.sizes = row_lengths(jacobian * self.unit)

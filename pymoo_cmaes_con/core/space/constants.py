@@ -35,6 +35,9 @@ CONSTANT_SHARE_OF_TOLERANCE = 1e-3
 # With gradients of length 1, only singular values above this count towards the rank. A lower
 # value would take the errors of finite differences for independent equalities.
 LEAST_SINGULAR_VALUE = 1e-3
+# A new chart has no slope above this. It is a little more than 1, so that the errors of finite
+# differences do not decide between charts that are equally good.
+STEEPEST_AT_FIRST = 1.01
 # The curvature is fitted to the newest point and at most this many earlier ones. The time of a fit
 # grows with the cube of their number.
 MAX_CHART_POINTS = 60

@@ -20,8 +20,8 @@ SURFACE_PATIENCE = 150
 SOUND = 20
 # Any other end is followed by a new chart if this one has gained more than this share of |f|.
 LEAST_GAIN = 1e-9
-# Models learn from the rows of the table that are within this share of the tolerance of the
-# surface.
+# Near the best point, models learn from the rows of the table that are within this share of the
+# tolerance of the surface.
 ON_THE_SURFACE = 1e-3
 # Under noise they learn from those within this many tolerances, which is the whole band.
 ON_THE_SURFACE_IF_NOISY = 2

@@ -122,12 +122,19 @@ class Reduction(Wrapper):
         context = self.context
         independent = self.chart.independent
         share = tuned.ON_THE_SURFACE_IF_NOISY if context.refining else tuned.ON_THE_SURFACE
-        error = context.ledger.tolerance * share
+        tolerance = context.ledger.tolerance
+        evaluations = context.evaluations.on_surface(
+            independent,
+            unit=self._reduce(self.chart.unit),
+            level=self.edges.level,
+            near_error=share * tolerance,
+            far_error=tolerance,
+        )
         return replace(
             context,
             box=self.chart.box,
             x0=self._reduce(self.at.y),
-            evaluations=context.evaluations.on_surface(independent, self.edges.level, error),
+            evaluations=evaluations,
             lattice=context.lattice.among(independent),
             patience=context.patience or tuned.SURFACE_PATIENCE,
         )
