@@ -46,8 +46,12 @@ def make_search(
     settings = _make_settings(options)
     _, least_equalities = rules.least_sizes
     # With other equalities than linear ones, only a call shows how many variables stay free.
-    if least_equalities == rules.linear.b_eq.size:
-        settings.check_size(space.box.size - space.lattice.unordered.size)
+    n_curved = None
+    if space.all_discrete:
+        n_curved = 0
+    elif least_equalities == rules.linear.b_eq.size:
+        n_curved = least_equalities - space.linear.b_eq.size
+    settings.check_size(space.n_searched, n_curved)
     ledger = Ledger(n_ieq=None, n_eq=None, failure_values=options["failure_values"])
     names = options["constraint_names"]
     ledger.given_names = as_names(names, "constraint_names", count=None, taken=titles or ())

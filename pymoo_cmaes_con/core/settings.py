@@ -16,6 +16,9 @@ from .values import as_count
 _MAX_DOUBLINGS = 8
 # With more variables, each fit of the surrogate would take many seconds.
 MAX_MODELLED = 100
+# The models do run with up to this many, beyond which they would take too much memory. Models of
+# values include the variables that equalities fix, and equalities may fix fewer than was expected.
+MAX_MODELLED_AT_ALL = 200
 
 
 def as_restarts(value: Any) -> float:
@@ -71,6 +74,7 @@ class Settings:
         noise: Whether the problem is noisy, or the standard deviation of f; None to find out.
         pass_rate: How often the result should meet noisy constraints.
         horizon: How many points the user's limits will probably allow in all.
+        surrogate_option: `surrogate` as the user has written it, for messages.
     """
 
     parameters: OnePlusOneParameters | MAESParameters
@@ -88,6 +92,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.start not in ("sign", "violation"):
             raise ValueError(f'start must be "sign" or "violation", got {self.start!r}.')
+        written = f'"{self.surrogate}"' if isinstance(self.surrogate, str) else self.surrogate
+        self.surrogate_option = f"surrogate={written}"
         self.surrogate = _as_surrogate(self.surrogate)
         self.restarts = as_restarts(self.restarts)
         self.noise = _as_noise(self.noise)
@@ -100,7 +106,8 @@ class Settings:
             raise ValueError("batch_size is for the (1+1) strategy. A population is its own batch.")
         if self.surrogate and self.population:
             raise ValueError(
-                "surrogate=True works with the (1+1) strategy only: use popsize 1, and batch_size."
+                f"{self.surrogate_option} works with the (1+1) strategy only: "
+                "use popsize 1, and batch_size."
             )
 
     @cached_property
@@ -118,12 +125,28 @@ class Settings:
         """Whether the user has chosen the (1+1) strategy as in the paper."""
         return isinstance(self.parameters, OnePlusOneParameters) and bool(self.parameters.published)
 
-    def check_size(self, n: int) -> None:
-        """Refuse a problem that is too large for the models."""
-        if self.surrogate and n > MAX_MODELLED:
+    def uses_models(self, n: int) -> bool:
+        """Whether models choose the points of a search that moves n variables."""
+        return bool(self.surrogate) and 0 < n <= MAX_MODELLED_AT_ALL
+
+    def check_size(self, n: int, n_equalities: int | None) -> None:
+        """Refuse a problem that is too large for the models.
+
+        A search moves n variables, and solves `n_equalities` for some of them. That is None if only
+        a call can show their number.
+        """
+        if not self.surrogate:
+            return
+        if n_equalities is not None and n - n_equalities > MAX_MODELLED:
             raise ValueError(
-                f"surrogate=True works with up to {MAX_MODELLED} variables that neither bounds nor "
-                f"equalities fix, not {n}. Leave it off."
+                f"{self.surrogate_option} works with up to {MAX_MODELLED} variables that neither "
+                f"bounds nor equalities fix, not {n - n_equalities}. Leave it off."
+            )
+        if self.reads_values and n > MAX_MODELLED_AT_ALL:
+            raise ValueError(
+                f"{self.surrogate_option} works with up to {MAX_MODELLED_AT_ALL} variables, "
+                f"including those that nonlinear equalities fix, not {n}. Use surrogate=True, "
+                "which does not count those."
             )
 
     def width(self, n: int, restart: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.noise_estimate import Noise
 from ..core.search.search import Search
-from ..core.settings import MAX_MODELLED
+from ..core.settings import MAX_MODELLED, MAX_MODELLED_AT_ALL
 from ..core.values import Array
 from .endings import CALL_IT_ONCE, USE_VALUES, ignores_values, on_ending
 
@@ -107,10 +107,22 @@ class Adviser:
                 "The best earlier point has not given its outcome again: the functions have "
                 "changed. The earlier points are dropped, and the search begins anew."
             )
+        if search.settings.surrogate and ledger.n_eq:
+            self._check_the_size_of_the_models()
         if ledger.best is None:
             self._while_nothing_is_feasible()
         if self.verbose or ledger.n_points <= self.first_point + _LAST_TIMED or ledger.best is None:
             self._watch_the_clock()
+
+    def _check_the_size_of_the_models(self) -> None:
+        """Say so if the first answer has shown too few equalities for the models to run."""
+        search = self.search
+        n_free = search.space.n_searched - search.ledger.n_curved
+        if n_free > MAX_MODELLED_AT_ALL:
+            self.say(
+                f"{search.settings.surrogate_option} has no effect: the equalities leave {n_free} "
+                f"variables free, and the models take up to {MAX_MODELLED_AT_ALL}."
+            )
 
     def _on_new_noise(self, noise: Noise) -> None:
         self.noise = noise

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..settings import MAX_MODELLED_AT_ALL
 from ..trial import Outcome
 from ..values import Array, Bits, Indices
 from . import constants as tuned
@@ -77,13 +78,16 @@ class Table:
     variables are discrete, it is large, and has an `index`, so that no point is paid for twice.
 
     Attributes:
+        modelled: Whether the user's models are fitted to it. It then keeps the rows that they need,
+            however much memory those take.
         count: How many rows have been added, those that were replaced included.
         index: The place of each point, by its `key_of`; None unless all variables are discrete.
         stored: The rows as a ring, including the blank ones that are not yet in use.
     """
 
-    def __init__(self, n: int, indexed: bool) -> None:
+    def __init__(self, n: int, indexed: bool, modelled: bool = False) -> None:
         self.n = n
+        self.modelled = modelled
         self.count = 0
         self.index: dict[str, int] | None = {} if indexed else None
         self.stored = _blank(0, n, 0, 0)
@@ -91,11 +95,14 @@ class Table:
     def capacity(self, m: int, p: int) -> int:
         """Return the most rows that are kept, with m inequalities and p equalities."""
         numbers_per_row = self.n + m + p + 3
+        needed = (
+            tuned.MODELLED_ROWS * (min(self.n, MAX_MODELLED_AT_ALL) + 4) if self.modelled else 1
+        )
         if self.index is not None:
-            return tuned.DISCRETE_NUMBERS // numbers_per_row
+            return max(tuned.DISCRETE_NUMBERS // numbers_per_row, needed)
         useful = tuned.ROWS_PER_VARIABLE * (self.n + 1)
         affordable = tuned.MOST_NUMBERS // numbers_per_row + 1
-        return min(useful, affordable)
+        return max(min(useful, affordable), needed)
 
     @property
     def rows(self) -> Rows:

@@ -24,7 +24,7 @@ def begin_sampling(
     """Return a new distribution at `known`. Only a `hand_over` changes the kind of strategy."""
     if hand_over is not None:
         strategy = _successor(context, known, hand_over)
-    elif context.settings.surrogate and can_be_modelled(context) and not context.wide:
+    elif context.settings.uses_models(context.box.size) and not context.wide:
         return SurrogateSampling(context, known, feasible_set)
     else:
         strategy = _first_strategy(context, known)

@@ -9,7 +9,6 @@ import numpy as np
 from ..breakdown import Breakdown
 from ..phase import Context, Phase
 from ..reports import Exhausted, NoneFeasible
-from ..settings import MAX_MODELLED
 from ..space.feasible_set import spans_a_volume
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
@@ -27,7 +26,7 @@ def reads_values(context: Context) -> bool:
     """Whether a local search is to begin with models of values."""
     if context.wide or context.refining:
         return False
-    return context.settings.reads_values and 0 < context.box.size <= MAX_MODELLED
+    return context.settings.reads_values and context.settings.uses_models(context.box.size)
 
 
 class ValueSearch(Phase):

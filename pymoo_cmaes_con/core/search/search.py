@@ -48,7 +48,9 @@ class Search:
     def __init__(self, space: Space, settings: Settings, ledger: Ledger, rng: Generator) -> None:
         ledger.n_linear = space.linear.b_eq.size
         ledger.solves_h = not space.all_discrete
-        ledger.table = Table(space.box.size, indexed=space.all_discrete)
+        ledger.table = Table(
+            space.box.size, indexed=space.all_discrete, modelled=bool(settings.surrogate)
+        )
         self.space = space
         self.settings = settings
         self.ledger = ledger

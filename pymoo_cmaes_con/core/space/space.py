@@ -109,6 +109,11 @@ class Space:
         return self.names or self.titles or numbered("x", self.lower.size)
 
     @property
+    def n_searched(self) -> int:
+        """How many variables a local search moves at most. It holds the options without order."""
+        return self.box.size - self.moving_lattice.unordered.size
+
+    @property
     def centre(self) -> Array:
         """x0 or, without one, the centre of the box."""
         if self.x0 is not None:

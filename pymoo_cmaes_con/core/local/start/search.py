@@ -7,7 +7,6 @@ import numpy as np
 
 from ...phase import Context, Phase
 from ...reports import Found
-from ...settings import MAX_MODELLED
 from ...trial import Outcome, Proposal
 from ...values import Array, Bits
 from ...warm_start import WarmStart
@@ -183,8 +182,7 @@ class StartSearch(Phase):
                 self.last = (self.last + feasible) / 2
                 return self.last
         uses_models = (
-            context.settings.surrogate
-            and context.box.size <= MAX_MODELLED
+            context.settings.uses_models(context.box.size)
             and tuned.MODELS_FROM <= calls_per_variable < tuned.MODELS_UNTIL
         )
         if uses_models and context.rng.random() < tuned.MODELLED_SHARE:
