@@ -21,6 +21,19 @@ class Proposal:
     y: Array
     source: object = None
 
+    @property
+    def is_probe(self) -> bool:
+        """Whether it only tests for an effect, and so may well repeat the value of another point."""
+        return False
+
+
+class Probe(Proposal):
+    """A point of a check."""
+
+    @property
+    def is_probe(self) -> bool:
+        return True
+
 
 class Outcome(NamedTuple):
     """What the evaluation of a proposal has shown.
@@ -37,7 +50,6 @@ class Outcome(NamedTuple):
         moved: Whether the user, or a repair, has evaluated another point than the one proposed.
         last: Whether no other point was out when it came back.
         told: The objective value as it was told, also at an infeasible point; NaN if there is none.
-        code: The value that was taken for a failure code because it has come before; else NaN.
     """
 
     proposal: Proposal
@@ -50,7 +62,6 @@ class Outcome(NamedTuple):
     moved: bool = False
     last: bool = True
     told: float = math.nan
-    code: float = math.nan
 
     def to(self, proposal: Proposal, y: Array) -> "Outcome":
         """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""

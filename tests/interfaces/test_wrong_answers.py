@@ -48,7 +48,7 @@ def effects_of(f, upper, step, widest):
     check, finding = EffectCheck(box, best, widest, None), None
     while finding is None:
         y = check.point()
-        finding = check.judge(SimpleNamespace(y=y, f=f(y[0]), code=math.nan))
+        finding = check.judge(SimpleNamespace(y=y, f=f(y[0])))
     assert finding
     return check
 

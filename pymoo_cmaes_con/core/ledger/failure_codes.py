@@ -45,10 +45,15 @@ class FailureCodes:
         """
         return all(value != 0 and value in self.accepted for value in values.tolist())
 
-    def screen(self, x: Array, f: float) -> float:
-        """Take in the value at a feasible point, and return it, or inf if it is a code."""
+    def screen(self, x: Array, f: float, is_probe: bool = False) -> float:
+        """Take in the value at a feasible point, and return it, or inf if it is a code.
+
+        A probe that has no effect repeats a true value, so its repeats show no code.
+        """
         if f in self.recognised:
             return math.inf
+        if is_probe and f in self.recent:
+            return f
         # The same value at the same point is only a repeated call.
         if f in self.recent and self._stands_out(f) and not np.array_equal(x, self.last_x):
             self.recognised = [*self.recognised[-tuned.EARLIER_CODES :], f]

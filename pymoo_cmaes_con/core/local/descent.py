@@ -9,7 +9,7 @@ from ..phase import Context, Phase
 from ..reasons import Reasons
 from ..space.feasible_set import FeasibleSet
 from ..strategies.strategy import Strategy
-from ..trial import Outcome, Proposal
+from ..trial import Outcome, Probe, Proposal
 from ..values import Array
 from ..warm_start import WarmStart
 from . import constants as tuned
@@ -108,7 +108,7 @@ class Descent(Phase):
         if experiment is None or experiment.sent:  # Workers that would be idle get samples.
             return self.sampling.propose()
         experiment.sent = True
-        return Proposal(experiment.point(), experiment)
+        return Probe(experiment.point(), experiment)
 
     def note_feasible(self) -> None:
         self.sampling.strategy.note_feasible()

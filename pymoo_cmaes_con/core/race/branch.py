@@ -51,6 +51,10 @@ class _Embedded(Proposal):
 
     inner: Proposal
 
+    @property
+    def is_probe(self) -> bool:
+        return self.inner.is_probe
+
 
 class Branch(Entrant):
     """A local search in some of the n variables, with a guess of how low it may yet get.

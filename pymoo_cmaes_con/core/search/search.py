@@ -360,10 +360,9 @@ class Search:
         # A repair may have moved the point to where the run's coordinates cannot follow.
         is_astray = trial.moved and not self.space.is_reachable(seen.x)
         if seen.f < math.inf:
-            if is_astray:
-                seen = seen._replace(f=math.inf)
-            elif codes.screen(seen.x, seen.f) == math.inf:
-                seen = seen._replace(f=math.inf, code=seen.f)
+            f = math.inf if is_astray else codes.screen(seen.x, seen.f, seen.proposal.is_probe)
+            if f != seen.f:
+                seen = seen._replace(f=f)
         if seen.violated is not None and self.settings.reads_values and trial.f is not None:
             seen = seen._replace(told=math.nan if trial.f in codes.accepted else trial.f)
         return seen

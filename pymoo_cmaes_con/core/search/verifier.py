@@ -81,7 +81,7 @@ class Verifier:
         elif verdict is Verdict.NOISY:
             # The old value is dropped now, since the test for noise may be ruled out or cut short.
             if is_still_the_best and watch.best is not None:
-                ledger.best = watch.best
+                self._forget(watch, everything=False)
             self.watch = None
             noise.report_doubt()
         elif verdict is Verdict.CONFIRMED:
@@ -105,9 +105,13 @@ class Verifier:
         """Forget the old point, and all other old ones if the user's functions have changed."""
         if has_changed:
             self.changed_at = self.ledger.n_points
-        self.ledger.forget(watch.outcomes, watch.best, everything=has_changed)
-        self.injections.remove(watch.record.x)
+        self._forget(watch, everything=has_changed)
         self.watch = None
         if has_changed and watch.best is not None:
             return WarmStart(self.space.reduce(watch.best.x), watch.best.f)
         return Given(None, [])
+
+    def _forget(self, watch: Watch, *, everything: bool) -> None:
+        """Let the best new outcome replace the old point, in the ledger and in its table."""
+        self.ledger.forget(watch.outcomes, watch.best, everything)
+        self.injections.remove(watch.record.x)

@@ -14,6 +14,9 @@ from ..values import Array
 _SAME = 1e-10
 # Up to this share, it may only have been written down with few digits.
 _ROUNDED = 1e-3
+# The usual size of a constraint is the one that this share of the rows stays within. The largest
+# would let one huge violation hide a changed spec.
+_USUAL = 0.75
 # Outcomes count as near within this many times the distance of the known points round the best one.
 _NEAR = 10
 # A value there is suspect if it is higher by this many times the spread of those points.
@@ -41,6 +44,23 @@ class Verdict(enum.Enum):
 def agree(old: float, new: float, share: float = _ROUNDED) -> bool:
     """Whether two values of f, each inf if there is none, are the same to this share."""
     return old == new or abs(new - old) <= share * min(abs(old), abs(new))
+
+
+def _usual_sizes(at_best: Array, rows: Rows, distances: Array) -> Array:
+    """Return how large each of G and H usually is, shape (m + p,), whatever a few rows have.
+
+    `distances` lead from the rows to the best point, in initial steps. Rows that have closed in on
+    a boundary have tiny values, so the change per initial step counts as a size too.
+    """
+    own = np.abs(np.nan_to_num(at_best, posinf=0, neginf=0))
+    is_elsewhere = distances > 0
+    if not is_elsewhere.any():
+        return own
+    values = np.c_[rows.G, rows.H][is_elsewhere]
+    with np.errstate(over="ignore", invalid="ignore"):  # Values of any size can get here.
+        slopes = np.abs(values - at_best) / distances[is_elsewhere, None]
+    sizes = np.nan_to_num(np.maximum(np.abs(values), slopes), posinf=0)
+    return np.asarray(np.maximum(own, np.quantile(sizes, _USUAL, axis=0, method="lower")))
 
 
 class Watch:
@@ -81,8 +101,7 @@ class Watch:
         self.again: list[Record] = []
         self.sizes: Array | None = None
         if reads_values:
-            values = np.abs(np.nan_to_num(np.c_[rows.G, rows.H], posinf=0, neginf=0))
-            self.sizes = values.max(axis=0, initial=1e-300)
+            self.sizes = _usual_sizes(np.r_[record.g, record.h], rows, distances)
 
     def judge(self, seen: Outcome, new: Record, calls_left: float) -> Verdict:
         """Take in an outcome. `new` is the same as it was told."""

@@ -136,8 +136,7 @@ class EffectCheck(Experiment):
         length = side.lengths.pop(0)
         initial_step = self.box.step[side.variable]
         is_long = length > initial_step
-        # A step without effect repeats the base's value, which may be mistaken for a failure code.
-        f = base_f if seen.code == base_f else seen.f
+        f = seen.f
         change = f - base_f
 
         if self.start is not None:

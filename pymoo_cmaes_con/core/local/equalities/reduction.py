@@ -25,6 +25,10 @@ class _Call(Proposal):
 
     correction: Correction
 
+    @property
+    def is_probe(self) -> bool:
+        return self.correction.proposal.is_probe
+
 
 class Reduction(Wrapper):
     """Runs a search in the independent variables, and brings each of its points onto H = 0.
