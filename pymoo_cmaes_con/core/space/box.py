@@ -4,6 +4,7 @@ import numpy as np
 
 from ..values import Array, Bits, Indices
 from . import constants as tuned
+from .remote_bounds import are_remote
 
 _NO_INDICES = np.zeros(0, dtype=np.intp)
 
@@ -37,9 +38,18 @@ class Box:
         return self.step.size
 
     @property
+    def near_bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper bounds, with inf for those that only stand for "no bound"."""
+        size = np.maximum(self.step, np.abs(np.clip(0, self.lower, self.upper)))
+        lower = np.where(are_remote(self.lower, size), -np.inf, self.lower)
+        upper = np.where(are_remote(self.upper, size), np.inf, self.upper)
+        return lower, upper
+
+    @property
     def closed(self) -> Bits:
-        """Which variables have both bounds."""
-        return np.isfinite(self.lower) & np.isfinite(self.upper)
+        """Which variables have both bounds, and so a range from which points can be drawn."""
+        lower, upper = self.near_bounds
+        return np.isfinite(lower) & np.isfinite(upper)
 
     def units(self, y: Array) -> Array:
         """Return the scale of each variable near y.

@@ -14,6 +14,29 @@ STEP_PER_RANGE = 0.1
 # A logarithmic variable without an upper bound is assumed to range over this many decades.
 ASSUMED_DECADES = 5.0
 
+# Bounds that stand for "no bound" (remote_bounds.py)
+
+# A bound may be such a stand-in from this size on. Smaller ones are common as true limits.
+LEAST_REMOTE = 1e10
+# It must also be this many times the size of its variable.
+REMOTE_PER_SIZE = 1e6
+# If that size is not known, it must be a power of ten. Any bound beyond this one counts as this
+# one, which takes in the largest integers and floats.
+SURELY_REMOTE = 1e18
+# A bound like 9.99e9 counts as a power of ten, which it misses by less than this share.
+NINES = 2e-3
+
+# Catalogues on a log scale (lattice.py)
+
+# Fewer values than this may have even ratios by chance.
+LEAST_RATIO_VALUES = 5
+# The largest value must be this many times the smallest, as in one decade of a standard series.
+# Within less, the scale makes little difference.
+LEAST_RATIO_SPAN = 6
+# The logarithms of the ratios may scatter by this share of their mean. E24 has 0.2, and the whole
+# numbers from 1 to 6 have 0.5.
+MOST_RATIO_SCATTER = 0.35
+
 # The unit of a variable (box.py)
 
 # An initial step is too short to serve as the unit if it is below this share of the variable.

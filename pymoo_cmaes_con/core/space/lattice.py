@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..values import Array, Bits, Indices
+from . import constants as tuned
 
 # A count of values is cut to this, so that it is exact as a float and fits into an integer.
 _LARGEST_COUNT = 1e15
@@ -17,6 +18,15 @@ def _no_indices() -> Indices:
 def _renumbered(variables: Indices, kept: Indices) -> Indices:
     """Return the places in `kept` of those variables that are in it."""
     return np.searchsorted(kept, np.intersect1d(variables, kept))
+
+
+def _has_even_ratios(values: Array | None) -> bool:
+    """Whether a catalogue rises by about the same factor throughout, as a standard series does."""
+    if values is None or values.size < tuned.LEAST_RATIO_VALUES or values[0] <= 0:
+        return False
+    gaps = np.diff(np.log(values))
+    is_wide = values[-1] / tuned.LEAST_RATIO_SPAN >= values[0]
+    return bool(is_wide and gaps.std() <= tuned.MOST_RATIO_SCATTER * gaps.mean())
 
 
 @dataclass(eq=False)
@@ -41,6 +51,16 @@ class Lattice:
     def ordered(self) -> Indices:
         """The variables whose values have neighbours."""
         return np.setdiff1d(self.indices, self.unordered)
+
+    @property
+    def catalogued(self) -> Indices:
+        """The variables whose values are listed."""
+        return self.indices[[values is not None for values in self.catalogues]]
+
+    @property
+    def geometric(self) -> Indices:
+        """The variables whose listed values are evenly spaced in their logarithms."""
+        return self.indices[[_has_even_ratios(values) for values in self.catalogues]]
 
     def among(self, kept: Indices) -> "Lattice":
         """Return the lattice of the variables `kept`, numbered anew."""

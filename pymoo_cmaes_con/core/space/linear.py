@@ -141,9 +141,12 @@ class Elimination:
 
         can_bind = ~constant & np.isfinite(room)
         if can_bind.any():
+            lower, upper = outer.near_bounds
+            near_limits = np.r_[linear.b_ub, upper[self.dependent], lower[self.dependent]]
+            is_near = np.isfinite(near_limits[can_bind])
             normals = normals[can_bind] / lengths[can_bind, None]
             room = room[can_bind] / lengths[can_bind]
-            box.set_planes(normals, room, _deepest(box, normals, room))
+            box.set_planes(normals, room, _deepest(box, normals[is_near], room[is_near]))
 
 
 def _split_variables(A: Array, box: Box) -> tuple[Indices, Indices]:
@@ -171,7 +174,9 @@ def _deepest(box: Box, normals: Array, limits: Array) -> Array:
     """Return a point that is as far from all planes and bounds as it can be, up to one step."""
     picks = np.eye(box.size)
     rows = np.vstack([normals * box.step, picks, -picks])
-    room = np.r_[limits, box.upper / box.step, -box.lower / box.step]
+    # The solver may end at any corner of the limits that it is given, however remote.
+    lower, upper = box.near_bounds
+    room = np.r_[limits, upper / box.step, -lower / box.step]
     finite = np.isfinite(room)
     # The unknowns are the point and then its depth, in initial steps. The depth is maximised.
     found = scipy.optimize.linprog(

@@ -11,6 +11,7 @@ from .box import Box
 from .initial_steps import HUGE, default_steps, given_steps
 from .lattice import Lattice
 from .linear import Elimination, Linear
+from .remote_bounds import lack_a_range, start_without_a_range
 
 # A point may lie beyond a bound by this share, as it does after single precision or a text file.
 _BEYOND_A_BOUND = 1e-6
@@ -45,12 +46,13 @@ class Space:
         lower: The lower bounds, shape (n,), rounded inwards for whole-number variables.
         upper: The upper bounds, likewise.
         free: The variables that are not fixed by their bounds.
-        logs: The free variables that are searched by their logarithm. Their steps are in decades.
+        logs: The free variables that are searched by their logarithm: those in `log_scale`, and
+            catalogues with even ratios. Their steps are in decades.
         lattice: The discrete variables, in the user's variables.
         moving_lattice: The free ones among them, in the coordinates of the search.
         all_discrete: Whether there are free variables, and all of them are discrete.
         given_x0: The user's start, shape (n,), if there is one.
-        guess: A point of shape (n,) that stands in for x0 where a bound is missing.
+        guess: A point of shape (n,) that stands in for x0 where a bound is missing or remote.
         x0: The start in `box`, moved to meet the linear constraints.
         sigma: The initial steps, shape (n,); 1 for a fixed variable.
         linear: The linear constraints that the space itself keeps, so that they cost no call.
@@ -81,6 +83,8 @@ class Space:
 
         self.free = np.flatnonzero(self.lower < self.upper)
         self.logs = np.intersect1d(as_indices(log_scale, n, "log_scale"), self.free)
+        if sigma is None:  # Steps that are given are in the user's units, and not in decades.
+            self.logs = np.union1d(self.logs, self.lattice.geometric)
         self._check_logs()
         logs_among_free = np.searchsorted(self.free, self.logs)
         self.moving_lattice = self.lattice.among(self.free).in_logarithms(logs_among_free)
@@ -91,7 +95,7 @@ class Space:
         start = self.guess if self.given_x0 is None else self.given_x0
         self.x0 = None if start is None else self._scaled(start)
 
-        self.box = self._box_of_free_variables(sigma)
+        self.box = self._box_of_free_variables(start, sigma)
         self.sigma = np.ones(n)
         self.sigma[self.free] = self.box.step
 
@@ -269,16 +273,33 @@ class Space:
     def _needed_guess(self, guess: Any) -> Array | None:
         """Return the guess as a checked point, or None if the bounds suffice to draw a start."""
         if guess is None:
-            return None
-        lacks_a_bound = np.abs([self.lower, self.upper]).max() > HUGE
-        if not lacks_a_bound:
+            return self._own_guess()
+        is_infinite = np.abs([self.lower, self.upper]).max() > HUGE
+        if not (is_infinite or self._lack_a_range(None).any()):
             return None
         # A guess of the wrong size is left for `point` to refuse.
         if np.size(guess) == self.lower.size:
             guess = np.clip(guess, self.lower, self.upper)
         return self.point(guess, "A point of the sampling")
 
-    def _box_of_free_variables(self, sigma: Any) -> Box:
+    def _own_guess(self) -> Array | None:
+        """Return a start if all bounds are finite, but some are too remote to draw one between."""
+        is_lacking = self._lack_a_range(None)
+        if not (is_lacking.any() and np.isfinite([self.lower, self.upper]).all()):
+            return None
+        centre = self.lower / 2 + self.upper / 2
+        centre[self.logs] = np.sqrt(self.lower[self.logs]) * np.sqrt(self.upper[self.logs])
+        start = np.where(is_lacking, start_without_a_range(self.lower, self.upper), centre)
+        return self.point(start, "The start")
+
+    def _lack_a_range(self, start: Array | None) -> Bits:
+        """Return which of all n variables have bounds that say nothing about their scale."""
+        is_lacking = lack_a_range(self.lower, self.upper, start)
+        is_lacking[self.logs] = False
+        is_lacking[self.lattice.catalogued] = False
+        return is_lacking
+
+    def _box_of_free_variables(self, start: Array | None, sigma: Any) -> Box:
         """Return their bounds and initial steps, before any linear constraint is taken in."""
         lower = self._scaled(self.lower)
         upper = self._scaled(self.upper)
@@ -293,6 +314,8 @@ class Space:
                 "bound, so there is no box to draw a start from. Give x0, or set both bounds."
             )
         if sigma is None:
+            is_lacking = self._lack_a_range(start)[self.free]
+            width = np.where(is_lacking, np.inf, width)
             step = default_steps(width, self.x0, logarithmic=np.isin(self.free, self.logs))
         else:
             step = given_steps(sigma, self.lower.size, self.free, width)

@@ -136,7 +136,7 @@ class TrustRegion:
         gaps = self._make_room_for_the_lattice()
 
         if self._creeps(slope) and rng.random() < tuned.LONG_SHARE * self.record.doubt:
-            step = self._long_step(model, room, rng)
+            step = self._long_step(model, rng)
             if step is not None:
                 return step
 
@@ -246,8 +246,10 @@ class TrustRegion:
         downhill_gain = tuned.CREEPING * float(np.linalg.norm(slope))
         return self.plan.gain < self.objective.gain_in_f(downhill_gain)
 
-    def _long_step(self, model: Model, room: Room, rng: Generator) -> Step | None:
+    def _long_step(self, model: Model, rng: Generator) -> Step | None:
         """Return a long step in a flat variable, if one is due."""
+        lower, upper = self.box.near_bounds
+        room = ((lower - self.x) / self.unit, (upper - self.x) / self.unit)
         step = self.long_steps.next(model, room, rng)
         if step is None:
             return None

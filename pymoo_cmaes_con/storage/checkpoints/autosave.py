@@ -154,7 +154,7 @@ def _differences(stored: Search, fresh: Search) -> list[str]:
         "the linear constraints": _all_equal(vars(a.linear).values(), vars(b.linear).values()),
         "the discrete variables": _same_discrete_values(a, b),
         "the options without an order": _same_options(a, b),
-        "log_scale": np.array_equal(a.logs, b.logs),
+        "log_scale": _same_log_scale(a, b),
         "the tolerance of equalities": not old.n_eq or old.tolerance == new.tolerance,
         "failure_values": old.best is None or old.best.f not in new.codes.accepted,
         "the strategy or its parameters": before.parameters == now.parameters,
@@ -191,6 +191,12 @@ def _same_discrete_values(a: Space, b: Space) -> bool:
     if not np.array_equal(a.lattice.indices, b.lattice.indices):
         return False
     return _all_equal(a.lattice.catalogues, b.lattice.catalogues)
+
+
+def _same_log_scale(a: Space, b: Space) -> bool:
+    """Whether the user has chosen the same. A catalogue with even ratios keeps its stored scale."""
+    differing = np.setxor1d(a.logs, b.logs)
+    return bool(np.isin(differing, a.lattice.geometric).all())
 
 
 def _same_options(a: Space, b: Space) -> bool:

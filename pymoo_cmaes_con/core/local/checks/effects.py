@@ -114,11 +114,16 @@ class EffectCheck(Experiment):
         farthest = tuned.FARTHEST * max(1, abs(y), step)
         rooms = {1: self.box.upper[variable] - y, -1: y - self.box.lower[variable]}
         signs = (-1, 1) if rooms[-1] > rooms[1] else (1, -1)
+        lower, upper = self.box.near_bounds
+        is_open = {1: upper[variable] == math.inf, -1: lower[variable] == -math.inf}
         sides: list[Side] = []
         for sign in signs:
-            reach = rooms[sign] if rooms[sign] < math.inf else farthest
+            reach = min(farthest, rooms[sign]) if is_open[sign] else rooms[sign]
+            lengths = _lengths(step, reach)
+            if reach < rooms[sign] < math.inf:  # A remote bound may be the true scale after all.
+                lengths += _lengths(reach, rooms[sign])[1:]
             if reach > step or not sides:
-                sides.append(Side(variable, sign, _lengths(step, reach)))
+                sides.append(Side(variable, sign, lengths))
         return sides
 
     def _learn_base(self, seen: Outcome) -> None:
