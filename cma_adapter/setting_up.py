@@ -46,12 +46,8 @@ def make_search(
     settings = _make_settings(options)
     _, least_equalities = rules.least_sizes
     # With other equalities than linear ones, only a call shows how many variables stay free.
-    n_curved = None
-    if space.all_discrete:
-        n_curved = 0
-    elif least_equalities == rules.linear.b_eq.size:
-        n_curved = least_equalities - space.linear.b_eq.size
-    settings.check_size(space.n_searched, n_curved)
+    are_all_linear = least_equalities == rules.linear.b_eq.size
+    settings.check_size(space.n_searched, n_equalities=0 if are_all_linear else None)
     ledger = Ledger(n_ieq=None, n_eq=None, failure_values=options["failure_values"])
     names = options["constraint_names"]
     ledger.given_names = as_names(names, "constraint_names", count=None, taken=titles or ())

@@ -23,7 +23,7 @@ class Proposal:
 
     @property
     def is_probe(self) -> bool:
-        """Whether it only tests for an effect, and so may well repeat the value of another point."""
+        """Whether it only tests for an effect, and so may well repeat another point's value."""
         return False
 
 

@@ -62,8 +62,8 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     start = _read_start(algorithm, settings, variables, titles)
     constraint_names = _read_constraint_names(algorithm, variables, titles, start.sampling)
     space = _make_space(algorithm, variables, titles, start)
-    n_curved = 0 if space.all_discrete else problem.n_eq_constr - space.linear.b_eq.size
-    settings.check_size(space.n_searched, n_curved)
+    n_eliminated = space.free.size - space.box.size
+    settings.check_size(space.n_searched, problem.n_eq_constr - n_eliminated)
     budget, _ = limits_of(algorithm.termination)
     settings.horizon = budget - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)

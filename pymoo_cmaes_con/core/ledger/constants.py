@@ -7,8 +7,8 @@
 ROWS_PER_VARIABLE = 50
 # It keeps about this many numbers at most, which are 2 MB.
 MOST_NUMBERS = 2**18
-# With models, it keeps this many times n + 4 rows, whatever memory they take. No fit of values takes
-# more. With fewer than n + 1, not even a slope could be found.
+# With models, it keeps this many times n + 4 rows, whatever memory they take. No fit of values
+# takes more. With fewer than n + 1, not even a slope could be found.
 MODELLED_ROWS = 5
 # If all variables are discrete, it keeps this many numbers: 32 MB, and about 100 MB for their
 # index.

@@ -141,12 +141,9 @@ class Elimination:
 
         can_bind = ~constant & np.isfinite(room)
         if can_bind.any():
-            lower, upper = outer.near_bounds
-            near_limits = np.r_[linear.b_ub, upper[self.dependent], lower[self.dependent]]
-            is_near = np.isfinite(near_limits[can_bind])
             normals = normals[can_bind] / lengths[can_bind, None]
             room = room[can_bind] / lengths[can_bind]
-            box.set_planes(normals, room, _deepest(box, normals[is_near], room[is_near]))
+            box.set_planes(normals, room, _deepest(box, normals, room))
 
 
 def _split_variables(A: Array, box: Box) -> tuple[Indices, Indices]:
@@ -174,27 +171,36 @@ def _deepest(box: Box, normals: Array, limits: Array) -> Array:
     """Return a point that is as far from all planes and bounds as it can be, up to one step."""
     picks = np.eye(box.size)
     rows = np.vstack([normals * box.step, picks, -picks])
-    # The solver may end at any corner of the limits that it is given, however remote.
-    lower, upper = box.near_bounds
-    room = np.r_[limits, upper / box.step, -lower / box.step]
-    finite = np.isfinite(room)
-    # The unknowns are the point and then its depth, in initial steps. The depth is maximised.
-    found = scipy.optimize.linprog(
-        c=np.r_[np.zeros(box.size), -1],
-        A_ub=np.c_[rows[finite], np.ones(finite.sum())],
-        b_ub=room[finite],
-        bounds=[(None, None)] * box.size + [(0, 1)],
-    )
-    if found.x is None:
-        raise _contradiction()
-    depth = found.x[-1]
+    room = np.r_[limits, box.upper / box.step, -box.lower / box.step]
+    # The solver may end at any corner, even at one of limits like 1e20 that stand for "no bound".
+    # So remote limits come in only if the point lies too near to them without.
+    is_near = room < tuned.REMOTE_PER_SIZE
+    centre, depth = _centre(rows[is_near], room[is_near])
+    if (rows[~is_near] @ centre + depth > room[~is_near]).any():
+        finite = np.isfinite(room)
+        centre, depth = _centre(rows[finite], room[finite])
     if depth < _LEAST_DEPTH:
         raise ValueError(
             "The linear constraints and the bounds leave no room between them. State a pair that "
             "pins a value as one equality (lb == ub), and fix a pinned variable by its bounds."
         )
-    point: Array = np.clip(found.x[:-1] * box.step, box.lower, box.upper)
+    point: Array = np.clip(centre * box.step, box.lower, box.upper)
     return point
+
+
+def _centre(rows: Array, room: Array) -> tuple[Array, float]:
+    """Return the point v that lies deepest within rows·v ≤ room, and its depth, up to 1."""
+    k, n = rows.shape
+    # The unknowns are the point and then its depth, which is maximised.
+    found = scipy.optimize.linprog(
+        c=np.r_[np.zeros(n), -1],
+        A_ub=np.c_[rows, np.ones(k)],
+        b_ub=room,
+        bounds=[(None, None)] * n + [(0, 1)],
+    )
+    if found.x is None:
+        raise _contradiction()
+    return found.x[:-1], float(found.x[-1])
 
 
 def _contradiction() -> ValueError:
