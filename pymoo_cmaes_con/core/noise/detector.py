@@ -113,8 +113,8 @@ class Detector:
 def _share_of_the_way(best_f: float, other_f: float, calls: int) -> float:
     """Return the share of the way from the best point to the other that makes a perturbation."""
     rise = abs(other_f - best_f)
-    reduction = tuned.HIGHER * abs(best_f) / rise if rise else 0.0
+    usual_rise = tuned.HIGHER * abs(best_f)
     share = tuned.PERTURBATION
-    if reduction != 0:  # Otherwise the rise or f is 0, and there is nothing to compare.
-        share = max(share * min(reduction, 1), tuned.LEAST_PERTURBATION)
+    if 0 < usual_rise < rise:
+        share = max(share * (usual_rise / rise), tuned.LEAST_PERTURBATION)
     return share * (1 + tuned.VARIATION * math.sin(calls))

@@ -12,6 +12,7 @@ from ..values import Array
 from . import constants as tuned
 from .measurement import Measurement
 from .retest import Retest
+from .values import range_of
 
 
 def study_repeats(rows: Rows, X: Array, measurement: Measurement, noise: Noise) -> Noise:
@@ -59,4 +60,4 @@ def _retests_in(rows: Rows, X: Array, ledger: Ledger) -> list[Retest]:
 
 
 def _values_differ(retest: Retest) -> bool:
-    return bool(np.ptp(retest.values) > tuned.REPEATABLE * abs(retest.values[0]))
+    return range_of(retest.values) > tuned.REPEATABLE * abs(retest.values[0])

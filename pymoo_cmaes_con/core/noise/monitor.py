@@ -121,7 +121,8 @@ class NoiseMonitor:
         # With discrete variables, or at a point with few digits, a short value may be exact.
         if self.space.moving_lattice.indices.size or all(map(is_short, seen.x.tolist())):
             return
-        if self.settings.noise not in (None, True):  # The user has said how exact f is.
+        declared = self.settings.noise
+        if declared is not None and declared is not True:  # The user has said how exact f is.
             return
         self.lowest = sorted([*self.lowest, seen.f])[: tuned.LOWEST]
         resolution = resolution_of(self.lowest)
@@ -308,7 +309,8 @@ class NoiseMonitor:
             return False
         noise = self.estimate
         freedom = _NORMAL if noise.rough else max(noise.passes - 1, 1)
-        return bool(best.f + stdtrit(freedom, tuned.SURE) * noise.f_error <= target)
+        errors = float(stdtrit(freedom, tuned.SURE))
+        return bool(best.f + errors * noise.f_error <= target)
 
     def _needs_more_passes(self) -> bool:
         """Whether flags may be noisy, and the result has yet to show that it is safe."""

@@ -9,7 +9,7 @@ from ..noise_estimate import Noise
 from ..trial import Outcome, Proposal
 from ..values import Array
 from . import constants as tuned
-from .values import spread_of
+from .values import range_of, spread_of, unit_of
 
 
 @dataclass(eq=False)
@@ -145,7 +145,7 @@ class NoiseTest:
 
         std = 0.0
         rough = False
-        if is_repeated and np.ptp(repeats) > tuned.REPEATABLE * abs(self.f):
+        if is_repeated and range_of(repeats) > tuned.REPEATABLE * abs(self.f):
             std = spread_of(values)
         elif self._is_rough():
             std = spread_of(perturbed)
@@ -184,7 +184,7 @@ class NoiseTest:
 
     def _repeats_differ(self) -> bool:
         values = self._repeated_values()
-        return bool(values) and bool(np.ptp(values) != 0)
+        return len(set(values)) > 1
 
     def _perturbed(self) -> tuple[Array, Array]:
         """Return the rising distances of the perturbed points with a value, and those values."""
@@ -207,7 +207,9 @@ class NoiseTest:
         G = np.where(np.isfinite(margins), margins, np.nan)
         explained = len(margins) * self.slight
         harmless = -tuned.WAVERING * G.max(axis=0)
-        return bool((np.ptp(G, axis=0) > np.maximum(explained, harmless)).any())
+        with np.errstate(over="ignore"):  # A range that overflows has jumped, too.
+            ranges = np.ptp(G, axis=0)
+        return bool((ranges > np.maximum(explained, harmless)).any())
 
     def _flags_flicker(self) -> bool:
         """Whether a point has passed between two that failed, which no smooth boundary allows."""
@@ -223,11 +225,13 @@ class NoiseTest:
         roughness either, and nor is a cusp or a pole, where f turns only once.
         """
         distances, F = self._perturbed()
-        if F.size < 3 or len(set(F)) < F.size:
+        if F.size < 3 or len(set(F)) < F.size or F.min() == -math.inf:
             return False
+        unit = unit_of(F)
+        F = F / unit
         rises = F - F.mean()
         line = np.polyval(np.polyfit(distances, rises, 1), distances)
-        is_crooked = np.median(np.abs(rises - line)) > tuned.CROOKED * self.smooth
+        is_crooked = np.median(np.abs(rises - line)) > tuned.CROOKED * self.smooth / unit
         # Random values turn at two of three inner points. Half as many turns are asked for.
         turns = np.count_nonzero(np.diff(np.sign(np.diff(F))))
         turns_often = 3 * turns >= F.size - 2

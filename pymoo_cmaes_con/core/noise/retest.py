@@ -8,7 +8,7 @@ import numpy as np
 from ..trial import Outcome, Proposal
 from ..values import Array
 from . import constants as tuned
-from .values import is_unsafe, spread_of, without_outliers
+from .values import is_unsafe, mean_of, spread_of, unit_of, without_outliers
 
 
 class Estimate(NamedTuple):
@@ -89,22 +89,22 @@ class Retest:
         if len(self.values) >= tuned.LEAST_CALLS:
             std = min(std, tuned.BELIEVED * spread_of(self.values))
         values = without_outliers(self.values, std)
-        mean, squares = _mean_and_squares(values)
+        mean, deviation = _mean_and_deviation(values)
         prior_values = tuned.PRIOR_VALUES if std else 0
         freedom = max(values.size - 1 + prior_values, 1)
-        spread = math.sqrt((squares + prior_values * std**2) / freedom)
+        spread = math.hypot(deviation, math.sqrt(prior_values) * std) / math.sqrt(freedom)
         error = spread / math.sqrt(values.size)
         outliers = len(self.values) - values.size
         if outliers:  # The error must also cover the mean with them.
-            error = math.hypot(error, mean - float(np.mean(self.values)))
+            error = math.hypot(error, mean - mean_of(self.values))
         return Estimate(mean, error, spread, outliers)
 
 
-def _mean_and_squares(values: Array) -> tuple[float, float]:
-    """Return the mean and the sum of squared deviations, without rounding if all are equal."""
-    if np.ptp(values) != 0:
-        mean = values.mean()
-        squares = float(((values - mean) ** 2).sum())
-        if squares != 0:
-            return float(mean), squares
-    return float(values[0]), 0.0
+def _mean_and_deviation(values: Array) -> tuple[float, float]:
+    """Return the mean and the root of the summed squared deviations; exactly, if all are equal."""
+    if (values == values[0]).all():
+        return float(values[0]), 0.0
+    unit = unit_of(values)
+    scaled = values / unit
+    mean = scaled.mean()
+    return float(mean) * unit, float(np.linalg.norm(scaled - mean)) * unit

@@ -9,9 +9,6 @@ from ..values import Array, Indices
 from . import constants as tuned
 from .retest import Retest
 
-# This keeps a distance finite in a variable in which all points agree.
-_TINY = 1e-300
-
 
 class Selection:
     """Retests choices of the discrete variables, the lowest first, until one is safe.
@@ -73,7 +70,8 @@ def _inside(y: Array, rows: Rows, discrete: Indices) -> Array:
     rows = rows.take(same_choice & (rows.F < math.inf))
     if not rows.F.size:
         return y
-    middle = (rows.Y.mean(axis=0) + rows.Y[rows.F.argmax()]) / 2
-    spread = np.ptp(rows.Y, axis=0) + _TINY
-    squared_distances = (((rows.Y - middle) / spread) ** 2).sum(axis=1)
+    spread = np.ptp(rows.Y, axis=0)
+    shares = (rows.Y - y) / np.where(spread > 0, spread, math.inf)
+    middle = (shares.mean(axis=0) + shares[rows.F.argmax()]) / 2
+    squared_distances = ((shares - middle) ** 2).sum(axis=1)
     return np.array(rows.Y[squared_distances.argmin()])

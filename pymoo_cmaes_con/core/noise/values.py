@@ -36,16 +36,45 @@ def without_outliers(values: list[float], std: float = 0.0) -> Array:
     High values stay, however high: skewed noise has them, and they belong to its mean. `std` is
     the least standard deviation to assume.
     """
-    depths = np.median(values) - np.array(values)
-    spread = tuned.STD_PER_DEVIATION * float(np.median(np.abs(depths)))
+    finite = [value for value in values if value > -math.inf]
+    if not finite:
+        return np.array(values)
+    unit = unit_of(finite)
+    scaled = np.array(finite) / unit
+    depths = np.median(scaled) - scaled
+    spread = tuned.STD_PER_DEVIATION * float(np.median(np.abs(depths))) * unit
     if spread == 0:  # Most values are equal, and the others may differ just by their last digit.
-        spread = last_digit(set(values))
-    return np.array(values)[depths <= tuned.OUTLIER * max(spread, std)]
+        spread = last_digit(set(finite))
+    return np.array(finite)[depths <= tuned.OUTLIER * (max(spread, std) / unit)]
+
+
+def unit_of(values: list[float] | Array) -> float:
+    """Return a power of two near the largest finite one of some values.
+
+    In that unit, their sums and squares neither overflow nor vanish, and no digit is changed.
+    """
+    _, exponent = math.frexp(np.abs(values).max(initial=0, where=np.isfinite(values)))
+    return math.ldexp(0.5, exponent)
+
+
+def mean_of(values: list[float] | Array) -> float:
+    """Return the mean of values of any size."""
+    unit = unit_of(values)
+    return float(np.mean(np.divide(values, unit))) * unit
+
+
+def range_of(values: list[float]) -> float:
+    """Return the highest value less the lowest. Unlike NumPy, Python overflows in silence."""
+    return max(values) - min(values)
 
 
 def spread_of(values: list[float]) -> float:
     """Return the standard deviation of two values or more, without outliers."""
-    return float(np.std(without_outliers(values), ddof=1))
+    kept = without_outliers(values)
+    if (kept == kept[0]).all():
+        return 0.0
+    unit = unit_of(kept)
+    return float(np.std(kept / unit, ddof=1)) * unit
 
 
 def is_safe(passes: int, violations: int, wanted: float) -> bool:
