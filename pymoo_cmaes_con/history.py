@@ -1,5 +1,6 @@
 """The history of a run, thinned so that its memory and its cost stay bounded."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,10 @@ class Moment(NamedTuple):
         sigma: The step size, which is the largest standard deviation of a variable.
         axes: The lengths of the distribution's axes, longest first.
         x: The centre of the distribution, or in a log the best point, shape (n,).
+        best_x: The result so far, shape (n,). While no point is feasible, it equals `x`.
+        relative_sigma: As `sigma`, with each variable in units of its initial step. In a log, the
+            unit is the variable's range.
+        relative_axes: As `axes`, in those units.
         violations: How many points have violated each of G and H, and last how many have failed.
     """
 
@@ -41,6 +46,9 @@ class Moment(NamedTuple):
     sigma: float
     axes: Array
     x: Array
+    best_x: Array
+    relative_sigma: float
+    relative_axes: Array
     violations: Array
 
     @classmethod
@@ -49,24 +57,35 @@ class Moment(NamedTuple):
         ledger = search.ledger
         mean, factor = summary.distribution(search)
         stds = np.sqrt(squares(factor))
-        if mean.size <= MAX_EXACT_AXES and factor.size:
-            with blas.one_thread():
-                lengths = dgesdd(factor, compute_uv=0)[1]
-        else:
-            lengths = _descending(stds)
-        # A search may move fewer variables than are free, but all moments must have one shape.
-        axes = np.zeros(search.space.free.size)
-        lengths = lengths[: axes.size]
-        axes[: lengths.size] = lengths
+        relative = factor / summary.initial_steps(search.space, mean)[:, None]
+        n_axes = search.space.free.size
+        best = search.best
         return cls(
             points=ledger.n_points,
             evaluations=ledger.n_objective,
             f=search.best_f,
             sigma=float((stds / np.maximum(multipliers, _TINY)).max()),
-            axes=axes,
+            axes=_axes(factor, n_axes),
             x=mean,
+            best_x=mean if best is None else best.x,
+            relative_sigma=float(np.sqrt(squares(relative).max())),
+            relative_axes=_axes(relative, n_axes),
             violations=ledger.violation_counts(),
         )
+
+
+def _axes(factor: Array, count: int) -> Array:
+    """Return the lengths of a distribution's axes, longest first, shape (count,)."""
+    if len(factor) <= MAX_EXACT_AXES and factor.size:
+        with blas.one_thread():
+            lengths = dgesdd(factor, compute_uv=0)[1]
+    else:
+        lengths = _descending(np.sqrt(squares(factor)))
+    # A search may move fewer variables than are free, but all moments must have one shape.
+    axes = np.zeros(count)
+    lengths = lengths[:count]
+    axes[: lengths.size] = lengths
+    return axes
 
 
 class History:
@@ -105,16 +124,22 @@ def moments_of(table: Table, tolerance: float) -> list[Moment]:
     evaluations = table.has_f.cumsum()
     window = 2 * X.shape[1] + _EXTRA_RECENT_POINTS
     ends = np.unique(np.linspace(1, size, _MOMENTS_OF_A_LOG).astype(int))
+    ranges = np.fmax.reduce(X) - np.fmin.reduce(X)
     moments = []
     for end in ends.tolist():
         stds = X[max(end - window, 0) : end].std(axis=0)
+        relative_stds = stds / np.where(ranges > 0, ranges, math.inf)
+        best_x = X[best_f[:end].argmin()]
         moment = Moment(
             points=end,
             evaluations=int(evaluations[end - 1]),
             f=best_f[end - 1],
             sigma=stds.max(),
             axes=_descending(stds),
-            x=X[best_f[:end].argmin()],
+            x=best_x,
+            best_x=best_x,
+            relative_sigma=relative_stds.max(),
+            relative_axes=_descending(relative_stds),
             violations=violations[end - 1],
         )
         moments.append(moment)

@@ -11,10 +11,11 @@ from .core.values import Array, Indices
 from .history import Moment
 from .storage.logs.table import Table
 
-# The legend names this many variables at most, which is as many as there are colours.
-_MOST_NAMED = 10
-# With more variables than this, the legend has two columns.
-_MOST_IN_ONE_COLUMN = 5
+# Matplotlib has this many colours for curves. Each further ten variables get another line style.
+_COLOURS = 10
+_LINE_STYLES = ("-", "--", ":", "-.")
+# The legend names this many variables at most, which is as many as can be told apart.
+_MOST_NAMED = _COLOURS * len(_LINE_STYLES)
 # A log does not say which variables are logarithmic. One is drawn so if it is positive, and its
 # median is below this share of its largest value.
 _LOGARITHMIC_BELOW = 1e-3
@@ -22,14 +23,21 @@ _LOGARITHMIC_BELOW = 1e-3
 _MOST_COLUMNS = 60
 # It names this many constraints at most, so that the names do not overlap.
 _MOST_TICKS = 10
-# Its left edge, lower edge, width and height, as shares of the figure.
-_STRIP = (0.11, 0.07, 0.86, 0.17)
+# Its lower edge and its height, as shares of the figure.
+_STRIP_BOTTOM = 0.07
+_STRIP_HEIGHT = 0.17
+# The left edge of the panels, and their gap to the legend, as shares of the figure.
+_LEFT = 0.09
+_GAP = 0.01
+# The panels keep this share of the width, however long the names in the legend are.
+_LEAST_WIDTH = 0.5
 
 
 class Legend(NamedTuple):
     """The names of the variables and constraints, and the variables' bounds and scales.
 
     `lower` and `upper` have shape (n,). `logs` has the indices of the logarithmic variables.
+    `step_unit` says in words what the relative steps of the moments are measured in.
     """
 
     variables: list[str]
@@ -37,13 +45,15 @@ class Legend(NamedTuple):
     lower: Array
     upper: Array
     logs: Indices
+    step_unit: str
 
     @classmethod
     def of(cls, search: Search) -> "Legend":
         """Return the legend of a search."""
         space = search.space
         constraints = search.ledger.constraint_names
-        return cls(space.variable_names, constraints, space.lower, space.upper, space.logs)
+        unit = "initial steps"
+        return cls(space.variable_names, constraints, space.lower, space.upper, space.logs, unit)
 
     @classmethod
     def of_a_log(cls, table: Table) -> "Legend":
@@ -52,7 +62,7 @@ class Legend(NamedTuple):
         upper = np.fmax.reduce(table.variables)
         mostly_small = np.median(table.variables, axis=0) < _LOGARITHMIC_BELOW * upper
         logs = np.flatnonzero((lower > 0) & mostly_small)
-        return cls(table.variable_names, table.constraint_names, lower, upper, logs)
+        return cls(table.variable_names, table.constraint_names, lower, upper, logs, "ranges")
 
     def shares(self, X: Array) -> Array:
         """Return where k points lie in each variable's range, from 0 to 1, shape (k, n).
@@ -84,27 +94,29 @@ def draw(
     Args:
         moments: The history of the run, which ends with its present state.
         legend: The names and the ranges.
-        axes_title: The title of the panel that shows `Moment.axes`.
+        axes_title: The title of the panel that shows `Moment.relative_axes`.
         fig: A figure to draw in, or its number. Default: a new one.
         searches: The points evaluated, and the value reached, where each local search stopped.
     """
     from matplotlib import pyplot
 
-    figure = pyplot.figure(fig, figsize=None if fig else (9, 8))
+    figure = pyplot.figure(fig, figsize=None if fig else (11, 8))
     figure.clear()
     f_panel, sigma_panel, axes_panel, x_panel = figure.subplots(2, 2, sharex=True).ravel()
-    figure.subplots_adjust(left=0.11, right=0.97, top=0.95, bottom=0.32, hspace=0.2, wspace=0.22)
 
     points = np.array([moment.points for moment in moments])
     f = np.array([moment.f for moment in moments])
-    sigma = np.array([moment.sigma for moment in moments])
-    axes = np.array([moment.axes for moment in moments])
-    X = np.array([moment.x for moment in moments])
+    sigma = np.array([moment.relative_sigma for moment in moments])
+    axes = np.array([moment.relative_axes for moment in moments])
+    X = np.array([moment.best_x for moment in moments])
     _draw_f(f_panel, points, f, searches)
-    _draw_on_log_scale(sigma_panel, points, sigma, "step size")
-    _draw_on_log_scale(axes_panel, points, axes, axes_title)
+    _draw_on_log_scale(sigma_panel, points, sigma, f"step size, in {legend.step_unit}")
+    _draw_on_log_scale(axes_panel, points, axes, f"{axes_title}, in {legend.step_unit}")
     _draw_variables(x_panel, points, X, legend)
-    strip = axes_panel.inset_axes(_STRIP, transform=figure.transFigure)
+    right = _add_legend(x_panel, X[-1], legend, has_result=f[-1] < math.inf) - _GAP
+    figure.subplots_adjust(left=_LEFT, right=right, top=0.95, bottom=0.32, hspace=0.2, wspace=0.22)
+    place = (_LEFT, _STRIP_BOTTOM, right - _LEFT, _STRIP_HEIGHT)
+    strip = axes_panel.inset_axes(place, transform=figure.transFigure)
     _draw_violations(strip, moments, legend.constraints)
     return figure
 
@@ -112,7 +124,7 @@ def draw(
 def _draw_curves(panel: Any, points: Array, values: Array, title: str) -> None:
     if values.size:
         panel.plot(points, values, linewidth=1)
-    panel.set_title(title)
+    panel.set_title(title, fontsize=10)
     panel.grid(alpha=0.3)
 
 
@@ -132,18 +144,35 @@ def _draw_f(panel: Any, points: Array, f: Array, searches: Sequence[tuple[int, f
     if others:
         counts, heights = zip(*others, strict=True)
         panel.semilogy(counts, heights, ".", label="where other searches stopped")
-        panel.legend(fontsize=8)
+        panel.legend(loc="lower left", fontsize=8)
 
 
 def _draw_variables(panel: Any, points: Array, X: Array, legend: Legend) -> None:
-    _draw_curves(panel, points, legend.shares(X), "variables, as shares of their ranges")
-    named = zip(panel.lines, legend.variables[:_MOST_NAMED], X[-1], strict=False)
+    _draw_curves(panel, points, legend.shares(X), "best point, as shares of the ranges")
+    for i, line in enumerate(panel.lines):
+        line.set_linestyle(_LINE_STYLES[i // _COLOURS % len(_LINE_STYLES)])
+    panel.set_ylim(-0.03, 1.03)
+
+
+def _add_legend(panel: Any, x: Array, legend: Legend, *, has_result: bool) -> float:
+    """List the variables at the figure's right edge. Return the share of the width that is left."""
+    named = zip(panel.lines, legend.variables[:_MOST_NAMED], x, strict=False)
     for i, (line, name, value) in enumerate(named):
         scale = " (log)" if i in legend.logs else ""
         line.set_label(_literal(f"{name}{scale} = {value:.4g}"))
-    panel.set_ylim(-0.03, 1.03)
-    columns = 2 if len(legend.variables) > _MOST_IN_ONE_COLUMN else 1
-    panel.legend(loc="center right", fontsize=8, ncols=columns, framealpha=0.6)
+    title = "result" if has_result else "no feasible point"
+    if x.size > _MOST_NAMED:
+        title += f"\n(first {_MOST_NAMED} of {x.size})"
+    figure = panel.figure
+    box = panel.legend(
+        title=title,
+        loc="center right",
+        bbox_to_anchor=(1, 0.5),
+        bbox_transform=figure.transFigure,
+        fontsize=8,
+    )
+    left_edge = box.get_window_extent().x0 / figure.bbox.width
+    return max(float(left_edge), _LEAST_WIDTH)
 
 
 def _draw_violations(strip: Any, moments: list[Moment], names: list[str]) -> None:

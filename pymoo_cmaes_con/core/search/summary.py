@@ -87,6 +87,14 @@ def distribution(search: Search) -> tuple[Array, Array]:
     return mean, factor
 
 
+def initial_steps(space: Space, x: Array) -> Array:
+    """Return each variable's initial step in the user's units at x; 1 for fixed ones."""
+    steps = np.hypot.reduce(space.embed_steps(np.diag(space.box.step)), axis=1, initial=0)
+    # The steps of a logarithmic variable are in decades, and dx = ln(10)·x·d(log₁₀ x).
+    steps[space.logs] *= math.log(10) * x[space.logs]
+    return np.where(steps > 0, steps, 1)
+
+
 def stds(search: Search) -> Array:
     """Return the standard deviation of each variable; 0 for fixed ones."""
     _, factor = distribution(search)
