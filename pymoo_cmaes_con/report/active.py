@@ -1,6 +1,7 @@
 """Which limits hold the result where it is."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,20 @@ from .evidence import Evidence
 from .neighbourhood import Neighbourhood
 
 
-def touching(around: Neighbourhood) -> Bits:
-    """Return which limits the result touches, shape (l,). It touches every equality."""
+class Contacts(NamedTuple):
+    """Where the l limits lie.
+
+    Attributes:
+        touches: Which limits the result touches, or may be heading for, shape (l,).
+        gaps: The distance to each of those, shape (l,); 0 for equalities and flags.
+    """
+
+    touches: Bits
+    gaps: Array
+
+
+def contacts_of(around: Neighbourhood) -> Contacts:
+    """Return which limits the result touches. It touches every equality."""
     f = around.evidence.f
     nearest_first = np.argsort(around.distances)
     # Points that tie with the result show which variables have no effect, or that f is rounded.
@@ -20,23 +33,38 @@ def touching(around: Neighbourhood) -> Bits:
     reach = _reach(around, nearest_first, tie_widths)
 
     # A limit with a value is touched if its slope would take it to 0 within a short distance.
-    touches = -around.levels <= max(tuned.TOUCHING, reach) * _slopes(around, nearest_first)
+    slopes = _slopes(around, around.changes, nearest_first)
+    slopes[around.evidence.values.size :] = around.unit  # The slopes of the bounds are known.
+    gaps = np.where(around.levels == 0, 0, -around.levels / slopes)
+    touches = gaps <= max(tuned.TOUCHING, reach)
 
     # A flag is touched if a point nearby has raised it. Variables without effect add no distance.
-    raised = around.changes[:, around.is_flag] + around.levels[around.is_flag] > 0
+    flags = np.flatnonzero(around.is_flag)
     has_effect = tie_widths < tuned.FARTHEST
     nearby = np.linalg.norm(around.U[:, has_effect], axis=1) <= max(tuned.FLAG_TOUCHING, reach)
-    touches[around.is_flag] = raised[nearby].any(axis=0)
+    touches[flags] = around.violated[np.ix_(nearby, flags)].any(axis=0)
 
     # A discrete or fixed variable either sits on its bound exactly, or does not touch it.
     touches[around.is_held] = around.levels[around.is_held] == 0
-    return np.asarray(touches | around.is_equality)
+    gaps[around.is_flag | around.is_equality] = 0
+    return Contacts(touches | around.is_equality, gaps)
+
+
+def slope_of_f(around: Neighbourhood) -> float:
+    """Return the steepest slope that f has shown at the feasible points near the result."""
+    nearest_first = np.argsort(around.distances)
+    feasible = nearest_first[around.F[nearest_first] < math.inf]
+    rises = around.F - around.evidence.f
+    return float(_slopes(around, rises[:, None], feasible)[0])
 
 
 def _reach(around: Neighbourhood, nearest_first: Indices, tie_widths: Array) -> float:
     """Return how far the result may still be from the limits that it is heading for."""
     if around.evidence.converged:
-        return 0
+        # A search ends when its gains are tiny beside |f|, which is early if f has a large offset.
+        slope = slope_of_f(around)
+        unresolved = tuned.UNRESOLVED * abs(around.evidence.f)
+        return min(unresolved / slope, tuned.FARTHEST) if slope else 0
     values = around.F[around.F < math.inf]
     if values.size and (values == around.evidence.f).all():
         return 0  # f is constant, so the result is heading nowhere.
@@ -46,16 +74,15 @@ def _reach(around: Neighbourhood, nearest_first: Indices, tie_widths: Array) -> 
     return float(min(tuned.REACH * resolution, tuned.FARTHEST))
 
 
-def _slopes(around: Neighbourhood, nearest_first: Indices) -> Array:
-    """Return the steepest slope that each limit has shown near the result, shape (l,)."""
+def _slopes(around: Neighbourhood, changes: Array, nearest_first: Indices) -> Array:
+    """Return the steepest slope that each column of `changes` has shown near the result."""
     n = around.U.shape[1]
     apart = around.distances[nearest_first] > tuned.CLOSEST_FOR_SLOPES
     rows = nearest_first[apart][: tuned.MOST_ROWS]
     n_near = int((around.distances[rows] < tuned.NEAR).sum())
     rows = rows[: max(tuned.SLOPE_ROWS_PER_VARIABLE * n, n_near)]
-    ratios = np.abs(around.changes[rows]) / around.distances[rows, None]
+    ratios = np.abs(changes[rows]) / around.distances[rows, None]
     slopes: Array = np.where(np.isfinite(ratios), ratios, 0).max(axis=0, initial=0)
-    slopes[around.evidence.values.size :] = around.unit  # The slopes of the bounds are known.
     return slopes
 
 

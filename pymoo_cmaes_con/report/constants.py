@@ -23,6 +23,10 @@ FLAG_TOUCHING = 1e-3
 # A run that was cut short has not closed in on its limits. Both distances then grow to this
 # multiple of the distance of the nearest points.
 REACH = 3
+# A run that has converged may have left this share of |f| to gain. Both distances then grow to the
+# one over which f changes by that much. The share is well above the search's own tolerance, since
+# the search stops farther from a limit that has a low price.
+UNRESOLVED = 1e-10
 # They grow no further than this, or a very short run would have every limit active.
 FARTHEST = 0.05
 # A value ties with the result's if it is higher by less than this share.
@@ -58,12 +62,13 @@ DEPENDENT_NORMALS = 1e-3
 # A price is given if its standard error is below this share of it, and two halves of the data agree
 # to within twice that.
 MOST_ERROR = 0.05
-# With this multiple of the points that a fit needs, each half is large enough to be believed.
-ROWS_FOR_HALVES = 4
 # A slope of f along the limits counts as none if it is below this share of the prices.
 FLAT = 1e-3
-# A price counts as negative if it is below 0 by this many standard errors, and by more than FLAT.
-NEGATIVE_ERRORS = 3
+# A slope counts as different from 0 if it is so by this many standard errors.
+CLEAR_ERRORS = 3
+# If f is this many times steeper towards infeasible points than towards feasible ones, its values
+# there are taken for a penalty or a stand-in. A smaller change of slope may be a kink of f itself.
+PENALTY_STEEPNESS = 1e3
 # The residuals of a fit with curvature may lower its expected errors to this share at most.
 LEAST_SPREAD = 1e-3
 
@@ -71,5 +76,6 @@ LEAST_SPREAD = 1e-3
 
 # It lists this many other optima, so that it stays short.
 MOST_OPTIMA = 5
-# It shows this many of their variables, so that a row fits on a line.
-MOST_VARIABLES_OF_OPTIMA = 8
+# It leaves out a variable in which they all lie within this distance of the result. A search that
+# was given up has not come much closer to its own optimum.
+SAME_VALUE = 0.01

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.names import numbered
 from ..core.noise.constants import REPEATABLE
-from ..core.noise.values import without_outliers
+from ..core.noise.values import mean_of, without_outliers
 from ..core.reasons import Reasons, is_converged
 from ..core.search import summary
 from ..core.search.earlier_data import last_change
@@ -76,7 +76,8 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
     space = search.space
     ledger = search.ledger
     rows = summary.remembered(search)
-    initial_steps = np.linalg.norm(space.embed_steps(np.diag(space.box.step)), axis=1)
+    best = search.best
+    x = space.embed(space.centre) if best is None else best.x
     evidence = Evidence(
         message=summary.message(search, stop) if stop else "the run has not ended",
         variable_names=space.variable_names,
@@ -91,18 +92,15 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         told=rows.told,
         lower=space.lower,
         upper=space.upper,
-        unit=np.where(initial_steps > 0, initial_steps, 1),
+        unit=summary.initial_steps(space, x),
         discrete=np.isin(np.arange(space.lower.size), space.lattice.indices),
         tolerance=ledger.tolerance,
         converged=is_converged(stop),
         noisy=search.noise.found,
     )
-    best = search.best
     if best is None:
         return evidence
 
-    # The steps of a logarithmic variable are in decades, and dx = ln(10)·x·d(log₁₀ x).
-    evidence.unit[space.logs] *= math.log(10) * best.x[space.logs]
     evidence.x = best.x
     evidence.f = best.f
     evidence.values = np.r_[best.g, best.h]
@@ -124,6 +122,7 @@ def _with_labels(search: Search, x: Array) -> list[Any]:
     ]
 
 
+@np.errstate(all="ignore")  # Values of any size can get here.
 def of_a_log(table: Table, tolerance: float) -> Evidence:
     """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
     all_F, flags = table.judged(tolerance)
@@ -195,7 +194,7 @@ def _result_of(X: Array, F: Array, violated: Bits) -> _Result:
     if values.size > 1:
         # The point was repeated because its first value was low, so that value is biased.
         values = values[1:]
-    return _Result(row, float(without_outliers(values.tolist()).mean()), noisy=True)
+    return _Result(row, mean_of(without_outliers(values.tolist())), noisy=True)
 
 
 def _repeats_differ(places: Indices, F: Array, violated: Bits) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.margins.readings import are_flags
-from ..core.values import Array, Bits
+from ..core.values import Array, Bits, Indices
 from . import constants as tuned
 from .evidence import Evidence
 
@@ -23,11 +23,13 @@ class Neighbourhood:
         F: f at the points, shape (k,); inf where a point is infeasible.
         told: f at the infeasible points, shape (k,); NaN where there is none.
         levels: The value of each limit at the result, shape (l,).
+        violated: Which inequalities the points violate, shape (k, m).
         changes: By how much each limit is higher at the points than at the result, shape (k, l).
         at_upper: For which variables the upper bound is the nearer one, shape (n,).
         is_flag: Which limits only say pass or fail, shape (l,).
         is_equality: Which limits are equalities, shape (l,).
         is_held: Which limits are the bounds of discrete or fixed variables, shape (l,).
+        n_free: How many variables are neither discrete nor fixed.
         is_beside_failures: Whether evaluations fail next to the result.
     """
 
@@ -43,6 +45,7 @@ class Neighbourhood:
         self.distances = np.linalg.norm(self.U, axis=1)
         self.F = evidence.F[rows]
         self.told = evidence.told[rows]
+        self.violated = evidence.G[rows] > 0
 
         room_above = evidence.upper - x
         room_below = x - evidence.lower
@@ -60,9 +63,15 @@ class Neighbourhood:
         self.is_equality[m:first_bound] = True
         self.is_held = np.zeros(self.levels.size, dtype=bool)
         self.is_held[first_bound:] = evidence.discrete | (evidence.lower == evidence.upper)
+        self.n_free = int((~self.is_held[first_bound:]).sum())
 
         failed_nearby = _failed(evidence)[rows] & (self.distances <= tuned.FLAG_TOUCHING)
         self.is_beside_failures = bool(failed_nearby.sum() >= tuned.LEAST_FAILURES)
+
+    def has_values(self, limits: Indices) -> Bits:
+        """Return at which points all these limits have a finite slope from the result."""
+        slopes = self.changes[:, limits] / self.distances[:, None]
+        return np.asarray(np.isfinite(slopes).all(axis=1))
 
 
 def _unit(evidence: Evidence, x: Array) -> Array:

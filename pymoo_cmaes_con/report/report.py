@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from . import constants as tuned
 from .evidence import Evidence
 from .layout import Grid, Part, as_html, as_text
@@ -40,6 +42,10 @@ class Report:
     optima: list[dict[str, Any]]
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        # For each variable, by how much another optimum may differ and still count as the same.
+        self._same_within = [0.0] * len(self.variables)
+
     @classmethod
     def of(cls, evidence: Evidence) -> "Report":
         """Return the report on some evidence."""
@@ -66,7 +72,9 @@ class Report:
         return report
 
     def _add_the_result(self, evidence: Evidence) -> None:
-        found = Sensitivity(evidence)
+        with np.errstate(all="ignore"):  # Values of any size can get here.
+            found = Sensitivity(evidence)
+        self._same_within = np.where(evidence.discrete, 0, tuned.SAME_VALUE * found.unit).tolist()
         prices = [None if math.isnan(price) else price for price in found.prices.tolist()]
         self.f = evidence.f
         for j, row in enumerate(self.constraints):
@@ -131,13 +139,23 @@ class Report:
         return [["output", "value"], *rows]
 
     def _table_of_optima(self) -> Grid:
-        shown = slice(tuned.MOST_VARIABLES_OF_OPTIMA)
-        names = [row["name"] for row in self.variables[shown]]
-        table = [["other optimum", "f", *names]]
-        for number, optimum in enumerate(self.optima[: tuned.MOST_OPTIMA], start=1):
-            values = [_cell(value) for value in optimum["X"][shown]]
-            table.append([str(number), _cell(optimum["F"]), *values])
+        """Return a column for each other optimum, and a row for each variable that differs."""
+        optima = self.optima[: tuned.MOST_OPTIMA]
+        if not optima:
+            return []
+        numbers = [f"{i + 1} of {len(self.optima)}" for i in range(len(optima))]
+        table = [["other optimum", *numbers], ["f", *(_cell(each["F"], 8) for each in optima)]]
+        for i, row in enumerate(self.variables):
+            values = [optimum["X"][i] for optimum in optima]
+            if any(_differ(value, row["value"], self._same_within[i]) for value in values):
+                table.append([row["name"], *map(_cell, values)])
         return table
+
+
+def _differ(value: float | str, other: float | str, tolerance: float) -> bool:
+    if isinstance(value, str) or isinstance(other, str):
+        return value != other
+    return abs(value - other) > tolerance
 
 
 def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
@@ -146,9 +164,15 @@ def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
     if any(math.isnan(price) for price in found.prices):
         reason = found.reason or "a variable is discrete or fixed"
         notes.append(f'A price is "?" because {reason}.')
+    names = evidence.constraint_names + [f"the bound of {name}" for name in evidence.variable_names]
+    in_doubt = ", ".join(itertools.compress(names, found.in_doubt))
+    if in_doubt:
+        notes.append(f"These are shown as active, but may only lie close by: {in_doubt}.")
     blocking = ", ".join(itertools.compress(evidence.constraint_names, found.blocks))
     if blocking:
         notes.append(f"The next values of discrete variables have violated: {blocking}.")
+    if evidence.optima:
+        notes.append("Of the other optima, only variables that differ from the result's are shown.")
     if evidence.noisy:
         notes.append("The problem is noisy, so f is the mean of the result's repeats.")
     if evidence.converged is None:

@@ -30,13 +30,13 @@ class Sample(NamedTuple):
         across: How far each point lies across each limit, shape (k, q).
         along: Its step in the t directions that keep all those limits constant, shape (k, t).
         distances: Its distance from the result, shape (k,).
-        F: Its objective value, shape (k,).
+        rises: By how much f is higher there than at the result, shape (k,).
     """
 
     across: Array
     along: Array
     distances: Array
-    F: Array
+    rises: Array
 
     def half(self, first: int) -> "Sample":
         """Return every other point, beginning with number `first`."""
@@ -68,11 +68,13 @@ def sample_of(
     count = max(rows.size, tuned.NORMAL_ROWS_PER_VARIABLE * moved.size)
     normals = _normals(around, moved, limits, count)
     steepest_seen = (np.abs(changes) / distances[:, None]).max(axis=0)
-    steepness = np.maximum(np.linalg.norm(normals, axis=1), steepest_seen) + _TINY
+    lengths = np.hypot.reduce(normals, axis=1)  # Unlike a sum of squares, this does not overflow.
+    steepness = np.maximum(lengths, steepest_seen) + _TINY
     tangents = np.eye(moved.size)
     if limits.size:
         tangents = null_space(normals / steepness[:, None], rcond=tuned.DEPENDENT_NORMALS)
-    return Sample(changes / steepness, U @ tangents, distances, F[rows]), steepness
+    rises = F[rows] - around.evidence.f
+    return Sample(changes / steepness, U @ tangents, distances, rises), steepness
 
 
 def _normals(around: Neighbourhood, variables: Indices, limits: Indices, count: int) -> Array:
@@ -80,8 +82,7 @@ def _normals(around: Neighbourhood, variables: Indices, limits: Indices, count: 
 
     All points near the result show the gradients, whether or not they are feasible.
     """
-    has_values = np.isfinite(around.changes[:, limits]).all(axis=1)
-    usable = has_values & (around.distances > tuned.CLOSEST_FOR_NORMALS)
+    usable = around.has_values(limits) & (around.distances > tuned.CLOSEST_FOR_NORMALS)
     rows = least(around.distances, np.flatnonzero(usable), count)
     # The error of a linear model grows with the square of the distance.
     weights = 1 / (around.distances[rows, None] ** 2 + _LEAST_SQUARED_DISTANCE)
@@ -106,24 +107,34 @@ def fit(sample: Sample, f: float) -> Slopes:
     if k < A.shape[1] + tuned.LEAST_SPARE_ROWS:
         return Slopes(np.full(q, np.nan), np.full(q, np.nan), np.full(t, np.nan))
 
-    misfits = _expected_misfits(sample, f, is_curved=is_curved)
-    fitted, unit_errors, spread = _least_squares(A / misfits[:, None], (sample.F - f) / misfits)
+    # In units of the steepest slope, the squares in the fit neither overflow nor vanish.
+    slope = (np.abs(sample.rises) / sample.distances).max() + _TINY
+    misfits = _expected_misfits(sample, f / slope, is_curved=is_curved)
+    rises = sample.rises / slope
+    fitted, unit_errors, spread = _least_squares(A / misfits[:, None], rises / misfits)
     least_spread = tuned.LEAST_SPREAD if is_curved else 1
     errors = max(spread, least_spread) * unit_errors[:q]
-    return Slopes(across=fitted[:q], errors=errors, along=fitted[q : q + t])
+    return Slopes(across=slope * fitted[:q], errors=slope * errors, along=slope * fitted[q : q + t])
+
+
+def fit_kinks(sample: Sample, f: float) -> Slopes:
+    """Return by how much the slope of f is higher beyond each limit than before it."""
+    q = sample.across.shape[1]
+    beyond = np.maximum(sample.across, 0)
+    slopes = fit(sample._replace(across=np.c_[sample.across, beyond]), f)
+    return slopes._replace(across=slopes.across[q:], errors=slopes.errors[q:])
 
 
 def _expected_misfits(sample: Sample, f: float, *, is_curved: bool) -> Array:
-    """Return the size of what the model leaves out at each point, shape (k,).
+    """Return the size of what the model leaves out at each point, for a slope of 1, shape (k,).
 
     That is rounding, and the terms of higher order, which grow with the distance.
     """
     distances = sample.distances
-    slope = (np.abs(sample.F - f) / distances).max() + _TINY
     order = 2 if is_curved else 1
-    rounding = _ROUNDING * (abs(f) + slope)
+    rounding = _ROUNDING * (abs(f) + 1)
     bending = np.linalg.norm(sample.across, axis=1) + distances**order
-    return np.asarray(rounding + slope * distances * bending)
+    return np.asarray(rounding + distances * bending)
 
 
 def _least_squares(A: Array, b: Array) -> tuple[Array, Array, float]:

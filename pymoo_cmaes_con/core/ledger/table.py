@@ -23,7 +23,7 @@ class Rows(NamedTuple):
         H: The values of the equalities, shape (k, p).
         failed: Shape (k,): 1 where the evaluation has failed, 0 where it has worked, and NaN where
             that is not known because a constraint was violated first.
-        told: Shape (k,): f at infeasible points, where it may be read; otherwise NaN.
+        told: Shape (k,): f at infeasible points, or NaN. Only a search on values steers by it.
     """
 
     Y: Array

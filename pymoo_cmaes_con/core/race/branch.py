@@ -151,7 +151,8 @@ class Branch(Entrant):
             self.out -= 1
         if self.f < math.inf:
             self.unchanged += 1
-        if inner.told < self.f and _violates_only_flags(inner):
+        is_lower_outside = self.context.settings.reads_values and inner.told < self.f
+        if is_lower_outside and _violates_only_flags(inner):
             self.flagged_at = self.calls
         if inner.f < self.f:
             if self.rounded.size and (seen.y[self.rounded] != self.y[self.rounded]).any():

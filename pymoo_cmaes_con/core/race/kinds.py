@@ -244,7 +244,8 @@ class Across(Anywhere):
     """
 
     def is_possible(self, territory: Territory, leader: Branch) -> bool:
-        return _lowest_beyond_flags(territory.context, leader.f).size > 0
+        context = territory.context
+        return context.settings.reads_values and _lowest_beyond_flags(context, leader.f).size > 0
 
     def entrant(self, territory: Territory, leader: Branch) -> Entrant:
         box = territory.context.box

@@ -192,7 +192,7 @@ def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:
         G=np.where(crashed[:, None] | unknown, G, np.fmin(G, math.inf)),
         H=H,
         failed=np.where(meets | crashed, trusted == math.inf, np.nan),
-        told=np.where(~meets & search.settings.reads_values, F, np.nan),
+        told=np.where(meets, np.nan, F),
     )
     return rows, told
 

@@ -355,7 +355,7 @@ class Search:
             self.note_outputs(x, trial.outputs)
 
     def _as_the_run_may_read_it(self, seen: Outcome, trial: Trial) -> Outcome:
-        """Hide an f that would mislead the run, and show f outside if the user has asked for it."""
+        """Hide an f that would mislead the run, and keep f at an infeasible point."""
         codes = self.ledger.codes
         # A repair may have moved the point to where the run's coordinates cannot follow.
         is_astray = trial.moved and not self.space.is_reachable(seen.x)
@@ -363,7 +363,7 @@ class Search:
             f = math.inf if is_astray else codes.screen(seen.x, seen.f, seen.proposal.is_probe)
             if f != seen.f:
                 seen = seen._replace(f=f)
-        if seen.violated is not None and self.settings.reads_values and trial.f is not None:
+        if seen.violated is not None and trial.f is not None:
             seen = seen._replace(told=math.nan if trial.f in codes.accepted else trial.f)
         return seen
 
