@@ -186,7 +186,7 @@ def _put_out(search: Search, out: list[_Out]) -> list[Trial]:
     for point in out:
         if not search.space.contains(point.x):
             continue
-        trial = search.find(point.x, besides=trials)
+        trial = search.find_again(point.x, besides=trials)
         if trial is None:
             trial = search.ask_at(point.x)
         trials.append(trial)

@@ -204,6 +204,19 @@ class Search:
                 break
         return None
 
+    def find_again(self, x: Array, besides: Collection[Trial] = ()) -> Trial | None:
+        """Like `find`, for a point that an earlier process has put out.
+
+        Workers get a new point while others are still out. Unless that point is drawn now, the
+        same random numbers give it again after the resume, and it is paid for twice.
+        """
+        trial = self.find(x, besides)
+        room = self.width - len(self.out)
+        while trial is None and room > 0 and self.ask_new(1):
+            trial = self.find(x, besides)
+            room -= 1
+        return trial
+
     def _propose(self) -> Trial:
         if self.injections.points and self._is_the_users_turn():
             return self.ask_at(self.injections.take())

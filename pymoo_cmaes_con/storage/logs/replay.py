@@ -177,7 +177,7 @@ class Replay:
         untried = search.untried
         for i, x in enumerate(table.X):
             self._check_point(x, table.G[i])
-            trial = search.find(x)  # With the same seed, it is the next one.
+            trial = search.find_again(x)  # With the same seed, it is the next one.
             if trial is None and not self.seen.size and self.final:
                 # Neither a checkpoint nor the seed leads the way, so these are just earlier data.
                 self._feed_as_data(table, outputs, untried, told=i)
