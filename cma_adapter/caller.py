@@ -1,7 +1,7 @@
 """Translates trials into calls of the user's functions."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class FunctionCaller(Caller):
     objective: Any = None
     args: tuple[Any, ...] = ()
     singly: bool = True
+    constraint_names: list[str] | None = None
 
     def __post_init__(self) -> None:
         self.separate = True
@@ -33,7 +34,7 @@ class FunctionCaller(Caller):
     def call(self, trials: list[Trial], stage: Stage) -> Iterator[Answer]:
         if stage is Stage.CONSTRAINTS:
             for trial in trials:
-                g, h = self.rules(trial.x, self.codes)
+                g, h = self.rules(trial.x, self.codes, self.constraint_names)
                 yield Answer(trial, g, h, stage=stage)
             return
         X = [trial.x.copy() for trial in trials]
@@ -48,13 +49,13 @@ class FunctionCaller(Caller):
     def job(self, shares_memory: bool) -> Callable[[Any], Any]:
         # The workers get only the declared codes, not what the run has learnt.
         codes = FailureCodes(self.codes.declared)
-        return FunctionCaller(self.rules, codes, self.objective, self.args).on_worker
+        return replace(self, codes=codes).on_worker
 
     def on_worker(self, task: tuple[Array, Stage]) -> tuple[Any, Any, Any]:
         """Return G, H and, where they hold, f."""
         x, stage = task
         if stage is Stage.BOTH:
-            g, h = self.rules(x, self.codes)
+            g, h = self.rules(x, self.codes, self.constraint_names)
             g = as_constraints(g, None)
             h = as_constraints(h, None)
         else:  # The point has met the constraints before.

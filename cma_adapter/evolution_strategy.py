@@ -10,7 +10,7 @@ from cma.interfaces import OOOptimizer
 from numpy.typing import ArrayLike
 
 from pymoo_cmaes_con.constraints import Constraints
-from pymoo_cmaes_con.core.names import as_names, in_order
+from pymoo_cmaes_con.core.names import as_names, in_order, points_in_order, unlabelled
 from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.search.earlier_data import Data, feed
 from pymoo_cmaes_con.core.settings import Tolerances
@@ -28,7 +28,7 @@ from .loop import Loop
 from .options import read_options
 from .result import Result
 from .setting_up import make_search, multipliers
-from .told_values import as_answers, as_table, refuse_constraints_as_check_points
+from .told_values import as_answers, as_table, by_name, refuse_constraints_as_check_points
 
 # `disp` prints each of this many first iterations, so that the user sees the run begin.
 _FIRST_ITERATIONS = 3
@@ -72,13 +72,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         opts = read_options(inopts, self.N)
         self.opts = opts
         titles = as_names(opts["variable_names"], "variable_names", self.N, ())
-        self.x0 = as_floats(in_order(x0, titles), "x0")
+        self.x0 = as_floats(in_order(x0, titles, "x0"), "x0")
         self.sigma0 = sigma0
-        self._multipliers = multipliers(opts, self.N)
+        self._multipliers = multipliers(opts, self.N, titles)
         self._given = constraints
         self._rules = Constraints(constraints, equalities, self.N)
 
-        steps = in_order(sigma0, titles)
+        steps = in_order(sigma0, titles, "sigma0")
         fresh = make_search(self.x0, steps, self._multipliers, opts, self._rules, titles)
         self._driver = Driver(fresh, opts["checkpoint"], opts["log"], opts["resume"])
         self._search = self._driver.search  # On a resume, this is not the fresh one.
@@ -181,14 +181,15 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         are pycma's; points are always checked and never changed. `outputs` has a dict of further
         values for each point, which are logged and are kept with the best one.
         """
-        X = listed(in_order(solutions, self._search.space.titles), "solutions", None)
+        X = points_in_order(solutions, self._search.space.titles, "solutions")
         F = listed(function_values, "function_values", len(X))
         refuse_constraints_as_check_points(check_points, len(X))
         ask_tell = self._driver.ask_tell
         if not X and (ask_tell.partial or not self._driver.recorder.given):
             return  # No values are due, so an empty list is no mistake.
         caller = self._caller()
-        answers = as_answers(F, constraints_values, equality_values, outputs, caller.checks)
+        G, H = by_name(constraints_values, equality_values, caller.constraint_names, len(X))
+        answers = as_answers(F, G, H, outputs, caller.checks)
         self._limits.apply()
         ask_tell.tell(X, answers, caller)
         self._end_iteration(F)
@@ -250,14 +251,13 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
         If the values of `constraints=` are not given, those functions are called, and count.
         """
-        points = listed(in_order(X, self._search.space.titles), "X", None)
+        points = points_in_order(X, self._search.space.titles, "X")
         count = len(points)
         F = as_table(listed(function_values, "function_values", count), "function_values", count)
         if not points:
             return
         table = as_floats(points, "X").reshape(count, -1)
-        G = constraints_values
-        H = equality_values
+        G, H = by_name(constraints_values, equality_values, self._search.ledger.given_names, count)
         calls = 0
         must_check = self._rules.given and G is None and H is None
         if must_check and table.shape[1] == self.N:  # `feed` refuses any other width.
@@ -280,7 +280,8 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def inject(self, solutions: Iterable[ArrayLike | None], force: Any = None) -> None:
         """Have these points tried after those already asked, unaltered like pycma's force=True."""
         space = self._search.space
-        points = [space.point(x, "An injected point") for x in solutions if x is not None]
+        given = points_in_order(solutions, space.titles, "solutions")
+        points = [space.point(x, "An injected point") for x in given if x is not None]
         self._search.injections.add(points)
 
     def stop(
@@ -384,7 +385,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
     def _caller(
         self, objective: Any = None, args: tuple[Any, ...] = (), singly: bool = True
     ) -> FunctionCaller:
-        return FunctionCaller(self._rules, self._search.ledger.codes, objective, args, singly)
+        ledger = self._search.ledger
+        return FunctionCaller(
+            self._rules, ledger.codes, objective, args, singly, ledger.given_names
+        )
 
     def _check_earlier_points(self, X: Array) -> tuple[list[Any], list[Any], int]:
         """Return G, H and the calls that they cost, for X with shape (points, N).
@@ -398,11 +402,12 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
             raise ValueError(
                 f"Checking the {calls} points would exceed maxcevals. Pass constraints_values."
             )
+        ledger = self._search.ledger
         G: list[Any] = [None] * len(X)
         H: list[Any] = [None] * len(X)
         for i, x in enumerate(X):
             if inside[i]:
-                G[i], H[i] = self._rules(x, self._search.ledger.codes)
+                G[i], H[i] = self._rules(x, ledger.codes, ledger.given_names)
         return G, H, calls
 
     def _reasons(self, check: bool, ignored: Iterable[str]) -> dict[str, Any]:
@@ -442,7 +447,7 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
 
 def _number_of_variables(x0: Any) -> int:
     """Return the size of x0, which must be flat apart from axes of length 1."""
-    start = as_floats(x0, "x0")
+    start = as_floats(unlabelled(x0), "x0")
     if start.squeeze().ndim > 1:
         raise ValueError(
             f"x0 has shape {start.shape}, but must be flat. Pass x0.ravel(), and reshape x "

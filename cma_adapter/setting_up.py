@@ -7,7 +7,7 @@ import numpy as np
 
 from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
-from pymoo_cmaes_con.core.names import as_names
+from pymoo_cmaes_con.core.names import as_names, in_order
 from pymoo_cmaes_con.core.search.search import Search
 from pymoo_cmaes_con.core.settings import Settings, Tolerances
 from pymoo_cmaes_con.core.space.lattice import Lattice
@@ -26,9 +26,9 @@ from pymoo_cmaes_con.core.values import (
 from .options import SEED_LIMIT, Options
 
 
-def multipliers(options: Options, n: int) -> Array:
+def multipliers(options: Options, n: int, titles: list[str] | None) -> Array:
     """Return CMA_stds, the factors on sigma0, with shape (n,)."""
-    given = 1 if options["CMA_stds"] is None else options["CMA_stds"]
+    given = 1 if options["CMA_stds"] is None else in_order(options["CMA_stds"], titles, "CMA_stds")
     return per_variable(as_floats(given, "CMA_stds"), n, "CMA_stds")
 
 
@@ -41,7 +41,7 @@ def make_search(
     titles: list[str] | None,
 ) -> Search:
     """Return a new search. `factors` are the `multipliers`, and `titles` name the variables."""
-    space = _make_space(x0, sigma0, factors, options, rules.linear)
+    space = _make_space(x0, sigma0, factors, options, rules.linear, titles)
     space.titles = titles
     settings = _make_settings(options)
     _, least_equalities = rules.least_sizes
@@ -54,11 +54,18 @@ def make_search(
     return Search(space, settings, ledger, _make_generator(options))
 
 
-def _make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear: Linear) -> Space:
+def _make_space(
+    x0: Array,
+    sigma0: Any,
+    factors: Array,
+    options: Options,
+    linear: Linear,
+    titles: list[str] | None,
+) -> Space:
     """Return the search space that x0, sigma0, its `factors` and the options describe."""
     x0 = np.atleast_1d(x0.squeeze()).copy()
     n = len(x0)
-    lower, upper = _read_bounds(options["bounds"], n)
+    lower, upper = _read_bounds(options["bounds"], n, titles)
     for index, value in (options["fixed_variables"] or {}).items():
         if not (isinstance(index, int | np.integer) and -n <= index < n):
             raise ValueError(f"fixed_variables has the index {index!r}, but x0 has length {n}.")
@@ -81,14 +88,16 @@ def _make_space(x0: Array, sigma0: Any, factors: Array, options: Options, linear
     return Space(n, lower, upper, x0, steps, linear, lattice=lattice, log_scale=log_scale)
 
 
-def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+def _read_bounds(bounds: Any, n: int, titles: list[str] | None) -> tuple[Array, Array]:
     """Return the lower and the upper bounds, each with shape (n,)."""
     if bounds is None:
         bounds = [None, None]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(f"Option 'bounds' must be [lower, upper], got {bounds!r}.")
-    lower = as_bound(_padded(bounds[0], n), n, -math.inf, "The lower bound")
-    upper = as_bound(_padded(bounds[1], n), n, math.inf, "The upper bound")
+    lower = in_order(bounds[0], titles, "The lower bound")
+    upper = in_order(bounds[1], titles, "The upper bound")
+    lower = as_bound(_padded(lower, n), n, -math.inf, "The lower bound")
+    upper = as_bound(_padded(upper, n), n, math.inf, "The upper bound")
     return lower, upper
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_cmaes_con.core.names import labels_of, parts_in_order, rows_of
 from pymoo_cmaes_con.core.trial import Answer, Stage
 from pymoo_cmaes_con.core.values import Array, as_constraints, listed
 
@@ -20,6 +21,30 @@ def refuse_constraints_as_check_points(check_points: Any, count: int) -> None:
             "The third argument of tell is check_points. Pass the values of the constraints "
             "as constraints_values=G, or call tell2(X, F, G)."
         )
+
+
+def by_name(G: Any, H: Any, names: list[str] | None, count: int) -> tuple[Any, Any]:
+    """Return G and H of `count` points, with labelled rows in the order of the user's `names`.
+
+    Either may be None, and stays so.
+    """
+    if not (_has_labels(G) or _has_labels(H)):
+        return G, H
+    g_rows = [()] * count if G is None else rows_of(G, names, "constraints_values", count)
+    h_rows = [()] * count if H is None else rows_of(H, names, "equality_values", count)
+    pairs = [parts_in_order([g, h], names) for g, h in zip(g_rows, h_rows, strict=True)]
+    ordered_G = None if G is None else [g for g, _ in pairs]
+    ordered_H = None if H is None else [h for _, h in pairs]
+    return ordered_G, ordered_H
+
+
+def _has_labels(table: Any) -> bool:
+    """Whether a table or one of its rows may have labels. An iterator cannot be asked."""
+    if isinstance(table, np.ndarray) and table.dtype != object:
+        return False
+    if isinstance(table, list | tuple):
+        return any(labels_of(row) is not None for row in table)
+    return table is not None
 
 
 def as_answers(F: list[Any], G: Any, H: Any, outputs: Any, checked: bool) -> list[Answer]:

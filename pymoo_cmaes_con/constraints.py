@@ -1,14 +1,17 @@
 """The forms in which both interfaces take constraints: functions, and SciPy's objects and dicts."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import scipy  # Its modules load on first use, which spares a new worker most of its start.
 
 from .core.ledger.failure_codes import FailureCodes
+from .core.names import labels_of, parts_in_order, unlabelled
 from .core.space.linear import Linear
 from .core.values import Array, Bits, as_constraints, as_floats
 
@@ -21,6 +24,27 @@ class _Range:
     lower: Array
     upper: Array
     args: tuple[Any, ...] = ()
+
+    def rows(self, values: Any, names: list[str] | None) -> tuple[Any, Any]:
+        """Return G and H for the function's values: as dicts if those are labelled with `names`.
+
+        As in SciPy, the bounds belong to the values in the order in which they are returned.
+        """
+        c = as_constraints(unlabelled(values), None)
+        if self.lower.size not in (1, c.size):
+            raise ValueError(f"A constraint gave {c.size} values for {self.lower.size} bounds.")
+        lower = np.broadcast_to(self.lower, c.size)
+        upper = np.broadcast_to(self.upper, c.size)
+        g, h = _rows(c, lower, upper)
+        labels = labels_of(values) or []
+        # A value with two bounds gives two rows, which one label cannot name.
+        has_a_label_per_row = len(set(labels)) == g.size + h.size
+        if not (names and has_a_label_per_row and any(label in names for label in labels)):
+            return g, h
+        has_upper, has_lower, equal = _sides(lower, upper)
+        g_labels = [*compress(labels, has_upper), *compress(labels, has_lower)]
+        h_labels = compress(labels, equal)
+        return dict(zip(g_labels, g, strict=True)), dict(zip(h_labels, h, strict=True))
 
 
 class Constraints:
@@ -63,43 +87,48 @@ class Constraints:
             p += h.size
         return m, p
 
-    def __call__(self, x: Array, codes: FailureCodes | None = None) -> tuple[Any, Any]:
+    def __call__(
+        self, x: Array, codes: FailureCodes | None = None, names: list[str] | None = None
+    ) -> tuple[Any, Any]:
         """Return G and H, or None for both if the evaluation has failed.
 
+        Labelled values are put into the order of `names`, the user's names for G and then H.
         Each function gets a copy of x, since user code may change its argument.
         """
         if not self.plain:
-            return self._gathered(x, codes)
+            return self._gathered(x, codes, names)
         g = () if self.function is None else self.function(np.array(x, dtype=float))
+        if hasattr(g, "keys"):
+            (g,) = parts_in_order([g], names)
         if codes and codes.declared and _failed(g, codes):
             return None, None
         return g, ()
 
-    def _gathered(self, x: Array, codes: FailureCodes | None) -> tuple[Any, Any]:
+    def _gathered(
+        self, x: Array, codes: FailureCodes | None, names: list[str] | None
+    ) -> tuple[Any, Any]:
         """Return G and H from all the parts. No function is called after one has failed."""
-        G: list[Array] = []
-        H: list[Array] = []
+        G: list[Any] = []
+        H: list[Any] = []
         for function, gathered in ((self.function, G), (self.equalities, H)):
             if function is None:
                 continue
-            values = as_constraints(function(np.array(x, dtype=float)), None)
-            if _failed(values, codes):
+            # The values are copied, since the next function may write into the same object.
+            values = copy.copy(function(np.array(x, dtype=float)))
+            if _failed(unlabelled(values), codes):
                 return None, None
             gathered.append(values)
         for part in self.ranges:
-            c = as_constraints(part.function(np.array(x, dtype=float), *part.args), None)
-            if _failed(c, codes):
+            values = part.function(np.array(x, dtype=float), *part.args)
+            if _failed(unlabelled(values), codes):
                 return None, None
-            if part.lower.size not in (1, c.size):
-                raise ValueError(f"A constraint gave {c.size} values for {part.lower.size} bounds.")
-            lower = np.broadcast_to(part.lower, c.size)
-            upper = np.broadcast_to(part.upper, c.size)
-            g, h = _rows(c, lower, upper)
+            g, h = part.rows(values, names)
             G.append(g)
             H.append(h)
         G.append(self.linear.A_ub @ x - self.linear.b_ub)
         H.append(self.linear.A_eq @ x - self.linear.b_eq)
-        return np.concatenate(G), np.concatenate(H)
+        parts = [as_constraints(part, None) for part in parts_in_order(G + H, names)]
+        return np.concatenate(parts[: len(G)]), np.concatenate(parts[len(G) :])
 
 
 def _scipy_parts(constraints: Any) -> tuple[list[Any], list[Any]]:

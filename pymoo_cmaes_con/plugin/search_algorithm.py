@@ -18,10 +18,18 @@ from ..history import History
 from . import refusals
 from .evaluation.caller import ProblemCaller, is_split
 from .evaluation.orientation import Orientation
+from .evaluation.reader import Reader
 from .insides import termination
 from .insides.internals import GenerationalAlgorithm, shadowed
 from .output import StrategyOutput
-from .problem.individuals import Generation, answer_of, from_record, population, stamp
+from .problem.individuals import (
+    Generation,
+    answer_of,
+    from_record,
+    order_constraints,
+    population,
+    stamp,
+)
 from .problem.variables import Variables
 from .setting_up import open_driver
 
@@ -46,6 +54,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     evals_per_gen: int | None
     n_jobs: int | None
     eval_timeout: float | None
+    variable_names: Any
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         """Take the `locals()` of a subclass's constructor, where "kwargs" are those for pymoo."""
@@ -192,12 +201,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
         size = _EVALS_PER_GEN if self.evals_per_gen is None else self.evals_per_gen
         self._generation_size = as_count(size, "evals_per_gen", 1)
         self.termination = termination.with_exact_targets(self.termination)
-        self._variables = Variables(problem)
+        self._variables = Variables(problem, self.variable_names)
         self._orientation = Orientation()
         self._driver = open_driver(self, self._settings(), self._variables)
         self._driver.recorder.recorded = []
         self._driver.adviser.verbose = bool(getattr(self.display, "verbose", False))
         self._search = self._driver.search
+        Reader(self._search.ledger.given_names, self._variables.titles).attach_to(self.evaluator)
         self._limits = self._driver.limits
         self._limits.other_points = self.evaluator.n_eval
         self._generation = Generation(self._variables)
@@ -327,10 +337,13 @@ class SearchAlgorithm(GenerationalAlgorithm):
             raise ValueError("tell needs the evaluated points: call tell(infills=pop).")
         points = [infills] if isinstance(infills, Individual) else list(infills)
         if points:
+            caller = self._caller()
+            for point in points:
+                order_constraints(point, caller.reader.names(self.problem))
             paid = not is_split(self.problem)
             answers = [answer_of(point, paid) for point in points]
             X = [self._as_array(point.X) for point in points]
-            self._driver.ask_tell.tell(X, answers, self._caller())
+            self._driver.ask_tell.tell(X, answers, caller)
         over = self._account()
         self._set_optimum()
         return over

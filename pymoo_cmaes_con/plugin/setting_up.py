@@ -8,7 +8,7 @@ from pymoo.core.population import Population
 
 from .. import blas
 from ..core.ledger.ledger import Ledger
-from ..core.names import as_names, in_order
+from ..core.names import as_names
 from ..core.search.earlier_data import Data, feed
 from ..core.search.search import Search
 from ..core.settings import Settings
@@ -16,8 +16,10 @@ from ..core.space.space import NamedVariableError, Space
 from ..core.values import Array
 from ..driver.driver import Driver
 from .evaluation.caller import is_split
+from .evaluation.reader import Reader
 from .insides.internals import equality_tolerance, is_stock
 from .insides.termination import limits_of
+from .problem.individuals import Names
 from .problem.sampling import check_order, split_sampling
 from .problem.variables import Variables
 
@@ -53,15 +55,16 @@ class _Start(NamedTuple):
 def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Driver:
     """Return the driver for the algorithm's problem: a new one, or the one that it resumes."""
     problem = algorithm.problem
-    if variables.names and algorithm.variable_names is not None:
-        raise ValueError("The problem's vars have names already. Leave variable_names out.")
-    titles = as_names(algorithm.variable_names, "variable_names", problem.n_var, ())
     if algorithm.repair is not None and not hasattr(algorithm.repair, "do"):
         raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
 
-    start = _read_start(algorithm, settings, variables, titles)
-    constraint_names = _read_constraint_names(algorithm, variables, titles, start.sampling)
-    space = _make_space(algorithm, variables, titles, start)
+    count = problem.n_ieq_constr + problem.n_eq_constr
+    taken = [str(name) for name in variables.names or variables.titles or ()]
+    constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, taken)
+    names = Reader(constraint_names, variables.titles).names(problem)
+    start = _read_start(algorithm, settings, variables, names)
+    check_order(start.sampling, [names.get(key) or [] for key in "XGH"])
+    space = _make_space(algorithm, variables, start)
     n_eliminated = space.free.size - space.box.size
     settings.check_size(space.n_searched, problem.n_eq_constr - n_eliminated)
     budget, _ = limits_of(algorithm.termination)
@@ -82,13 +85,11 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
 
 
-def _read_start(
-    algorithm: Any, settings: Settings, variables: Variables, titles: list[str] | None
-) -> _Start:
-    """Read x0, sigma and sampling. `titles` are the user's `variable_names`."""
-    x0 = in_order(algorithm.x0, titles)
-    sigma = in_order(algorithm.sigma, titles)
-    sampling = in_order(algorithm.sampling, titles)
+def _read_start(algorithm: Any, settings: Settings, variables: Variables, names: Names) -> _Start:
+    """Read x0, sigma and sampling."""
+    x0 = algorithm.x0
+    sigma = algorithm.sigma
+    sampling = algorithm.sampling
     if isinstance(x0, Population):
         if sampling is not None:
             raise ValueError(
@@ -104,26 +105,13 @@ def _read_start(
         return _Start(x0, sigma, sampling=None, data=None, untried=None)
     problem = algorithm.problem
     batch_size = settings.width(problem.n_var, 0)
-    data, untried = split_sampling(sampling, problem, variables, algorithm.random_state, batch_size)
+    data, untried = split_sampling(
+        sampling, problem, variables, names, algorithm.random_state, batch_size
+    )
     return _Start(x0, sigma, sampling, data, untried)
 
 
-def _read_constraint_names(
-    algorithm: Any, variables: Variables, titles: list[str] | None, sampling: Any
-) -> list[str] | None:
-    """Return the user's names for G and H, and check the columns of `sampling` by all names."""
-    n_ieq = algorithm.problem.n_ieq_constr
-    count = n_ieq + algorithm.problem.n_eq_constr
-    taken = [str(name) for name in variables.names or titles or ()]
-    given = as_names(algorithm.constraint_names, "constraint_names", count, taken)
-    names = given or []
-    check_order(sampling, [titles or [], names[:n_ieq], names[n_ieq:]])
-    return given
-
-
-def _make_space(
-    algorithm: Any, variables: Variables, titles: list[str] | None, start: _Start
-) -> Space:
+def _make_space(algorithm: Any, variables: Variables, start: _Start) -> Space:
     """Return the search space, with the names by which messages and files call its variables."""
     problem = algorithm.problem
     try:
@@ -140,10 +128,10 @@ def _make_space(
         )
     except NamedVariableError as error:
         # The space knows its variables only by their indices so far.
-        names = variables.names or titles or range(problem.n_var)
+        names = variables.names or variables.titles or range(problem.n_var)
         raise NamedVariableError(error.template, names[error.variable]) from None
     if variables.names is not None:
         space.names = [str(name) for name in variables.names]
     space.labels = variables.labels
-    space.titles = titles
+    space.titles = variables.titles
     return space

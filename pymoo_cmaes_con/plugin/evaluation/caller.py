@@ -18,11 +18,12 @@ from ...core.trial import Answer, Stage, Trial
 from ...driver.caller import Caller
 from ..insides.internals import Output, evaluate_directly, further_outputs, is_stock, output_of
 from ..insides.partial_batch import PartialBatch
-from ..problem.individuals import Row, population, stamp
+from ..problem.individuals import Row, order_constraints, population, stamp
 from ..problem.split_problem import SplitProblem
 from ..problem.variables import Variables
 from .by_reference import Parcel
 from .on_worker import AlgorithmOnWorker, evaluate_task
+from .reader import Reader
 
 
 def is_split(problem: Any) -> bool:
@@ -34,6 +35,7 @@ class ProblemCaller(Caller):
     """Calls the algorithm's problem, through its evaluator unless that is pymoo's own.
 
     Attributes:
+        view: What is called in place of the problem, so that `reader` gets its output.
         stock: Whether the evaluator is pymoo's own, so that it can be left out.
     """
 
@@ -43,6 +45,8 @@ class ProblemCaller(Caller):
         self.search = search
         self.variables = variables
         self.problem = problem
+        self.reader = Reader(search.ledger.given_names, variables.titles, algorithm._orientation)
+        self.view = self.reader.view(problem)
         self.separate = is_split(problem)
         self.stock = is_stock(algorithm.evaluator)
         looped = type(problem.elementwise_runner) is LoopedElementwiseEvaluation
@@ -75,13 +79,11 @@ class ProblemCaller(Caller):
         return trials
 
     def call(self, trials: list[Trial], stage: Stage) -> Iterator[Answer]:
-        orientation = self.algorithm._orientation
+        orientation = self.reader.orientation
         may_be_transposed = len(trials) > 1 and not self.separate
         if may_be_transposed and orientation.is_unknown(self.problem, len(trials)):
             # G or H would be square. One point alone shows which way round the problem has them.
-            with orientation.watching(self.problem):
-                answers = list(self.call(trials[:1], stage))
-            yield from answers
+            yield from self.call(trials[:1], stage)
             trials = trials[1:]
 
         X = self.variables.decode_all([trial.x for trial in trials])
@@ -92,10 +94,7 @@ class ProblemCaller(Caller):
             return
 
         failure = None
-        with (
-            PartialBatch(self.problem) as batch,
-            orientation.watching(None if self.separate else self.problem),
-        ):
+        with PartialBatch(self.problem) as batch:
             try:
                 answers = self._evaluate(trials, X, stage)
             except BaseException as error:  # It is raised again below, Ctrl-C included.
@@ -106,7 +105,9 @@ class ProblemCaller(Caller):
             raise failure
 
     def job(self, shares_memory: bool) -> Callable[[Any], Any]:
-        problem = self._problem_for_workers(shares_memory)
+        # Threads must not write into the algorithm's orientation while that is copied.
+        reader = Reader(self.reader.constraint_names, self.reader.variable_names)
+        problem = self._problem_for_workers(reader, shares_memory)
         fixed = {}
         if self.separate:
             # The problem reads only the failure codes and the tolerance, so it gets no table.
@@ -117,7 +118,7 @@ class ProblemCaller(Caller):
                 failure_values=ledger.codes.declared,
                 tolerance=ledger.tolerance,
             )
-        job = partial(evaluate_task, problem, self.variables, fixed)
+        job = partial(evaluate_task, problem, reader, self.variables, fixed)
         objects = self.variables.objects
         if shares_memory or not objects:
             return job
@@ -142,7 +143,7 @@ class ProblemCaller(Caller):
             self.problem.callback(self.variables.decode_all([trial.x]), result)
         return self._answers([trial], result, stage)[0]
 
-    def _problem_for_workers(self, shares_memory: bool) -> Any:
+    def _problem_for_workers(self, reader: Reader, shares_memory: bool) -> Any:
         """Return the problem without its callback, which `answer` calls in the main thread."""
         if shares_memory and self.problem.callback is None:
             return self.problem
@@ -151,7 +152,7 @@ class ProblemCaller(Caller):
         problem.elementwise_runner = LoopedElementwiseEvaluation()
         if shares_memory:
             # What the user's code notes on its problem must reach the original.
-            problem.do = self.problem.do
+            problem.do = reader.view(self.problem).do
         return problem
 
     def _finished_answers(
@@ -191,14 +192,16 @@ class ProblemCaller(Caller):
             keywords["ledger"] = self.search.ledger
             keywords["checked"] = checked
         if self.stock:
-            out = evaluate_directly(self.problem, X, names, **keywords)
+            out = evaluate_directly(self.view, X, names, **keywords)
             return self._answers(trials, out, stage)
 
         pop = population([Individual(X=x, **stamp(algorithm.n_iter)) for x in X])
         # A point that has been checked was counted then.
         algorithm.evaluator.eval(
-            self.problem, pop, evaluate_values_of=names, count_evals=not checked, **keywords
+            self.view, pop, evaluate_values_of=names, count_evals=not checked, **keywords
         )
+        for point in pop:
+            order_constraints(point, self.reader.names(self.problem))
         out = output_of(pop)
         if self.variables.names and "X" not in pop[0].evaluated:
             del out["X"]  # The problem had these very dicts, and may have scribbled on them.

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..insides.internals import Output, evaluate_directly
 from ..problem.variables import Variables
+from .reader import Reader
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,11 @@ class AlgorithmOnWorker:
 
 
 def evaluate_task(
-    problem: Any, variables: Variables, fixed: dict[str, Any], task: tuple[Any, list[str], Any]
+    problem: Any,
+    reader: Reader,
+    variables: Variables,
+    fixed: dict[str, Any],
+    task: tuple[Any, list[str], Any],
 ) -> Output:
     """Evaluate one point. It is decoded here, so that options are the worker's own objects.
 
@@ -31,4 +36,5 @@ def evaluate_task(
     has the keywords that are the same for all tasks.
     """
     x, names, keywords = task
-    return evaluate_directly(problem, variables.decode_all([x]), names, **fixed, **keywords)
+    X = variables.decode_all([x])
+    return evaluate_directly(reader.view(problem), X, names, **fixed, **keywords)

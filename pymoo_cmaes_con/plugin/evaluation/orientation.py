@@ -1,8 +1,5 @@
 """G and H of a batch may come with a row per constraint. pymoo would reshape that into nonsense."""
 
-import contextlib
-from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,35 +24,18 @@ class Orientation:
                 return True
         return False
 
-    @contextlib.contextmanager
-    def watching(self, problem: Any) -> Iterator[None]:
-        """Correct the output of a problem, and of those that it wraps, before pymoo reshapes it.
-
-        Nothing is done if `problem` is None.
-        """
-        patched = []
-        while problem is not None and not problem.elementwise:
-            # It is there already if a wrapper shares its attributes, or within another `watching`.
-            if "_format_dict" not in vars(problem):
-                vars(problem)["_format_dict"] = partial(self._format, problem)
-                patched.append(problem)
-            problem = vars(problem).get("__object__")
-        try:
-            yield
-        finally:
-            for each in patched:
-                del vars(each)["_format_dict"]
-
-    def _format(self, problem: Any, out: dict[str, Any], points: int, *args: Any) -> Any:
-        """Stand in for pymoo's `Problem._format_dict`, and first transpose what needs it."""
+    def correct(self, problem: Any, out: dict[str, Any], points: int) -> None:
+        """Transpose G and H in the output of a batch, where that is needed."""
         for name, count in _counts(problem).items():
             values = out.get(name)
+            if values is None:
+                continue
             fits_transposed = isinstance(values, np.ndarray) and values.shape == (count, points)
-            if count != points:  # A square shows nothing.
+            # A square shows nothing. One point shows less than a batch, as it may come flat.
+            if count != points and (points > 1 or name not in self.transposed):
                 self.transposed[name] = fits_transposed
             if fits_transposed and self.transposed.get(name):
-                out[name] = out[name].T
-        return type(problem)._format_dict(problem, out, points, *args)
+                out[name] = values.T
 
 
 def _counts(problem: Any) -> dict[str, int]:

@@ -114,58 +114,46 @@ def is_stock(evaluator: Any) -> bool:
 
 def evaluate_directly(problem: Any, X: Any, names: list[str], **kwargs: Any) -> Output:
     """Return what `Evaluator.eval` would store on individuals, which are slow to make."""
+    # A wrapper with a `do` of its own may count on getting all three.
     usual = names == ["F", "G", "H"] and type(problem).do is Problem.do
-    if usual and _adds_nothing(problem) and X.dtype != object:
-        asked = ["F"]
-        if problem.n_ieq_constr:
-            asked.append("G")
-        if problem.n_eq_constr:
-            asked.append("H")
-        return {name: _copied(name, values) for name, values in problem.do(X, asked).items()}
     # None asks for F, G and H too, but without the empty arrays that pymoo would make for them.
     wanted = None if usual else names
     out: Output = problem.evaluate(X, return_values_of=wanted, return_as_dictionary=True, **kwargs)
     return out
 
 
-def _adds_nothing(problem: Any) -> bool:
-    """Whether `evaluate` would only call `do`, and copy what that returns."""
-    overridden = type(problem).evaluate is not Problem.evaluate or "evaluate" in vars(problem)
-    if overridden or problem.requires_kwargs:
-        return False
-    return problem.callback is None and problem.replace_nan_values_by is None
-
-
-def _copied(name: str, values: Any) -> Any:
-    """Copy an output. Unlike pymoo, this leaves a further output such as "007" as text."""
-    try:
-        return np.array(values, dtype=float if name in _OWN_NAMES else None)
-    except (TypeError, ValueError):
-        return np.array(values)
-
-
 def output_of(pop: Population) -> Output:
     """Return what has been stored on evaluated individuals, as a problem would return it."""
     names = {"X", "F", "G", "H"}.union(*(point.evaluated for point in pop))
-    return {name: [point.get(name) for point in pop] for name in names}
+    return {name: [point.get(name) for point in pop] for name in sorted(names, key=str)}
 
 
 def further_outputs(out: Output, row: int) -> dict[str, Any] | None:
     """Return what a problem has given for one point besides the names that pymoo knows."""
     if _OWN_NAMES.issuperset(out):
         return None
-    points = len(out["F"] if "F" in out else out.get("G", ()))
-    outputs = {}
+    values = row_of(out, row)
+    return {name: value for name, value in values.items() if is_further(name)}
+
+
+def row_of(out: Output, row: int) -> dict[str, Any]:
+    """Return the outputs that one point has."""
+    points = next((len(out[name]) for name in "FGH" if name in out), 0)
+    found = {}
     for name, values in out.items():
-        if _is_further(name) and (isinstance(values, list) or np.ndim(values)):
-            # An output without a row for each point belongs to the whole batch.
-            outputs[name] = values[row] if len(values) == points else values
-    return outputs
+        # An output without a row for each point belongs to the whole batch.
+        if not isinstance(values, list) and not np.ndim(values):
+            value = np.asarray(values).item()
+        else:
+            value = values[row] if len(values) == points else values
+        if value is not None:
+            found[name] = value
+    return found
 
 
 def further_outputs_of(point: Individual) -> dict[str, Any]:
     """Return the further outputs of an individual that the user has evaluated."""
-    return {name: point.get(name) for name in sorted(point.evaluated) if _is_further(name)}
+    return {name: point.get(name) for name in sorted(point.evaluated) if is_further(name)}
 
 
 def store(point: Individual, name: str, value: Any) -> None:
@@ -181,7 +169,7 @@ def shadowed(names: Iterable[str]) -> list[str]:
     return [name for name in names if hasattr(Individual, name) or name in _ATTRIBUTES]
 
 
-def _is_further(name: Any) -> bool:
+def is_further(name: Any) -> bool:
     """Whether an output is the user's own, and has no meaning to pymoo."""
     # pymoo's wrappers keep the values of the problem inside under names such as "__F__".
     return str(name).strip("_") not in _OWN_NAMES

@@ -106,7 +106,10 @@ class PartialBatch:
 
     def __init__(self, problem: Any) -> None:
         self.places: list[_Place] = []
-        while problem is not None:
+        seen = set()
+        # After `Meta(problem, copy=False)`, the problem is its own `__object__`.
+        while problem is not None and id(problem) not in seen:
+            seen.add(id(problem))
             for name in ("elementwise_runner", "constraints_runner"):
                 if name in vars(problem) and not self._has_place(problem, name):
                     self.places.append(_Place(problem, name, _Runner(getattr(problem, name))))

@@ -8,10 +8,14 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from ...core.ledger.ledger import Record
+from ...core.names import in_order, labels_of
 from ...core.trial import Answer, Stage, Trial
-from ...core.values import Array
-from ..insides.internals import Output, further_outputs_of, store
+from ...core.values import Array, as_constraints
+from ..insides.internals import Output, further_outputs_of, row_of, store
 from .variables import Variables
+
+# For "X", "G" and "H", the user's names of the entries; None or missing where there are none.
+Names = dict[str, list[str] | None]
 
 
 def population(individuals: list[Individual]) -> Population:
@@ -36,9 +40,10 @@ class Row(NamedTuple):
     def individual(self) -> Individual:
         """Return the individual that an evaluator would have made."""
         individual = Individual(F=np.array([math.inf]), **stamp(self.n_gen))
-        individual.evaluated = {"F", "G", "H", *self.out}
-        for name, values in self.out.items():
-            store(individual, name, values[self.row])
+        values = row_of(self.out, self.row)
+        individual.evaluated = {"F", "G", "H", *values}
+        for name, value in values.items():
+            store(individual, name, value)
         return individual
 
 
@@ -97,6 +102,14 @@ def from_record(record: Record, x: Any, data: dict[str, Any], tolerance: float) 
     individual.evaluated = {"F", "G", "H"}
     individual.data = record.outputs | data
     return _finished(individual, x, usable=record.f < math.inf)
+
+
+def order_constraints(point: Individual, names: Names) -> None:
+    """Replace a labelled G or H of an individual by an array in the order of its `names`."""
+    for key in "GH":
+        values = getattr(point, key)
+        if labels_of(values) is not None:
+            setattr(point, key, as_constraints(in_order(values, names[key], key), None))
 
 
 def answer_of(point: Individual, paid: bool) -> Answer:

@@ -8,9 +8,10 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
+from ...core.names import in_order, labels_of, points_in_order
 from ...core.search.earlier_data import Data
 from ...core.values import Array, as_floats
-from .individuals import population
+from .individuals import Names, population
 from .variables import Variables
 
 # A `Sampling` is asked for this many points, as in pymoo's local searches, unless a batch has more.
@@ -37,7 +38,12 @@ class Origin:
 
 
 def split_sampling(
-    sampling: Any, problem: Any, variables: Variables, random_state: Any, batch_size: int
+    sampling: Any,
+    problem: Any,
+    variables: Variables,
+    names: Names,
+    random_state: Any,
+    batch_size: int,
 ) -> tuple[Data | None, Array | None]:
     """Return the points of a `Sampling`, an array or a `Population`, in two parts.
 
@@ -55,13 +61,19 @@ def split_sampling(
     if variables.names and hasattr(sampling, "iterrows"):  # It is a pandas DataFrame.
         sampling = [row for _, row in sampling.iterrows()]
     if isinstance(sampling, Population):
-        return _split_population(sampling, variables)
+        return _split_population(sampling, variables, names)
     if variables.names:
         sampling = [variables.encode(x) for x in sampling]
+    elif isinstance(sampling, list | tuple) and any(map(labels_of, sampling)):
+        sampling = points_in_order(sampling, variables.titles, "sampling")
+    else:
+        sampling = in_order(sampling, variables.titles, "sampling")
     return None, np.atleast_2d(as_floats(sampling, "sampling"))
 
 
-def _split_population(pop: Population, variables: Variables) -> tuple[Data | None, Array | None]:
+def _split_population(
+    pop: Population, variables: Variables, names: Names
+) -> tuple[Data | None, Array | None]:
     evaluated = []
     untried = []
     for individual in pop:
@@ -69,17 +81,17 @@ def _split_population(pop: Population, variables: Variables) -> tuple[Data | Non
             evaluated.append(individual)
         else:
             untried.append(_point_of(individual, variables))
-    data = _data_of(evaluated, variables) if evaluated else None
+    data = _data_of(evaluated, variables, names) if evaluated else None
     if not untried:
         return data, None
     return data, _stacked(untried, "X")
 
 
-def _data_of(evaluated: list[Individual], variables: Variables) -> Data:
+def _data_of(evaluated: list[Individual], variables: Variables, names: Names) -> Data:
     X = _stacked([_point_of(individual, variables) for individual in evaluated], "X")
     F = _stacked([individual.F for individual in evaluated], "F")
-    G = _stacked([individual.G for individual in evaluated], "G")
-    H = _stacked([individual.H for individual in evaluated], "H")
+    G = _stacked([in_order(each.G, names["G"], "G") for each in evaluated], "G")
+    H = _stacked([in_order(each.H, names["H"], "H") for each in evaluated], "H")
     if F.shape[1] != 1:
         raise ValueError(f"The earlier points have {F.shape[1]} objectives, not one.")
     return Data(X, F[:, 0], G, H)

@@ -1,7 +1,7 @@
 """A pymoo problem whose objective is called at feasible points only."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,12 +12,26 @@ from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 from ...constraints import Constraints
 from ...core.ledger.feasibility import holds
 from ...core.ledger.ledger import Ledger
+from ...core.names import LabelError, in_order, labels_of, unlabelled
 from ...core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
 from ...driver.parallel import progress
 from ..insides.internals import equality_tolerance
 from ..refusals import refuse_unknown
 
 Catch = tuple[type[BaseException], ...]
+
+
+@dataclass
+class _LabelledBound:
+    """The array that is a problem's xl or xu, and the present label of each entry.
+
+    Attributes:
+        needs_names: Whether it was given as a dict, which cannot be read by position.
+    """
+
+    array: Array
+    labels: list[Any]
+    needs_names: bool
 
 
 @dataclass(frozen=True)
@@ -95,11 +109,17 @@ class SplitProblem(Problem):
             n_var=n,
             n_ieq_constr=_length(n_ieq_constr, least_ieq, "n_ieq_constr", "constraints"),
             n_eq_constr=_length(n_eq_constr, least_eq, "n_eq_constr", "equalities"),
-            xl=None if xl is None else as_bound(xl, n, -math.inf, "The lower bound xl"),
-            xu=None if xu is None else as_bound(xu, n, math.inf, "The upper bound xu"),
+            xl=None if xl is None else as_bound(unlabelled(xl), n, -math.inf, "The lower bound xl"),
+            xu=None if xu is None else as_bound(unlabelled(xu), n, math.inf, "The upper bound xu"),
             requires_kwargs=True,
             **kwargs,
         )
+        # Only an algorithm knows the order of the variables' names, so the labels are kept for it.
+        self._labelled_bounds = {}
+        for side, bound in (("xl", xl), ("xu", xu)):
+            if labels := labels_of(bound):
+                is_dict = isinstance(bound, Mapping)
+                self._labelled_bounds[side] = _LabelledBound(getattr(self, side), labels, is_dict)
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = dict(super().__getstate__())
@@ -118,6 +138,15 @@ class SplitProblem(Problem):
         self.rules = Constraints(value, self.rules.equalities, self.n_var)
         self._constraints = value
 
+    def _order_bounds(self, names: list[str] | None) -> None:
+        """Put labelled bounds into the order of these names, unless they have been replaced."""
+        # A problem from an older pickle lacks the attribute.
+        for side, bound in vars(self).get("_labelled_bounds", {}).items():
+            if getattr(self, side) is bound.array and (names or bound.needs_names):
+                by_label = dict(zip(bound.labels, bound.array, strict=False))
+                bound.array[:] = in_order(by_label, names, side)
+                bound.labels = names
+
     def _evaluate(
         self,
         X: Array,
@@ -125,12 +154,13 @@ class SplitProblem(Problem):
         *args: Any,
         checked: bool = False,
         ledger: Ledger | None = None,
+        constraint_names: list[str] | None = None,
         **kwargs: Any,
     ) -> None:
         """Fill in what `out` asks for, at the points X with shape (points, n_var).
 
         `checked` says that all points are known to be feasible. `ledger` has the failure codes and
-        the tolerance of the algorithm that calls.
+        the tolerance of the algorithm that calls, and `constraint_names` are its names for G and H.
         """
         if self.integers.size:
             # pymoo's own algorithms know nothing of `integers`, so their points are rounded here.
@@ -139,7 +169,7 @@ class SplitProblem(Problem):
             if ledger is None:
                 out["X"] = X
         if self.n_constr and not checked:
-            feasible = self._evaluate_constraints(X, out, ledger)
+            feasible = self._evaluate_constraints(X, out, ledger, constraint_names)
         else:
             feasible = np.ones(len(X), dtype=bool)
         if "F" in out:
@@ -148,9 +178,11 @@ class SplitProblem(Problem):
                 call = _ObjectiveCall(self.objective, self.catch)
                 out["F"][feasible] = list(self.elementwise_runner(call, np.asarray(X)[feasible]))
 
-    def _evaluate_constraints(self, X: Array, out: dict[str, Any], ledger: Ledger | None) -> Any:
+    def _evaluate_constraints(
+        self, X: Array, out: dict[str, Any], ledger: Ledger | None, names: list[str] | None
+    ) -> Any:
         """Put G and H into `out`, and return for each point whether it is feasible."""
-        pairs = self.constraints_runner(partial(self._check, ledger=ledger), X)
+        pairs = self.constraints_runner(partial(self._check, ledger=ledger, names=names), X)
         g_rows, h_rows = zip(*pairs, strict=True)
         G = np.array(g_rows)
         H = np.array(h_rows)
@@ -171,10 +203,14 @@ class SplitProblem(Problem):
         upper = math.inf if self.xu is None else np.floor(self.xu[self.integers])
         return np.clip(np.rint(Z), lower, upper)
 
-    def _check(self, x: Array, ledger: Ledger | None) -> tuple[Array, Array]:
+    def _check(
+        self, x: Array, ledger: Ledger | None, names: list[str] | None
+    ) -> tuple[Array, Array]:
         """Return the values of the inequalities and of the equalities at one point."""
         try:
-            g, h = self.rules(x, None if ledger is None else ledger.codes)
+            g, h = self.rules(x, None if ledger is None else ledger.codes, names)
+        except LabelError:
+            raise  # `catch` may cover ValueError, but this is no failed evaluation.
         except self.catch:
             g = None
             h = None

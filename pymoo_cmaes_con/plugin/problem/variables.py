@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
+from ...core.names import as_names, in_order, labels_of
 from ...core.space.lattice import Lattice
 from ...core.values import Array, as_floats, as_indices, suggestion
 from ...storage.logs.cells import Cell
 from .options import Options
+from .split_problem import SplitProblem
 
 # An error message lists at most this many names, so that it stays readable.
 _LISTED_NAMES = 10
@@ -22,6 +24,7 @@ class Variables:
 
     Attributes:
         names: The keys of `vars`; None for a problem whose x is an array.
+        titles: The user's `variable_names`, which only such a problem can have.
         kinds: For each key of `vars`, what turns the core's float into the user's value. It is a
             type, a dict from floats to the numbers of a `Choice`, or the `Options` of another one.
         dtype: The type of the entries of x, where that is an array.
@@ -30,16 +33,21 @@ class Variables:
         lattice: Which variables are discrete, and which values they take.
     """
 
-    def __init__(self, problem: Any) -> None:
+    titles: list[str] | None = None
+
+    def __init__(self, problem: Any, variable_names: Any = None) -> None:
+        has_vars = getattr(problem, "vars", None) is not None
+        if has_vars and variable_names is not None:
+            raise ValueError("The problem's vars have names already. Leave variable_names out.")
+        self.titles = as_names(variable_names, "variable_names", problem.n_var, ())
+        if not has_vars:
+            _order_bounds(problem, self.titles)
         self.lower = problem.xl
         self.upper = problem.xu
         self.names: list[Any] | None = None
         self.kinds: list[Any] = []
         self.dtype = np.dtype(float)
-        if getattr(problem, "vars", None) is None:
-            self.lattice = self._read_array(problem)
-        else:
-            self.lattice = self._read_vars(problem.vars)
+        self.lattice = self._read_vars(problem.vars) if has_vars else self._read_array(problem)
 
     @property
     def plain(self) -> bool:
@@ -79,6 +87,8 @@ class Variables:
 
     def steps(self, sigma: Any) -> Any:
         """Like `encode`, for step sizes. Options without an order need none."""
+        if self.titles:
+            return in_order(sigma, self.titles, "sigma")
         sigma = self._by_name(sigma)
         if self.names is None or not isinstance(sigma, Mapping):
             return self.encode(sigma)
@@ -108,7 +118,11 @@ class Variables:
         return np.array([self.decode(x) for x in X], dtype=object)
 
     def encode(self, x: Any) -> Any:
-        """Return the values of a dict in the order of `vars`, and anything else as it is."""
+        """Return labelled values in the order of `vars` or `titles`, and anything else as it is."""
+        if self.titles:
+            if isinstance(x, Mapping):
+                x = {key: float(v) if isinstance(v, Cell) else v for key, v in x.items()}
+            return in_order(x, self.titles, "A point")
         x = self._by_name(x)
         if not isinstance(x, Mapping):
             return x
@@ -203,6 +217,26 @@ class Variables:
         self.upper = list(upper)
         unordered = np.flatnonzero([isinstance(kind, Options) for kind in self.kinds])
         return Lattice(np.array(discrete, dtype=np.intp), catalogues, unordered)
+
+
+def _order_bounds(problem: Any, titles: list[str] | None) -> None:
+    """Put labelled bounds into the order of `titles`.
+
+    This changes the problem, since its own code, a `Sampling` and a `Repair` read them there.
+    """
+    if isinstance(problem, SplitProblem):
+        problem._order_bounds(titles)
+    if not titles:
+        return
+    for side in ("xl", "xu"):
+        bound = getattr(problem, side)
+        if labels_of(bound) is None:
+            continue
+        ordered = in_order(bound, titles, side)
+        if hasattr(bound, "iloc"):
+            # It stays a Series, so that another run can read it by name too.
+            ordered = type(bound)(ordered, index=titles)
+        setattr(problem, side, ordered)
 
 
 def _kind_of(name: Any, variable: Any) -> Any:
