@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .ledger.constants import MAX_MODELLED_AT_ALL
 from .strategies.maes import default_pop_size
 from .strategies.parameters import MAESParameters, OnePlusOneParameters
 from .values import as_count
@@ -16,9 +17,6 @@ from .values import as_count
 _MAX_DOUBLINGS = 8
 # With more variables, each fit of the surrogate would take many seconds.
 MAX_MODELLED = 100
-# The models do run with up to this many, beyond which they would take too much memory. Models of
-# values include the variables that equalities fix, and equalities may fix fewer than was expected.
-MAX_MODELLED_AT_ALL = 200
 
 
 def as_restarts(value: Any) -> float:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..settings import MAX_MODELLED_AT_ALL
 from ..trial import Outcome
 from ..values import Array, Bits, Indices
 from . import constants as tuned
@@ -95,9 +94,9 @@ class Table:
     def capacity(self, m: int, p: int) -> int:
         """Return the most rows that are kept, with m inequalities and p equalities."""
         numbers_per_row = self.n + m + p + 3
-        needed = (
-            tuned.MODELLED_ROWS * (min(self.n, MAX_MODELLED_AT_ALL) + 4) if self.modelled else 1
-        )
+        needed = 1
+        if self.modelled:
+            needed = tuned.MODELLED_ROWS * (min(self.n, tuned.MAX_MODELLED_AT_ALL) + 4)
         if self.index is not None:
             return max(tuned.DISCRETE_NUMBERS // numbers_per_row, needed)
         useful = tuned.ROWS_PER_VARIABLE * (self.n + 1)

@@ -276,9 +276,7 @@ class Search:
         """Let the search take a trial for failed. It stays out, in case its answer still comes."""
         ledger = self.ledger
         proposal = trial.proposal
-        trial.proposal = Proposal(
-            proposal.y
-        )  # A late answer then counts as one that was not asked.
+        trial.proposal = Proposal(proposal.y)  # A late answer then counts as unasked.
         g = np.full(ledger.n_ieq or 0, np.nan)
         h = np.full(ledger.n_eq or 0, np.nan)
         flags = failure(ledger.n_flags)

@@ -7,6 +7,7 @@ import pytest
 
 from pymoo_cmaes_con.core.breakdown import Breakdown
 from pymoo_cmaes_con.core.margins.models.quadratics import Quadratics
+from pymoo_cmaes_con.core.margins.steps import subproblem
 from pymoo_cmaes_con.core.margins.steps.gathering import coverage
 from pymoo_cmaes_con.core.margins.steps.merit import Merit
 from pymoo_cmaes_con.core.margins.steps.planner import Caution
@@ -30,7 +31,11 @@ def test_a_slope_leads_to_the_edge_of_the_ball():
     assert is_feasible and u == pytest.approx([-0.6, -0.8], abs=1e-6)
 
 
-def test_a_bound_holds_one_variable():
+@pytest.mark.parametrize("as_bounds", [True, False])
+def test_a_bound_holds_one_variable(as_bounds, monkeypatch):
+    monkeypatch.setattr(
+        subproblem, "_BOUNDS_ARE_SILENT", as_bounds and subproblem._BOUNDS_ARE_SILENT
+    )
     u, _ = problem(planes([0, 3, 4]), lower=(-1, -0.6)).solve(ORIGIN)
     assert u == pytest.approx([-0.8, -0.6], abs=1e-6)
 

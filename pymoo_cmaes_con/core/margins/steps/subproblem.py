@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.optimize import Bounds, minimize, nnls
 
 from ...breakdown import Breakdown
@@ -26,6 +27,9 @@ _AT_A_LIMIT = 10 * tuned.ROUGH_ACCURACY
 _RIDGE = 1e-4
 # A limit of a smaller size is constant.
 _CONSTANT = 1e-200
+# Before SciPy 1.16, SLSQP warns whenever rounding takes it past a bound. A filter on warnings would
+# be global state, so there the bounds are given as limits, which it may overstep in silence.
+_BOUNDS_ARE_SILENT = np.lib.NumpyVersion(scipy.__version__) >= "1.16.0"
 
 
 class Subproblem(NamedTuple):
@@ -101,13 +105,20 @@ class Subproblem(NamedTuple):
     def _minimum(self, cost: Cost, limits: Quadratics, start: Array, accuracy: float) -> Array:
         if not (self.lower <= self.upper).all():
             raise Breakdown("the bounds leave no step")
+        bounds = Bounds(self.lower, self.upper)
+        if not _BOUNDS_ARE_SILENT:
+            axes = np.eye(start.size)
+            as_limits = Quadratics.linear(np.r_[self.lower, -self.upper], np.vstack([-axes, axes]))
+            limits = stacked(limits, as_limits)
+            start = np.clip(start, self.lower, self.upper)
+            bounds = None
         rule = {"type": "ineq", "fun": lambda u: -limits.at(u), "jac": lambda u: -limits.slopes(u)}
         u = minimize(
             cost,
             start,
             method="SLSQP",
             jac=True,
-            bounds=Bounds(self.lower, self.upper),
+            bounds=bounds,
             constraints=rule,
             options={"maxiter": tuned.SLSQP_STEPS, "ftol": accuracy},
         ).x
