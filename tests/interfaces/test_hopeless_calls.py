@@ -8,7 +8,9 @@ from test_values import design
 from test_waste import run
 
 from pymoo_cmaes_con import SplitProblem
+from pymoo_cmaes_con.core.ledger.table import Rows
 from pymoo_cmaes_con.core.margins.radius import Radius
+from pymoo_cmaes_con.core.margins.readings import Readings
 
 
 def calls_at_four(strategy, seed, limit=3.5):
@@ -82,3 +84,12 @@ def test_the_radius_comes_back_quickly_when_a_test_finds_a_gain():
     for _ in range(3):
         radius.judge(ratio=1, length=1)
     assert radius.value > 0.5
+
+
+def test_a_margin_that_has_closed_in_on_0_is_not_taken_for_steep():
+    Y = np.random.default_rng(1).normal(size=(12, 2)) * np.geomspace(1, 1e-9, 12)[:, None]
+    Y[0], Y[1] = [-1, 0], [0.5, 0]
+    G = (Y[:, 0] + 0.4 * Y[:, 0] ** 2)[:, None]
+    nothing = np.full(12, np.nan)
+    rows = Rows(Y, np.zeros(12), G, np.zeros((12, 0)), nothing, nothing)
+    assert not Readings(rows).straighten(rows, np.zeros(2), np.ones(2))

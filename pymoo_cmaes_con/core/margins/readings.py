@@ -88,14 +88,16 @@ class Readings:
         if near.size <= n + 2:
             return False
         G = rows.G[near]
-        is_steep = G.max(axis=0) > tuned.STEEP * np.median(np.abs(G), axis=0)
+        knees = _knees(rows.G)
+        usual = np.maximum(np.median(np.abs(G), axis=0), knees)
+        is_steep = G.max(axis=0) > tuned.STEEP * usual
         is_steep &= np.isfinite(G).all(axis=0)
         # A slight misfit shows only with twice the points that a plane needs.
         has_enough = near.size > 2 * (n + 1)
         if not (has_enough or is_steep.any()):
             return False
         is_logarithmic = earlier == LOGARITHM
-        self.knees = _knees(rows.G)
+        self.knees = knees
 
         planes, _ = np.linalg.qr(np.c_[np.ones(near.size), U[near]])
         powers = np.array([*tuned.POWERS, LOGARITHM])
