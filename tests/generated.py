@@ -156,8 +156,8 @@ class Case:
         if "steep" in self.quirks:
             margin = math.expm1(min(STEEPNESS * margin, 500))
         margins = [margin]
-        if "blocked value" in self.quirks:  # The value next to the best one can never pass.
-            margins.append(0.5 - 1.1 * abs(x[self.order.index("whole")] - 4))
+        if "blocked value" in self.quirks:  # The values above the best one can never pass.
+            margins.append(x[self.order.index("whole")] - 3.4)
         margins += [
             -2 - math.sin(j + self.truth(x)[1])
             for j in range(len(self.constraint_names) - len(margins))

@@ -9,8 +9,12 @@ from test_waste import run
 
 from pymoo_cmaes_con import SplitProblem
 from pymoo_cmaes_con.core.ledger.table import Rows
+from pymoo_cmaes_con.core.local.checks.effects import EffectCheck
+from pymoo_cmaes_con.core.local.monitor import Monitor
 from pymoo_cmaes_con.core.margins.radius import Radius
 from pymoo_cmaes_con.core.margins.readings import Readings
+from pymoo_cmaes_con.core.space.box import Box
+from pymoo_cmaes_con.core.warm_start import WarmStart
 
 
 def calls_at_four(strategy, seed, limit=3.5):
@@ -93,3 +97,9 @@ def test_a_margin_that_has_closed_in_on_0_is_not_taken_for_steep():
     nothing = np.full(12, np.nan)
     rows = Rows(Y, np.zeros(12), G, np.zeros((12, 0)), nothing, nothing)
     assert not Readings(rows).straighten(rows, np.zeros(2), np.ones(2))
+
+
+def test_a_variable_that_sits_on_its_bound_has_no_steps_beyond_it():
+    box = Box(np.zeros(1), np.ones(1), np.full(1, 0.1))
+    check = EffectCheck(box, Monitor(WarmStart(np.zeros(1), 1.0), batch=1), 1.0, None)
+    assert [side.sign for side in check.due] == [1]

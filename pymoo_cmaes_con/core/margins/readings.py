@@ -103,9 +103,8 @@ class Readings:
         powers = np.array([*tuned.POWERS, LOGARITHM])
         W = self._straight(G, powers[:, None, None])  # Shape (powers, rows, m).
         misfits = np.linalg.norm(W - planes @ (planes.T @ W), axis=1) / W.std(axis=1) + _EXACT_FIT
-        handicaps = np.where(
-            powers[:, None] == earlier, 1, tuned.STRAIGHTER if has_enough else _NEVER
-        )
+        for_a_change = tuned.STRAIGHTER if has_enough else _NEVER
+        handicaps = np.where(powers[:, None] == earlier, 1.0, for_a_change)
         # On steep values, a step of Newton's method gains only a factor of e, so much is at stake.
         handicaps[-1] = np.where(is_steep | is_logarithmic, 1, _NEVER)
         self.powers = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]

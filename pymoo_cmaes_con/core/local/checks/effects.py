@@ -119,11 +119,12 @@ class EffectCheck(Experiment):
         sides: list[Side] = []
         for sign in signs:
             reach = min(farthest, rooms[sign]) if is_open[sign] else rooms[sign]
+            if sides and reach <= step:
+                continue
             lengths = _lengths(step, reach)
             if reach < rooms[sign] < math.inf:  # A remote bound may be the true scale after all.
                 lengths += _lengths(reach, rooms[sign])[1:]
-            if reach > step or not sides:
-                sides.append(Side(variable, sign, lengths))
+            sides.append(Side(variable, sign, lengths))
         return sides
 
     def _learn_base(self, seen: Outcome) -> None:
