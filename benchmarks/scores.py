@@ -93,6 +93,19 @@ def with_idle_integers(name, seed):
     return es.result.constraint_evaluations
 
 
+def after_a_near_miss(name, seed):
+    """The error after 20(n + 1) calls from a start just past the optimum, in thousandths."""
+    case = PAPER[name]
+    inside = case.start(seed)
+    opts = h.options("values", len(inside), bounds=[case.lower, case.upper], seed=seed)
+    opts |= {"ftarget": case.target, "maxcevals": 100}
+    optimum = cma_adapter.fmin2(case.f, inside, None, opts, constraints=case.g)[0]
+    x0 = np.clip(optimum + 1e-3 * (optimum - inside), case.lower, case.upper)
+    opts |= {"surrogate": False, "maxcevals": 20 * (len(x0) + 1)}
+    best = cma_adapter.fmin2(case.f, x0, None, opts, constraints=case.g)[1].result.fbest
+    return np.clip(1e3 * (best - case.target) / abs(case.target), 0.01, 1e3)
+
+
 def with_six_digits(name, seed):
     """The calls of a whole run on values that are printed; tenfold if it ends 1e-4 short."""
     case = PAPER[name]
@@ -143,6 +156,8 @@ COLUMNS = {
     "options": Column(with_options, range(2), 3),
     "many-integers": Column(partial(with_integers, "ours", 40_000), [5], 6),
     "idle-integers": Column(with_idle_integers, ["TR2", "g06"], 3),
+    "near-miss": Column(after_a_near_miss, ["g09", "TR2", "2.40", "2.41", "HB"], 4),
+    "servo-flags": Column(partial(on_a_simulator, True, 200), ["servo"], 12),
     "values": Column(partial(to_target, PAPER | TUNING, "values", 600), PAPER | TUNING, 3),
     "printed": Column(with_six_digits, PAPER, 2),
     "real": Column(partial(on_a_simulator, False, 50), simulators.NAMES, 3),
