@@ -202,8 +202,9 @@ class NoisyDescent(Phase):
         slope = float(np.linalg.norm(self.objective.w[linear]))
         for boundary in self.boundaries.models:
             is_near = boundary.w[0] ** 2 < tuned.BLURRING_WITHIN**2 * boundary.noise_variance
-            if is_near:
-                steepness = float(np.linalg.norm(boundary.w[linear]))
+            steepness = float(np.linalg.norm(boundary.w[linear]))
+            # A flag that depends only on discrete variables has no slope, and blurs no boundary.
+            if is_near and steepness > 0:
                 width = math.sqrt(boundary.noise_variance) / steepness
                 self.scale = max(self.scale, slope * min(width, 1))
 
