@@ -352,9 +352,8 @@ def slow_unless_at_0(x):
 
 
 def test_a_worker_without_a_session_ignores_ctrl_c():
-    script = (
-        "import os, signal; vars(os).pop('setsid', 0); from pymoo_cmaes_con.driver import worker"
-    )
+    script = "import os, signal; vars(os).pop('setsid', 0)"
+    script += "; from pymoo_cmaes_con.driver.parallel import worker"
     script += "; worker.receive(b''); assert signal.getsignal(signal.SIGINT) == signal.SIG_IGN"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 

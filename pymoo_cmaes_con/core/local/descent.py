@@ -152,8 +152,11 @@ class Descent(Phase):
         has_constraints = ledger.n_flags > 1
         if not has_constraints or ledger.codes.recognised or not self.feasible_set.has_volume:
             return False
-        n_values = int((ledger.table.rows.F < math.inf).sum())
-        return n_values >= tuned.CONSTANT_VALUES * (context.box.size + 2)
+        F = ledger.table.rows.F
+        values = F[F < math.inf]
+        has_enough = values.size >= tuned.CONSTANT_VALUES * (context.box.size + 2)
+        # The table of a rebuilt run also has values that the codes have never seen.
+        return has_enough and bool((values == values[0]).all())
 
     def _learn_from(self, experiment: Experiment, seen: Outcome) -> None:
         """Pass an outcome to the check that asked for it, and consult the policy on a finding."""
