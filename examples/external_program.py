@@ -41,6 +41,6 @@ algorithm = ConstrainedOnePlusOneCMAES(
     log=RUN / "evaluations.csv",
     resume=True,
 )
-res = minimize(Truss(), algorithm, ("n_eval", 200), seed=1)
+res = minimize(Truss(), algorithm, ("n_eval", 400), seed=1)
 print(f"failed evaluations: {res.data['failures']}")
 print(f"mass {res.F[0]:.2f} kg with the areas {res.X.round(2)} cm²; {res.message}")
