@@ -13,7 +13,6 @@ from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.names import as_names, in_order, points_in_order, unlabelled
 from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.search.earlier_data import Data, feed
-from pymoo_cmaes_con.core.settings import Tolerances
 from pymoo_cmaes_con.core.values import Array, as_count, as_floats, as_objective, listed
 from pymoo_cmaes_con.driver.driver import Driver
 from pymoo_cmaes_con.report.evidence import of_a_search
@@ -425,10 +424,10 @@ class CMAEvolutionStrategy(Attributes, OOOptimizer):
         """Pass changed options on to the search. Most wait until the user has no points out."""
         opts = self.opts
         settings = self._search.settings
-        in_force = (settings.restarts, settings.tolerances.tolfun, settings.tolerances.tolx)
-        wanted = (opts["restarts"], opts["tolfun"], opts["tolx"])
+        in_force = (settings.restarts, settings.tolerances)
+        wanted = (opts["restarts"], opts.tolerances)
         if in_force != wanted and not self._driver.recorder.given:
-            self._search.adjust(opts["restarts"], Tolerances(opts["tolfun"], opts["tolx"]))
+            self._search.adjust(opts["restarts"], opts.tolerances)
         settings.restart_budget = opts.restart_budget
 
     def _end_iteration(self, F: list[Any]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import cma
 import numpy as np
 
-from pymoo_cmaes_con.core.settings import as_restarts
+from pymoo_cmaes_con.core.settings import Tolerances, as_restarts
 from pymoo_cmaes_con.core.values import suggestion
 from pymoo_cmaes_con.driver.parallel.workers import count_workers
 
@@ -46,6 +46,8 @@ _DEFAULTS: dict[str, Any] = {
     "constraint_names": None,
     "eval_timeout": None,
     "failure_values": None,
+    "ftol_abs": 0.0,
+    "ftol_rel": 0.0,
     "log": None,
     "log_scale": None,
     "maxcevals": math.inf,
@@ -66,6 +68,8 @@ _AMOUNTS = (
     "timeout",
     "tolfun",
     "tolx",
+    "ftol_rel",
+    "ftol_abs",
     "verb_disp",
     "verb_log",
 )
@@ -115,6 +119,11 @@ class Options(dict[str, Any]):
     running = False
     has_batch_size = False
     restart_budget = math.inf
+
+    @property
+    def tolerances(self) -> Tolerances:
+        """The options that say when a search ends by itself."""
+        return Tolerances(self["tolfun"], self["tolx"], self["ftol_rel"], self["ftol_abs"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # pickle would otherwise set each item through `__setitem__`, with its checks.

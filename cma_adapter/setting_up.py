@@ -9,7 +9,7 @@ from pymoo_cmaes_con.constraints import Constraints
 from pymoo_cmaes_con.core.ledger.ledger import Ledger
 from pymoo_cmaes_con.core.names import as_names, in_order
 from pymoo_cmaes_con.core.search.search import Search
-from pymoo_cmaes_con.core.settings import Settings, Tolerances
+from pymoo_cmaes_con.core.settings import Settings
 from pymoo_cmaes_con.core.space.lattice import Lattice
 from pymoo_cmaes_con.core.space.linear import Linear
 from pymoo_cmaes_con.core.space.space import Space
@@ -133,7 +133,7 @@ def _make_settings(options: Options) -> Settings:
         restarts=options["restarts"],
         surrogate=options["surrogate"],
         pop_size=size if population else None,
-        tolerances=Tolerances(options["tolfun"], options["tolx"]),
+        tolerances=options.tolerances,
         batch_size=options["batch_size"],
         restart_budget=options.restart_budget,
         noise=options["noise"],

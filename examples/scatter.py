@@ -8,18 +8,20 @@ from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem
 rng = np.random.default_rng(1)
 
 
-def fails(x):
+def margins(x):
     width, height = x
-    return [6e7 / (width * height**2) > 200, height / width > 5]
+    return [6e7 / (width * height**2) - 200, height / width - 5]
 
 
-def a_build_fails(x):
-    return fails(x * (1 + 0.01 * rng.standard_normal(2)))
+def margins_of_a_build(x):
+    return margins(x * (1 + 0.01 * rng.standard_normal(2)))
 
 
-for name, checks, noise in (("nominal", fails, False), ("safe", a_build_fails, True)):
+for name, checks, noise in (("nominal", margins, False), ("safe", margins_of_a_build, True)):
     problem = SplitProblem(np.prod, checks, n_var=2, n_ieq_constr=2, xl=10, xu=[100, 300])
-    algorithm = ConstrainedOnePlusOneCMAES([50, 150], surrogate=True, noise=noise, pass_rate=0.95)
-    res = minimize(problem, algorithm, ("n_eval", 600), seed=1)
-    passed = sum(not any(a_build_fails(res.X)) for _ in range(1000))
+    algorithm = ConstrainedOnePlusOneCMAES(
+        [50, 150], surrogate="values", noise=noise, pass_rate=0.95
+    )
+    res = minimize(problem, algorithm, ("n_eval", 200), seed=1)
+    passed = sum(max(margins_of_a_build(res.X)) <= 0 for _ in range(1000))
     print(f"{name} design: area {res.F[0]:.0f}, and {passed} of 1000 builds pass")

@@ -6,6 +6,7 @@ functions, and trusts nothing that the run says about itself.
 
 import math
 import warnings
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -25,12 +26,13 @@ from pymoo_cmaes_con import SplitProblem, TargetTermination, explain
 from pymoo_cmaes_con.core.reasons import is_converged
 
 STRATEGIES = ["1+1", "1+1", "surrogate", "surrogate", "maes"]
-OFFSET, STEEPNESS = 1e5, 3
+OFFSET, STEEPNESS, FTOL, ROUGHNESS = 1e5, 3, 1e-3, 1e-6
 OPTIONS, COSTS = ["oak", "ash", "elm"], [0.4, 0.0, 0.9]
 FLAG_NOISE, F_NOISE = 0.05, 0.02
 # Tests name lower seeds for what once went wrong there, so the `quirks` begin at this one.
 FIRST_WITH_QUIRKS = 100_000
 QUIRKS = ["huge bounds", "idle constraints", "by name", "offset", "steep", "blocked value"]
+QUIRKS += ["ftol", "printed margins", "rough", "staged"]
 
 
 class Case:
@@ -90,6 +92,8 @@ class Case:
         if self.earlier == "same" and seed % 4 < 2:
             self.earlier = "looser"
         self.quirks = self.draw_quirks() if seed >= FIRST_WITH_QUIRKS else []
+        if "ftol" in self.quirks:
+            self.more["ftol_abs"] = FTOL
         self.constraint_names = ["limit"] + ["blocks"] * ("blocked value" in self.quirks)
         self.constraint_names += [
             f"idle {j}" for j in range(40 * ("idle constraints" in self.quirks))
@@ -104,6 +108,9 @@ class Case:
         unsuited = {
             "huge bounds": self.bounded,
             "by name": self.equality,
+            "printed margins": not self.margins,
+            "rough": self.strategy != "values" or self.noise or self.digits,
+            "staged": "idle constraints" not in quirks or self.earlier or not self.margins,
             "offset": self.digits or self.terraces,
             "blocked value": "whole" not in self.variables,
         }
@@ -147,6 +154,8 @@ class Case:
             f += F_NOISE * (rng.lognormal(0, 0.7) - math.exp(0.7**2 / 2))
         elif self.noise == "rare":
             f += F_NOISE * (0.1 * rng.normal() + 5 * (rng.random() < 0.2) - 1)
+        if "rough" in self.quirks:
+            f += ROUGHNESS * (zlib.crc32(np.array(x, dtype=float).tobytes()) / 2**31 - 1)
         return float(f"{f:.{self.digits}g}") if self.digits else f
 
     def g(self, x):
@@ -155,6 +164,8 @@ class Case:
         margin = self.truth(x)[1] + FLAG_NOISE * (self.noise == "flag") * self.rng.normal()
         if "steep" in self.quirks:
             margin = math.expm1(min(STEEPNESS * margin, 500))
+        if "printed margins" in self.quirks:
+            margin = math.ceil(1e6 * min(margin, 1e100)) / 1e6
         margins = [margin]
         if "blocked value" in self.quirks:  # The values above the best one can never pass.
             margins.append(x[self.order.index("whole")] - 3.4)
@@ -162,6 +173,8 @@ class Case:
             -2 - math.sin(j + self.truth(x)[1])
             for j in range(len(self.constraint_names) - len(margins))
         ]
+        if "staged" in self.quirks and margin > 0:
+            margins[1:] = [math.nan] * len(margins[1:])
         return margins if self.margins else [each > 0 for each in margins]
 
     def told_g(self, x):
@@ -295,9 +308,14 @@ def judge(seed):
         return ["a point that is not allowed"] * bool(case.strays), None
     f, g, h = case.truth(run.x)
     noisy_f, digit = case.noise in ("skewed", "rare"), 1e-4 * abs(f) * bool(case.digits)
+    digit += ROUGHNESS * ("rough" in case.quirks)
     slack = (
         1e-5 * (case.best - OFFSET * ("offset" in case.quirks)) + 2e-3 * case.equality + 3 * digit
     )
+    slack += FTOL * ("ftol" in case.quirks) + 1e-5 * case.price() * (
+        "printed margins" in case.quirks
+    )
+    claims_an_end = is_converged(run.stop) or "resolution" in run.stop
     # Noise that was not declared may not have shown when a lucky draw meets a target.
     excused = "ftarget" in run.stop and "noisy" not in run.stop and "noise" not in case.more
     passes = norm.cdf(-g / FLAG_NOISE) if case.noise == "flag" else float(g <= 0)
@@ -309,7 +327,7 @@ def judge(seed):
         "a point that is not allowed": case.strays,
         "infeasible": (g > 0 and case.noise != "flag") or np.abs(h).max(initial=0) > 1e-4,
         "not the f that is reported": not noisy_f and abs(run.f - f) > digit + 1e-9 * abs(f),
-        "not converged": is_converged(run.stop) and f > case.best + slack,
+        "not converged": claims_an_end and f > case.best + slack,
         "noise went unnoticed": noisy_f and "noisy" not in run.stop and not excused,
         "unreliable without a word": passes < 0.7 and "unreliable" not in run.stop and not excused,
         "the target is not met": "ftarget" in run.stop and f > case.target + 0.1 * noisy_f + digit,

@@ -1,6 +1,6 @@
 """What the phases may know about noise. Only `core.noise` finds it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 # A rounded f still shows its shape if its last digit is below this share of what a search has
@@ -25,6 +25,7 @@ class Noise:
         passes: How many of the result's retests have had a value.
         violations: How many of those retests have violated an inequality.
         outliers: How many of the result's values have been left out of its mean.
+        margins: The inequalities whose values have differed between calls at one point.
     """
 
     found: bool = False
@@ -38,6 +39,7 @@ class Noise:
     passes: int = 0
     violations: int = 0
     outliers: int = 0
+    margins: list[int] = field(default_factory=list)
 
     def is_finely_rounded(self, gain: float) -> bool:
         """Whether f has few digits, but enough to show its `gain` as more than a few steps."""
@@ -53,3 +55,6 @@ class NoiseSource(Protocol):
 
     def report_doubt(self) -> None:
         """Ask for a test, because a flag has behaved as no single smooth boundary would."""
+
+    def report_roughness(self, std: float) -> None:
+        """Hear that models of values have found f to be rough, and allow for it."""

@@ -109,6 +109,11 @@ class Phase(ABC):
         """The gain in f that its models still expect; inf if it has none, or they cannot tell."""
         return math.inf
 
+    @property
+    def allows_for_errors(self) -> bool:
+        """Whether it copes with rough and rounded values, so that only noise needs a test."""
+        return False
+
     def is_sample(self, proposal: Proposal) -> bool:
         """Whether the point just learned stands for a step of a strategy."""
         return True

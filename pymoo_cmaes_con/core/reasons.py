@@ -4,7 +4,7 @@
 Reasons = dict[str, float]
 
 # The ends of a descent that cast no doubt on its result.
-CRITERIA = {"tolfun", "tolx", "tolflatfitness"}
+CRITERIA = {"tolfun", "tolx", "tolflatfitness", "resolution", "digits", "roughness"}
 # The ends that count as convergence.
 _CONVERGED = {"tolfun", "tolx", "neighbours"}
 
@@ -13,6 +13,7 @@ _MEANINGS = {
     "tolx": "converged: the steps have become negligible",
     "neighbours": "converged: no neighbouring values are better",
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
+    "resolution": "nothing is left to gain at the resolution of the outputs",
     "unbounded": "the objective seems unbounded below; add bounds or constraints",
     "noisy": "the problem is noisy or has changed, so the best value is an estimate",
     "outliers": "some values lay far below the others and were left out; f_error covers them",

@@ -238,7 +238,8 @@ class Run:
         # not come again. Such an end must pass a test first.
         is_new_end = bool(reasons) and not self.end_tested
         at_boundary = is_new_end and bool(self.race.leader.search.obstacles)
-        at_resolution = is_new_end and noise.estimate.rounded
+        only_noise = self.race.leader.search.inner.allows_for_errors
+        at_resolution = is_new_end and noise.estimate.rounded and not only_noise
         did_not_repeat = is_new_end and "noisy" in reasons
         end_is_in_doubt = at_boundary or at_resolution or did_not_repeat
         needs_test = test_is_due or end_is_in_doubt or (bool(reasons) and noise.test_is_due)
@@ -249,7 +250,8 @@ class Run:
             known = self.race.warm_start()
             has_volume = known is not None and known.has_volume
             is_last = at_boundary or at_resolution
-            noise.begin_test(is_last, did_not_repeat, has_volume, self.race.starts.lattice.indices)
+            discrete = self.race.starts.lattice.indices
+            noise.begin_test(is_last, did_not_repeat, has_volume, discrete, only_noise)
         return reasons if noise.test is None else {}
 
     def _unless_wrongly_rounded(self, reasons: Reasons) -> Reasons:

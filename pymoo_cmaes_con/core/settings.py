@@ -51,10 +51,33 @@ def _as_noise(value: Any) -> bool | float | None:
 
 @dataclass(frozen=True)
 class Tolerances:
-    """Absolute tolerances. 0 is "off"; None is the default, scaled down on small problems."""
+    """When a search ends.
+
+    Attributes:
+        tolfun: pycma's tolerance on f. 0 is "off"; None is the default, which suits the problem.
+        tolx: The same for the steps.
+        ftol_rel: The search may end once less than this share of |f| is left to gain.
+        ftol_abs: The same in the units of f.
+    """
 
     tolfun: float | None = None
     tolx: float | None = None
+    ftol_rel: float = 0.0
+    ftol_abs: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("ftol_rel", "ftol_abs"):
+            value = getattr(self, name)
+            if isinstance(value, bool) or not (
+                isinstance(value, Real) and 0 <= float(value) < math.inf
+            ):
+                raise ValueError(f"{name} must be a number that is 0 or more, got {value!r}.")
+
+    def enough(self, f: float) -> float:
+        """Return the gain that the user is content to leave, where the best value is f; else 0."""
+        if not math.isfinite(f):
+            return 0.0
+        return max(self.ftol_abs, self.ftol_rel * abs(f))
 
 
 @dataclass

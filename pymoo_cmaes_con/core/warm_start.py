@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from .reasons import Reasons
 from .values import Array
 
 
@@ -22,6 +23,7 @@ class WarmStart:
             basins, so a model of f leaves them out.
         steps: Like `factor`, but for the steps that models take when they choose the points.
         ruled_out: If above 0, models of values have tested x, and expect to gain less than this.
+        limited_by: The reasons of the end, if errors or the user have set that limit.
     """
 
     x: Array
@@ -33,6 +35,7 @@ class WarmStart:
     basin: float = math.inf
     steps: Array | None = None
     ruled_out: float = 0.0
+    limited_by: Reasons = field(default_factory=dict)
 
     def mapped(
         self, point: Callable[[Array], Array], steps: Callable[[Array], Array]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.ledger.ledger import Ledger
 from ..core.noise_estimate import Noise
 from ..core.search.search import Search
 from ..core.settings import MAX_MODELLED, MAX_MODELLED_AT_ALL
@@ -127,7 +128,7 @@ class Adviser:
     def _on_new_noise(self, noise: Noise) -> None:
         self.noise = noise
         if noise.found:
-            self.say(_on_noise(noise))
+            self.say(_on_noise(noise, self.search.ledger))
         elif noise.rounded and noise.is_finely_rounded(self.search.run.race.gain):
             self.say(
                 "The run will end at the resolution of f: "
@@ -232,11 +233,13 @@ class Adviser:
             self.say(message)
 
 
-def _on_noise(noise: Noise) -> str:
+def _on_noise(noise: Noise, ledger: Ledger) -> str:
     found = []
     if noise.std > 0:
         what = "rough on a small scale" if noise.rough else "noisy"
         found.append(f"f is {what}, by about {noise.std:.2g}")
+    if noise.margins:
+        found.append(f"the values of {ledger.names(noise.margins)} are noisy")
     if noise.flags:
         found.append("a point that has passed the constraints may fail them next time")
     if not found:

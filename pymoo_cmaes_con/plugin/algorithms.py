@@ -8,7 +8,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 from pymoo.core.repair import Repair
 
-from ..core.settings import Settings
+from ..core.settings import Settings, Tolerances
 from ..core.strategies.parameters import MAESParameters, OnePlusOneParameters, of_kind
 from .search_algorithm import SearchAlgorithm
 
@@ -46,6 +46,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         noise: None finds out. True, or the standard deviation of f, handles noise from the start,
             and False ignores it.
         pass_rate: With noisy constraints, the least chance that the result meets them again.
+        ftol_rel: End a search once less than this share of |f| is left to gain.
+        ftol_abs: The same in the units of f. The larger of the two counts.
         log_scale: The indices, or names in `vars`, of variables to search by their logarithm.
         constraint_names: One name for each entry of G and then of H, for messages, logs, plots and
             reports.
@@ -75,6 +77,8 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
         eval_timeout: float | None = None,
         noise: bool | float | None = None,
         pass_rate: float = 0.9,
+        ftol_rel: float = 0.0,
+        ftol_abs: float = 0.0,
         log_scale: Any = None,
         constraint_names: Sequence[str] | None = None,
         variable_names: Sequence[str] | None = None,
@@ -95,6 +99,7 @@ class ConstrainedOnePlusOneCMAES(SearchAlgorithm):
             surrogate=self.surrogate,
             noise=self.noise,
             pass_rate=self.pass_rate,
+            tolerances=Tolerances(ftol_rel=self.ftol_rel, ftol_abs=self.ftol_abs),
             batch_size=batch_size,
         )
 
@@ -130,6 +135,8 @@ class ConstrainedMAES(SearchAlgorithm):
         eval_timeout: float | None = None,
         noise: bool | float | None = None,
         pass_rate: float = 0.9,
+        ftol_rel: float = 0.0,
+        ftol_abs: float = 0.0,
         log_scale: Any = None,
         constraint_names: Sequence[str] | None = None,
         variable_names: Sequence[str] | None = None,
@@ -147,4 +154,5 @@ class ConstrainedMAES(SearchAlgorithm):
             pop_size=self.pop_size,
             noise=self.noise,
             pass_rate=self.pass_rate,
+            tolerances=Tolerances(ftol_rel=self.ftol_rel, ftol_abs=self.ftol_abs),
         )

@@ -72,6 +72,41 @@ PENALTY_STEEPNESS = 1e3
 # The residuals of a fit with curvature may lower its expected errors to this share at most.
 LEAST_SPREAD = 1e-3
 
+# No price is said to be surer than this share of it. The fits' own errors leave out that the result
+# is not exactly the optimum.
+LEAST_PRICE_ERROR = 0.002
+
+# Prices from inexact outputs (modelled.py)
+
+# Errors below this share of an output's slope or value are left to the fits of exact outputs.
+LEAST_MODELLED_ERROR = 1e-8
+# With exact outputs, the models give prices only if all active limits lie within this distance.
+BRIDGED = 1e-3
+# Models are fitted with up to this many free variables. With more, they would take minutes.
+MOST_MODELLED = 100
+# The square of a larger change would overflow, so it counts as missing.
+LARGEST_MODELLED = 1e150
+# A limit may be active if the result lies within this many errors of it.
+ERRORS_TO_A_LIMIT = 8
+# A fit takes this many rows for each of n + 4 from one decade of distance, and as many as this many
+# full decades hold. All points below the last distance count as one decade.
+MODELLED_ROWS_PER_DECADE = 5
+MODELLED_DECADES = 4
+NEAREST_DECADE = 1e-4
+# The models' standard errors are multiplied by this, as their priors were chosen on the same data.
+MODEL_CAUTION = 1.3
+# A price is given if its error is below this share of it. These errors err on the large side.
+MOST_MODELLED_ERROR = 0.07
+# The change of a price on the way to the optimum is known to this share of it.
+CORRECTION_ERROR = 0.5
+# The slope that is left along the limits counts as an error across them. Where the models show a
+# bowl, and so where the optimum lies, it counts only with this share.
+DRIFT_IN_A_BOWL = 0.2
+# The least curvature of a bowl must be this share of its greatest.
+FLATTEST_BOWL = 0.003
+# A slope along the limits below this share of the whole slope is usual at an inexact optimum.
+NEARLY_FLAT = 0.1
+
 # The printed report
 
 # It lists this many other optima, so that it stays short.
@@ -79,3 +114,5 @@ MOST_OPTIMA = 5
 # It leaves out a variable in which they all lie within this distance of the result. A search that
 # was given up has not come much closer to its own optimum.
 SAME_VALUE = 0.01
+# It shows the error of a price from this share of it on. A smaller one hardly changes its digits.
+LEAST_SHOWN_ERROR = 0.005

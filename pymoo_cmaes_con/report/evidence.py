@@ -42,7 +42,10 @@ class Evidence:
         outputs: The further outputs at the result.
         optima: The other local optima, each with `X` and `F`.
         converged: Whether the run has ended by itself without a doubt; None if that is not known.
+        ended: Whether it has ended by itself, if only at the resolution of the outputs.
         noisy: Whether repeated calls at one point have differed.
+        noisy_margins: The inequalities whose values are known to have differed.
+        f_is_noisy: Whether the values of f have.
     """
 
     message: str
@@ -68,7 +71,10 @@ class Evidence:
     outputs: dict[str, Any] = field(default_factory=dict)
     optima: list[dict[str, Any]] = field(default_factory=list)
     converged: bool | None = None
+    ended: bool = False
     noisy: bool = False
+    noisy_margins: list[int] = field(default_factory=list)
+    f_is_noisy: bool = False
 
 
 def of_a_search(search: Search, stop: Reasons) -> Evidence:
@@ -96,7 +102,10 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         discrete=np.isin(np.arange(space.lower.size), space.lattice.indices),
         tolerance=ledger.tolerance,
         converged=is_converged(stop),
+        ended=is_converged(stop) or "resolution" in stop,
         noisy=search.noise.found,
+        noisy_margins=search.noise.margins,
+        f_is_noisy=search.noise.found and search.noise.std > 0,
     )
     if best is None:
         return evidence
@@ -156,6 +165,9 @@ def of_a_log(table: Table, tolerance: float) -> Evidence:
         result = _result_of(X, F, np.asarray(violated[first:].any(axis=1)))
         row = first + result.row
         evidence.noisy = result.noisy
+        repeats = (X == X[result.row]).all(axis=1)
+        evidence.noisy_margins = np.flatnonzero(_have_differed(evidence.G[repeats])).tolist()
+        evidence.f_is_noisy = bool(_have_differed(F[repeats, None])[0])
         evidence.x = table.variables[row]
         evidence.f = result.f
         evidence.values = np.r_[table.G[row], table.H[row]]
@@ -165,6 +177,14 @@ def of_a_log(table: Table, tolerance: float) -> Evidence:
         ]
         evidence.outputs = {name: column[row] for name, column in table.outputs.items()}
     return evidence
+
+
+def _have_differed(values: Array) -> Bits:
+    """Return which columns hold finite values that differ by more than rounding."""
+    finite = np.where(np.isfinite(values), values, np.nan)
+    highest = np.fmax.reduce(finite, axis=0)
+    lowest = np.fmin.reduce(finite, axis=0)
+    return np.asarray(highest / 2 - lowest / 2 > REPEATABLE * np.abs(lowest))
 
 
 class _Result(NamedTuple):

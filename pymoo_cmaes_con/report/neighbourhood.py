@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.margins.readings import are_flags
+from ..core.margins.readings import are_blank, are_flags, blank_columns
 from ..core.values import Array, Bits, Indices
 from . import constants as tuned
 from .evidence import Evidence
@@ -44,21 +44,23 @@ class Neighbourhood:
         self.U = steps / self.unit
         self.distances = np.linalg.norm(self.U, axis=1)
         self.F = evidence.F[rows]
-        self.told = evidence.told[rows]
+        is_blank = are_blank(evidence.G, blank_columns(evidence.G, evidence.told))
+        G = np.where(is_blank, np.nan, evidence.G)
+        self.told = np.where(is_blank.any(axis=1), np.nan, evidence.told)[rows]
         self.violated = evidence.G[rows] > 0
 
         room_above = evidence.upper - x
         room_below = x - evidence.lower
         self.at_upper = room_above < room_below
         self.levels = np.r_[evidence.values, -np.minimum(room_above, room_below)]
-        constraint_changes = np.c_[evidence.G, evidence.H][rows] - evidence.values
+        constraint_changes = np.c_[G, evidence.H][rows] - evidence.values
         bound_changes = np.where(self.at_upper, steps, -steps)
         self.changes = np.c_[constraint_changes, bound_changes]
 
         m = evidence.G.shape[1]
         first_bound = evidence.values.size
         self.is_flag = np.zeros(self.levels.size, dtype=bool)
-        self.is_flag[:m] = are_flags(evidence.X, evidence.G)
+        self.is_flag[:m] = are_flags(evidence.X, G)
         self.is_equality = np.zeros(self.levels.size, dtype=bool)
         self.is_equality[m:first_bound] = True
         self.is_held = np.zeros(self.levels.size, dtype=bool)

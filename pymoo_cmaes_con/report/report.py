@@ -12,6 +12,7 @@ from .evidence import Evidence
 from .layout import Grid, Part, as_html, as_text
 from .sensitivity import Sensitivity
 
+_NO_PRICE = {"price": None, "price_error": None}
 _PRICE = "A price is how much f would fall for each unit by which a limit were relaxed."
 
 
@@ -25,7 +26,8 @@ class Report:
         calls: How many points were evaluated.
         variables: For each, its `name`, `value`, the `bound` that it sits on, and that `price`.
         constraints: For each, its `name`, `value`, whether it is `active`, how many points were
-            `violations` of it, and its `price`, which is None where the data cannot tell.
+            `violations` of it, and its `price`, which is None where the data cannot tell. In both
+            kinds of row, `price_error` is the standard error of the price.
         outputs: The further outputs at the result.
         failures: How many evaluations have failed, by kind.
         optima: The other local optima, each with `X` and `F`.
@@ -50,11 +52,11 @@ class Report:
     def of(cls, evidence: Evidence) -> "Report":
         """Return the report on some evidence."""
         variables = [
-            {"name": name, "bound": None, "value": None, "price": None}
+            {"name": name, "bound": None, "value": None, **_NO_PRICE}
             for name in evidence.variable_names
         ]
         constraints = [
-            {"name": name, "active": False, "violations": int(count), "value": None, "price": None}
+            {"name": name, "active": False, "violations": int(count), "value": None, **_NO_PRICE}
             for name, count in zip(evidence.constraint_names, evidence.violations, strict=False)
         ]
         report = cls(
@@ -76,15 +78,18 @@ class Report:
             found = Sensitivity(evidence)
         self._same_within = np.where(evidence.discrete, 0, tuned.SAME_VALUE * found.unit).tolist()
         prices = [None if math.isnan(price) else price for price in found.prices.tolist()]
+        errors = [None if math.isnan(error) else error for error in found.errors.tolist()]
         self.f = evidence.f
         for j, row in enumerate(self.constraints):
             row["value"] = float(evidence.values[j])
             row["active"] = bool(found.active[j])
             row["price"] = prices[j]
+            row["price_error"] = errors[j]
         for i, row in enumerate(self.variables):
             limit = len(self.constraints) + i
             row["value"] = evidence.shown[i]
             row["price"] = prices[limit]
+            row["price_error"] = errors[limit]
             # Options have no order, so the first and the last of them are no bounds.
             is_option = isinstance(evidence.shown[i], str)
             if found.active[limit] and not is_option:
@@ -121,7 +126,7 @@ class Report:
         table = [["variable", "value", "bound", "price"]]
         for row in self.variables:
             bound = row["bound"] or ""
-            price = _price(row["price"]) if bound else ""
+            price = _price(row) if bound else ""
             table.append([row["name"], _cell(row["value"]), bound, price])
         return table
 
@@ -130,7 +135,7 @@ class Report:
         for row in self.constraints:
             value = _cell(row["value"], digits=4)
             active = "yes" if row["active"] else "no"
-            price = _price(row["price"]) if row["active"] else ""
+            price = _price(row) if row["active"] else ""
             table.append([row["name"], value, active, f"{row['violations']:,}", price])
         return table
 
@@ -161,9 +166,12 @@ def _differ(value: float | str, other: float | str, tolerance: float) -> bool:
 def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
     """Return what the reader of a report with a result should know."""
     notes = [_PRICE]
-    if any(math.isnan(price) for price in found.prices):
+    if np.isnan(found.prices[found.active]).any():
         reason = found.reason or "a variable is discrete or fixed"
         notes.append(f'A price is "?" because {reason}.')
+    elif np.isnan(found.prices).any():
+        reason = found.reason or "the true optimum may yet lie on them"
+        notes.append(f"Some limits are not active but have no price of 0, because {reason}.")
     names = evidence.constraint_names + [f"the bound of {name}" for name in evidence.variable_names]
     in_doubt = ", ".join(itertools.compress(names, found.in_doubt))
     if in_doubt:
@@ -173,8 +181,15 @@ def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
         notes.append(f"The next values of discrete variables have violated: {blocking}.")
     if evidence.optima:
         notes.append("Of the other optima, only variables that differ from the result's are shown.")
-    if evidence.noisy:
-        notes.append("The problem is noisy, so f is the mean of the result's repeats.")
+    if evidence.f_is_noisy:
+        notes.append("f is noisy or rough, so its value is the mean of the result's repeats.")
+    noisy_margins = ", ".join(evidence.constraint_names[j] for j in evidence.noisy_margins)
+    if noisy_margins:
+        notes.append(
+            f"These constraints are noisy, and show the value of one call: {noisy_margins}."
+        )
+    elif evidence.noisy and not evidence.f_is_noisy:
+        notes.append("The outcomes are noisy or rough, so the result is a point that was retested.")
     if evidence.converged is None:
         notes.append("A log has no bounds, so the extremes of its points stand for them.")
     return notes
@@ -188,5 +203,12 @@ def _cell(value: Any, digits: int = 6) -> str:
     return f"{value:.{digits}g}"
 
 
-def _price(price: float | None) -> str:
-    return "?" if price is None else f"{price:.3g}"
+def _price(row: dict[str, Any]) -> str:
+    """Return a row's price, with its error if that shows in the digits."""
+    price = row["price"]
+    if price is None:
+        return "?"
+    error = row.get("price_error") or 0
+    if error > tuned.LEAST_SHOWN_ERROR * price:
+        return f"{price:.3g} ± {error:.1g}"
+    return f"{price:.3g}"

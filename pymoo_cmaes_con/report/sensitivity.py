@@ -8,15 +8,17 @@ import math
 
 import numpy as np
 
+from ..core.breakdown import Breakdown
 from ..core.ledger.table import least
 from ..core.values import Array, Bits, Indices
 from . import constants as tuned
 from .active import blocking, contacts_of, slope_of_f
 from .evidence import Evidence
+from .modelled import Modelled
 from .neighbourhood import Neighbourhood
 from .slopes import Sample, Slopes, fit, fit_kinks, sample_of
 
-_NOISE = "f is noisy, so its slopes cannot be measured"
+_INEXACT = "the errors of the outputs hide its effect at the points that were evaluated"
 _FEW = "too few points lie close to the result"
 _ENDLESS = "f is infinite, and has no slopes"
 _FLAG = "a pass-or-fail constraint is active, and has no value to measure by"
@@ -36,6 +38,7 @@ class Sensitivity:
         in_doubt: Which of those it only lies close to, with no price to confirm them, shape (l,).
         blocks: Which limits rule out a neighbouring value of a discrete variable, shape (l,).
         prices: How fast f would fall if a limit were relaxed, shape (l,); NaN if that is not known.
+        errors: The standard error of each price, shape (l,); NaN where that is missing.
         reason: Why some prices are missing; empty if only those of held variables are.
     """
 
@@ -45,6 +48,7 @@ class Sensitivity:
         self.unit = around.unit
         self.at_upper = around.at_upper
         self.prices = np.full(around.levels.size, np.nan)
+        self.errors = np.full(around.levels.size, np.nan)
         self.blocks = np.zeros(around.levels.size, dtype=bool)
         self.blocks[: evidence.G.shape[1]] = blocking(evidence)
         touches, self._gaps = contacts_of(around)
@@ -53,19 +57,83 @@ class Sensitivity:
         # bound of such a variable, it has no price.
         stops_discrete = self.blocks & ~touches & (around.is_flag | (around.levels == 0))
         self.active = touches | stops_discrete
-        self._priced = np.flatnonzero(touches & ~around.is_held)
-        self.reason = self._find_prices()
-        self.in_doubt = (
-            self.active & touches & (self._gaps > tuned.TOUCHING) & np.isnan(self.prices)
-        )
+        # So is a margin that is 0 whatever the real variables are.
+        ignores_the_steps = self.blocks & ~np.nan_to_num(around.changes).any(axis=0)
+        self._priced = np.flatnonzero(touches & ~around.is_held & ~ignores_the_steps)
+        models = _models_of(around)
+        if models is None or not models.is_inexact:
+            self.reason = self._find_prices()
+            if models is not None and self.reason in ("", _FEW, _SHORT, _UNSURE, _KINK):
+                self._ask_the_models_too(models)
+            is_close_only = touches & (self._gaps > tuned.TOUCHING)
+        else:
+            self.reason = self._prices_from(models, stops_discrete)
+            is_close_only = ~(around.is_flag | around.is_equality | around.is_held)
+            is_close_only[evidence.values.size :] &= around.levels[evidence.values.size :] < 0
+        self.in_doubt = self.active & is_close_only & np.isnan(self.prices)
         if evidence.converged and not evidence.noisy:
             self.prices[~self.active] = 0
+        self.errors = np.maximum(self.errors, tuned.LEAST_PRICE_ERROR * self.prices)
+        self.errors[self.prices == 0] = 0
+
+    def _ask_the_models_too(self, models: Modelled) -> None:
+        """Check the prices of exact outputs against the models', and take those that are missing.
+
+        The models can use far points, so they need only few points close to the result.
+        """
+        around = self._around
+        limits = self._priced.tolist()
+        if not limits or around.is_beside_failures or not set(limits) <= models.of_limits.keys():
+            return
+        balance = models.balance(limits)
+        prices = np.where(around.is_equality[limits], np.abs(balance.prices), balance.prices)
+        if not (balance.is_optimum and (self._gaps[limits] <= tuned.BRIDGED).all()):
+            return
+        sure = balance.errors < tuned.MOST_ERROR * prices
+        own = self.prices[limits]
+        errors = np.maximum(self.errors[limits], np.abs(own - prices))
+        is_theirs = ~(errors < tuned.MOST_ERROR * own)
+        self.prices[self._priced[sure]] = np.where(is_theirs, prices, own)[sure]
+        self.errors[self._priced[sure]] = np.where(is_theirs, balance.errors, errors)[sure]
+        if sure.any():
+            self.prices[~self.active] = 0
+            self.reason = _KINK if self.reason == _KINK else _UNSURE
+        if not np.isnan(self.prices[limits]).any():
+            self.reason = ""
+
+    def _prices_from(self, models: Modelled, stops_discrete: Bits) -> str:
+        """Set the active limits and their prices by the models, and return why any are missing."""
+        around = self._around
+        limits = models.close()
+        balance = models.balance(limits)
+        # A limit that is close, but that f falls away from, holds nothing.
+        while limits:
+            signed = np.where(around.is_equality[limits], math.inf, balance.prices / balance.errors)
+            if not signed.min() < 0:
+                break
+            del limits[int(signed.argmin())]
+            balance = models.balance(limits)
+        has_a_model = np.isin(np.arange(self.active.size), list(models.of_limits))
+        self.active[has_a_model & ~stops_discrete] = False
+        self.active[limits] = True
+        if (self.active & around.is_flag & ~stops_discrete).any():
+            return _FLAG
+        if not balance.is_optimum and (limits or not around.evidence.ended):
+            return _FAILURES if around.is_beside_failures else _SHORT
+        prices = np.abs(balance.prices)
+        sure = balance.errors < tuned.MOST_MODELLED_ERROR * prices
+        self.prices[limits] = np.where(sure, prices, np.nan)
+        self.errors[limits] = np.where(sure, balance.errors, np.nan)
+        is_clear = ~self.active
+        is_clear[models.not_far()] = False
+        self.prices[is_clear] = 0
+        return "" if sure.all() else _INEXACT
 
     def _find_prices(self) -> str:
         """Set the prices that the data can tell, and return why any are missing."""
         around = self._around
         if around.evidence.noisy:
-            return _NOISE
+            return _INEXACT
         if around.evidence.f == -math.inf:
             return _ENDLESS
         if not around.n_free:
@@ -117,6 +185,7 @@ class Sensitivity:
         has_kink = self._kinks(rows, prices)
         sure = (errors < tuned.MOST_ERROR * prices) & ~has_kink
         self.prices[self._priced[sure]] = (prices / steepness)[sure]
+        self.errors[self._priced[sure]] = (errors / steepness)[sure]
         self.prices[self._priced[has_kink]] = np.nan
         self.prices[~self.active] = 0
         if has_kink.any():
@@ -168,6 +237,17 @@ class Sensitivity:
         is_negative = prices < -tuned.CLEAR_ERRORS * slopes.errors - negligible
         is_flat = math.hypot(*slopes.along) < negligible
         return bool(is_flat and not is_negative.any())
+
+
+def _models_of(around: Neighbourhood) -> Modelled | None:
+    """Return models of the outputs; None if the points are too few, or the variables too many."""
+    if not (0 < around.n_free <= tuned.MOST_MODELLED and math.isfinite(around.evidence.f)):
+        return None
+    try:
+        models = Modelled(around)
+    except Breakdown:
+        return None
+    return None if models.of_f is None else models
 
 
 def _disagreement_of_halves(sample: Sample, f: float) -> Array:

@@ -89,7 +89,7 @@ class Simulator:
         self.noise = noise
         self.folder, self.equality, self.accident, self.at = folder, equality, accident, at
         self.calls, self.happened = 0, False
-        self.longest_call = 0
+        self.longest_call, self.printed = 0, False
 
     def note(self, kind, x):
         with open(self.folder / "calls", "a") as file:
@@ -103,7 +103,7 @@ class Simulator:
 
     def g(self, x):
         self.note("g", x)
-        return [x.sum() - 1]
+        return [math.ceil(1e4 * (x.sum() - 1)) / 1e4 if self.printed else x.sum() - 1]
 
     def f(self, x):
         self.calls += 1
@@ -141,9 +141,10 @@ class History(RuleBasedStateMachine):
         restarts=st.sampled_from([0, 2, math.inf]),
         earlier=st.booleans(),
         noise=st.sampled_from([0, 0, 0, 0.05]),
+        coarse=st.sampled_from(["", "", "printed", "ftol"]),
         goal=st.sampled_from([-math.inf, 1.7]),
     )
-    def begin(self, strategy, shape, files, restarts, earlier, noise, goal):
+    def begin(self, strategy, shape, files, restarts, earlier, noise, coarse, goal):
         self.folder = Path(tempfile.mkdtemp()) / "run"
         self.folder.mkdir()
         self.equality, self.target, self.earlier = shape == "equality", goal, earlier
@@ -151,7 +152,8 @@ class History(RuleBasedStateMachine):
         self.strategy, self.labels = strategy, [0] * (shape == "labels")
         self.files = {name: self.folder / name for name in files}
         self.common = {"resume": True, "restarts": restarts, **self.files}
-        self.noise = noise
+        self.common |= {"ftol_rel": 1e-3} if coarse == "ftol" else {}
+        self.noise, self.printed = noise, coarse == "printed"
         self.budget = self.unfinished = 0
         self.forgiven, self.blurred = Counter(), False
 
@@ -178,6 +180,7 @@ class History(RuleBasedStateMachine):
         if "n_jobs" in way and accident is not ZeroDivisionError:
             accident = None
         simulator = Simulator(self.folder, self.equality, accident, at, self.noise)
+        simulator.printed = self.printed
         simulator.longest_call = 0.004 * ("threads" in way)
         self.untold = []
         with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):

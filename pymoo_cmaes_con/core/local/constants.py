@@ -14,6 +14,9 @@ BLOCK_BATCHES = 5
 
 # What counts as a change of f (monitor.py)
 
+# Along a boundary, far more may be left to gain than the last values vary. So those must vary by
+# less than this share of what `ftol_rel` or `ftol_abs` allows.
+FTOL_SHARE = 0.1
 # The default of `tolfun` and `tolx`. It is scaled down for problems whose scale is below 1.
 TOLERANCE = 1e-11
 # A change of f says nothing about noise or progress up to this many times that tolerance.

@@ -72,9 +72,12 @@ class Descent(Phase):
         if not context.box.size:
             best = context.ledger.best
             self.stop = {"fixed": 0 if best is None else best.x.size}
-        elif known.ruled_out and context.settings.tolerances.tolfun != 0:
+        elif (
+            known.ruled_out
+            and self.sampling.monitor.tolerance_of_f(context.settings.tolerances) != 0
+        ):
             # Models of values have tested the point, so only the checks of an end are left.
-            self.reasons = self.sampling.monitor.accept_as_flat(known.ruled_out)
+            self.reasons = self.sampling.monitor.accept_as_flat(known.ruled_out, known.limited_by)
             self._consult()
 
     @property
@@ -100,6 +103,10 @@ class Descent(Phase):
     @property
     def outlook(self) -> float:
         return 0.0 if self.sampling.monitor.was_tested else math.inf
+
+    @property
+    def allows_for_errors(self) -> bool:
+        return self.sampling.monitor.was_tested
 
     def propose(self) -> Proposal:
         if not self.context.box.size:

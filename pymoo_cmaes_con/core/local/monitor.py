@@ -7,7 +7,7 @@ import numpy as np
 
 from ..noise_estimate import Noise
 from ..reasons import Reasons
-from ..settings import Settings
+from ..settings import Settings, Tolerances
 from ..strategies.metric import MAX_CONDITION
 from ..strategies.strategy import Strategy
 from ..trial import Outcome
@@ -57,6 +57,7 @@ class Monitor:
         x_due: The call at which the steps are next checked.
         at_resolution: Whether the resolution of a rounded problem has been reached.
         ruled_out: The gain that models have ruled out, when they last claimed that f is flat.
+        error: The gain that models of values have neglected, for errors or at the user's wish.
         flat_test_until: The call up to which samples that test this claim are awaited.
         was_flat: Whether the last criteria come from a test of such a claim.
         was_tested: Whether models of values made that test, before any sample was drawn.
@@ -82,6 +83,7 @@ class Monitor:
 
         self.at_resolution = False
         self.ruled_out = 0.0
+        self.error = 0.0
         self.flat_test_until = 0
         self.was_flat = False
         self.was_tested = False
@@ -100,7 +102,7 @@ class Monitor:
     @property
     def precision(self) -> float:
         """The difference in f below which two ends of a run count as the same."""
-        finest = tuned.SAME_END_NEGLIGIBLES * self.negligible
+        finest = max(tuned.SAME_END_NEGLIGIBLES * self.negligible, tuned.LUCK * self.error)
         spread = self.blocks.spread
         # At the resolution of a rounded f, the samples may still be far apart. Their spread then
         # says nothing about the precision.
@@ -180,12 +182,19 @@ class Monitor:
         # Each of the remaining criteria is checked only when its turn has come.
         reasons: Reasons = {}
         if self.blocks.count >= self.blocks.size:
-            reasons = self._check_f(tolerances.tolfun)
+            reasons = self._check_f(self.tolerance_of_f(tolerances))
         if not reasons and self.calls >= self.x_due:
             reasons = self._check_x(strategy, tolerances.tolx)
         if not reasons and self.calls >= self.stall_mark.calls + self.stall_period:
             reasons = self._check_stall()
         return reasons
+
+    def tolerance_of_f(self, tolerances: Tolerances) -> float | None:
+        """Return the `tolfun` in force, which `ftol_rel` and `ftol_abs` may raise."""
+        wanted = tuned.FTOL_SHARE * tolerances.enough(self.best_f)
+        usual = tuned.TOLERANCE * min(1.0, self.blocks.widest)
+        limit = usual if tolerances.tolfun is None else tolerances.tolfun
+        return wanted if wanted > limit else tolerances.tolfun
 
     def test_flatness(self, ruled_out: float) -> None:
         """Use the next few values to test the claim that at most `ruled_out` can be gained."""
@@ -193,11 +202,15 @@ class Monitor:
         self.ruled_out = ruled_out
         self.flat_test_until = self.calls + tuned.FLAT_TEST_CALLS * (self.origin.size + 3)
 
-    def accept_as_flat(self, ruled_out: float) -> Reasons:
-        """Return the criterion for such a claim that has already been tested elsewhere."""
+    def accept_as_flat(self, ruled_out: float, limited_by: Reasons) -> Reasons:
+        """Return the criterion for such a claim that has already been tested elsewhere.
+
+        `limited_by` has the reasons if errors or the user's tolerance have limited that test.
+        """
+        self.error = ruled_out if limited_by else 0.0
         self.was_flat = True
         self.was_tested = True
-        return {"tolfun": ruled_out}
+        return limited_by or {"tolfun": ruled_out}
 
     def _judge_flatness(self) -> bool:
         """End the test of flatness if it has enough values, and return whether it has passed."""

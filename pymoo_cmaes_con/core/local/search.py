@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from ..margins.refinement import ValueRefinement
 from ..margins.search import ValueSearch, reads_values
 from ..phase import Context, Phase, Wrapper
 from ..reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
@@ -78,7 +79,8 @@ class LocalSearch(Wrapper):
         """Skip the search for a feasible point, if the next phase has all that it needs."""
         at = self._evaluated(known) if reads_values(self.context) else None
         if at is not None:
-            self.inner = ValueSearch(self.context, at, known)
+            kind = ValueRefinement if self.context.refining else ValueSearch
+            self.inner = kind(self.context, at, known)
         elif not self.context.ledger.n_curved:  # A chart needs differences.
             self._descend(known)
 
@@ -166,7 +168,7 @@ class LocalSearch(Wrapper):
 
     def _suits_values(self, at: Outcome) -> bool:
         """Whether models of values go on from a point that the present phase has reported."""
-        if not reads_values(self.context):
+        if not reads_values(self.context) or self.context.refining:
             return False
         if type(self.inner) is not Restoration:
             return True

@@ -105,7 +105,8 @@ class SurrogateSampling(Sampling):
 
     def _test_claim(self, region: TrustRegion) -> None:
         """Begin the test of a region's claim that no gain is left, if its models deserve one."""
-        if region.plan is None or not region.proven or self.context.settings.tolerances.tolfun == 0:
+        is_off = self.monitor.tolerance_of_f(self.context.settings.tolerances) == 0
+        if region.plan is None or not region.proven or is_off:
             return
         strategy = self.strategy
         # In the plan's ellipsoid, f varies by about the plan's gain. For a quadratic, this factor
@@ -127,7 +128,7 @@ class SurrogateSampling(Sampling):
     def _tolerance(self) -> float:
         """Return the predicted gain below which the models claim that f is flat."""
         monitor = self.monitor
-        tolfun = self.context.settings.tolerances.tolfun
+        tolfun = monitor.tolerance_of_f(self.context.settings.tolerances)
         size = abs(monitor.best_f)
         if tolfun is None:
             variation = max(monitor.gain, monitor.blocks.widest)

@@ -6,11 +6,16 @@ Begin with `region.py`, whose main loop is the method. docs/methods/values.md ex
 | --- | --- |
 | `search.py` | The phase that a local search sees, and its reasons for handing over |
 | `region.py` | The main loop: which point comes next, and what its outcome changes |
+| `situation.py` | The parts below in one place, and the frames and models built from them |
+| `judging.py` | What the outcome of a step says about the models |
+| `claims.py` | The tests of a claim that nothing is left to gain |
+| `refinement.py` | The same search under noise, where it has no end |
 | `readings.py` | Which of the simulator's numbers are margins |
 | `flags.py` | The constraints that say only pass or fail, and failed evaluations |
 | `centre.py` | The point that the steps begin at |
 | `radius.py` | The size and the shape of the trust region |
+| `resolution.py` | What the errors of the outputs mean for gains and radii |
 | `ending.py` | When nothing is left to gain, and when the search is too slow |
-| `models/` | A Gaussian process for each output |
+| `models/` | A Gaussian process for each output, and what is known of its error |
 | `steps/` | The merit, the subproblem, and each kind of step |
 """

@@ -31,6 +31,11 @@ class Centre:
         self.best = at if at.f < math.inf else None
         self.candidates = [at]
 
+    @property
+    def values(self) -> Array:
+        """f, G and H at the centre."""
+        return np.asarray(self.readings.values(Rows.of([self.at]))[0])
+
     def merits(self, points: list[Outcome]) -> Array:
         """Return the merit of each point."""
         return self.merit.of(self.readings.values(Rows.of(points)))
@@ -72,7 +77,8 @@ class Centre:
     def move(self) -> Array:
         """Move to the point of least merit, and return its f, G and H, shape (1 + m + p,).
 
-        A point that raises no flag beats any that does. Of equals, the best feasible point wins.
+        A point that raises no flag beats any that does, and one with fewer missing margins comes
+        next, since its merit hides less. Of equals, the best feasible point wins.
         """
         merit = self.merit
         points = [self.best or self.at, self.at, *self.candidates]
@@ -85,7 +91,7 @@ class Centre:
         # The first data are gathered round one point, until slopes show what violations weigh.
         can_rank = merit.counts_f or merit.has_weights
         merits = merit.of(V) if can_rank else np.zeros(len(V))
-        chosen = int(np.lexsort((merits, is_flagged))[0])
+        chosen = int(np.lexsort((merits, self.readings.count_missing(V), is_flagged))[0])
         self.at = points[chosen]
         self.flags.move(self.at.y)
         return np.asarray(V[chosen])

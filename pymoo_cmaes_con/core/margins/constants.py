@@ -67,6 +67,8 @@ ROOM_AFTER_NO_VALUE = 4
 FASTEST_SHRINKING = 0.2
 # A point without a value shrinks it only this little, since a model has learned from that point.
 AFTER_A_FLAG = 0.85
+# It shrinks by this factor if two steps for data in a row have come back without some margins.
+AFTER_MISSING_MARGINS = 0.4
 # A poor step shrinks it by the first factor if it was at least half as long as the radius. Shorter
 # ones shrink it in proportion, down to the second factor.
 AFTER_A_POOR_STEP = 0.6
@@ -90,6 +92,8 @@ RIVALS = 0.01, 0.03, 0.1, 0.3, 1, 3
 
 # Flags (flags.py)
 
+# A margin that is missing at some points gets a model of signs only within this many radii of them.
+MISSING_WITHIN = 3
 # New models of signs learn from this many of the nearest rows per variable.
 STUDIED = 3
 
@@ -119,6 +123,7 @@ CUBICS = (1e-4, 0.3), (0.05, 0), (0.5, 0), (0.3, 1)
 # The size of a kink against the slope, and its cost in log evidence.
 KINK_SIZE = 0.1
 KINK_COST = 1
+KINK_COST_BESIDE_AN_ERROR = 5
 # The prior variance of a mixed term against that of a square. Most pairs of variables do not
 # interact.
 MIXED_PRIOR = 0.3
@@ -146,6 +151,85 @@ REGRET_RATE = 0.2
 # The gathered curvature is kept unless that form's regret exceeds the plain one's by this much.
 CURVATURE_GRACE = 0.5
 
+# The errors of the outputs (models/errors.py, models/fitting.py, resolution.py)
+
+# The errors that a fit tries, against the slope. The slope's own size adapts, and fills the gaps.
+ERRORS = 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1
+# So an error is known only to about this factor.
+ERROR_GRID = 4
+# An output that has seemed exact gets an error only for this much log evidence. With less, the
+# remainders of exact outputs are taken for errors.
+EVIDENCE_FOR_AN_ERROR = 8
+# Once another output is known to have one, this much is enough.
+EVIDENCE_FOR_A_FURTHER_ERROR = 2
+# An error is expected to stay within about this many natural logarithms of the last one.
+ERROR_SPREAD = 0.8
+# An error is tried with all priors if a few of them have come within this much log evidence.
+PROMISING = 4
+# A fit that looks for errors takes this many more rows than an exact one, so that it can see them.
+ROWS_TO_SEE_AN_ERROR = 6
+# Once there are errors, it takes at least this many rows, to average them out.
+ROWS_WITH_ERRORS = 60
+# Points nearer to the centre than this length get at most this share of those rows.
+CROWDING = 0.05
+CROWD_SHARE = 0.3
+# The last digits are read from each of these numbers of the nearest rows.
+ROWS_FOR_DIGITS = 6, 10, 16, 30
+# This many differences must be whole numbers of a digit. Each is so by chance once in 5,000 times.
+DIFFERENCES_FOR_DIGITS = 4
+# The ratio test adds this many errors of the merit to both gains, as Sun and Nocedal (2023) do.
+RATIO_SLACK = 2
+# A step stays this many errors inside each constraint, so that it passes nine times in ten.
+ERROR_BACKOFF = 1.3
+# A predicted gain below this many errors of the merit is not worth a call.
+LEAST_GAIN = 0.5
+# That limit grows by this factor after each step that gains no more than the error, up to a limit.
+IMPATIENCE = 1.6
+MOST_LEAST_GAIN = 10
+# The radius stays where the curvature changes the merit by this many errors. Nearer points would
+# show only the errors, and farther ones what no quadratic can express.
+RESOLVING = 60
+# Even a linear output counts as curved on the scale of this many initial steps.
+LONGEST_SCALE = 10
+# The resolving radius is no larger than this, since no model holds much farther.
+WIDEST_RESOLVING = 1
+# If the models see a kink there, it is cut by this factor, up to this many times.
+CLOSER = 0.3
+CLOSER_LOOKS = 2
+# The radius is near enough to the resolving one within this factor.
+RESOLVING_RANGE = 2.5
+# Data must cover each direction by this length before an end at the resolution is accepted. Less
+# would do for the result, but not for the prices.
+COVERED_AT_THE_END = 0.9
+# That takes about two steps per variable. More are not taken, since bounds may leave no room.
+STEPS_AT_THE_END = 2
+# An error is real if a close point misses its model by this share of it.
+CONFIRMING = 0.2
+# This many close points that all miss by less refute it. A true error hardly ever does so.
+PROBES = 3
+# A point is close if its model changes by at most this share of the error, within this factor.
+PROBE_CHANGE = 0.15
+PROBE_RANGE = 1.5
+# It is never farther from the centre than this length.
+LONGEST_PROBE = 0.01
+# Errors below this many tolerances do not limit the result, which is then simply converged.
+HARMLESS = 1e3
+
+# Under noise (refinement.py, region.py)
+
+# Once the models see no gain, one in this many steps aims at their optimum. The others gather data.
+STEPS_PER_AIM = 3
+# The steps aim at this share of the risk that `pass_rate` allows, as the noise is only estimated.
+RISK_SHARE = 0.5
+
+# The user's tolerances (region.py)
+
+# `ftol_rel` and `ftol_abs` count as an error of this share of them. It is small, since models see
+# only the gain within their region.
+FTOL_SHARE = 0.03
+# Exact data need to cover each direction only by this length before such an end.
+COVERED_IF_EXACT = 0.3
+
 # The merit (steps/merit.py)
 
 # A violation weighs this many times its multiplier. Above 1, the least merit is at the optimum.
@@ -170,6 +254,8 @@ SLIGHT = 0.3
 MENDED = 1e-4
 # If it cannot be mended, this share of the progress is given back, so that f has room to fall.
 GIVEN_BACK = 0.02
+# In the search for the least violation, that of a firm limit counts this many times.
+FIRMNESS = 100
 # A limit that is more than this many sizes away cannot be reached, and is left out.
 REACH = 1.5
 
@@ -187,6 +273,8 @@ BACKOFF_SHARE = 0.3
 OVERSHOOT = 0.3
 # A point that has to be feasible stays at least this many sizes inside.
 CLEARANCE = 1e-4
+# On the way there, it stays this many sizes inside a check that later stages depend on.
+GATE_CLEARANCE = 0.01
 # Against rounding errors, every step stays inside by these shares of a size and of x.
 ROUNDING_OF_SIZE = 1e-11
 ROUNDING_OF_X = 1e-14

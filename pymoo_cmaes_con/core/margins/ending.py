@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from ..ledger.table import least
 from ..values import Array
 from . import constants as tuned
 from .models.local_models import LocalModels
-from .steps.frame import Frame
 
 
 class Ending:
@@ -17,20 +15,26 @@ class Ending:
     Attributes:
         passed_tests: How often in a row the models have seen no gain, on good data at the test
             radius.
-        is_smooth: Whether the last models that saw no gain can be believed; see `are_smooth`.
+        doubt: Why the last models that saw no gain cannot be believed; empty if they can.
+        is_at_a_flag: Whether a flag or a failure may have held those models back.
+        is_resolved: Whether the claim has been accepted at the resolution of inexact outputs.
+        gathered: How many steps have gathered data for such an end.
         stakes: For the last two leading steps, what each was to gain or was off by, whichever is
             more. It is inf for a step that the radius has cut short.
     """
 
     def __init__(self) -> None:
         self.passed_tests = 0
-        self.is_smooth = False
+        self.doubt = "no models have been fitted"
+        self.is_at_a_flag = False
+        self.is_resolved = False
+        self.gathered = 0
         self.stakes = [math.inf]
 
     @property
     def is_calm(self) -> bool:
         """Whether the claim that there is no gain has passed enough tests."""
-        return self.passed_tests >= tuned.CALM
+        return self.passed_tests >= tuned.CALM or self.is_resolved
 
     @property
     def outlook(self) -> float:
@@ -44,6 +48,7 @@ class Ending:
     def note_a_gain_in_sight(self) -> None:
         """Hear that the models see a gain, which voids the tests so far."""
         self.passed_tests = 0
+        self.is_resolved = False
 
     def note_no_gain_in_sight(self) -> None:
         """Hear that they see none, on good data, but not yet at the test radius."""
@@ -66,21 +71,16 @@ def tolerance_for(F: Array) -> float:
     return tuned.VALUE_TOLERANCE * max(abs(float(values.min())), spread)
 
 
-def are_smooth(models: LocalModels, frame: Frame, tolerance: float) -> bool:
-    """Whether models that see no gain can be believed, so that no search from signs need follow."""
-    if models.signs or models.have_kinks:
-        return False
-    steps_are_too_long = models.outputs.sizes[0] > tuned.COARSE * tolerance
-    return not (steps_are_too_long or _steps_are_too_short(frame))
-
-
-def _steps_are_too_short(frame: Frame) -> bool:
-    """Whether half of the nearest values of f are repeats, so that its digits show no slope."""
-    f = frame.V[:, 0]
-    lengths = np.linalg.norm(frame.U, axis=1)
-    usable = np.flatnonzero(np.isfinite(f) & (lengths > tuned.WELL_COVERED))
-    near = least(lengths, usable, frame.y.size + 2)
-    return np.unique(f[near]).size <= near.size / 2
+def doubt_about(models: LocalModels, tolerance: float) -> str:
+    """Return why models that see no gain cannot be believed; empty if they can."""
+    if models.are_at_a_flag:
+        return "a flag or a failure is in the way"
+    if models.have_kinks:
+        return "they have found a kink"
+    change_of_f = models.outputs.sizes[0]
+    if change_of_f > tuned.COARSE * tolerance:
+        return "its steps are too long for f"
+    return ""
 
 
 def crawls(merits: Array, counts_f: bool, noise: float) -> bool:

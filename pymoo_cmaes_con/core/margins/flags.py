@@ -10,6 +10,7 @@ from ..trial import Outcome
 from ..values import Array, Bits
 from . import constants as tuned
 from .readings import Readings
+from .steps.frame import Frame
 
 
 class Flags:
@@ -79,13 +80,22 @@ class Flags:
             known = raised.size - 1
             self.boundaries.learn_violation(point, raised, known, stuck=False, centre=start)
 
-    def models_needed_beside(self, V: Array) -> list[ConstraintModel]:
-        """Return the models, after dropping those whose constraint has a value in every row."""
+    def models_needed_in(self, frame: Frame, rows: Rows) -> list[ConstraintModel]:
+        """Return the models that a plan needs, and drop those whose constraint always has a value.
+
+        A margin that is only missing far away is known well enough by its values.
+        """
+        V = frame.V
         m = self.readings.flags.size
         lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]
         needed = [model for model in self.boundaries.models if lacks_values[model.column]]
         self.boundaries.models = needed
-        return needed
+        if not needed:
+            return needed
+        is_near = np.linalg.norm(frame.U, axis=1) < tuned.MISSING_WITHIN
+        has_no_value = np.r_[np.isnan(frame.at_centre[1 : 1 + m]), True]
+        matters = has_no_value | self.raised(rows.take(is_near)).any(axis=0)
+        return [model for model in needed if matters[model.column]]
 
     def _scaled(self, y: Array) -> Array:
         return (y - self.origin) / self.step

@@ -17,6 +17,7 @@ class Radius:
         widest: The value that it does not grow beyond.
         stretch: For each variable, how many times as far as that the region reaches, shape (n,).
         poor_length: The length of a poor step whose cause is not known yet; else None.
+        has_lacked_margins: Whether the last step for data has come back without some margins.
         before_the_test: The radius that it has left in order to test a claim; else 0.
     """
 
@@ -26,6 +27,7 @@ class Radius:
         self.stretch = np.ones(n)
         self.poor_length: float | None = None
         self.before_the_test = 0.0
+        self.has_lacked_margins = False
 
     def lengths(self, value: float) -> Array:
         """Return how far a region of this radius reaches along each axis, in initial steps."""
@@ -45,10 +47,16 @@ class Radius:
         wanted = np.minimum(np.sqrt(effects.max() / effects), tuned.MOST_STRETCH)
         self.stretch *= (wanted / self.stretch) ** tuned.STRETCH_RATE
 
-    def judge(self, ratio: float, length: float) -> None:
-        """Hear the `ratio` of a step's real gain to the predicted one."""
+    def judge(self, ratio: float, length: float, resolving: float = 0.0) -> None:
+        """Hear the `ratio` of a step's real gain to the predicted one.
+
+        A good step, however short, does not take the radius below the `resolving` one.
+        """
         if ratio > tuned.GOOD_RATIO:
-            self.value = min(self.value * factor_after_a_good_step(ratio, length), self.widest)
+            wanted = self.value * factor_after_a_good_step(ratio, length)
+            self.value = min(max(wanted, min(resolving, self.value)), self.widest)
+            if length >= tuned.INSIDE:
+                self.value = max(self.value, resolving / tuned.RESOLVING_RANGE)
             if length >= tuned.INSIDE and self.before_the_test > self.value:
                 # The claim was wrong, and doubling would take a dozen calls to get back.
                 self.value = math.sqrt(self.value * self.before_the_test)
@@ -80,6 +88,12 @@ class Radius:
         """Hear of a point that has raised a flag or has failed."""
         self.value *= tuned.AFTER_A_FLAG**worth
 
+    def note_a_gathering_step(self, lacks_margins: bool) -> None:
+        """Hear whether a step for data has lacked margins. If both sides do, it was too long."""
+        if lacks_margins and self.has_lacked_margins:
+            self.value *= tuned.AFTER_MISSING_MARGINS
+        self.has_lacked_margins = lacks_margins
+
     def widen_after_a_jump(self) -> None:
         """Give the real variables room to follow new discrete values."""
         self.value = max(self.value, tuned.RADIUS_AFTER_A_JUMP)
@@ -87,6 +101,10 @@ class Radius:
     def demand_better_data(self) -> None:
         """Act as after a poor step: gather data if any are lacking, and else shrink."""
         self.poor_length = 1.0
+
+    def is_near(self, resolving: float) -> bool:
+        """Whether it is about as large as the resolving radius."""
+        return resolving / tuned.RESOLVING_RANGE <= self.value <= resolving * tuned.RESOLVING_RANGE
 
     @property
     def is_at_the_test(self) -> bool:

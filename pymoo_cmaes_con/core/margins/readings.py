@@ -10,6 +10,8 @@ from . import constants as tuned
 _LARGEST = 1e150
 # A plane that fits to this share is exact. Without it, rounding errors would choose the power.
 _EXACT_FIT = 1e-6
+# Coordinates that differ by less than this share of their range differ only by rounding.
+_SAME_COORDINATE = 1e-12
 # A handicap that no fit makes up for.
 _NEVER = 1e100
 # The power that stands for the logarithm.
@@ -22,6 +24,9 @@ class Readings:
     Attributes:
         flags: Which inequalities have no slope to follow, shape (m,).
         codes: For each inequality, the value that stands for a failure; NaN if there is none.
+        stages: Which inequalities have been missing only where a margin was violated, if at all.
+        gates: Which margins have left later stages without a value whenever they were violated.
+        blanks: Which inequalities are given as 0 where an earlier check has failed.
         powers: For each inequality, the power of its values that is nearest to linear. As usual,
             0 stands for the logarithm.
         knees: For each inequality, the violation above which its logarithm bends away from it.
@@ -37,7 +42,7 @@ class Readings:
 
     def values(self, rows: Rows) -> Array:
         """Return the values of k rows, shape (k, 1 + m + p)."""
-        is_code = rows.G == self.codes
+        is_code = (rows.G == self.codes) | are_blank(rows.G, self.blanks)
         # `told` is f at the infeasible points. Beside a failure code, it is probably one too.
         told_is_true = self.reads_f_outside & ~is_code.any(axis=1, where=~self.flags)
         f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
@@ -46,18 +51,34 @@ class Readings:
         return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
     def raised(self, rows: Rows) -> Bits:
-        """Return shape (k, m + 1): the violations that have no value, and failed evaluations."""
+        """Return shape (k, m + 1): the violations that have no value, and failed evaluations.
+
+        If an earlier check has failed, the missing value of a later stage is only unknown.
+        """
         m = rows.G.shape[1]
         is_missing = np.isnan(self.values(rows))
+        is_unknown = self.stages & self._violate_a_margin(rows.G) & (rows.G == np.inf)
         has_failed = (rows.failed == 1) | is_missing[:, 1 + m :].any(axis=1)
-        return np.asarray(np.c_[(rows.G > 0) & is_missing[:, 1 : 1 + m], has_failed])
+        return np.asarray(np.c_[(rows.G > 0) & is_missing[:, 1 : 1 + m] & ~is_unknown, has_failed])
+
+    def count_missing(self, V: Array) -> Array:
+        """Return how many margins are missing in rows of values."""
+        margins = V[..., 1 : 1 + self.flags.size]
+        return np.asarray((np.isnan(margins) & ~self.flags).sum(axis=-1))
 
     def classify(self, rows: Rows) -> None:
         """Tell flags and failure codes from margins, and a stand-in for f from its values."""
-        self.flags = are_flags(rows.Y, rows.G)
+        self.blanks = blank_columns(rows.G, rows.told)
+        self.flags = are_flags(rows.Y, np.where(are_blank(rows.G, self.blanks), np.nan, rows.G))
         highest = np.where(np.isfinite(rows.G), rows.G, 0).max(axis=0, initial=0)
         has_a_code = _are_plateaus(rows.Y, rows.G, highest) & (highest > 0)
         self.codes = np.where(has_a_code, highest, np.nan)
+        is_missing_alone = (rows.G == np.inf) & ~self._violate_a_margin(rows.G)
+        self.stages = ~is_missing_alone.any(axis=0)
+        is_skipped = ((rows.G == np.inf) & self.stages) | are_blank(rows.G, self.blanks)
+        is_violated = (rows.G > 0) & (rows.G < np.inf) & ~self.flags
+        goes_on = is_violated & ~is_skipped.any(axis=1, keepdims=True)
+        self.gates = is_violated.any(axis=0) & ~goes_on.any(axis=0)
         outside = rows.told[np.isfinite(rows.told)]
         self.reads_f_outside = not (
             self.f_has_a_penalty or _is_a_stand_in(outside, rows.Y.shape[1])
@@ -110,6 +131,11 @@ class Readings:
         self.powers = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]
         return bool((self.powers != earlier).any())
 
+    def _violate_a_margin(self, G: Array) -> Bits:
+        """Return which rows show a violation that has a value, shape (k, 1)."""
+        has_a_value = (G < np.inf) & (G != self.codes) & ~self.flags
+        return np.asarray(((G > 0) & has_a_value).any(axis=1, keepdims=True))
+
     def _straight(self, G: Array, powers: Array) -> Array:
         """Return these powers of G. Each keeps the sign, and so the boundary."""
         roots = np.sign(G) * np.abs(G) ** powers
@@ -126,17 +152,34 @@ def are_flags(Y: Array, G: Array) -> Bits:
     they must be round too. A margin that is clipped, or levels off, on the feasible side says
     nothing there, and so counts as a flag.
     """
-    k, n = Y.shape
+    n = Y.shape[1]
     G = np.where(np.isfinite(G), G, np.nan)
     low = np.fmin.reduce(G, axis=0, initial=np.nan)
     high = np.fmax.reduce(G, axis=0, initial=np.nan)
     has_two_values = ~((G > low) & (G < high)).any(axis=0)
     are_round = np.isin([low, high], tuned.ROUND_VALUES).all(axis=0)
-    rows_are_many = k > 2 * n + 2
+    rows_are_many = np.isfinite(G).sum(axis=0) > 2 * n + 2
     is_often_zero = (low == 0) & ((G == 0).sum(axis=0) > n + 2)
     levels_off = _are_plateaus(Y, G, low) | is_often_zero
     is_clipped = levels_off & (low <= 0) & (high > 0)
     return np.asarray((has_two_values & (are_round | rows_are_many)) | is_clipped)
+
+
+def blank_columns(G: Array, told: Array) -> Bits:
+    """Return which inequalities are 0, with f missing or 0, wherever some other one is violated."""
+    is_zero = (G == 0) & (np.nan_to_num(told, posinf=0) == 0)[:, None]
+    candidates = np.flatnonzero(is_zero.any(axis=0) & (G < 0).any(axis=0))
+    is_violated = G > 0
+    violations = is_violated.sum(axis=0)
+    found = np.zeros(violations.size, dtype=bool)
+    for j in candidates:
+        found[j] = ((is_violated[is_zero[:, j]].sum(axis=0) == violations) & (violations > 0)).any()
+    return found
+
+
+def are_blank(G: Array, columns: Bits) -> Bits:
+    """Return which values of these `blank_columns` only stand for "not computed"."""
+    return np.asarray(columns & (G == 0) & (G > 0).any(axis=1, keepdims=True))
 
 
 def _is_a_stand_in(outside: Array, n: int) -> bool:
@@ -172,5 +215,6 @@ def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
     found = np.zeros(levels.size, dtype=bool)
     for j in np.flatnonzero(is_at_level.sum(axis=0) >= needed):
         points = Y[is_at_level[:, j]]
-        found[j] = (points[1:] != points[0]).all(axis=1).any()
+        are_apart = np.abs(points[1:] - points[0]) > _SAME_COORDINATE * np.ptp(Y, axis=0)
+        found[j] = are_apart.all(axis=1).any()
     return found

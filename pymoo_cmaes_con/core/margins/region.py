@@ -1,7 +1,5 @@
 """The main loop of the search on values: a trust region whose models are fitted for each step."""
 
-import math
-
 import numpy as np
 
 from ..ledger.table import Rows
@@ -9,67 +7,37 @@ from ..phase import Context
 from ..trial import Outcome
 from ..values import Array
 from . import constants as tuned
-from .centre import Centre
-from .ending import Ending, are_smooth, tolerance_for
-from .flags import Flags
-from .models.local_models import LocalModels
-from .models.objective_forms import ObjectiveForms
-from .radius import Radius
-from .readings import Readings
-from .steps.frame import Frame
-from .steps.gathering import Gap, feasible_step_into, widest_gap
+from .claims import examine_coarsely, examine_exactly
+from .ending import doubt_about
+from .judging import judge
+from .situation import Situation
+from .steps.gathering import Gap
 from .steps.inside import StepsInside
 from .steps.jumps import jump
-from .steps.merit import Merit
-from .steps.planner import Caution, Planner, scattered
+from .steps.planner import Planner, scattered
 from .steps.step import Forecast, ValueStep
 
 
-class ValueRegion:
+class ValueRegion(Situation):
     """Proposes steps from a centre, and adapts its parts to their outcomes.
 
     `propose` and `learn` are the method. Several steps may be out at once. One of them *leads*: it
-    is planned as if it were alone, and only its outcome adapts the radius and the caution. The
-    others vary it at random.
+    is planned as if it were alone, and only its gain is judged. The others vary it at random.
 
     Attributes:
-        rows: The evaluations that this search can use. Each outcome brings them up to date.
         leading: The leading step, while it is out.
         jumps: How many jumps to other discrete values have been planned since the last gain.
+        has_doubted: Whether it has asked for a test of noise.
         calls: How many outcomes it has learned.
     """
 
     def __init__(self, context: Context, at: Outcome, radius: float) -> None:
-        n = at.y.size
-        self.context = context
-        self.is_discrete = bool(context.lattice.indices.size)
-        self.rows = self._rows_or([at])
-        self.readings = Readings(self.rows)
-        self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance, self.is_discrete)
-        self.flags = Flags(context, self.readings, at)
-        self.centre = Centre(at, self.readings, self.flags, self.merit)
-        self.radius = Radius(radius, n, is_bounded=bool(context.box.closed.all()))
-        self.caution = Caution()
-        self.forms = ObjectiveForms(n)
+        super().__init__(context, at, radius)
         self.steps_inside = StepsInside()
-        self.ending = Ending()
         self.leading: ValueStep | None = None
         self.jumps = 0
+        self.has_doubted = False
         self.calls = 0
-        if not self.flags.are_raised_at(at):
-            self.flags.study(self.rows)
-        if not context.restart:
-            self.centre.add_rivals(self.rows, context.ledger)
-
-    @property
-    def tolerance(self) -> float:
-        """The predicted gain that counts as none."""
-        return tolerance_for(self.rows.F) if self.merit.counts_f else 0.0
-
-    @property
-    def has_settled(self) -> bool:
-        """Whether smooth models, on good data, see no gain from a centre that is the best point."""
-        return self.ending.is_calm and self.ending.is_smooth and self._is_at_the_best()
 
     # Choosing a point
 
@@ -85,25 +53,26 @@ class ValueRegion:
         return step
 
     def _step(self, V: Array, out: list[Array], may_jump: bool) -> ValueStep | None:
-        """Return a step within the trust region. Each pass that finds none changes the radius."""
+        """Return a step within the trust region, in as many passes as it takes to find one."""
+        resolution = self.resolution
         leads = self.leading is None
         least_radius = tuned.JUMPS_FROM if may_jump else tuned.LEAST_RADIUS
         is_narrow = False  # Whether a corner leaves no room for better data.
+        has_resized = False  # Whether a claim has already set the radius to the resolving one.
         while self.radius.value > least_radius and not self.ending.is_calm:
             # 1. Move to the point of least merit.
             at_centre = self.centre.move()
             radius = self.radius.value if leads else self.radius.varied(self.context.rng)
-            frame = self._frame(V, at_centre, radius)
+            frame = self.frame(V, at_centre, radius)
 
             # 2. Gather data where there are none, or too few to explain a poor step.
             was_poor = leads and self.radius.poor_length is not None
-            must_be_feasible = self._lacks_f_outside(V)
-            gap = self._widest_gap(frame, out, must_be_feasible)
+            gap = self.widest_gap(frame, out)
             if gap.coverage < (tuned.WELL_COVERED if was_poor else tuned.UNCOVERED):
-                u = self._feasible_step_into(gap, frame) if must_be_feasible else gap.step
-                if u is not None:
+                step = self.step_into(gap, frame)
+                if step is not None:
                     self.radius.blame_the_data(was_poor)
-                    return ValueStep(frame.point(u))
+                    return step
                 is_narrow = True
 
             # 3. A poor step in spite of good data shows that the region is too large.
@@ -114,7 +83,8 @@ class ValueRegion:
                 return None  # No value leads out of a raised flag.
 
             # 4. Take the step that the models favour.
-            step = self._planned_step(frame, leads)
+            planner = self.planner(frame)
+            step = self._planned_step(planner, leads)
             if step is not None:
                 return step
             if not leads:
@@ -122,28 +92,39 @@ class ValueRegion:
 
             # 5. The models see no gain. Unless it is time to jump or to give up, test that claim.
             is_covered = gap.coverage >= tuned.WELL_COVERED
-            if may_jump or (is_covered and self._may_give_up()):
+            if may_jump or (is_covered and self.may_give_up):
                 return None
-            self._test_the_claim(has_data=is_covered or is_narrow)
+            if resolution.is_enabled and not resolution.has_looked:
+                resolution.look_is_due = True  # Errors may be all that is left to see.
+            elif not self.is_coarse:
+                examine_exactly(self, has_data=is_covered or is_narrow)
+            elif not (has_resized or self.radius.is_near(resolution.radius)):
+                self.radius.value = resolution.radius
+                has_resized = True
+            elif step := examine_coarsely(self, gap, planner):
+                return step
         return None
 
-    def _planned_step(self, frame: Frame, leads: bool) -> ValueStep | None:
+    def _planned_step(self, planner: Planner, leads: bool) -> ValueStep | None:
         """Return the best step on the models; None if they see no gain."""
+        frame, models, merit = planner
         rng = self.context.rng
-        models = self._models(frame, frame.radius)
-        planner = Planner(frame, models, self.merit)
-        if not self.merit.counts_f:
-            self.merit.weigh_by_slopes(models.outputs.sizes / frame.radius)
+        if not merit.counts_f:
+            merit.weigh_by_slopes(models.outputs.sizes / frame.radius)
         caution = self.caution.deviations if leads else self.caution.varied(rng)
         for share in tuned.CAUTION_SHARES:
-            u = planner.plan(share * caution, rng, adapts_merit=leads and share == 1)
+            is_first = leads and share == 1
+            u = planner.plan(share * caution, self.clearance, rng, adapts_merit=is_first)
+            if is_first:
+                self._note_the_errors(planner)
             if not leads:
                 u = scattered(u, frame, rng)
             forecast = Forecast.of(u, models)
             if forecast.length > tuned.SHORTEST_STEP and (not leads or self._pays(forecast)):
-                return self._take(ValueStep(frame.point(u), forecast=forecast), models)
-        self.ending.is_smooth = are_smooth(models, frame, self.tolerance)
-        if not leads:
+                return self._take(ValueStep(frame.point(u), forecast=forecast), planner)
+        self.ending.doubt = doubt_about(models, self.tolerance)
+        self.ending.is_at_a_flag = models.are_at_a_flag
+        if not leads or (self.is_coarse and self.is_at_the_best):
             return None
         # The centre may be the optimum but for a rounding error in a constraint.
         inwards = self.steps_inside.next(planner, self.centre.best)
@@ -151,34 +132,40 @@ class ValueRegion:
 
     def _pays(self, forecast: Forecast) -> bool:
         """Whether a step is predicted to gain enough for a call."""
-        present = self.merit.of(forecast.centre)
-        gain = present - self.merit.of(forecast.values)
-        if self._may_give_up() and forecast.length < tuned.INSIDE:
-            return bool(gain > tuned.STUCK * present)
-        return bool(gain > self.tolerance)
+        present = float(self.merit.of(forecast.centre))
+        expected = float(self.merit.of(forecast.values))
+        if self.may_give_up and forecast.length < tuned.INSIDE:
+            return bool(present - expected > tuned.STUCK * present)
+        if self.is_coarse and self.centre.best is not None:
+            # The centre may be infeasible by an error. A point that passes is then worth a call.
+            present = max(present, self.centre.best.f)
+        return bool(present - expected > self.tolerance)
 
-    def _take(self, step: ValueStep, models: LocalModels) -> ValueStep:
+    def _take(self, step: ValueStep, planner: Planner) -> ValueStep:
         """Note that a step with a predicted gain goes out, and return it."""
         self.ending.note_a_gain_in_sight()
         if self.merit.counts_f and not self.is_discrete:
-            self.radius.adapt_the_shape(models.effects / models.unit)
+            self.radius.adapt_the_shape(planner.models.effects / planner.models.unit)
         if self.leading is None:
             self.leading = step
         return step
 
-    def _test_the_claim(self, has_data: bool) -> None:
-        """Count a claim that there is no gain, and have the next pass look closer.
-
-        That pass gathers data if a direction lacks them, and else plans at a smaller radius.
-        """
-        self.radius.demand_better_data()
-        if self.radius.is_at_the_test:
-            if has_data:
-                self.ending.note_a_passed_test()
-        elif self._is_at_the_best():
-            self.radius.go_to_the_test()
-            if has_data:
-                self.ending.note_no_gain_in_sight()
+    def _note_the_errors(self, planner: Planner) -> None:
+        """Adapt to the errors that the last fit has found, and let the run know of them."""
+        frame, models, merit = planner
+        resolution = self.resolution
+        if self.centre.best is not None:
+            enough = self.context.settings.tolerances.enough(self.centre.best.f)
+            resolution.wanted = tuned.FTOL_SHARE * enough
+        resolution.follow(models, merit, frame.radius)
+        if not self.is_coarse:
+            return
+        resolution.check(0, frame, models)
+        if resolution.errors.is_confirmed[0]:
+            self.context.noise.report_roughness(float(resolution.errors.stds[0]))
+        if resolution.may_be_noise and not self.has_doubted:
+            self.has_doubted = True
+            self.context.noise.report_doubt()
 
     def _jump(self, V: Array, out: list[Array]) -> ValueStep | None:
         """Return a point with other discrete values, for as long as some may gain."""
@@ -186,119 +173,73 @@ class ValueRegion:
         while self.jumps < tuned.JUMPS * (self.context.box.size + 2):
             self.jumps += 1
             at_centre = self.centre.move()
-            frame = self._frame(V, at_centre, rng.uniform(*tuned.JUMP_RADII))
-            planner = Planner(frame, self._models(frame, frame.radius), self.merit)
-            u = jump(planner, out, rng)
+            frame = self.frame(V, at_centre, rng.uniform(*tuned.JUMP_RADII))
+            u = jump(self.planner(frame), out, rng)
             if u is not None:
                 return ValueStep(frame.point(u))
         return None
+
+    def step_beyond_the_end(self, aims: bool) -> ValueStep:
+        """Return a step to the models' optimum or to more data, although they see no gain."""
+        rng = self.context.rng
+        self.ending.note_a_gain_in_sight()  # New data may show one.
+        self.radius.value = self.resolution.radius or tuned.TEST_RADIUS
+        at_centre = self.centre.move()
+        frame = self.frame(self.readings.values(self.rows), at_centre, self.radius.value)
+        if aims:
+            planner = self.planner(frame)
+            u = planner.plan(1, self.clearance, rng, adapts_merit=False)
+            return ValueStep(frame.point(u), forecast=Forecast.of(u, planner.models))
+        way = rng.standard_normal(frame.y.size)
+        way = np.clip(way / np.linalg.norm(way), frame.lower, frame.upper)
+        return self.step_into(Gap(0.0, way), frame) or ValueStep(frame.point(way))
 
     # Learning from its outcome
 
     def learn(self, seen: Outcome, worth: float) -> None:
         """Take in an outcome. In a batch, each is `worth` less than one."""
-        context = self.context
         step = seen.proposal
+        best_before = self.centre.best
         self.calls += 1
-        self.centre.add(seen, context.width)
-        self.flags.stop_crossing_below_the_record(seen.f)
-        self.rows = self._rows_or(self.centre.candidates)
-        self.readings.look_for_a_penalty(self.rows, context.box.step)
-        self.readings.classify(self.rows)
+        self.take_in(seen)
+        values = self.readings.values(Rows.of([seen]))[0]
 
         if not self.flags.are_raised_at(seen):
             self.flags.learn_passed(seen)
             if isinstance(step, ValueStep) and step.forecast is not None:
-                values = self.readings.values(Rows.of([seen]))[0]
                 self.forms.judge(step.forecast.forms, values[0])
                 if step is self.leading:
-                    self._judge(step.forecast, values)
+                    judge(self, step.forecast, values)
+                    self._note_the_gain(step.forecast, seen, best_before)
         elif not self.flags.are_raised_at(self.centre.at):
             self.radius.shrink_after_a_flag(worth)
             self.flags.learn_raised(seen, self.centre.at)
+
         if step is self.leading:
             self.leading = None
-
+        elif isinstance(step, ValueStep) and step.forecast is None:
+            self.radius.note_a_gathering_step(self.missing_beyond_the_centre(values) > 0)
         if self.jumps:
             self.centre.move()
             if self.centre.at is seen:
                 self.jumps = 0
                 self.radius.widen_after_a_jump()
+        self._review_the_readings()
+
+    def _note_the_gain(self, forecast: Forecast, seen: Outcome, best: Outcome | None) -> None:
+        """Tell the resolution whether a step has beaten the point that was the `best` before."""
+        if best is not None:
+            predicted = best.f - float(self.merit.of(forecast.values))
+            self.resolution.note_a_gain(predicted, real=best.f - seen.f)
+
+    def _review_the_readings(self) -> None:
+        """Now and then, look for errors of the outputs, and for straighter powers of them."""
+        box = self.context.box
+        is_time = self.calls % (box.size + 2) == 0
+        if is_time or self.radius.poor_length is not None:
+            self.resolution.look_is_due = True
         # On the way to a feasible point, the values change most, and no weights are at stake.
-        powers_are_due = self.calls % (context.box.size + 2) == 0 or not self.merit.counts_f
-        if powers_are_due and self.readings.straighten(
-            self.rows, self.centre.at.y, context.box.step
-        ):
+        powers_are_due = is_time or not self.merit.counts_f
+        if powers_are_due and self.readings.straighten(self.rows, self.centre.at.y, box.step):
             self.merit.forget()  # Its weights were for the old powers.
-
-    def _judge(self, forecast: Forecast, values: Array) -> None:
-        """Compare the leading step's values with its forecast."""
-        merit = self.merit
-        violations = merit.violations(values)
-        was_foreseen = merit.violations(forecast.values).any()
-        self.caution.adapt(was_surprised=bool(violations.any() and not was_foreseen))
-        before, expected, found = merit.of(np.array([forecast.centre, forecast.values, values]))
-        if merit.counts_f and forecast.length < tuned.INSIDE:
-            self.ending.note_a_step(max(before - expected, abs(expected - found)))
-        else:
-            self.ending.note_a_step(math.inf)
-        if found == math.inf:
-            merit.misses = merit.misses + violations
-            self.radius.shrink_after_no_value(forecast.length)
-        else:
-            merit.misses = np.zeros_like(violations)
-            self.radius.judge((before - found) / (before - expected), forecast.length)
-
-    # What the steps above work with
-
-    def _rows_or(self, own: list[Outcome]) -> Rows:
-        """Return the table's rows, or these points if it has none that this search can use."""
-        rows = self.context.evaluations.rows()
-        return rows if rows.F.size else Rows.of(own)
-
-    def _frame(self, V: Array, at_centre: Array, radius: float) -> Frame:
-        context = self.context
-        frame = Frame(
-            box=context.box,
-            lattice=context.lattice,
-            y=self.centre.at.y,
-            radius=radius,
-            lengths=self.radius.lengths(radius),
-            Y=self.rows.Y,
-            V=V,
-            at_centre=at_centre,
-        )
-        frame.avoid(self.flags.unexplained_failures)
-        return frame
-
-    def _models(self, frame: Frame, radius: float) -> LocalModels:
-        signs = self.flags.models_needed_beside(frame.V)
-        unit = frame.unit / self.context.box.step
-        return LocalModels(frame.U, frame.V, frame.at_centre, self.forms, signs, unit, radius)
-
-    def _widest_gap(self, frame: Frame, out: list[Array], must_be_feasible: bool) -> Gap:
-        needed = np.isfinite(frame.at_centre)  # Only these outputs can be modelled.
-        needed[0] &= self.merit.counts_f
-        is_complete = np.isfinite(frame.V[:, needed]).all(axis=1) & (self.rows.failed != 1)
-        return widest_gap(frame, is_complete, out, must_be_feasible, self.context.rng)
-
-    def _feasible_step_into(self, gap: Gap, frame: Frame) -> Array | None:
-        models = self._models(frame, self.radius.value)
-        return feasible_step_into(gap, Planner(frame, models, self.merit))
-
-    def _lacks_f_outside(self, V: Array) -> bool:
-        """Whether f counts, and infeasible points have turned out to tell nothing about it."""
-        if self.readings.reads_f_outside or not self.merit.counts_f:
-            return False
-        return bool(self.merit.violations(V).any())
-
-    def _may_give_up(self) -> bool:
-        """Whether it has no feasible point, small steps, and others that wait for its calls."""
-        is_a_challenger = self.context.patience is not None
-        return (
-            is_a_challenger and not self.merit.counts_f and self.radius.value < tuned.STUCK_WITHIN
-        )
-
-    def _is_at_the_best(self) -> bool:
-        """Whether a feasible point is as good as the centre."""
-        return bool(self.centre.merit_below_best() <= tuned.AS_GOOD * self.tolerance)
+            self.resolution.errors.forget()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..breakdown import Breakdown
 from ..phase import Context, Phase
+from ..reasons import Reasons
 from ..reports import Exhausted, NoneFeasible
 from ..space.feasible_set import spans_a_volume
 from ..trial import Outcome, Proposal
@@ -15,6 +16,7 @@ from ..warm_start import WarmStart
 from . import constants as tuned
 from .ending import crawls
 from .region import ValueRegion
+from .steps.step import ValueStep
 
 _logger = logging.getLogger(__name__)
 
@@ -24,7 +26,7 @@ _ROWS_FOR_A_VOLUME = 10
 
 def reads_values(context: Context) -> bool:
     """Whether a local search is to begin with models of values."""
-    if context.wide or context.refining:
+    if context.wide:
         return False
     return context.settings.reads_values and context.settings.uses_models(context.box.size)
 
@@ -63,6 +65,10 @@ class ValueSearch(Phase):
     @property
     def wanted(self) -> int:
         return self.context.width
+
+    @property
+    def allows_for_errors(self) -> bool:
+        return self.region.resolution.is_enabled
 
     @property
     def best(self) -> Outcome | None:
@@ -113,10 +119,22 @@ class ValueSearch(Phase):
             f=best.f,
             mean=best.y,
             ruled_out=region.tolerance if self.spent and region.has_settled else 0.0,
+            limited_by=self._limit(),
             factor=np.diag(min(region.radius.value, 1) * box.step),
             widest=max(self.known.widest, spread),
             has_volume=self.known.has_volume or spans_a_volume(first_points, box),
         )
+
+    def _limit(self) -> Reasons:
+        """Return the reasons of an end at the resolution of the outputs; empty for any other."""
+        resolution = self.region.resolution
+        if not self.region.ending.is_resolved:
+            return {}
+        if resolution.wanted >= resolution.error:
+            return {"tolfun": resolution.wanted / tuned.FTOL_SHARE}
+        output = resolution.limiting_output
+        cause = "digits" if resolution.errors.may_be_rounding(output) else "roughness"
+        return {"resolution": resolution.error, cause: output}
 
     def _first_radius(self) -> float:
         """Return the longest step of the earlier search, or one initial step."""
@@ -129,14 +147,24 @@ class ValueSearch(Phase):
         """Return the region's next step. If it has none, it is `spent`."""
         try:
             with np.errstate(all="ignore"):  # Values of any size can get here.
-                step = self.region.propose([proposal.y for proposal in self.out])
+                step = self._step_of_the_region()
         except Breakdown as error:
             self.spent = f"its models have broken down: {error}"
             return None
         if step is None:
-            is_flagged = self.region.flags.are_raised_at(self.region.centre.at)
-            self.spent = "its centre raises a flag" if is_flagged else "its models see no more gain"
+            self.spent = self._why_there_is_no_step()
         return step
+
+    def _why_there_is_no_step(self) -> str:
+        region = self.region
+        if region.flags.are_raised_at(region.centre.at):
+            return "its centre raises a flag"
+        if region.has_settled:
+            return "its models see no more gain"
+        return f"its models see no more gain, but {region.ending.doubt or 'it has not settled'}"
+
+    def _step_of_the_region(self) -> ValueStep | None:
+        return self.region.propose([proposal.y for proposal in self.out])
 
     def _random_step(self) -> Proposal:
         box = self.context.box

@@ -60,10 +60,13 @@ class Detector:
         if not gains or before_the_first_test:
             self.idle += 1
 
-    def test(self, points: int, repeats: int, discrete: Indices, calls: int) -> NoiseTest:
+    def test(
+        self, points: int, repeats: int, discrete: Indices, calls: int, only_noise: bool
+    ) -> NoiseTest:
         """Return a test with this many perturbed `points`, and this many exact `repeats`.
 
         It leaves the `discrete` variables as they are. The `calls` made so far vary its step.
+        With `only_noise`, it does not look for roughness.
         """
         assert self.best is not None
         best = self.best
@@ -72,7 +75,11 @@ class Detector:
         step = share * (other.y - best.y)
         step[discrete] = 0
 
-        test = NoiseTest(best, other, share, step, self._distances(points, repeats))
+        due = self._distances(points, repeats)
+        if only_noise and self.doubted and not self.contradicted:
+            due = [0] * max(repeats, 1)  # Models have seen the error, so only its kind is in doubt.
+        test = NoiseTest(best, other, share, step, due)
+        test.only_noise = only_noise
         if not np.array_equal(other.y[discrete], best.y[discrete]):
             test.visible = False  # The rise in f may all come from variables that stay.
         if self.reads_values:

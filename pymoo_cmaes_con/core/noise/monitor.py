@@ -107,6 +107,11 @@ class NoiseMonitor:
         """Hear that a flag has behaved as no single smooth boundary would."""
         self.detector.doubted = True
 
+    def report_roughness(self, std: float) -> None:
+        """Hear that models have found f to be rough. The lowest value stays the result."""
+        if not self.estimate.found:
+            self.estimate = replace(self.estimate, std=std, f_error=std)
+
     def study(self, rows: Rows, X: Array) -> None:
         """If earlier data repeat points with other outcomes, judge them as a run would have."""
         self.estimate = study_repeats(rows, X, self.measurement, self.estimate)
@@ -140,10 +145,13 @@ class NoiseMonitor:
             return self._may_test()
         return False
 
-    def begin_test(self, last: bool, repeat: bool, has_volume: bool, discrete: Indices) -> None:
+    def begin_test(
+        self, last: bool, repeat: bool, has_volume: bool, discrete: Indices, only_noise: bool
+    ) -> None:
         """Test the best point, more thoroughly if it is the `last` test, unless that is ruled out.
 
-        With `repeat`, it gets exact repeats even if nothing surprises.
+        With `repeat`, it gets exact repeats even if nothing surprises. With `only_noise`, the
+        search allows for rough values itself, and repeats that agree end the test.
         """
         if not self._may_test():
             return
@@ -160,7 +168,9 @@ class NoiseMonitor:
             repeats = tuned.REPEATS
         else:
             repeats = 0
-        self.test = self.detector.test(points, repeats, discrete, self.ledger.table.count)
+        self.test = self.detector.test(
+            points, repeats, discrete, self.ledger.table.count, only_noise
+        )
         self.has_volume = has_volume
 
     def _may_test(self) -> bool:

@@ -32,6 +32,7 @@ class NoiseTest:
         slight: The same for each inequality, shape (m,); None unless their values are read.
         visible: Whether a perturbation would change an f that is not rounded.
         doubted: Whether a doubt was the cause for the test.
+        only_noise: Whether roughness is of no concern, because the search allows for it.
         due: The distances that are still to be tried.
         out: How many points are being evaluated.
         planned: How many exact repeats have been planned in all.
@@ -53,6 +54,7 @@ class NoiseTest:
         moves_the_point = bool((best.y + step != best.y).any())
         self.visible = moves_the_point and change > tuned.VISIBLE * abs(best.f)
         self.doubted = False
+        self.only_noise = False
 
         self.due = due
         self.out = 0
@@ -128,6 +130,9 @@ class NoiseTest:
             self.raised.append(distance)
         elif seen.fails_an_inequality and not self.repeats and 0 not in self.due:
             self.due.append(0)  # A smooth margin has crossed 0, so f must show at the point itself.
+        if self.only_noise:
+            self._follow_up_noise()
+            return
         if self.is_surprised:
             self._plan_repeats(tuned.REPEATS)
 
@@ -142,6 +147,9 @@ class NoiseTest:
         values = repeats + perturbed
         is_repeated = len(repeats) > 1
         flags = self._flags_are_noisy()
+
+        if self.only_noise and not (flags or self.scatter):
+            return earlier
 
         std = 0.0
         rough = False
@@ -162,13 +170,22 @@ class NoiseTest:
             rounded = set(perturbed) == {self.f}
         # A value that has not come again was an outlier, or f has changed. Either needs measuring.
         found = flags or rough or std > 0 or self.scatter > 0
-        return replace(earlier, found=found, std=std, rough=rough, flags=flags, rounded=rounded)
+        noise = replace(earlier, found=found, std=std, rough=rough, flags=flags, rounded=rounded)
+        return replace(noise, margins=self._noisy_margins())
 
     def _plan_repeats(self, count: int) -> None:
         """Plan exact repeats before all else, up to this many in all."""
         if count > self.planned:
             self.due = [0] * (count - self.planned) + self.due
             self.planned = count
+
+    def _follow_up_noise(self) -> None:
+        """Plan one repeat after a surprise, and more only if it differs in f or in a margin."""
+        margin_differs = (self.doubted or self.is_surprised) and self._noisy_margins()
+        if self.scatter or self.repeat_has_failed or margin_differs:
+            self._plan_repeats(tuned.REPEATS)
+        elif self.is_surprised:
+            self._plan_repeats(1)
 
     def _look_for_roughness(self) -> None:
         """Plan the perturbed points that are still missing, now that the repeats agree."""
@@ -198,7 +215,17 @@ class NoiseTest:
         # On a boundary, rounding alone can make a repeat fail, but not a point further inside too.
         if self.repeat_has_failed and max(self.raised) > 0:
             return True
+        if self.only_noise and self.doubted and self._noisy_margins():
+            return True  # Models have found that such a margin matters.
         return self._waver([seen.g for seen in self.repeats])
+
+    def _noisy_margins(self) -> list[int]:
+        """Return the inequalities whose values are read, and have differed at the very point."""
+        if self.slight is None:
+            return []
+        G = np.array([self.g, *(seen.g for seen in self.repeats)])
+        G = np.where(np.isfinite(G), G, self.g)
+        return np.flatnonzero(np.ptp(G, axis=0) > self.slight).tolist()
 
     def _waver(self, margins: list[Array]) -> bool:
         """Whether a margin that is read has jumped, and by enough that it might also cross 0."""

@@ -217,7 +217,13 @@ class Branch(Entrant):
         if not settings.reads_values:
             return tuned.ROUGHLY
         is_at_a_flag = self.flagged_at > self.calls - self.window
-        return tuned.ROUGHLY_AT_A_FLAG if is_at_a_flag else tuned.ROUGHLY_WITH_VALUES
+        if is_at_a_flag:
+            return tuned.ROUGHLY_AT_A_FLAG
+        noise = self.context.noise.estimate
+        is_inexact = noise.resolution > 0 or noise.std > 0
+        if is_inexact and settings.horizon < math.inf:
+            return tuned.ROUGHLY_IF_INEXACT
+        return tuned.ROUGHLY_WITH_VALUES
 
     @property
     def polish_calls(self) -> float:

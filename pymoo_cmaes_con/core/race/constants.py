@@ -13,6 +13,8 @@ ROUGHLY = 0.01
 ROUGHLY_ON_A_SURFACE = 1e-9
 # With models of values they wait longer too, because a polish is cheap.
 ROUGHLY_WITH_VALUES = 1e-5
+# If f is printed or rough, its last digits cost more calls, and wait for the end of a budget.
+ROUGHLY_IF_INEXACT = 1e-3
 # Where f is lower beyond a flag, a search across it is worth more than a slow polish against it.
 ROUGHLY_AT_A_FLAG = 0.2
 # Below this, a leader that moves few variables makes way for one that moves all real ones.

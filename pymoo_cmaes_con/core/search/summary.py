@@ -17,9 +17,19 @@ from .search import Search
 def message(search: Search, reasons: Reasons) -> str:
     """Put the reasons of an end in words."""
     words = in_words(reasons)
+    if words == in_words({"resolution": 0}):
+        words += _cause_of_the_resolution(search, reasons)
     if _restarts_would_use_the_budget(search):
         words += "; most of the budget is left, and restarts=math.inf would use it"
     return words
+
+
+def _cause_of_the_resolution(search: Search, reasons: Reasons) -> str:
+    names = ["f", *search.ledger.constraint_names]
+    size = f", which is about {reasons['resolution']:.1g} in f"
+    if "digits" in reasons:
+        return f"{size} and is set by the last digit of {names[int(reasons['digits'])]}"
+    return f"{size} and is set by the roughness of {names[int(reasons['roughness'])]}"
 
 
 def _restarts_would_use_the_budget(search: Search) -> bool:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..ledger.ledger import Ledger, Record
 from ..local.start.given_points import Given
 from ..noise.monitor import NoiseMonitor
@@ -16,6 +18,8 @@ from .watch import Verdict, Watch
 # Noisy flags can look like a change. So a second change within this many calls per variable is
 # taken for noise.
 _CALLS_PER_CHANGE = 100
+# Within this many initial steps, a slight change of the functions outweighs their slopes.
+_NEXT_TO_IT = 0.03
 
 
 class Verifier:
@@ -115,3 +119,13 @@ class Verifier:
         """Let the best new outcome replace the old point, in the ledger and in its table."""
         self.ledger.forget(watch.outcomes, watch.best, everything)
         self.injections.remove(watch.record.x)
+        if self.settings.reads_values:
+            self._forget_its_neighbours(watch)
+
+    def _forget_its_neighbours(self, watch: Watch) -> None:
+        """Drop the old rows next to the old point. Among new ones, they would look rough."""
+        table = self.ledger.table
+        rows = table.oldest_first()
+        is_new = np.arange(rows.F.size) >= rows.F.size - watch.outcomes
+        distances = np.linalg.norm((rows.Y - watch.y) / watch.unit, axis=1)
+        table.replace(rows.take(is_new | (distances > _NEXT_TO_IT)))

@@ -254,7 +254,9 @@ def _settings(entries: dict[str, Any]) -> Settings:
     entries = dict(entries)
     kind = _STRATEGIES[entries.pop("strategy")]
     parameters = kind(**entries.pop("parameters"))
-    tolerances = Tolerances(entries.pop("tolfun"), entries.pop("tolx"))
+    tolerances = Tolerances(
+        **{field.name: entries.pop(field.name, field.default) for field in fields(Tolerances)}
+    )
     return Settings(parameters, tolerances=tolerances, **entries)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from pymoo_cmaes_con.core.breakdown import Breakdown
 from pymoo_cmaes_con.core.margins.models import objective_forms
-from pymoo_cmaes_con.core.margins.models.gaussian_process import fit
+from pymoo_cmaes_con.core.margins.models.fitting import fit
 from pymoo_cmaes_con.core.margins.models.local_models import LocalModels, rows_of_a_fit
 from pymoo_cmaes_con.core.margins.models.objective_forms import ObjectiveForms
 from pymoo_cmaes_con.core.margins.models.quadratics import Quadratics

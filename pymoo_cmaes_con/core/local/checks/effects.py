@@ -63,7 +63,7 @@ class EffectCheck(Experiment):
         self.best_y = monitor.best_y
         self.best_f = monitor.best_f
         scale = widest if widest > 0 else abs(monitor.best_f)
-        self.clear_change = tuned.CLEAR_EFFECT * scale
+        self.clear_change = max(tuned.CLEAR_EFFECT * scale, monitor.precision)
         self.least_gain = monitor.precision
         self.gained_at = 0.0
         self.may_retry = True

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...margins.readings import Readings
+from ...margins.search import reads_values
 from ...phase import Context, Phase
 from ...reports import Found
 from ...trial import Outcome, Proposal
@@ -75,6 +77,7 @@ class StartSearch(Phase):
         nearby: The point near which the next restoration is to begin.
         last: The first point, or the latest on the way from there to a known feasible one.
         has_crashed: Whether an evaluation has failed.
+        has_followed_a_margin: Whether it has reported a point at which some margins are missing.
     """
 
     def __init__(self, context: Context, first: Array | None) -> None:
@@ -87,6 +90,7 @@ class StartSearch(Phase):
         self.nearby: Array | None = None
         self.last: Array | None = None
         self.has_crashed = False
+        self.has_followed_a_margin = False
 
     @property
     def wanted(self) -> int:
@@ -124,8 +128,21 @@ class StartSearch(Phase):
         if self.gives_up():
             return
         restoration_is_due = self.pause <= 0 and seen.violated is not None and not self.hopeful
-        if restoration_is_due and has_values(self.context, seen):
+        if restoration_is_due and (has_values(self.context, seen) or self._has_a_margin(seen)):
             self.report = Found(seen)
+
+    def _has_a_margin(self, seen: Outcome) -> bool:
+        """Whether a violated margin can be followed, and the missing ones are only later stages.
+
+        The models get one try. If a margin can be missing by itself, only the walk helps.
+        """
+        if self.has_followed_a_margin or self.context.refining or not reads_values(self.context):
+            return False
+        if not ((seen.g > 0) & (seen.g < tuned.READABLE)).any():
+            return False
+        rows = self.context.evaluations.rows()
+        self.has_followed_a_margin = bool(rows.F.size and Readings(rows).stages.all())
+        return self.has_followed_a_margin
 
     def note_infeasible(self, seen: Outcome) -> None:
         """Let the walk learn from a point."""

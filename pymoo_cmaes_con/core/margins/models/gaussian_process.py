@@ -1,23 +1,21 @@
-"""Gaussian processes through one point, for outputs whose values can be read.
+"""A Gaussian process round one point, for outputs whose values can be read.
 
 An output is the sum of a slope, a curvature, and a *remainder* that no quadratic can express. The
 remainder grows with the cube of the distance or, at a kink, with the distance, and is alike at
-points that lie close together. The evidence chooses the sizes of these terms for each output, so a
-linear output is exact after n + 1 points.
+points that lie close together. Each value may also have an *error* of its own, as from rounding,
+roughness or noise. Without one, the process passes through every value.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ...breakdown import Breakdown
 from ...values import Array
 from .. import constants as tuned
 
-# The places of the four terms in a prior's variances and in `_covariances`.
+# The places of the four terms in a prior's variances and in `covariances_of`.
 _SLOPE, _CURVATURE, _CUBIC, _KINK = range(4)
 # Each point's variance grows by this share and by this much, which stand for rounding errors.
 _ROUNDING = 1e-13
@@ -25,10 +23,17 @@ _LEAST_VARIANCE = 1e-18
 
 
 class Prior(NamedTuple):
-    """The variances of the four terms, against that of the slope, and their cost in evidence."""
+    """What is assumed of an output, in units of its slope.
+
+    Attributes:
+        variances: Those of the slope, the curvature, a smooth remainder and a kink, shape (4,).
+        cost: The log evidence that this choice must make up for.
+        error: The standard deviation of each value's error.
+    """
 
     variances: Array
     cost: float
+    error: float = 0.0
 
     @property
     def nonlinearity(self) -> float:
@@ -56,6 +61,10 @@ class GaussianProcess:
         self.relevance = relevance
         kernel = (prior.variances @ covariances.reshape(4, -1)).reshape(r, r)
         kernel.flat[:: r + 1] = (1 + _ROUNDING) * kernel.diagonal() + _LEAST_VARIANCE
+        if prior.error:
+            # Each change has the error of its own point, and all share that of the centre.
+            kernel += prior.error**2
+            kernel.flat[:: r + 1] += prior.error**2
         self.L, failed = lapack.dpotrf(kernel, lower=1, overwrite_a=1)
         if failed:
             self.scales = np.full(k, np.inf)
@@ -75,6 +84,31 @@ class GaussianProcess:
         """The weight of each point in the mean of each output, shape (r, k)."""
         return np.asarray(lapack.dtrtrs(self.L, self.whitened, lower=1, trans=1)[0])
 
+    @property
+    def errors(self) -> Array:
+        """The standard deviation of each output's error, in its own units, shape (k,)."""
+        return self.prior.error * self.scales
+
+    def measured_error(self, j: int) -> float:
+        """Return the error of output j as its residuals show it, which is finer than the prior."""
+        if not self.prior.error:
+            return 0.0
+        inverse = lapack.dtrtri(self.L, lower=1)[0]
+        weights = self.weights[:, j]
+        squares = weights @ weights + weights.sum() ** 2
+        freedom = (inverse**2).sum() + (inverse.sum(axis=1) ** 2).sum()
+        return float(self.prior.error * np.sqrt(squares / freedom))
+
+    def offset(self, j: int) -> float:
+        """Return by how much output j is probably higher at the centre than its value there."""
+        return float(self.prior.error**2 * self.weights[:, j].sum()) if self.prior.error else 0.0
+
+    def slope_covariance(self, j: int) -> Array:
+        """Return the covariance matrix of the slope of output j at the centre, shape (n, n)."""
+        explained = lapack.dtrtrs(self.L, self.points, lower=1)[0]
+        left = np.eye(self.relevance.size) - explained.T @ explained
+        return np.asarray(self.scales[j] ** 2 * left * np.outer(self.relevance, self.relevance))
+
     def quadratic(self, j: int) -> tuple[Array, Array]:
         """Return g and H of the mean of output j, which is gᵀu + uᵀHu plus the remainder."""
         weights = self.weights[:, j]
@@ -86,13 +120,13 @@ class GaussianProcess:
         return weights @ W * relevance, H
 
     def remainder(self, u: Array) -> tuple[Array, Array]:
-        """Return each output's remainder at a step, and the standard deviation of its value."""
+        """Return each output's remainder at a step, and how unsure its mean is there."""
         w = (u * self.relevance)[None]
         # The covariances of the step with the r points, and last with itself, shape (4, r + 1).
         terms = (
-            self.prior.variances[:, None] * _covariances(np.vstack([self.points, w]), w)[:, :, 0]
+            self.prior.variances[:, None] * covariances_of(np.vstack([self.points, w]), w)[:, :, 0]
         )
-        kernel = terms.sum(axis=0)
+        kernel = terms.sum(axis=0) + self.prior.error**2
         own = kernel[-1]
         explained = lapack.dtrtrs(self.L, kernel[:-1], lower=1)[0]
         variance = max(own - explained @ explained, 0) + _ROUNDING * own
@@ -100,78 +134,7 @@ class GaussianProcess:
         return means, np.sqrt(variance) * self.scales
 
 
-class Fit(NamedTuple):
-    """The model of one output: a process, and that output's place among those it has fitted."""
-
-    process: GaussianProcess
-    place: int
-
-
-def fit(U: Array, V: Array, radius: float, matters_from: Array) -> list[Fit]:
-    """Return the model of each column of V, shape (r, k), after the steps U, shape (r, n).
-
-    All outputs share the search for their priors. Most outputs depend on few of the variables. So
-    each is then fitted once more, with the variables weighted by the effects that the first fit
-    shows, unless its change within the unit ball is below `matters_from`.
-    """
-    n = U.shape[1]
-    covariances = _covariances(U, U)
-    equal = np.ones(n)
-    shared = [GaussianProcess(U, V, prior, equal, covariances) for prior in _priors(radius)]
-    costs = np.array([process.costs for process in shared])
-    if not (costs.min(axis=0) < np.inf).all():
-        raise Breakdown("no prior fits the values")
-    fits = [Fit(shared[i], j) for j, i in enumerate(costs.argmin(axis=0).tolist())]
-
-    # The further an output is from linear, the more it has to gain from a fit of its own.
-    changes = np.array([process.scales[j] for process, j in fits]) * math.sqrt(n)
-    nonlinearities = np.array([process.prior.nonlinearity for process, _ in fits])
-    needs = np.where(changes > matters_from, nonlinearities, 0)
-    distance = np.median(np.linalg.norm(U, axis=1))
-    for j in np.argsort(-needs, kind="stable")[: tuned.MOST_REFITS]:
-        if needs[j] > tuned.LINEAR * radius**2:
-            fits[j] = _with_relevances(fits[j], U, V[:, [j]], distance)
-    return fits
-
-
-def _with_relevances(first: Fit, U: Array, v: Array, distance: float) -> Fit:
-    """Fit one output with weighted variables, and return the fit that has the better evidence."""
-    process, place = first
-    g, H = process.quadratic(place)
-    effects = np.hypot(g, distance * np.linalg.norm(H, axis=1))
-    relevance = _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
-    W = U * relevance
-    own = GaussianProcess(W, v, process.prior, relevance, _covariances(W, W))
-    return Fit(own, 0) if own.costs[0] < process.costs[place] else first
-
-
-def _normalised(v: Array) -> Array:
-    """Return v with a mean square of 1."""
-    return np.asarray(v / np.sqrt((v * v).mean() + 1e-300))
-
-
-def _priors(radius: float) -> list[Prior]:
-    """Return the priors among which the evidence chooses: each curvature with each remainder."""
-    curvatures = _per_radius(tuned.CURVATURES, radius)
-    cubics = _per_radius(tuned.CUBICS, radius)
-    remainders = [(cubic, 0.0, cost) for cubic, cost in cubics]
-    usual_cubic, _ = cubics[1]
-    remainders.append((usual_cubic, tuned.KINK_SIZE, tuned.KINK_COST))
-    return [
-        Prior(np.array([1, curvature**2, (curvature * cubic) ** 2, kink**2]), cost + further_cost)
-        for curvature, cost in curvatures
-        for cubic, kink, further_cost in remainders
-    ]
-
-
-def _per_radius(choices: tuple[tuple[float, float], ...], radius: float) -> Array:
-    """Return rows of a size and its cost. All but the last size were given per initial step."""
-    rows = np.array(choices)
-    rows[:-1, 0] *= radius
-    return rows
-
-
-def _covariances(A: Array, B: Array) -> Array:
+def covariances_of(A: Array, B: Array) -> Array:
     """Return the covariances of the slope, the curvature, a smooth remainder and a kink.
 
     They are those between the a rows of A and the b rows of B, with shape (4, a, b).

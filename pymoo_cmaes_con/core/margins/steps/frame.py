@@ -23,6 +23,7 @@ class Frame:
         V: The values of f, G and H there, shape (k, 1 + m + p); NaN where there is none.
         at_centre: The same at the centre.
         lower, upper: The bounds on u, shape (n,).
+        gates: The inequalities that a step must meet for the others to be computed.
         planes: Linear functions of u that must not be positive.
     """
 
@@ -48,6 +49,7 @@ class Frame:
             self.unit[discrete], tuned.GAPS * lattice.gaps(y[discrete])
         )
         self.U = self.steps_to(Y)
+        self.gates: tuple[int, ...] = ()
         self.V = V
         self.at_centre = at_centre
         (lower, upper), (normals, distances) = known_limits(box, y, self.unit)

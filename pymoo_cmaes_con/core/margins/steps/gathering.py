@@ -65,25 +65,26 @@ def widest_gap(
     return Gap(float(covered[0]), sides[int(np.argmax(worth))])
 
 
-def feasible_step_into(gap: Gap, planner: Planner) -> Array | None:
+def feasible_step_into(gap: Gap, planner: Planner, errors: Array) -> Array | None:
     """Return the safely feasible step that goes farthest into a gap, on either side.
 
-    Returns None if the constraints leave too little room for it to be worth a call.
+    `errors` are those of the outputs. Returns None if the
+    constraints leave too little room for it to be worth a call.
     """
     way = gap.step
-    steps = [_farthest_against(aim, planner) for aim in (-way, way)]
+    steps = [_farthest_against(aim, planner, errors) for aim in (-way, way)]
     u = max(steps, key=lambda u: abs(u @ way))
     is_worth_it = abs(u @ way) > tuned.WORTH_GATHERING * gap.coverage * np.linalg.norm(way)
     return u if is_worth_it else None
 
 
-def _farthest_against(aim: Array, planner: Planner) -> Array:
+def _farthest_against(aim: Array, planner: Planner, errors: Array) -> Array:
     objective = Quadratics.linear(np.zeros(1), aim[None])
     problem = planner.subproblem()._replace(objective=objective)
     guess, _ = problem.solve(np.zeros(aim.size), tuned.ROUGH_ACCURACY)
     of_outputs, of_signs = planner.models.aim_at(guess)
     limits = planner.subproblem().limits
-    deviations = of_outputs[planner.merit.columns]
+    deviations = np.hypot(of_outputs, errors)[planner.merit.columns]
     backoff = planner.for_all_limits(tuned.GATHERING_CAUTION * deviations, of_signs)
     inner = limits.plus(backoff).plus(tuned.CLEARANCE * limits.sizes)
     u, _ = problem._replace(limits=inner).solve(guess)

@@ -22,6 +22,7 @@ class Merit:
     Attributes:
         columns: The place of each one's output among f, G and H.
         weights: What each unit of a violation adds to the merit.
+        multipliers: Those of the last plan that has met the constraints.
         misses: By how much the last steps in a row that had no f have violated each.
         counts_f: Whether f counts.
     """
@@ -32,6 +33,7 @@ class Merit:
         self.sides = np.r_[np.ones(m + p), -np.ones(p)]
         self.allowed = np.r_[np.zeros(m), np.full(2 * p, tolerance)]
         self.weights = np.full(m + 2 * p, _UNWEIGHED)
+        self.multipliers = np.zeros(m + 2 * p)
         self.misses = np.zeros(m + 2 * p)
         self.counts_f = False
 
@@ -66,6 +68,7 @@ class Merit:
     def follow_a_plan(self, multipliers: Array, is_feasible: bool, sizes: Array) -> None:
         """Adapt the weights to the multipliers of a plan, given the size of each output."""
         if is_feasible:
+            self.multipliers = multipliers
             self._follow(multipliers, sizes)
         elif self.has_weights:  # No step within reach mends the violations, so they weigh more.
             self.weights = np.minimum(2 * self.weights, _UNWEIGHED)

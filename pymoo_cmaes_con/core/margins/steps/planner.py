@@ -48,14 +48,23 @@ class Planner(NamedTuple):
         merit = self.merit
         modelled = self.models.limits(merit.columns, merit.sides, merit.allowed)
         limits = stacked(modelled, self.frame.planes)
-        return Subproblem(self.models.outputs.take([0]), limits, self.frame.lower, self.frame.upper)
+        return Subproblem(
+            self.models.outputs.take([0]),
+            limits,
+            self.frame.lower,
+            self.frame.upper,
+            self.frame.gates,
+        )
 
     def for_all_limits(self, of_values: Array, of_signs: Array) -> Array:
         """Return backoffs for the limits of the `subproblem`. The exact planes get none."""
         return np.r_[of_values, of_signs, np.zeros(self.frame.planes.c.size)]
 
-    def plan(self, caution: float, rng: Generator, adapts_merit: bool) -> Array:
-        """Return the best step that stays `caution` standard deviations inside the constraints."""
+    def plan(self, caution: float, clearance: Array, rng: Generator, adapts_merit: bool) -> Array:
+        """Return the best step that stays `caution` standard deviations inside the constraints.
+
+        It stays further inside by the `clearance` of each output, whatever that costs.
+        """
         merit = self.merit
         # A first guess on the quadratics shows where the models' remainders and errors matter.
         problem = self.subproblem()
@@ -69,7 +78,11 @@ class Planner(NamedTuple):
             wanted = self._well_inside(wanted, problem)
         elif is_feasible:
             wanted = self._affordable(wanted, problem, guess, multipliers)
-        backoff = self._with_floors(caution * wanted, problem)
+        firm = clearance[merit.columns]
+        if not merit.counts_f:
+            gates = list(self.frame.gates)
+            firm[gates] += tuned.GATE_CLEARANCE * problem.limits.sizes[gates]
+        backoff = self._with_floors(caution * wanted + firm, problem)
         backoffs = self.for_all_limits(backoff, tuned.SIGN_BACKOFF * of_signs)
         problem = problem._replace(limits=problem.limits.plus(backoffs))
         u, _ = problem.solve(guess)

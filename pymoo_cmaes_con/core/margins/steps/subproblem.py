@@ -33,19 +33,23 @@ _BOUNDS_ARE_SILENT = np.lib.NumpyVersion(scipy.__version__) >= "1.16.0"
 
 
 class Subproblem(NamedTuple):
-    """Minimise one `objective` subject to `limits` ≤ 0, the bounds, and |u| ≤ 1."""
+    """Minimise one `objective` subject to `limits` ≤ 0, the bounds, and |u| ≤ 1.
+
+    If the limits cannot all be met, the `firm` ones, given by their places, are met first.
+    """
 
     objective: Quadratics
     limits: Quadratics
     lower: Array
     upper: Array
+    firm: tuple[int, ...] = ()
 
     def solve(self, start: Array, accuracy: float = tuned.ACCURACY) -> tuple[Array, bool]:
         """Return the best step, and whether it meets the limits.
 
         If no step meets them, it is the best of those that violate them about as little as any.
         """
-        limits, _ = self._within_reach()
+        limits, is_near = self._within_reach()
         ball = Quadratics.squared_length(start.size).plus(-np.ones(1))
         f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
 
@@ -61,11 +65,13 @@ class Subproblem(NamedTuple):
                 u = self._minimum(cost, stacked(limits, ball), start, accuracy)
                 if limits.at(u).max() < min(accuracy, mended):
                     return u, True
-            violation = _squared_violation(limits, squared)
+            is_firm = np.isin(np.flatnonzero(is_near), self.firm)
+            weighted = limits.times(np.where(is_firm, tuned.FIRMNESS, 1.0))
+            violation = _squared_violation(weighted, squared)
             start = self._minimum(violation, ball, start, tuned.VIOLATION_ACCURACY)
             left = limits.at(start)
             with_room = left + tuned.GIVEN_BACK * np.abs(violations - left)
-            conceded = np.where(left > mended, with_room, 0)
+            conceded = np.where(left > mended, np.where(is_firm, left, with_room), 0)
         u = self._minimum(cost, stacked(limits.plus(-conceded), ball), start, accuracy)
         return u, not conceded.any()
 

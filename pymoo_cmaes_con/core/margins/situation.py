@@ -1,0 +1,171 @@
+"""All that a search on values knows at one moment, and what follows from that at once."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..ledger.table import Rows
+from ..phase import Context
+from ..trial import Outcome
+from ..values import Array
+from . import constants as tuned
+from .centre import Centre
+from .ending import Ending, tolerance_for
+from .flags import Flags
+from .models.local_models import LocalModels
+from .models.objective_forms import ObjectiveForms
+from .radius import Radius
+from .readings import Readings
+from .resolution import Resolution
+from .steps.frame import Frame
+from .steps.gathering import Gap, feasible_step_into, widest_gap
+from .steps.merit import Merit
+from .steps.planner import Caution, Planner
+from .steps.step import ValueStep
+
+
+class Situation:
+    """Holds the parts of the search, and builds frames and models from them. It decides nothing.
+
+    Attributes:
+        rows: The evaluations that this search can use. Each outcome brings them up to date.
+    """
+
+    def __init__(self, context: Context, at: Outcome, radius: float) -> None:
+        n = at.y.size
+        self.context = context
+        self.is_discrete = bool(context.lattice.indices.size)
+        self.rows = self._rows_or([at])
+        self.readings = Readings(self.rows)
+        self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance, self.is_discrete)
+        self.flags = Flags(context, self.readings, at)
+        self.centre = Centre(at, self.readings, self.flags, self.merit)
+        self.radius = Radius(radius, n, is_bounded=bool(context.box.closed.all()))
+        self.caution = Caution()
+        self.forms = ObjectiveForms(n)
+        self.ending = Ending()
+        # The exact values of discrete designs are often round, and jumps are too long for errors.
+        may_be_inexact = not self.is_discrete and context.settings.noise is not False
+        self.resolution = Resolution(1 + at.g.size + at.h.size, may_be_inexact)
+        self.resolution.look_is_due = context.refining
+        if not self.flags.are_raised_at(at):
+            self.flags.study(self.rows)
+        if not context.restart:
+            self.centre.add_rivals(self.rows, context.ledger)
+
+    def take_in(self, seen: Outcome) -> None:
+        """Add an outcome to the data, and find out anew what the simulator's numbers are worth."""
+        step = self.context.box.step
+        self.centre.add(seen, self.context.width)
+        self.flags.stop_crossing_below_the_record(seen.f)
+        self.rows = self._rows_or(self.centre.candidates)
+        self.readings.look_for_a_penalty(self.rows, step)
+        self.readings.classify(self.rows)
+        self.resolution.has_looked = False
+        if self.resolution.is_enabled:
+            distances = np.linalg.norm((self.rows.Y - self.centre.at.y) / step, axis=1)
+            V = self.readings.values(self.rows)
+            self.resolution.errors.read_digits(self.rows.Y, V, distances)
+
+    # Facts
+
+    @property
+    def tolerance(self) -> float:
+        """The predicted gain that counts as none, because of rounding or of the outputs' errors."""
+        if not self.merit.counts_f:
+            return 0.0
+        return max(tolerance_for(self.rows.F), self.resolution.least_gain)
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether errors of the outputs, or the user's tolerance, limit what is looked for."""
+        harmless = tuned.HARMLESS * tolerance_for(self.rows.F)
+        return self.merit.counts_f and self.resolution.grain > harmless
+
+    @property
+    def is_at_the_best(self) -> bool:
+        """Whether a feasible point is as good as the centre."""
+        of_rounding = tuned.AS_GOOD * tolerance_for(self.rows.F)
+        of_errors = tuned.MOST_LEAST_GAIN * self.resolution.grain
+        return bool(self.centre.merit_below_best() <= max(of_rounding, of_errors))
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether smooth models, on good data, see no gain from a centre that is the best point."""
+        return self.ending.is_calm and not self.ending.doubt and self.is_at_the_best
+
+    @property
+    def may_give_up(self) -> bool:
+        """Whether it has no feasible point, small steps, and others that wait for its calls."""
+        is_a_challenger = self.context.patience is not None
+        has_small_steps = self.radius.value < tuned.STUCK_WITHIN
+        return is_a_challenger and has_small_steps and not self.merit.counts_f
+
+    @property
+    def clearance(self) -> Array:
+        """How far inside each constraint a step must aim because of its error."""
+        stds = self.resolution.errors.stds
+        if not self.context.noise.estimate.flags:
+            return tuned.ERROR_BACKOFF * stds
+        # The constraints are noisy, so the result must also pass when it is evaluated again.
+        sharing = max(int(np.count_nonzero((self.resolution.weights * stds)[1:])), 1)
+        risk = tuned.RISK_SHARE * (1 - self.context.settings.pass_rate) / sharing
+        return np.asarray(-ndtri(risk) * stds)
+
+    def missing_beyond_the_centre(self, values: Array) -> int:
+        """Return how many more margins are missing in these values than at the centre."""
+        count = self.readings.count_missing
+        return int(count(values) - count(self.centre.values))
+
+    # What a step is planned with
+
+    def frame(self, V: Array, at_centre: Array, radius: float) -> Frame:
+        """Return the frame of a step, given the values of all rows and of the centre."""
+        frame = Frame(
+            box=self.context.box,
+            lattice=self.context.lattice,
+            y=self.centre.at.y,
+            radius=radius,
+            lengths=self.radius.lengths(radius),
+            Y=self.rows.Y,
+            V=V,
+            at_centre=at_centre,
+        )
+        frame.gates = tuple(np.flatnonzero(self.readings.gates).tolist())
+        frame.avoid(self.flags.unexplained_failures)
+        return frame
+
+    def planner(self, frame: Frame) -> Planner:
+        """Fit the models in a frame, and return a planner on them."""
+        signs = self.flags.models_needed_in(frame, self.rows)
+        unit = frame.unit / self.context.box.step
+        errors = self.resolution.errors_for_a_fit()
+        models = LocalModels(
+            frame.U, frame.V, frame.at_centre, self.forms, signs, unit, frame.radius, errors
+        )
+        return Planner(frame, models, self.merit)
+
+    def widest_gap(self, frame: Frame, out: list[Array]) -> Gap:
+        """Return the direction about which the rows, and the points that are out, say least."""
+        needed = np.isfinite(frame.at_centre)  # Only these outputs can be modelled.
+        needed[0] &= self.merit.counts_f
+        is_complete = np.isfinite(frame.V[:, needed]).all(axis=1) & (self.rows.failed != 1)
+        must_be_feasible = self._lacks_f_outside(frame.V)
+        return widest_gap(frame, is_complete, out, must_be_feasible, self.context.rng)
+
+    def step_into(self, gap: Gap, frame: Frame) -> ValueStep | None:
+        """Return a step that gathers data; None if it must be feasible, and there is no room."""
+        if not self._lacks_f_outside(frame.V):
+            return ValueStep(frame.point(gap.step))
+        u = feasible_step_into(gap, self.planner(frame), self.resolution.errors.stds)
+        return None if u is None else ValueStep(frame.point(u))
+
+    def _lacks_f_outside(self, V: Array) -> bool:
+        """Whether f counts, and infeasible points have turned out to tell nothing about it."""
+        if self.readings.reads_f_outside or not self.merit.counts_f:
+            return False
+        return bool(self.merit.violations(V).any())
+
+    def _rows_or(self, own: list[Outcome]) -> Rows:
+        """Return the table's rows, or these points if it has none that this search can use."""
+        rows = self.context.evaluations.rows()
+        return rows if rows.F.size else Rows.of(own)
