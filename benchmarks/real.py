@@ -3,6 +3,7 @@
 Each start lies round an engineer's guess, by 0.07 of each range, and most are infeasible. A share
 is the best known value over the best feasible f so far, and 0 while no point is feasible. The
 peers search the unit box, see a crash as a large violation, and aim 1e-7 inside the constraints.
+With `printed`, f and each margin's ratio to its limit have five digits.
 With `flags`, every solver gets pass or fail only, and f only at feasible points.
 """
 
@@ -27,10 +28,15 @@ import cma_adapter
 BUDGETS = (25, 50, 100, 200)
 
 
+def five_digits(value):
+    return float(f"{value:.4e}")
+
+
 class Design:
     """Counts the calls of a simulator, and ends the solver at the budget."""
 
-    def __init__(self, name, seed, flags, budget=BUDGETS[-1]):
+    def __init__(self, name, seed, flags, budget=BUDGETS[-1], printed=False):
+        self.printed = printed
         self.source, self.flags, self.budget = import_module(f"simulators.{name}"), flags, budget
         lower, upper, guess, log, whole = np.array(list(self.source.VARIABLES.values())).T
         self.lower, self.upper, self.log, self.whole = lower, upper, log > 0, whole > 0
@@ -57,8 +63,11 @@ class Design:
             f, g = self.source.evaluate(x)
         except Exception:
             f, g = math.nan, np.full(self.m, math.nan)
+        exact_f = f
+        if self.printed:
+            f, g = five_digits(f), np.array([five_digits(1 + margin) - 1 for margin in g])
         feasible = (g <= 0).all()
-        self.values.append(f if feasible else math.inf)
+        self.values.append(exact_f if feasible else math.inf)
         self.crashed.append(math.isnan(f))
         return (f if feasible else math.nan, np.heaviside(g, 0)) if self.flags else (f, g)
 
@@ -153,9 +162,9 @@ SOLVERS = {
 }
 
 
-def run(solver, flags, name, seed):
+def run(solver, part, name, seed):
     """The best feasible f after each call, and the share of crashes after the first of them."""
-    design = Design(name, seed, flags)
+    design = Design(name, seed, part == "flags", printed=part == "printed")
     with contextlib.suppress(Over):
         SOLVERS[solver](design, seed)
     values = np.r_[design.values, np.full(design.budget - len(design.values), math.inf)]
@@ -198,7 +207,7 @@ def plot(means, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["values", "flags"], default="values")
+    parser.add_argument("part", nargs="?", choices=["values", "printed", "flags"], default="values")
     parser.add_argument("--solvers", nargs="*", choices=SOLVERS)
     parser.add_argument("--problems", nargs="+", choices=simulators.NAMES, default=simulators.NAMES)
     parser.add_argument("--runs", type=int, default=10)
@@ -212,7 +221,9 @@ if __name__ == "__main__":
     for solver in (usual if flags else SOLVERS) if given.solvers is None else given.solvers:
         with multiprocessing.Pool() as pool:
             seeds = range(1, given.runs + 1)
-            found = {n: pool.map(partial(run, solver, flags, n), seeds, 1) for n in given.problems}
+            found = {
+                n: pool.map(partial(run, solver, given.part, n), seeds, 1) for n in given.problems
+            }
         results.setdefault(given.part, {})[solver] = found
         if given.keep:
             given.keep.write_text(json.dumps(results))

@@ -13,11 +13,13 @@ import harness as h  # isort: skip
 import numpy as np
 from rugged_problems import classical, plants
 from scipy.optimize import differential_evolution, dual_annealing
+from suite import hashed
 
 import cma_adapter
 
 SETS = {"classical": classical, "plants": plants}
 SOLVED = 1e-3
+ROUGHNESS = 1e-4
 
 
 class Over(BaseException):
@@ -43,6 +45,12 @@ class Meter:
         self.best = np.fmin(self.best, f)
         return f, g * 1.0
 
+    def roughly(self, x):
+        """f everywhere and margins, as from a solver that stops at a tolerance and prints f."""
+        self(x)
+        f = self.case.f(x) + ROUGHNESS * self.gap * (hashed(x) - 0.5)
+        return float(f"{f:.5e}"), np.array(self.case.g(x))
+
     def penalised(self, x):
         """Failures are ranked last."""
         return np.fmin(self(x)[0], self.case.target + 100 * self.gap)
@@ -53,7 +61,9 @@ def ours(meter, seed, **more):
     es = cma_adapter.CMA(meter.x0, None, opts | {"maxcevals": meter.budget, "restarts": 10**6})
     while not es.stop():
         X = es.ask()
-        F, G = zip(*map(meter, X), strict=True)
+        F, G = zip(
+            *map(meter.roughly if more.get("surrogate") == "values" else meter, X), strict=True
+        )
         es.tell(X, F, constraints_values=G)
 
 
@@ -63,6 +73,7 @@ def bounds(meter):
 
 SOLVERS = {
     "surrogate": lambda meter, seed: ours(meter, seed, surrogate=True),
+    "rough values": lambda meter, seed: ours(meter, seed, surrogate="values"),
     "default": ours,
     "differential_evolution": lambda meter, seed: differential_evolution(
         meter.penalised, bounds(meter), x0=meter.x0, seed=seed, popsize=5, polish=False, tol=0

@@ -151,6 +151,7 @@ COLUMNS = {
     "noise": Column(under_noise, NOISY, 4),
     "optima": Column(partial(among_optima, "default", 500), RUGGED, 6),
     "optima+": Column(partial(among_optima, "surrogate", 60), RUGGED, 4),
+    "optima-rough": Column(partial(among_optima, "rough values", 25), RUGGED, 2),
     "integers": Column(partial(with_integers, "ours", 10_000), DISCRETE, 8),
     "integers+": Column(partial(with_integers, "ours with both", 2000), DISCRETE, 6),
     "options": Column(with_options, range(2), 3),
