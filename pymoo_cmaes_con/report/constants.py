@@ -84,8 +84,6 @@ LEAST_MODELLED_ERROR = 1e-8
 BRIDGED = 1e-3
 # Models are fitted with up to this many free variables. With more, they would take minutes.
 MOST_MODELLED = 100
-# The square of a larger change would overflow, so it counts as missing.
-LARGEST_MODELLED = 1e150
 # A limit may be active if the result lies within this many errors of it.
 ERRORS_TO_A_LIMIT = 8
 # A fit takes this many rows for each of n + 4 from one decade of distance, and as many as this many

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..core.margins.models.errors import Errors
-from ..core.margins.models.fitting import Fit, fit
+from ..core.margins.models.fitting import Fit, fit, groups_of
+from ..core.margins.readings import LARGEST_VALUE
 from ..core.values import Array, Bits, Indices
 from . import constants as tuned
 from .neighbourhood import Neighbourhood
@@ -69,7 +70,7 @@ class Modelled:
         levels = np.r_[evidence.f, evidence.values]
         changes = np.c_[_objective(around) - evidence.f, around.changes[:, :k]]
         changes[:, 1:][:, around.is_flag[:k]] = np.nan
-        changes[~(np.abs(changes) < tuned.LARGEST_MODELLED)] = np.nan
+        changes[~(np.abs(changes) < LARGEST_VALUE)] = np.nan
         self.errors = Errors(levels.size)
         self.errors.read_digits(
             evidence.x + around.U * around.unit, changes + levels, around.distances
@@ -177,14 +178,9 @@ class Modelled:
     def _slopes(self, changes: Array, levels: Array) -> dict[int, Slope]:
         """Fit each column of `changes` that has enough values. Equal rows share the work."""
         has_value = np.isfinite(changes)
-        groups: dict[bytes, list[int]] = {}
-        for j in np.flatnonzero(
-            has_value.sum(axis=0) >= self.free.size + tuned.SPARE_ROWS
-        ).tolist():
-            groups.setdefault(has_value[:, j].tobytes(), []).append(j)
         belief = self.errors.belief(levels)
         slopes = {}
-        for group in groups.values():
+        for group in groups_of(has_value, least_rows=self.free.size + tuned.SPARE_ROWS):
             rows = _spread(self.around.distances, has_value[:, group[0]], self.free.size)
             V = changes[rows][:, group]
             fits = fit(self.U[rows], V, 1.0, np.zeros(len(group)), belief.take(group))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..core.breakdown import Breakdown
-from ..core.ledger.table import least
+from ..core.ledger.table import least_first
 from ..core.values import Array, Bits, Indices
 from . import constants as tuned
 from .active import blocking, contacts_of, slope_of_f
@@ -222,9 +222,7 @@ class Sensitivity:
 
     def _nearest(self, among: Indices, count: int) -> Indices:
         """Return the `count` nearest of these points, in the order of their distances."""
-        distances = self._around.distances
-        rows = least(distances, among, count)
-        return rows[np.argsort(distances[rows])]
+        return least_first(self._around.distances, among, count)
 
     def _is_optimum(self, prices: Array, slopes: Slopes) -> bool:
         """Return whether f is flat along the limits, and falls away from none of them."""

@@ -252,6 +252,12 @@ def least(values: Array, among: Indices, count: int) -> Indices:
     return among[np.argpartition(values[among], count)[:count]]
 
 
+def least_first(values: Array, among: Indices, count: int) -> Indices:
+    """Return the same indices as `least`, in the order of their values."""
+    chosen = least(values, among, count)
+    return chosen[np.argsort(values[chosen])]
+
+
 def key_of(y: Array) -> str:
     """Return a key that only equal points share."""
     return y.tobytes().hex()

@@ -34,7 +34,7 @@ class Centre:
     @property
     def values(self) -> Array:
         """f, G and H at the centre."""
-        return np.asarray(self.readings.values(Rows.of([self.at]))[0])
+        return self.readings.values_at(self.at)
 
     def merits(self, points: list[Outcome]) -> Array:
         """Return the merit of each point."""

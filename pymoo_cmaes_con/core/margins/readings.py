@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..ledger.table import Rows, least
+from ..trial import Outcome
 from ..values import Array, Bits
 from . import constants as tuned
 
 # The square of a larger value would overflow, so it counts as missing.
-_LARGEST = 1e150
+LARGEST_VALUE = 1e150
 # A plane that fits to this share is exact. Without it, rounding errors would choose the power.
 _EXACT_FIT = 1e-6
 # Coordinates that differ by less than this share of their range differ only by rounding.
@@ -48,7 +49,11 @@ class Readings:
         f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
         margins = np.where(self.flags | is_code, np.nan, self._straight(rows.G, self.powers))
         values = np.c_[f, margins, rows.H]
-        return np.where(np.abs(values) < _LARGEST, values, np.nan)
+        return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
+
+    def values_at(self, seen: Outcome) -> Array:
+        """Return the values of one outcome, shape (1 + m + p,)."""
+        return np.asarray(self.values(Rows.of([seen]))[0])
 
     def raised(self, rows: Rows) -> Bits:
         """Return shape (k, m + 1): the violations that have no value, and failed evaluations.

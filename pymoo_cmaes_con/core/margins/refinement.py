@@ -48,8 +48,7 @@ class ValueRefinement(ValueSearch):
 
     def _step_of_the_region(self) -> ValueStep | None:
         region = self.region
-        out = [proposal.y for proposal in self.out]
-        step = region.propose(out)
+        step = super()._step_of_the_region()
         if step is not None or region.ending.is_at_a_flag:
             return step
         aims = self.extra_steps % tuned.STEPS_PER_AIM == 0

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..ledger.table import Rows
 from ..phase import Context
 from ..trial import Outcome
 from ..values import Array
@@ -202,7 +201,7 @@ class ValueRegion(Situation):
         best_before = self.centre.best
         self.calls += 1
         self.take_in(seen)
-        values = self.readings.values(Rows.of([seen]))[0]
+        values = self.readings.values_at(seen)
 
         if not self.flags.are_raised_at(seen):
             self.flags.learn_passed(seen)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...ledger.table import least
+from ...ledger.table import least_first
 from ...values import Array, Bits
 from .. import constants as tuned
 from .fitting import Belief
@@ -81,8 +81,8 @@ class Errors:
 
         At round points, exact values are often round too, so those points are left out.
         """
-        rows = least(distances, np.flatnonzero(~_are_round(Y)), max(tuned.ROWS_FOR_DIGITS))
-        nearest_first = V[rows[np.argsort(distances[rows])]]
+        rows = least_first(distances, np.flatnonzero(~_are_round(Y)), max(tuned.ROWS_FOR_DIGITS))
+        nearest_first = V[rows]
         # Farther rows may lie in a lower decade, where the last digit is finer.
         found = [last_digits(nearest_first[:count]) for count in tuned.ROWS_FOR_DIGITS]
         self.digits = np.max(found, axis=0)

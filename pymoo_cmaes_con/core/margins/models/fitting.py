@@ -71,6 +71,17 @@ class Fit(NamedTuple):
 _RULED_OUT = 1e6
 
 
+def groups_of(is_usable: Bits, least_rows: int) -> list[list[int]]:
+    """Group the columns that are usable in the same rows, since they can share one `fit`.
+
+    Columns with fewer than `least_rows` usable rows are left out.
+    """
+    groups: dict[bytes, list[int]] = {}
+    for j in np.flatnonzero(is_usable.sum(axis=0) >= least_rows).tolist():
+        groups.setdefault(is_usable[:, j].tobytes(), []).append(j)
+    return list(groups.values())
+
+
 def fit(
     U: Array, V: Array, radius: float, matters_from: Array, belief: Belief | None = None
 ) -> list[Fit]:

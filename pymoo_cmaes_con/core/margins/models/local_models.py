@@ -8,7 +8,7 @@ from ...surrogate.constraint_model import ConstraintModel
 from ...values import Array, Bits, Indices
 from .. import constants as tuned
 from .errors import Errors
-from .fitting import Belief, Fit, fit
+from .fitting import Belief, Fit, fit, groups_of
 from .objective_forms import FORMS, ObjectiveForms
 from .quadratics import Quadratics, stacked
 
@@ -171,12 +171,9 @@ def _fits(
         differs = np.abs(changes) > belief.negligible
         is_apart = is_apart | differs.any(axis=1, keepdims=True)
     is_usable = np.isfinite(changes) & is_apart
-    groups: dict[bytes, list[int]] = {}
-    for j in np.flatnonzero(is_usable.any(axis=0)).tolist():
-        groups.setdefault(is_usable[:, j].tobytes(), []).append(j)
 
     found: dict[int, Fit] = {}
-    for group in groups.values():
+    for group in groups_of(is_usable, least_rows=1):
         usable = np.flatnonzero(is_usable[:, group[0]])
         own_belief = None if belief is None else belief.take(group)
         if own_belief is not None and own_belief.expected.any():
