@@ -8,6 +8,7 @@ crashes. A constraint's value is its relative margin, or 0 and 1 if it is a flag
 from typing import NamedTuple
 
 NAMES = ["servo", "frame", "airfoil", "rankine", "reformer", "bracket", "feeder", "shaft"]
+LARGE = ["section", "lens", "ladder", "tower", "web"]
 
 
 class Variable(NamedTuple):
