@@ -47,7 +47,7 @@ MECHANISMS = {
     "long steps in flat variables": ("servo-flags", "surrogate.constants.LONG_SHARE", 0),
     "predicted moves": ("many-integers", "race.neighbours.Neighbours.has_many_integers", False),
     "replay": ("idle-integers", "race.neighbours.telling_rows", nothing),
-    "values: weights on the variables": ("real", "margins.constants.MOST_REFITS", 0),
+    "values: weights on the variables": ("real", "margins.models.fitting.Fits._refit", nothing),
     "values: stretching the region": ("real", "margins.constants.MOST_STRETCH", 1),
     "values: gathering data after a poor step": ("values", "margins.constants.WELL_COVERED", 0),
 }

@@ -19,7 +19,7 @@ GAUGES, SERVICE_CASES = 40, 5  # The last case is an accident, in which only str
 VARIABLES = {f"t{i}": Variable(1, 40, 14, log=True) for i in range(COLUMNS * ROWS)}
 CHECKS = [f"stress{c}:{i}" for c in range(len(CASES)) for i in range(COLUMNS * ROWS)]
 CHECKS += [f"deflection{c}:{i}" for c in range(SERVICE_CASES) for i in range(GAUGES)]
-BEST = 1.0
+BEST = 17.03555
 
 MESH = skfem.MeshQuad.init_tensor(
     np.linspace(0, LENGTH, COLUMNS + 1), np.linspace(0, HEIGHT, ROWS + 1)

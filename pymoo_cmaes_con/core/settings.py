@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .ledger.constants import MAX_MODELLED_AT_ALL
 from .strategies.maes import default_pop_size
 from .strategies.parameters import MAESParameters, OnePlusOneParameters
 from .values import as_count
 
 # Restarts double the population this many times at most, so that a generation stays affordable.
 _MAX_DOUBLINGS = 8
-# With more variables, each fit of the surrogate would take many seconds.
+# With more variables, each fit of the models of signs would take many seconds.
 MAX_MODELLED = 100
+# They still run with up to this many, if equalities turn out to fix fewer than was expected.
+MAX_MODELLED_AT_ALL = 200
+# The largest problem whose values are read. A call then takes seconds and about a gigabyte.
+MAX_READ_VARIABLES = 500
+MAX_READ_CONSTRAINTS = 10_000
 
 
 def as_restarts(value: Any) -> float:
@@ -147,7 +151,7 @@ class Settings:
         return isinstance(self.parameters, OnePlusOneParameters) and bool(self.parameters.published)
 
     def uses_models(self, n: int) -> bool:
-        """Whether models choose the points of a search that moves n variables."""
+        """Whether models of signs choose the points of a descent that moves n variables."""
         return bool(self.surrogate) and 0 < n <= MAX_MODELLED_AT_ALL
 
     def check_size(self, n: int, n_equalities: int | None) -> None:
@@ -156,18 +160,26 @@ class Settings:
         A search moves n variables, and solves `n_equalities` for some of them. That is None if only
         a call can show their number.
         """
-        if not self.surrogate:
-            return
-        if n_equalities is not None and n - n_equalities > MAX_MODELLED:
+        if self.reads_values:
+            if n > MAX_READ_VARIABLES:
+                raise ValueError(
+                    f"{self.surrogate_option} works with up to {MAX_READ_VARIABLES} variables, "
+                    f"including those that nonlinear equalities fix, not {n}. Leave it off."
+                )
+        elif self.surrogate and n_equalities is not None and n - n_equalities > MAX_MODELLED:
             raise ValueError(
                 f"{self.surrogate_option} works with up to {MAX_MODELLED} variables that neither "
-                f"bounds nor equalities fix, not {n - n_equalities}. Leave it off."
+                f"bounds nor equalities fix, not {n - n_equalities}. Leave it off, or, if the "
+                f'constraints have margins, use surrogate="values", which takes '
+                f"{MAX_READ_VARIABLES}."
             )
-        if self.reads_values and n > MAX_MODELLED_AT_ALL:
+
+    def check_constraints(self, count: int) -> None:
+        """Refuse more inequalities and equalities than the models can take."""
+        if self.reads_values and count > MAX_READ_CONSTRAINTS:
             raise ValueError(
-                f"{self.surrogate_option} works with up to {MAX_MODELLED_AT_ALL} variables, "
-                f"including those that nonlinear equalities fix, not {n}. Use surrogate=True, "
-                "which does not count those."
+                f"{self.surrogate_option} works with up to {MAX_READ_CONSTRAINTS:,} constraints, "
+                f"not {count:,}. Return the worst of each group of similar checks, or leave it off."
             )
 
     def width(self, n: int, restart: int) -> int:

@@ -108,7 +108,7 @@ class Adviser:
                 "The best earlier point has not given its outcome again: the functions have "
                 "changed. The earlier points are dropped, and the search begins anew."
             )
-        if search.settings.surrogate and ledger.n_eq:
+        if search.settings.surrogate is True and ledger.n_eq:
             self._check_the_size_of_the_models()
         if ledger.best is None:
             self._while_nothing_is_feasible()

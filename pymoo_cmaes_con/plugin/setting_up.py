@@ -67,6 +67,7 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     space = _make_space(algorithm, variables, start)
     n_eliminated = space.free.size - space.box.size
     settings.check_size(space.n_searched, problem.n_eq_constr - n_eliminated)
+    settings.check_constraints(count)
     budget, _ = limits_of(algorithm.termination)
     settings.horizon = budget - algorithm.evaluator.n_eval
     tolerance = equality_tolerance(algorithm.evaluator)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..core.margins.models.errors import Errors
-from ..core.margins.models.fitting import Fit, fit, groups_of
+from ..core.margins.models.fitting import Fits, groups_of
 from ..core.margins.readings import LARGEST_VALUE
 from ..core.values import Array, Bits, Indices
 from . import constants as tuned
@@ -25,18 +25,27 @@ class Slope(NamedTuple):
     Attributes:
         level: Its value there, less its error.
         mean: Its gradient, shape (t,).
-        covariance: That of the gradient, shape (t, t).
-        hessian: Its second derivatives, shape (t, t).
         error: The standard deviation of one of its values.
         has_a_kink: Whether it seems to have one, so that its gradient means little.
+        source: The fits that it comes from, and its place in them; None for a bound.
     """
 
     level: float
     mean: Array
-    covariance: Array
-    hessian: Array
     error: float
     has_a_kink: bool = False
+    source: tuple[Fits, int] | None = None
+
+    def second_order(self) -> tuple[Array, Array]:
+        """Return the covariance of the gradient, and the Hessian, both of shape (t, t).
+
+        They are made on demand, since thousands of them would fill the memory.
+        """
+        if self.source is None:
+            exact = np.zeros((self.mean.size, self.mean.size))
+            return exact, exact
+        fits, place = self.source
+        return fits.slope_covariance(place), fits.quadratics.take([place]).hessian(np.ones(1))
 
 
 class Balance(NamedTuple):
@@ -72,9 +81,8 @@ class Modelled:
         changes[:, 1:][:, around.is_flag[:k]] = np.nan
         changes[~(np.abs(changes) < LARGEST_VALUE)] = np.nan
         self.errors = Errors(levels.size)
-        self.errors.read_digits(
-            evidence.x + around.U * around.unit, changes + levels, around.distances
-        )
+        points = evidence.x + around.U * around.unit
+        self.errors.read_digits(points, changes + levels, around.distances, np.arange(levels.size))
 
         slopes = self._slopes(changes, levels)
         self.of_f = slopes.pop(0, None)
@@ -82,8 +90,7 @@ class Modelled:
         for place, i in enumerate(self.free.tolist()):
             mean = np.zeros(self.free.size)
             mean[place] = around.unit[i] if around.at_upper[i] else -around.unit[i]
-            exact = np.zeros((mean.size, mean.size))
-            self.of_limits[k + i] = Slope(float(around.levels[k + i]), mean, exact, exact, 0.0)
+            self.of_limits[k + i] = Slope(float(around.levels[k + i]), mean, error=0.0)
 
     @property
     def is_inexact(self) -> bool:
@@ -136,11 +143,11 @@ class Modelled:
         lengths = np.linalg.norm(normals, axis=0) + 1e-300
         inverse = np.linalg.pinv(normals / lengths) / lengths[:, None]
         prices = -inverse @ of_f.mean
-        covariance = of_f.covariance.copy()
-        hessian = of_f.hessian.copy()
+        covariance, hessian = of_f.second_order()
         for price, slope in zip(prices, slopes, strict=True):
-            covariance += price**2 * slope.covariance
-            hessian += price * slope.hessian
+            its_covariance, its_hessian = slope.second_order()
+            covariance += price**2 * its_covariance
+            hessian += price * its_hessian
         left = of_f.mean + normals @ prices
         explained = tuned.CLEAR_ERRORS * math.sqrt(max(np.trace(covariance), 0))
         negligible = max(explained, tuned.NEARLY_FLAT * float(np.linalg.norm(of_f.mean)))
@@ -183,9 +190,19 @@ class Modelled:
         for group in groups_of(has_value, least_rows=self.free.size + tuned.SPARE_ROWS):
             rows = _spread(self.around.distances, has_value[:, group[0]], self.free.size)
             V = changes[rows][:, group]
-            fits = fit(self.U[rows], V, 1.0, np.zeros(len(group)), belief.take(group))
-            for j, each in zip(group, fits, strict=True):
-                slopes[j] = _slope_of(each, float(levels[j]), float(self.errors.of_rounding[j]))
+            matters_from = np.where(group == 0, 0, np.abs(levels[group]))
+            fits = Fits(self.U[rows], V, 1.0, matters_from, belief.take(group))
+            found = fits.quadratics
+            errors = np.maximum(fits.errors, self.errors.of_rounding[group])
+            have_kinks = fits.have_kinks
+            for place, j in enumerate(group.tolist()):
+                slopes[j] = Slope(
+                    level=float(levels[j] + found.c[place]),
+                    mean=found.g[place],
+                    error=float(errors[place]),
+                    has_a_kink=bool(have_kinks[place]),
+                    source=(fits, place),
+                )
         return slopes
 
 
@@ -198,14 +215,6 @@ def _is_a_bowl(curvature: Array) -> bool:
     """Whether f rises clearly in every direction along the limits, so that it has one optimum."""
     eigenvalues = np.linalg.eigvalsh(curvature)
     return bool(eigenvalues[0] > tuned.FLATTEST_BOWL * abs(eigenvalues[-1]))
-
-
-def _slope_of(found: Fit, level: float, least_error: float) -> Slope:
-    process, place, _ = found
-    mean, H = process.quadratic(place)
-    error = max(found.error, least_error)
-    covariance = process.slope_covariance(place)
-    return Slope(level + process.offset(place), mean, covariance, 2 * H, error, process.has_a_kink)
 
 
 def _objective(around: Neighbourhood) -> Array:

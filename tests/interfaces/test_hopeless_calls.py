@@ -83,7 +83,7 @@ def test_a_constant_objective_makes_no_slack_constraint_active():
 
 
 def test_the_radius_comes_back_quickly_when_a_test_finds_a_gain():
-    radius = Radius(1, 2, is_bounded=True)
+    radius = Radius(1, is_bounded=True)
     radius.go_to_the_test()
     for _ in range(3):
         radius.judge(ratio=1, length=1)
@@ -96,7 +96,7 @@ def test_a_margin_that_has_closed_in_on_0_is_not_taken_for_steep():
     G = (Y[:, 0] + 0.4 * Y[:, 0] ** 2)[:, None]
     nothing = np.full(12, np.nan)
     rows = Rows(Y, np.zeros(12), G, np.zeros((12, 0)), nothing, nothing)
-    assert not Readings(rows).straighten(rows, np.zeros(2), np.ones(2))
+    assert not Readings(rows).straighten(rows, np.zeros(2), np.ones(2), np.arange(1))
 
 
 def test_a_variable_that_sits_on_its_bound_has_no_steps_beyond_it():

@@ -91,8 +91,8 @@ def test_models_run_beside_equalities(interface, mode, n, budget, kind, begun):
 @pytest.mark.parametrize("interface", ["plain", "inside"])
 def test_too_many_variables_for_values_are_refused_whatever_the_equalities(interface):
     solver = Solver(interface, "values")
-    with pytest.raises(ValueError, match='surrogate="values" works with up to 200'):
-        solver(sphere, x0=np.zeros(201), h=lambda x: x[:150], k=150)
+    with pytest.raises(ValueError, match='surrogate="values" works with up to 500'):
+        solver(sphere, x0=np.zeros(501), h=lambda x: x[:450], k=450)
     assert not solver.out.checked
 
 
@@ -102,7 +102,7 @@ def test_too_few_equalities_for_the_models_are_reported():
 
 
 @pytest.mark.parametrize(("given", "shown"), [("values", '"values"'), ("signs", '"signs"')])
-@pytest.mark.parametrize(("n", "popsize"), [(124, 1), (2, 6)])
+@pytest.mark.parametrize(("n", "popsize"), [(501, 1), (2, 6)])
 def test_a_refusal_names_what_the_user_wrote(given, shown, n, popsize):
     with pytest.raises(ValueError, match=f"surrogate={shown} works"):
         cma.CMA(np.zeros(n), 1, {"surrogate": given, "popsize": popsize})

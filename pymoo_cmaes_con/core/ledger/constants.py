@@ -10,9 +10,8 @@ MOST_NUMBERS = 2**18
 # With models, it keeps this many times n + 4 rows, whatever memory they take. No fit of values
 # takes more. With fewer than n + 1, not even a slope could be found.
 MODELLED_ROWS = 5
-# Models run with up to this many variables, beyond which they would take too much memory. Models of
-# values include the variables that equalities fix, and equalities may fix fewer than was expected.
-MAX_MODELLED_AT_ALL = 200
+# Variables beyond this many add no further rows, since a fit then takes little more than n of them.
+ROWS_GROW_UP_TO = 200
 # If all variables are discrete, it keeps this many numbers: 32 MB, and about 100 MB for their
 # index.
 DISCRETE_NUMBERS = 2**22

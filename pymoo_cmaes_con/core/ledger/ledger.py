@@ -1,7 +1,7 @@
 """What has been evaluated: the counts, the lowest value, and the table of evaluations."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -121,12 +121,16 @@ class Ledger:
         return max((self.n_eq or 0) - self.n_linear, 0)
 
     def read(
-        self, answers: Sequence[Answer], X: Sequence[Array | None], commit: bool = True
+        self,
+        answers: Sequence[Answer],
+        X: Sequence[Array | None],
+        check_number: Callable[[int], None],
+        commit: bool = True,
     ) -> list[Reading]:
         """Return the answers at the points X as clean numbers, or raise and change nothing.
 
-        The first answer that has not failed shows how many constraints there are. The ledger keeps
-        these numbers unless `commit` is False.
+        The first answer that has not failed shows how many constraints there are, which
+        `check_number` may refuse. The ledger keeps these numbers unless `commit` is False.
         """
         n_ieq = self.n_ieq
         n_eq = self.n_eq
@@ -145,6 +149,7 @@ class Ledger:
                 n_ieq = g.size
                 n_eq = h.size
                 check_count(self.given_names, "constraint_names", n_ieq + n_eq)
+                check_number(n_ieq + n_eq)
             violated = violations(g, h, self.tolerance)
             f = math.inf
             if violated is None and answer.stage is Stage.BOTH:

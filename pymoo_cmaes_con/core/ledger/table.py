@@ -96,7 +96,7 @@ class Table:
         numbers_per_row = self.n + m + p + 3
         needed = 1
         if self.modelled:
-            needed = tuned.MODELLED_ROWS * (min(self.n, tuned.MAX_MODELLED_AT_ALL) + 4)
+            needed = tuned.MODELLED_ROWS * (min(self.n, tuned.ROWS_GROW_UP_TO) + 4)
         if self.index is not None:
             return max(tuned.DISCRETE_NUMBERS // numbers_per_row, needed)
         useful = tuned.ROWS_PER_VARIABLE * (self.n + 1)

@@ -13,9 +13,10 @@ Begin with `region.py`, whose main loop is the method. docs/methods/values.md ex
 | `readings.py` | Which of the simulator's numbers are margins |
 | `flags.py` | The constraints that say only pass or fail, and failed evaluations |
 | `centre.py` | The point that the steps begin at |
-| `radius.py` | The size and the shape of the trust region |
+| `radius.py` | The size of the trust region |
+| `shape.py` | Its shape, which is also the metric of the models |
 | `resolution.py` | What the errors of the outputs mean for gains and radii |
 | `ending.py` | When nothing is left to gain, and when the search is too slow |
 | `models/` | A Gaussian process for each output, and what is known of its error |
-| `steps/` | The merit, the subproblem, and each kind of step |
+| `steps/` | The merit, the subproblem with its solver, and each kind of step |
 """

@@ -17,7 +17,7 @@ def examine_exactly(now: Situation, has_data: bool) -> None:
     if now.radius.is_at_the_test:
         if has_data:
             now.ending.note_a_passed_test()
-    elif now.is_at_the_best:
+    elif now.is_at_the_best and not now.is_in_a_valley:
         now.radius.go_to_the_test()
         if has_data:
             now.ending.note_no_gain_in_sight()

@@ -77,8 +77,16 @@ AFTER_A_SHORT_POOR_STEP = 0.3
 AFTER_A_LACK_OF_DATA = 0.9
 # A step below this length has ended inside the region, so the models and not the radius set it.
 INSIDE = 0.9
-# In variables of little effect, the region is up to this many times as long.
-MOST_STRETCH = 10
+
+# The shape (shape.py)
+
+# The region's length in a direction goes with this power of how little the outputs change along
+# it. The full ratio would give up a direction too readily after one wrong fit.
+STRETCH_POWER = 0.5
+# It is up to this many times as long as it is wide.
+MOST_STRETCH = 1e6
+# The tests of an end need the slopes in every direction, so they allow only this much.
+MOST_STRETCH_AT_THE_END = 10
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.
 STRETCHED_UP_TO = 1
 # The share of the way to the wanted shape that it moves with each step. One fit may be wrong.
@@ -131,14 +139,37 @@ MIXED_PRIOR = 0.3
 DECAY = 2
 # The share of a remainder's variance that is not correlated at all. It keeps near twins harmless.
 UNCORRELATED = 1e-3
-# A fit takes this many rows for each of n + 4, but at most this many more than n. Its time grows
-# with the cube of the rows.
+# A fit takes this many rows for each of n + 4. Its time grows with the cube of the rows, so past
+# the second number it takes only the third number more than n.
 ROWS_PER_VARIABLE = 5
-MOST_ROWS = 80
+MANY_ROWS = 100
+SPARE_ROWS = 40
 # A point that is nearer to the centre than this length says nothing about a slope.
 LEAST_DISTANCE = 1e-7
-# This many outputs at most get a fit of their own, which bounds the time.
-MOST_REFITS = 9
+# All priors are tried on this many outputs at most. The others choose among those that these like.
+MOST_SEARCHED = 32
+# The priors that such a search has chosen serve for this many more fits, unless the radius has
+# changed by more than this factor.
+FAVOURITES_USES = 2
+FAVOURITES_RANGE = 3
+# With up to this many variables, dense matrices are the fastest way to keep the curvatures.
+MOST_DENSE = 32
+# With more, the size of a curvature is estimated from its products with this many random steps.
+CURVATURE_PROBES = 4
+# An inequality gets no model if it is more than this many rough sizes away from 0.
+IDLE_BEYOND = 3
+# For that size, a point counts as at least this far away, so that its error is no steep slope.
+SCREENED_FROM = 0.05
+# This keeps that plane's slope finite in the directions without data.
+SCREENING_RIDGE = 1e-8
+# The fits with weighted variables have covariance matrices with this many entries in all, which
+# bounds the time. There are no more of them than variables, but there may always be this many.
+REFIT_ENTRIES = 1e6
+FEWEST_REFITS = 9
+# Outputs share such a fit if the cosine between their weights is above this.
+ALIKE = 0.95
+# Without dense matrices, such a fit keeps the mixed terms of this many variables.
+MOST_MIXED = 16
 # In such a fit, no variable counts less than this, against a typical one: the first may be wrong.
 LEAST_RELEVANCE = 0.05
 # An output is linear if its other terms have less variance than this per squared initial step.
@@ -157,6 +188,8 @@ CURVATURE_GRACE = 0.5
 ERRORS = 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1
 # So an error is known only to about this factor.
 ERROR_GRID = 4
+# After a poor step, errors are looked for again once the radius has fallen to this share.
+LOOK_AGAIN = 0.5
 # An output that has seemed exact gets an error only for this much log evidence. With less, the
 # remainders of exact outputs are taken for errors.
 EVIDENCE_FOR_AN_ERROR = 8
@@ -210,8 +243,14 @@ PROBES = 3
 # A point is close if its model changes by at most this share of the error, within this factor.
 PROBE_CHANGE = 0.15
 PROBE_RANGE = 1.5
+# Its values may change this many times as much as its model, by their errors or by a kink.
+STEEPER_THAN_THE_MODEL = 3
 # It is never farther from the centre than this length.
 LONGEST_PROBE = 0.01
+# If an error excuses a poor step, one point this many times as close shows whether it is real.
+GLANCE = 0.1
+# If it is not, no errors are looked for until the radius has fallen to this share.
+SMOOTH_DOWN_TO = 0.03
 # Errors below this many tolerances do not limit the result, which is then simply converged.
 HARMLESS = 1e3
 
@@ -239,13 +278,41 @@ DISCRETE_WEIGHT = 6
 # This is added to each multiplier, in units of the sizes, so that no violation is free.
 LEAST_MULTIPLIER = 0.067
 
+# The solver (steps/solver.py)
+
+# It solves this many quadratic programs at most. Six is usual.
+SOLVER_STEPS = 30
+# Each move is corrected or halved up to this many times.
+SOLVER_ATTEMPTS = 8
+# A move is taken if it brings this share of its promised gain.
+SUFFICIENT_GAIN = 0.05
+# In that gain, a violation weighs this many times its multiplier.
+SOLVER_WEIGHT = 1.5
+# The first move is damped by this curvature, which keeps it to about the size of the ball.
+FIRST_DAMPING = 0.5
+# A squared violation has a curvature of its own, and needs less.
+VIOLATION_DAMPING = 0.01
+# The damping falls to this share after each full move, down to a limit.
+LESS_DAMPING = 0.1
+LEAST_DAMPING = 1e-9
+# A move is the last if its squared length is below this share of the accuracy.
+LAST_MOVE = 0.1
+# Leaving an active limit costs this many times the curvature, which makes most programs convex.
+STIFFNESS = 10
+# A program takes the nearest limits: this many for each of n + the second number.
+WORKING_PER_VARIABLE = 2
+WORKING_EXTRA = 20
+
 # The subproblem (steps/subproblem.py)
 
-SLSQP_STEPS = 60
+# No multiplier counts as larger than this, in units of the sizes.
+MOST_MULTIPLIER = 1e4
 # The accuracy of a step, in units of each output's size.
 ACCURACY = 1e-12
 # That of the first guess at it, which only tells where the models are to be tilted.
 ROUGH_ACCURACY = 1e-5
+# A step is accurate enough within this share of its gain and of its backoffs.
+ENOUGH_ACCURACY = 1e-3
 # That of the search for the least violation, as a share of the squared violation at the start.
 VIOLATION_ACCURACY = 1e-10
 # Violations below this many sizes need no such search. The solver mends them on its way.
@@ -298,6 +365,17 @@ DEEPER = 10
 GREATEST_DEPTH = 1e-3
 # Such a step pays if the best feasible point is higher by this many times what the step costs.
 WORTH_A_STEP_INSIDE = 10
+
+# Steps that bring the result up to a centre that is far ahead of it (steps/inside.py)
+
+# One is considered after this many points that were no better result, and then twice as often.
+SAFE_AFTER = 8
+# The best feasible point must lag behind the centre by this many times the gain of the next step.
+SAFE_LAG = 2
+# The step stays this many standard deviations inside the constraints.
+SAFE_CAUTION = 2
+# It must make up this share of the lag.
+SAFE_SHARE = 0.3
 
 # Steps that gather data (steps/gathering.py)
 

@@ -58,8 +58,10 @@ class Flags:
         points = self._scaled(rows.Y)
         count = tuned.STUDIED * (self.origin.size + 2)
         near = np.argsort(-(points**2).sum(axis=1))[-count:]
-        for column, raised in enumerate(self.raised(rows.take(near)).T):
-            self.boundaries.study(column, points[near], raised.astype(float), 0 * self.origin)
+        raised = self.raised(rows.take(near))
+        for column in np.flatnonzero(raised.any(axis=0)).tolist():
+            flags = raised[:, column].astype(float)
+            self.boundaries.study(column, points[near], flags, 0 * self.origin)
 
     def move(self, centre: Array) -> None:
         """Let the models measure their steps from another point."""
@@ -85,6 +87,8 @@ class Flags:
 
         A margin that is only missing far away is known well enough by its values.
         """
+        if not self.boundaries.models:
+            return []
         V = frame.V
         m = self.readings.flags.size
         lacks_values = np.r_[np.isnan(V[:, 1 : 1 + m]).any(axis=0), True]

@@ -32,6 +32,8 @@ def judge(now: Situation, forecast: Forecast, values: Array) -> None:
         return
     merit.misses = np.zeros_like(violations)
     ratio = gain_ratio(before - found, before - expected, now.resolution.error)
+    if ratio >= tuned.POOR_RATIO > gain_ratio(before - found, before - expected, error=0):
+        now.resolution.is_in_question = True
     now.radius.judge(ratio, forecast.length, now.resolution.radius)
 
 

@@ -1,51 +1,34 @@
-"""The size and the shape of the trust region."""
+"""The size of the trust region."""
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
-from ..values import Array
 from . import constants as tuned
 
 
 class Radius:
-    """The trust region is an ellipsoid along the axes. A step's length is a share of its radius.
+    """How far the trust region reaches in its shortest direction. A step's length is a share of it.
 
     Attributes:
         value: The radius, in initial steps.
         widest: The value that it does not grow beyond.
-        stretch: For each variable, how many times as far as that the region reaches, shape (n,).
         poor_length: The length of a poor step whose cause is not known yet; else None.
         has_lacked_margins: Whether the last step for data has come back without some margins.
         before_the_test: The radius that it has left in order to test a claim; else 0.
     """
 
-    def __init__(self, value: float, n: int, is_bounded: bool) -> None:
+    def __init__(self, value: float, is_bounded: bool) -> None:
         self.value = value
         self.widest = tuned.WIDEST_RADIUS if is_bounded else tuned.WIDEST_OPEN_RADIUS
-        self.stretch = np.ones(n)
         self.poor_length: float | None = None
         self.before_the_test = 0.0
         self.has_lacked_margins = False
-
-    def lengths(self, value: float) -> Array:
-        """Return how far a region of this radius reaches along each axis, in initial steps."""
-        return np.minimum(value * self.stretch, max(value, tuned.STRETCHED_UP_TO))
 
     def varied(self, rng: Generator) -> float:
         """Return a radius for a further step of a batch."""
         octaves = rng.uniform(-tuned.BATCH_RADIUS_OCTAVES, tuned.BATCH_RADIUS_OCTAVES)
         return self.value * 2**octaves
-
-    def adapt_the_shape(self, effects: Array) -> None:
-        """Stretch the region in variables with small `effects` per initial step, shape (n,).
-
-        A kink across some variables keeps the radius small, and the others must not wait for it.
-        """
-        effects = effects + 1e-300
-        wanted = np.minimum(np.sqrt(effects.max() / effects), tuned.MOST_STRETCH)
-        self.stretch *= (wanted / self.stretch) ** tuned.STRETCH_RATE
 
     def judge(self, ratio: float, length: float, resolving: float = 0.0) -> None:
         """Hear the `ratio` of a step's real gain to the predicted one.
@@ -101,6 +84,10 @@ class Radius:
     def demand_better_data(self) -> None:
         """Act as after a poor step: gather data if any are lacking, and else shrink."""
         self.poor_length = 1.0
+
+    def is_far_below(self, resolving: float) -> bool:
+        """Whether it is far smaller than the resolving radius."""
+        return self.value < resolving / tuned.RESOLVING_RANGE
 
     def is_near(self, resolving: float) -> bool:
         """Whether it is about as large as the resolving radius."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..ledger.table import Rows, least
 from ..trial import Outcome
-from ..values import Array, Bits
+from ..values import Array, Bits, Indices
 from . import constants as tuned
 
 # The square of a larger value would overflow, so it counts as missing.
@@ -17,6 +17,8 @@ _SAME_COORDINATE = 1e-12
 _NEVER = 1e100
 # The power that stands for the logarithm.
 LOGARITHM = 0.0
+# So many rows are looked at for a third value of a constraint. If they lack one, all are.
+_ROWS_FOR_A_GLANCE = 8
 
 
 class Readings:
@@ -43,13 +45,24 @@ class Readings:
 
     def values(self, rows: Rows) -> Array:
         """Return the values of k rows, shape (k, 1 + m + p)."""
-        is_code = (rows.G == self.codes) | are_blank(rows.G, self.blanks)
+        m = self.flags.size
+        values = np.concatenate([rows.F[:, None], rows.G, rows.H], axis=1)
         # `told` is f at the infeasible points. Beside a failure code, it is probably one too.
-        told_is_true = self.reads_f_outside & ~is_code.any(axis=1, where=~self.flags)
-        f = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
-        margins = np.where(self.flags | is_code, np.nan, self._straight(rows.G, self.powers))
-        values = np.c_[f, margins, rows.H]
-        return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
+        told_is_true = np.full(rows.F.size, self.reads_f_outside)
+        # Most of many thousand margins are read as they are, so only the others are gone through.
+        is_odd = self.flags | self.blanks | ~np.isnan(self.codes) | (self.powers != 1)
+        if is_odd.any():
+            odd = np.flatnonzero(is_odd)
+            G = rows.G[:, odd]
+            is_code = G == self.codes[odd]
+            if self.blanks.any():
+                is_code |= are_blank(rows.G, self.blanks)[:, odd]
+            told_is_true &= ~is_code.any(axis=1, where=~self.flags[odd])
+            straight = _straight(G, self.powers[odd], self.knees[odd])
+            values[:, 1 : 1 + m][:, odd] = np.where(self.flags[odd] | is_code, np.nan, straight)
+        values[:, 0] = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
+        values[(values >= LARGEST_VALUE) | (values <= -LARGEST_VALUE)] = np.nan
+        return values
 
     def values_at(self, seen: Outcome) -> Array:
         """Return the values of one outcome, shape (1 + m + p,)."""
@@ -62,9 +75,11 @@ class Readings:
         """
         m = rows.G.shape[1]
         is_missing = np.isnan(self.values(rows))
-        is_unknown = self.stages & self._violate_a_margin(rows.G) & (rows.G == np.inf)
         has_failed = (rows.failed == 1) | is_missing[:, 1 + m :].any(axis=1)
-        return np.asarray(np.c_[(rows.G > 0) & is_missing[:, 1 : 1 + m] & ~is_unknown, has_failed])
+        raised = (rows.G > 0) & is_missing[:, 1 : 1 + m]
+        if raised.any():
+            raised &= ~(self.stages & self._violate_a_margin(rows.G) & (rows.G == np.inf))
+        return np.concatenate([raised, has_failed[:, None]], axis=1)
 
     def count_missing(self, V: Array) -> Array:
         """Return how many margins are missing in rows of values."""
@@ -73,21 +88,41 @@ class Readings:
 
     def classify(self, rows: Rows) -> None:
         """Tell flags and failure codes from margins, and a stand-in for f from its values."""
-        self.blanks = blank_columns(rows.G, rows.told)
-        self.flags = are_flags(rows.Y, np.where(are_blank(rows.G, self.blanks), np.nan, rows.G))
-        highest = np.where(np.isfinite(rows.G), rows.G, 0).max(axis=0, initial=0)
-        has_a_code = _are_plateaus(rows.Y, rows.G, highest) & (highest > 0)
-        self.codes = np.where(has_a_code, highest, np.nan)
-        is_missing_alone = (rows.G == np.inf) & ~self._violate_a_margin(rows.G)
-        self.stages = ~is_missing_alone.any(axis=0)
-        is_skipped = ((rows.G == np.inf) & self.stages) | are_blank(rows.G, self.blanks)
-        is_violated = (rows.G > 0) & (rows.G < np.inf) & ~self.flags
-        goes_on = is_violated & ~is_skipped.any(axis=1, keepdims=True)
-        self.gates = is_violated.any(axis=0) & ~goes_on.any(axis=0)
+        m = rows.G.shape[1]
+        self.blanks = np.zeros(m, dtype=bool)
+        self.flags = np.zeros(m, dtype=bool)
+        self.codes = np.full(m, np.nan)
+        self.stages = np.ones(m, dtype=bool)
+        self.gates = np.zeros(m, dtype=bool)
+        # A constraint that has always been met, with many values, is a margin and no more.
+        low = np.fmin.reduce(rows.G, axis=0, initial=np.inf)
+        high = np.fmax.reduce(rows.G, axis=0, initial=-np.inf)
+        recent = rows.G[-_ROWS_FOR_A_GLANCE:]
+        is_plain = (high < 0) & (low > -np.inf) & ((recent > low) & (recent < high)).any(axis=0)
+        others = np.flatnonzero(~is_plain)
+        self._classify_margins(rows.Y, rows.G[:, others], rows.told, others)
         outside = rows.told[np.isfinite(rows.told)]
         self.reads_f_outside = not (
             self.f_has_a_penalty or _is_a_stand_in(outside, rows.Y.shape[1])
         )
+
+    def _classify_margins(self, Y: Array, G: Array, told: Array, places: Indices) -> None:
+        """Classify the inequalities at these places, which include all that have been violated."""
+        blanks = blank_columns(G, told)
+        is_blank = are_blank(G, blanks)
+        flags = are_flags(Y, np.where(is_blank, np.nan, G) if blanks.any() else G)
+        has_no_value = G == np.inf
+        highest = np.fmax.reduce(G, axis=0, initial=0, where=~has_no_value)
+        codes = np.where(_are_plateaus(Y, G, highest, highest > 0), highest, np.nan)
+        is_violated = (G > 0) & ~has_no_value & ~flags
+        violates_a_margin = (is_violated & (G != codes)).any(axis=1)
+        stages = ~has_no_value[~violates_a_margin].any(axis=0)
+        skips_a_stage = ((has_no_value & stages) | is_blank).any(axis=1)
+        self.blanks[places] = blanks
+        self.flags[places] = flags
+        self.codes[places] = codes
+        self.stages[places] = stages
+        self.gates[places] = is_violated.any(axis=0) & ~is_violated[~skips_a_stage].any(axis=0)
 
     def look_for_a_penalty(self, rows: Rows, step: Array) -> None:
         """Distrust f outside if it changes far faster towards there than it does inside."""
@@ -103,18 +138,18 @@ class Readings:
         if inside.size >= n and outside.size and not rows.H.size:
             self.f_has_a_penalty = bool(outside.min() > tuned.PENALTY_STEEPNESS * inside.max())
 
-    def straighten(self, rows: Rows, y: Array, step: Array) -> bool:
-        """Choose the `powers` by fitting planes near y, and return whether one has changed."""
+    def straighten(self, rows: Rows, y: Array, step: Array, which: Indices) -> bool:
+        """Choose some `powers` by fitting planes near y, and return whether one has changed."""
         n = y.size
-        earlier = self.powers
+        earlier = self.powers[which]
         U = (rows.Y - y) / step
-        margins = self.values(rows)[:, 1 : 1 + earlier.size]
-        is_complete = np.isfinite(margins)[:, ~self.flags].all(axis=1)
+        margins = self.values(rows)[:, 1 : 1 + self.flags.size]
+        is_complete = (np.isfinite(margins) | self.flags).all(axis=1)
         near = least((U * U).sum(axis=1), np.flatnonzero(is_complete), 3 * (n + 2))
         if near.size <= n + 2:
             return False
-        G = rows.G[near]
-        knees = _knees(rows.G)
+        G = rows.G[near][:, which]
+        knees = _knees(rows.G[:, which])
         usual = np.maximum(np.median(np.abs(G), axis=0), knees)
         is_steep = G.max(axis=0) > tuned.STEEP * usual
         is_steep &= np.isfinite(G).all(axis=0)
@@ -123,31 +158,37 @@ class Readings:
         if not (has_enough or is_steep.any()):
             return False
         is_logarithmic = earlier == LOGARITHM
-        self.knees = knees
+        self.knees[which] = knees
 
         planes, _ = np.linalg.qr(np.c_[np.ones(near.size), U[near]])
         powers = np.array([*tuned.POWERS, LOGARITHM])
-        W = self._straight(G, powers[:, None, None])  # Shape (powers, rows, m).
-        misfits = np.linalg.norm(W - planes @ (planes.T @ W), axis=1) / W.std(axis=1) + _EXACT_FIT
+        misfits = np.array([_misfits(_straight(G, power, knees), planes) for power in powers])
         for_a_change = tuned.STRAIGHTER if has_enough else _NEVER
         handicaps = np.where(powers[:, None] == earlier, 1.0, for_a_change)
         # On steep values, a step of Newton's method gains only a factor of e, so much is at stake.
         handicaps[-1] = np.where(is_steep | is_logarithmic, 1, _NEVER)
-        self.powers = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]
-        return bool((self.powers != earlier).any())
+        self.powers[which] = powers[(np.nan_to_num(misfits) * handicaps).argmin(axis=0)]
+        return bool((self.powers[which] != earlier).any())
 
     def _violate_a_margin(self, G: Array) -> Bits:
         """Return which rows show a violation that has a value, shape (k, 1)."""
         has_a_value = (G < np.inf) & (G != self.codes) & ~self.flags
         return np.asarray(((G > 0) & has_a_value).any(axis=1, keepdims=True))
 
-    def _straight(self, G: Array, powers: Array) -> Array:
-        """Return these powers of G. Each keeps the sign, and so the boundary."""
-        roots = np.sign(G) * np.abs(G) ** powers
-        if not (powers == LOGARITHM).any():
-            return np.asarray(roots)
-        logarithms = np.minimum(G, 0) + self.knees * np.log1p(np.maximum(G, 0) / self.knees)
-        return np.where(powers == LOGARITHM, logarithms, roots)
+
+def _straight(G: Array, powers: Array, knees: Array) -> Array:
+    """Return these powers of G. Each keeps the sign, and so the boundary."""
+    roots = G if (powers == 1).all() else np.sign(G) * np.abs(G) ** powers
+    if not (powers == LOGARITHM).any():
+        return np.asarray(roots)
+    logarithms = np.minimum(G, 0) + knees * np.log1p(np.maximum(G, 0) / knees)
+    return np.where(powers == LOGARITHM, logarithms, roots)
+
+
+def _misfits(W: Array, planes: Array) -> Array:
+    """Return how far each column is from the span of the orthonormal `planes`, for its spread."""
+    misses = np.linalg.norm(W - planes @ (planes.T @ W), axis=0)
+    return np.asarray(misses / W.std(axis=0) + _EXACT_FIT)
 
 
 def are_flags(Y: Array, G: Array) -> Bits:
@@ -165,8 +206,8 @@ def are_flags(Y: Array, G: Array) -> Bits:
     are_round = np.isin([low, high], tuned.ROUND_VALUES).all(axis=0)
     rows_are_many = np.isfinite(G).sum(axis=0) > 2 * n + 2
     is_often_zero = (low == 0) & ((G == 0).sum(axis=0) > n + 2)
-    levels_off = _are_plateaus(Y, G, low) | is_often_zero
-    is_clipped = levels_off & (low <= 0) & (high > 0)
+    has_both_sides = (low <= 0) & (high > 0)
+    is_clipped = _are_plateaus(Y, G, low, has_both_sides) | (is_often_zero & has_both_sides)
     return np.asarray((has_two_values & (are_round | rows_are_many)) | is_clipped)
 
 
@@ -208,8 +249,8 @@ def _knees(G: Array) -> Array:
     return np.where(lowest > 0, lowest, 1)
 
 
-def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
-    """Return whether each inequality has its level at two points with no coordinate in common.
+def _are_plateaus(Y: Array, G: Array, levels: Array, among: Bits) -> Bits:
+    """Return which of some inequalities have their level at two points with no common coordinate.
 
     Two points often tie by symmetry: with few variables, or among the first steps along the axes,
     which begin where the constraints hold. It then takes a third.
@@ -218,8 +259,9 @@ def _are_plateaus(Y: Array, G: Array, levels: Array) -> Bits:
     may_tie = (Y.shape[1] < 3) | (levels < 0)
     needed = np.where(may_tie, 3, 2)
     found = np.zeros(levels.size, dtype=bool)
-    for j in np.flatnonzero(is_at_level.sum(axis=0) >= needed):
+    same = _SAME_COORDINATE * np.ptp(Y, axis=0) if len(Y) else 0
+    for j in np.flatnonzero(among & (is_at_level.sum(axis=0) >= needed)):
         points = Y[is_at_level[:, j]]
-        are_apart = np.abs(points[1:] - points[0]) > _SAME_COORDINATE * np.ptp(Y, axis=0)
+        are_apart = np.abs(points[1:] - points[0]) > same
         found[j] = are_apart.all(axis=1).any()
     return found

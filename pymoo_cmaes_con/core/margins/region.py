@@ -9,11 +9,12 @@ from . import constants as tuned
 from .claims import examine_coarsely, examine_exactly
 from .ending import doubt_about
 from .judging import judge
+from .resolution import probe
 from .situation import Situation
 from .steps.gathering import Gap
-from .steps.inside import StepsInside
+from .steps.inside import SafeSteps, StepsInside
 from .steps.jumps import jump
-from .steps.planner import Planner, scattered
+from .steps.planner import Aim, Planner, scattered
 from .steps.step import Forecast, ValueStep
 
 
@@ -33,6 +34,7 @@ class ValueRegion(Situation):
     def __init__(self, context: Context, at: Outcome, radius: float) -> None:
         super().__init__(context, at, radius)
         self.steps_inside = StepsInside()
+        self.safe_steps = SafeSteps()
         self.leading: ValueStep | None = None
         self.jumps = 0
         self.has_doubted = False
@@ -42,27 +44,30 @@ class ValueRegion(Situation):
 
     def propose(self, out: list[Array]) -> ValueStep | None:
         """Return the next step, given the points that are out; None if there is no gain left."""
-        V = self.readings.values(self.rows)
         may_jump = self.is_discrete and self.centre.best is not None
         step = None
         if not self.jumps:
-            step = self._step(V, out, may_jump)
+            step = self._step(out, may_jump)
         if step is None and may_jump:
-            step = self._jump(V, out)
+            step = self._jump(out)
         return step
 
-    def _step(self, V: Array, out: list[Array], may_jump: bool) -> ValueStep | None:
+    def _step(self, out: list[Array], may_jump: bool) -> ValueStep | None:
         """Return a step within the trust region, in as many passes as it takes to find one."""
         resolution = self.resolution
         leads = self.leading is None
-        least_radius = tuned.JUMPS_FROM if may_jump else tuned.LEAST_RADIUS
+        # That limit holds for the geometric mean of the region's width and its length.
+        least_radius = tuned.LEAST_RADIUS / self.shape.stretch**0.5
+        if may_jump:
+            least_radius = tuned.JUMPS_FROM
         is_narrow = False  # Whether a corner leaves no room for better data.
         has_resized = False  # Whether a claim has already set the radius to the resolving one.
+        has_questioned = False  # Whether it has already had the costliest error looked at.
         while self.radius.value > least_radius and not self.ending.is_calm:
             # 1. Move to the point of least merit.
             at_centre = self.centre.move()
             radius = self.radius.value if leads else self.radius.varied(self.context.rng)
-            frame = self.frame(V, at_centre, radius)
+            frame = self.frame(at_centre, radius)
 
             # 2. Gather data where there are none, or too few to explain a poor step.
             was_poor = leads and self.radius.poor_length is not None
@@ -83,20 +88,31 @@ class ValueRegion(Situation):
 
             # 4. Take the step that the models favour.
             planner = self.planner(frame)
+            if leads and (step := self._glance(planner)):
+                return step
             step = self._planned_step(planner, leads)
             if step is not None:
                 return step
             if not leads:
-                return ValueStep(frame.point(gap.step))  # The worker would otherwise be idle.
+                return ValueStep(
+                    frame.point(gap.step(frame))
+                )  # The worker would otherwise be idle.
+
+            if self.favourites.were_used:
+                self.favourites.forget()  # Other priors may show a gain, a kink or an error.
+                continue
 
             # 5. The models see no gain. Unless it is time to jump or to give up, test that claim.
             is_covered = gap.coverage >= tuned.WELL_COVERED
             if may_jump or (is_covered and self.may_give_up):
                 return None
             if resolution.is_enabled and not resolution.has_looked:
-                resolution.look_is_due = True  # Errors may be all that is left to see.
+                resolution.look_in_any_case()  # Errors may be all that is left to see.
             elif not self.is_coarse:
                 examine_exactly(self, has_data=is_covered or is_narrow)
+            elif not has_questioned and self.radius.is_far_below(resolution.radius):
+                resolution.is_in_question = True  # The radius is about to grow because of it.
+                has_questioned = True
             elif not (has_resized or self.radius.is_near(resolution.radius)):
                 self.radius.value = resolution.radius
                 has_resized = True
@@ -104,18 +120,32 @@ class ValueRegion(Situation):
                 return step
         return None
 
+    def _glance(self, planner: Planner) -> ValueStep | None:
+        """Return a step that shows whether an error is real, if one has excused a poor step.
+
+        What a model cannot follow looks like an error too, and would keep the radius too large.
+        """
+        frame, models, _ = planner
+        length = self.resolution.glance(frame, models) if self.resolution.is_in_question else None
+        if length is None:
+            return None
+        self.leading = ValueStep(frame.point(probe(frame, length, self.context.rng)))
+        return self.leading
+
     def _planned_step(self, planner: Planner, leads: bool) -> ValueStep | None:
         """Return the best step on the models; None if they see no gain."""
         frame, models, merit = planner
         rng = self.context.rng
         if not merit.counts_f:
-            merit.weigh_by_slopes(models.outputs.sizes / frame.radius)
+            merit.weigh_by_slopes(models.sizes / frame.radius)
         caution = self.caution.deviations if leads else self.caution.varied(rng)
+        aim = planner.aim(adapts_merit=leads)
+        if leads:
+            self._note_the_errors(planner)
+            if step := self._safe_step(planner, aim):
+                return step
         for share in tuned.CAUTION_SHARES:
-            is_first = leads and share == 1
-            u = planner.plan(share * caution, self.clearance, rng, adapts_merit=is_first)
-            if is_first:
-                self._note_the_errors(planner)
+            u = planner.plan(aim, share * caution, self.clearance, rng)
             if not leads:
                 u = scattered(u, frame, rng)
             forecast = Forecast.of(u, models)
@@ -128,6 +158,14 @@ class ValueRegion(Situation):
         # The centre may be the optimum but for a rounding error in a constraint.
         inwards = self.steps_inside.next(planner, self.centre.best)
         return None if inwards is None else ValueStep(frame.point(inwards))
+
+    def _safe_step(self, planner: Planner, aim: Aim) -> ValueStep | None:
+        """Return a step that is to give a better result, if the centre is far ahead of the best."""
+        best = self.centre.best
+        if best is None or self.is_discrete:
+            return None
+        u = self.safe_steps.next(planner, aim, best.f, self.clearance)
+        return None if u is None else ValueStep(planner.frame.point(u))
 
     def _pays(self, forecast: Forecast) -> bool:
         """Whether a step is predicted to gain enough for a call."""
@@ -143,8 +181,13 @@ class ValueRegion(Situation):
     def _take(self, step: ValueStep, planner: Planner) -> ValueStep:
         """Note that a step with a predicted gain goes out, and return it."""
         self.ending.note_a_gain_in_sight()
-        if self.merit.counts_f and not self.is_discrete:
-            self.radius.adapt_the_shape(planner.models.effects / planner.models.unit)
+        frame, models, merit = planner
+        if not self.is_discrete:
+            matter = models.matter
+            if not merit.counts_f:  # The way to a feasible point has its own valleys.
+                matter[1:] |= models.outputs.c[1:] > 0
+                matter[0] = False
+            self.shape.adapt(models.typical_slopes(matter), frame.inverse)
         if self.leading is None:
             self.leading = step
         return step
@@ -166,13 +209,13 @@ class ValueRegion(Situation):
             self.has_doubted = True
             self.context.noise.report_doubt()
 
-    def _jump(self, V: Array, out: list[Array]) -> ValueStep | None:
+    def _jump(self, out: list[Array]) -> ValueStep | None:
         """Return a point with other discrete values, for as long as some may gain."""
         rng = self.context.rng
         while self.jumps < tuned.JUMPS * (self.context.box.size + 2):
             self.jumps += 1
             at_centre = self.centre.move()
-            frame = self.frame(V, at_centre, rng.uniform(*tuned.JUMP_RADII))
+            frame = self.frame(at_centre, rng.uniform(*tuned.JUMP_RADII))
             u = jump(self.planner(frame), out, rng)
             if u is not None:
                 return ValueStep(frame.point(u))
@@ -184,14 +227,16 @@ class ValueRegion(Situation):
         self.ending.note_a_gain_in_sight()  # New data may show one.
         self.radius.value = self.resolution.radius or tuned.TEST_RADIUS
         at_centre = self.centre.move()
-        frame = self.frame(self.readings.values(self.rows), at_centre, self.radius.value)
+        frame = self.frame(at_centre, self.radius.value)
         if aims:
             planner = self.planner(frame)
-            u = planner.plan(1, self.clearance, rng, adapts_merit=False)
+            u = planner.plan(planner.aim(adapts_merit=False), 1, self.clearance, rng)
             return ValueStep(frame.point(u), forecast=Forecast.of(u, planner.models))
         way = rng.standard_normal(frame.y.size)
-        way = np.clip(way / np.linalg.norm(way), frame.lower, frame.upper)
-        return self.step_into(Gap(0.0, way), frame) or ValueStep(frame.point(way))
+        way = frame.within_bounds(way / np.linalg.norm(way))
+        return self.step_into(Gap(0.0, way[None], frame.U[:0]), frame) or ValueStep(
+            frame.point(way)
+        )
 
     # Learning from its outcome
 
@@ -201,6 +246,7 @@ class ValueRegion(Situation):
         best_before = self.centre.best
         self.calls += 1
         self.take_in(seen)
+        self.safe_steps.note_a_point(is_the_best=self.centre.best is not best_before)
         values = self.readings.values_at(seen)
 
         if not self.flags.are_raised_at(seen):
@@ -235,10 +281,16 @@ class ValueRegion(Situation):
         """Now and then, look for errors of the outputs, and for straighter powers of them."""
         box = self.context.box
         is_time = self.calls % (box.size + 2) == 0
-        if is_time or self.radius.poor_length is not None:
+        # Errors that the last look has not shown may show once the points lie closer together.
+        is_closer = self.radius.value < tuned.LOOK_AGAIN * self.resolution.looked_at
+        if is_time or (is_closer and self.radius.poor_length is not None):
             self.resolution.look_is_due = True
         # On the way to a feasible point, the values change most, and no weights are at stake.
         powers_are_due = is_time or not self.merit.counts_f
-        if powers_are_due and self.readings.straighten(self.rows, self.centre.at.y, box.step):
+        if not powers_are_due:
+            return
+        is_near = np.isin(1 + np.arange(self.readings.flags.size), self.modelled)
+        if self.readings.straighten(self.rows, self.centre.at.y, box.step, np.flatnonzero(is_near)):
+            self.V = self.readings.values(self.rows)
             self.merit.forget()  # Its weights were for the old powers.
             self.resolution.errors.forget()

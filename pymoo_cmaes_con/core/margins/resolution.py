@@ -25,6 +25,10 @@ class Resolution:
         is_enabled: Whether outputs may be taken for inexact at all.
         look_is_due: Whether the next fit is to look for errors although none is known.
         has_looked: Whether a fit has done so since the last outcome.
+        looked_at: The radius of the last fit that has done so.
+        is_in_question: Whether an error has excused a poor step, and so must be shown to be real.
+        has_glanced: Whether the step for that has gone out.
+        smooth_above: The radius above which errors have proved to be only misfits; else inf.
     """
 
     def __init__(self, count: int, is_enabled: bool) -> None:
@@ -37,6 +41,10 @@ class Resolution:
         self.is_enabled = is_enabled
         self.look_is_due = False
         self.has_looked = False
+        self.looked_at = math.inf
+        self.is_in_question = False
+        self.has_glanced = False
+        self.smooth_above = math.inf
 
     @property
     def error(self) -> float:
@@ -64,13 +72,22 @@ class Resolution:
         inexact = np.flatnonzero(self.weights * self.errors.learned).tolist()
         return not all(self.errors.is_mostly_rounding(j) for j in inexact)
 
-    def errors_for_a_fit(self) -> Errors | None:
+    def errors_for_a_fit(self, radius: float) -> Errors | None:
         """Return the errors if the next fit is to allow for any. Looking for them takes time."""
+        if radius > self.smooth_above:
+            self.look_is_due = False
+            return None
         if not (self.is_enabled and (self.look_is_due or self.errors.stds.any())):
             return None
         self.look_is_due = False
         self.has_looked = True
+        self.looked_at = math.inf if self.errors.stds.any() else radius
         return self.errors
+
+    def look_in_any_case(self) -> None:
+        """Have the next fit look for errors, at whatever radius."""
+        self.look_is_due = True
+        self.smooth_above = math.inf
 
     def follow(self, models: LocalModels, merit: Merit, radius: float) -> None:
         """Take the weights of the last plan, and find the resolving radius on its models."""
@@ -78,11 +95,12 @@ class Resolution:
             self.weights[:] = np.bincount(merit.columns, merit.multipliers, self.weights.size)
             self.weights[0] = 1
         else:  # The merit is then the distance to the constraints that are violated.
-            counted = np.where(merit.violations(models.outputs.c) > 0, merit.weights, 0)
+            counted = np.where(merit.violations(models.levels) > 0, merit.weights, 0)
             self.weights[:] = np.bincount(merit.columns, counted, self.weights.size)
-        slope = self.weights @ np.linalg.norm(models.outputs.g, axis=1) / radius
-        curvature = self.weights @ np.linalg.norm(models.outputs.H, axis=(1, 2)) / radius**2
-        self.radius = resolving_radius(self.grain, slope, curvature)
+        weights = self.weights[models.modelled]
+        slope = weights @ np.linalg.norm(models.outputs.g, axis=1) / radius
+        curvature = weights @ models.outputs.bends / radius**2
+        self.radius = resolving_radius(self.grain, float(slope), float(curvature))
         self.radius *= tuned.CLOSER**self.closer_looks
 
     def look_closer(self) -> bool:
@@ -111,24 +129,63 @@ class Resolution:
         that lie close together, and a true error is not.
         """
         errors = self.errors
-        error = errors.stds[j]
-        if not error or errors.is_confirmed[j] or errors.is_mostly_rounding(j):
+        if not errors.needs_proof(j):
             return None
-        length = min(tuned.PROBE_CHANGE * error / models.outputs.sizes[j], tuned.LONGEST_PROBE)
-        changes = frame.V[:, j] - frame.at_centre[j]
-        distances = np.linalg.norm(frame.U, axis=1)
-        is_the_centre = (distances == 0) & (changes == 0)
-        close = (distances < tuned.PROBE_RANGE * length) & np.isfinite(changes) & ~is_the_centre
-        misses = np.abs(changes[close] - frame.U[close] @ models.outputs.g[j])
-        # A value that stays exactly the same has been rounded somewhere on its way.
-        is_stuck = (changes[close] == 0) & (distances[close] > length / tuned.PROBE_RANGE)
-        if (misses > tuned.CONFIRMING * error).any() or is_stuck.any():
+        length = self._probe_length(j, frame, models)
+        misses, is_stuck = _close_misses(j, length, frame, models)
+        if (misses > tuned.CONFIRMING * errors.stds[j]).any() or is_stuck:
             errors.is_confirmed[j] = True
         elif misses.size >= tuned.PROBES:
             errors.refute(j, ceiling=float(misses.max()))
         else:
-            return float(length)
+            return length
         return None
+
+    def glance(self, frame: Frame, models: LocalModels) -> float | None:
+        """Settle the error that `is_in_question`, or return the length of the step that will.
+
+        One very close point is enough for that, since a wrong verdict only delays the next look.
+        """
+        errors = self.errors
+        j = self.limiting_output
+        if errors.needs_proof(j):
+            length = tuned.GLANCE * self._probe_length(j, frame, models)
+            misses, is_stuck = _close_misses(j, length, frame, models)
+            if not (misses.size or self.has_glanced):
+                self.has_glanced = True
+                return length
+            shown = (misses.max() if misses.size else np.nan) / (tuned.CONFIRMING * errors.stds[j])
+            if shown > 1:
+                errors.is_confirmed[j] = True
+            elif shown < tuned.GLANCE and not (is_stuck or errors.is_confirmed.any()):
+                errors.learned[:] = 0
+                self.has_looked = True
+                self.smooth_above = tuned.SMOOTH_DOWN_TO * frame.radius
+        self.is_in_question = False
+        self.has_glanced = False
+        return None
+
+    def _probe_length(self, j: int, frame: Frame, models: LocalModels) -> float:
+        """Return the length of a step over which output j changes by far less than its error."""
+        changes = np.abs(frame.V[:, j] - frame.at_centre[j])
+        # The model has smoothed the error away, and with it a valley that is thin enough.
+        steepest = np.fmax.reduce(changes / np.maximum((frame.U**2).sum(axis=1), 1), initial=0)
+        size = max(models.sizes[j], steepest / tuned.STEEPER_THAN_THE_MODEL)
+        return float(min(tuned.PROBE_CHANGE * self.errors.stds[j] / size, tuned.LONGEST_PROBE))
+
+
+def _close_misses(j: int, length: float, frame: Frame, models: LocalModels) -> tuple[Array, bool]:
+    """Return by how much the points within about this length miss the slope of output j.
+
+    Also returns whether one has exactly the centre's value, which shows rounding on the way.
+    """
+    changes = frame.V[:, j] - frame.at_centre[j]
+    distances = np.linalg.norm(frame.U, axis=1)
+    is_the_centre = (distances == 0) & (changes == 0)
+    close = (distances < tuned.PROBE_RANGE * length) & np.isfinite(changes) & ~is_the_centre
+    misses = np.abs(changes[close] - frame.U[close] @ models.slope_of(j))
+    is_stuck = (changes[close] == 0) & (distances[close] > length / tuned.PROBE_RANGE)
+    return misses, bool(is_stuck.any())
 
 
 def resolving_radius(error: float, slope: float, curvature: float) -> float:

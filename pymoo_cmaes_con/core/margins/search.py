@@ -28,7 +28,7 @@ def reads_values(context: Context) -> bool:
     """Whether a local search is to begin with models of values."""
     if context.wide:
         return False
-    return context.settings.reads_values and context.settings.uses_models(context.box.size)
+    return context.settings.reads_values and context.box.size > 0
 
 
 class ValueSearch(Phase):

@@ -11,11 +11,13 @@ from . import constants as tuned
 from .centre import Centre
 from .ending import Ending, tolerance_for
 from .flags import Flags
-from .models.local_models import LocalModels
+from .models.local_models import Data, LocalModels
 from .models.objective_forms import ObjectiveForms
+from .models.priors import Favourites
 from .radius import Radius
 from .readings import Readings
 from .resolution import Resolution
+from .shape import Shape
 from .steps.frame import Frame
 from .steps.gathering import Gap, feasible_step_into, widest_gap
 from .steps.merit import Merit
@@ -28,6 +30,8 @@ class Situation:
 
     Attributes:
         rows: The evaluations that this search can use. Each outcome brings them up to date.
+        V: Their values of f, G and H, as they are read.
+        modelled: The outputs that the last step has needed models of.
     """
 
     def __init__(self, context: Context, at: Outcome, radius: float) -> None:
@@ -36,10 +40,14 @@ class Situation:
         self.is_discrete = bool(context.lattice.indices.size)
         self.rows = self._rows_or([at])
         self.readings = Readings(self.rows)
+        self.V = self.readings.values(self.rows)
+        self.modelled = np.arange(self.V.shape[1])
         self.merit = Merit(at.g.size, at.h.size, context.ledger.tolerance, self.is_discrete)
         self.flags = Flags(context, self.readings, at)
         self.centre = Centre(at, self.readings, self.flags, self.merit)
-        self.radius = Radius(radius, n, is_bounded=bool(context.box.closed.all()))
+        self.radius = Radius(radius, is_bounded=bool(context.box.closed.all()))
+        self.shape = Shape(n)
+        self.favourites = Favourites()
         self.caution = Caution()
         self.forms = ObjectiveForms(n)
         self.ending = Ending()
@@ -60,11 +68,11 @@ class Situation:
         self.rows = self._rows_or(self.centre.candidates)
         self.readings.look_for_a_penalty(self.rows, step)
         self.readings.classify(self.rows)
+        self.V = self.readings.values(self.rows)
         self.resolution.has_looked = False
         if self.resolution.is_enabled:
             distances = np.linalg.norm((self.rows.Y - self.centre.at.y) / step, axis=1)
-            V = self.readings.values(self.rows)
-            self.resolution.errors.read_digits(self.rows.Y, V, distances)
+            self.resolution.errors.read_digits(self.rows.Y, self.V, distances, self.modelled)
 
     # Facts
 
@@ -111,6 +119,21 @@ class Situation:
         risk = tuned.RISK_SHARE * (1 - self.context.settings.pass_rate) / sharing
         return np.asarray(-ndtri(risk) * stds)
 
+    @property
+    def is_in_a_valley(self) -> bool:
+        """Whether the region is thinner than the test of a claim, but still longer.
+
+        That test would step over the valley, and see nothing of its floor.
+        """
+        radius = self.radius.value
+        return radius < tuned.TEST_RADIUS < radius * min(self.shape.stretch, self.most_stretch)
+
+    @property
+    def most_stretch(self) -> float:
+        """How many times as long as it is wide the region may be now."""
+        needs_every_slope = self.is_coarse or self.radius.before_the_test > 0
+        return tuned.MOST_STRETCH_AT_THE_END if needs_every_slope else tuned.MOST_STRETCH
+
     def missing_beyond_the_centre(self, values: Array) -> int:
         """Return how many more margins are missing in these values than at the centre."""
         count = self.readings.count_missing
@@ -118,16 +141,16 @@ class Situation:
 
     # What a step is planned with
 
-    def frame(self, V: Array, at_centre: Array, radius: float) -> Frame:
-        """Return the frame of a step, given the values of all rows and of the centre."""
+    def frame(self, at_centre: Array, radius: float) -> Frame:
+        """Return the frame of a step, given the values at the centre."""
         frame = Frame(
             box=self.context.box,
             lattice=self.context.lattice,
             y=self.centre.at.y,
             radius=radius,
-            lengths=self.radius.lengths(radius),
+            spans=self.shape.spans(radius, self.most_stretch),
             Y=self.rows.Y,
-            V=V,
+            V=self.V,
             at_centre=at_centre,
         )
         frame.gates = tuple(np.flatnonzero(self.readings.gates).tolist())
@@ -137,25 +160,27 @@ class Situation:
     def planner(self, frame: Frame) -> Planner:
         """Fit the models in a frame, and return a planner on them."""
         signs = self.flags.models_needed_in(frame, self.rows)
-        unit = frame.unit / self.context.box.step
-        errors = self.resolution.errors_for_a_fit()
-        models = LocalModels(
-            frame.U, frame.V, frame.at_centre, self.forms, signs, unit, frame.radius, errors
-        )
+        if self.resolution.look_is_due:
+            self.favourites.forget()
+        errors = self.resolution.errors_for_a_fit(frame.radius)
+        m = self.readings.flags.size
+        data = Data(frame.U, frame.V, frame.at_centre, m, frame.radius, frame.spans, frame.inverse)
+        models = LocalModels(data, self.forms, signs, self.favourites, errors)
+        self.modelled = models.modelled
         return Planner(frame, models, self.merit)
 
     def widest_gap(self, frame: Frame, out: list[Array]) -> Gap:
         """Return the direction about which the rows, and the points that are out, say least."""
         needed = np.isfinite(frame.at_centre)  # Only these outputs can be modelled.
         needed[0] &= self.merit.counts_f
-        is_complete = np.isfinite(frame.V[:, needed]).all(axis=1) & (self.rows.failed != 1)
+        is_complete = ~(np.isnan(frame.V) & needed).any(axis=1) & (self.rows.failed != 1)
         must_be_feasible = self._lacks_f_outside(frame.V)
         return widest_gap(frame, is_complete, out, must_be_feasible, self.context.rng)
 
     def step_into(self, gap: Gap, frame: Frame) -> ValueStep | None:
         """Return a step that gathers data; None if it must be feasible, and there is no room."""
         if not self._lacks_f_outside(frame.V):
-            return ValueStep(frame.point(gap.step))
+            return ValueStep(frame.point(gap.step(frame)))
         u = feasible_step_into(gap, self.planner(frame), self.resolution.errors.stds)
         return None if u is None else ValueStep(frame.point(u))
 
@@ -163,7 +188,8 @@ class Situation:
         """Whether f counts, and infeasible points have turned out to tell nothing about it."""
         if self.readings.reads_f_outside or not self.merit.counts_f:
             return False
-        return bool(self.merit.violations(V).any())
+        extremes = np.array([np.fmin.reduce(V), np.fmax.reduce(V)])
+        return bool(self.merit.violations(extremes).any())
 
     def _rows_or(self, own: list[Outcome]) -> Rows:
         """Return the table's rows, or these points if it has none that this search can use."""

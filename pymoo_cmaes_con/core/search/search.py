@@ -304,7 +304,7 @@ class Search:
             X.append(None if answer.x is None else self.space.told(answer.x, "A told point"))
         if trials != self.out and len(set(trials).intersection(self.out)) != len(trials):
             raise ValueError("A point is told twice. Call ask before each tell.")
-        return self.ledger.read(answers, X, commit)
+        return self.ledger.read(answers, X, self.settings.check_constraints, commit)
 
     def _take(self, answer: Answer, reading: Reading) -> Trial:
         """Enter one answer in its trial, and finish the trial unless it now waits for f."""

@@ -7,10 +7,11 @@ import pytest
 
 from pymoo_cmaes_con.core.margins.ending import Ending, crawls, tolerance_for
 from pymoo_cmaes_con.core.margins.radius import Radius
+from pymoo_cmaes_con.core.margins.shape import Shape
 
 
 def radius(size=1.0, is_bounded=True):
-    return Radius(size, 2, is_bounded)
+    return Radius(size, is_bounded)
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,15 @@ def test_a_poor_step_shrinks_it_only_once_the_data_are_cleared(ratio, length, si
     assert (region.value, region.poor_length) == (pytest.approx(size), None)
 
 
-def test_it_stretches_in_a_variable_of_little_effect_but_not_past_an_initial_step():
-    region = radius()
+@pytest.mark.parametrize(("size", "lengths"), [(0.1, [0.1, 0.4]), (0.5, [0.5, 1]), (3, [3, 3])])
+def test_it_stretches_along_a_slanted_valley_but_not_past_an_initial_step(size, lengths):
+    across_and_along = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    shape = Shape(2)
     for _ in range(100):
-        region.adapt_the_shape(np.array([1, 1 / 16]))
-    assert region.lengths(0.1) == pytest.approx([0.1, 0.4])
-    assert region.lengths(0.5) == pytest.approx([0.5, 1])
-    assert region.lengths(3) == pytest.approx([3, 3])
+        shape.adapt(across_and_along * [[1], [1 / 16]], np.eye(2))
+    spans, inverse = shape.spans(size, most_stretch=10)
+    assert np.linalg.norm(across_and_along @ spans, axis=1) == pytest.approx(lengths)
+    assert spans @ inverse == pytest.approx(np.eye(2))
 
 
 def test_the_end_takes_two_tests_in_a_row():

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 from pymoo_cmaes_con.core.breakdown import Breakdown
 from pymoo_cmaes_con.core.margins.models.quadratics import Quadratics
-from pymoo_cmaes_con.core.margins.steps import subproblem
 from pymoo_cmaes_con.core.margins.steps.gathering import coverage
 from pymoo_cmaes_con.core.margins.steps.merit import Merit
 from pymoo_cmaes_con.core.margins.steps.planner import Caution
-from pymoo_cmaes_con.core.margins.steps.subproblem import Subproblem
+from pymoo_cmaes_con.core.margins.steps.subproblem import Room, Subproblem, nearest_step
 
 ORIGIN = np.zeros(2)
 
@@ -23,44 +23,68 @@ def planes(*rows):
 
 
 def problem(objective, *limits, lower=(-1, -1)):
-    return Subproblem(objective, planes(*limits), np.array(lower, dtype=float), np.ones(2))
+    return Subproblem(objective, planes(*limits), Room.upright(np.array(lower, float), np.ones(2)))
 
 
 def test_a_slope_leads_to_the_edge_of_the_ball():
-    u, is_feasible = problem(planes([7, 3, 4])).solve(ORIGIN)
+    u, is_feasible, *_ = problem(planes([7, 3, 4])).solve(ORIGIN)
     assert is_feasible and u == pytest.approx([-0.6, -0.8], abs=1e-6)
 
 
-@pytest.mark.parametrize("as_bounds", [True, False])
-def test_a_bound_holds_one_variable(as_bounds, monkeypatch):
-    monkeypatch.setattr(
-        subproblem, "_BOUNDS_ARE_SILENT", as_bounds and subproblem._BOUNDS_ARE_SILENT
-    )
-    u, _ = problem(planes([0, 3, 4]), lower=(-1, -0.6)).solve(ORIGIN)
+def test_a_bound_holds_one_variable():
+    u = problem(planes([0, 3, 4]), lower=(-1, -0.6)).solve(ORIGIN).u
     assert u == pytest.approx([-0.8, -0.6], abs=1e-6)
 
 
+def test_in_a_turned_region_a_step_is_moved_onto_the_wall():
+    room = Room(-np.ones(2), np.ones(2), planes([-0.2, 1, 1]))
+    assert nearest_step(np.array([0.6, 0.2]), room) == pytest.approx([0.3, -0.1], abs=1e-3)
+
+
+def test_a_hill_is_left_to_the_edge_of_the_ball():
+    hill = Quadratics.dense(np.zeros(1), np.array([[0.01, 0]]), np.diag([-1.0, 1.0])[None])
+    assert problem(hill).solve(ORIGIN).u == pytest.approx([-1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_among_hundreds_of_curved_limits_the_solver_agrees_with_slsqp(seed):
+    rng = np.random.default_rng(seed)
+    n, k = 6, 300  # That is more than one program takes.
+    roots = rng.normal(0, 0.3, (k, n, n))
+    H = roots.transpose(0, 2, 1) @ roots
+    limits = Quadratics.dense(-rng.uniform(0.3, 2, k), rng.normal(size=(k, n)), H)
+    objective = Quadratics.linear(np.zeros(1), rng.normal(size=(1, n)))
+    found = Subproblem(objective, limits, Room.upright(-np.ones(n), np.ones(n))).solve(np.zeros(n))
+    inside = {"type": "ineq", "fun": lambda u: -limits.at(u), "jac": lambda u: -limits.slopes(u)}
+    peer = scipy.optimize.minimize(
+        lambda u: objective.at(u)[0], np.zeros(n), constraints=inside, tol=1e-12
+    )
+    assert found.u == pytest.approx(peer.x, abs=1e-5)
+    balance = objective.g[0] + found.multipliers @ limits.slopes(found.u)
+    assert balance == pytest.approx(np.zeros(n), abs=1e-4)
+
+
 def test_an_active_limit_gets_its_multiplier_and_an_idle_one_none():
-    bowl = Quadratics(np.zeros(1), np.array([[-1.0, -1.0]]), np.eye(2)[None])  # Lowest at (½, ½).
+    bowl = Quadratics.dense(np.zeros(1), -np.ones((1, 2)), np.eye(2)[None])  # Lowest at (½, ½).
     posed = problem(bowl, [-1, 2, 2], [-0.9, 1, 0])
-    u, _ = posed.solve(ORIGIN)
+    u, _, multipliers, _ = posed.solve(ORIGIN)
     assert u == pytest.approx([0.25, 0.25], abs=1e-6)
-    assert posed.multipliers(u) == pytest.approx([0.25, 0], abs=1e-5)
+    assert multipliers == pytest.approx([0.25, 0], abs=1e-5)
 
 
 def test_a_violation_within_reach_is_mended():
-    u, is_feasible = problem(planes([0, 1, 1]), [0.6, -1, 0]).solve(ORIGIN)
+    u, is_feasible, *_ = problem(planes([0, 1, 1]), [0.6, -1, 0]).solve(ORIGIN)
     assert is_feasible and u == pytest.approx([0.6, -0.8], abs=1e-6)
 
 
 def test_a_violation_beyond_reach_falls_nearly_as_far_as_it_can():
-    u, is_feasible = problem(planes([0, 1, 0]), [3, -1, 0]).solve(ORIGIN)
+    u, is_feasible, *_ = problem(planes([0, 1, 0]), [3, -1, 0]).solve(ORIGIN)
     assert not is_feasible and u == pytest.approx([0.98, 0], abs=1e-4)
 
 
 def test_slopes_that_are_not_finite_are_a_breakdown():
     with np.errstate(all="ignore"), pytest.raises(Breakdown):
-        problem(planes([0, math.inf, 0]), [0, 1, 0]).multipliers(ORIGIN)
+        problem(planes([0, math.inf, 0]), [0, 1, 0]).solve(ORIGIN)
 
 
 def merit_of_one_inequality_and_one_equality():

@@ -1,219 +1,328 @@
-"""Chooses the Gaussian process of each output by its evidence, which is the marginal likelihood.
-
-The evidence sizes the curvature, the remainder and the error. So a linear output is exact after
-n + 1 points, and a rough one gets a model that passes between its values.
-"""
+"""Fits outputs that have values at the same points: together, and then each on its variables."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...breakdown import Breakdown
-from ...values import Array, Bits
+from ...values import Array, Bits, Indices
 from .. import constants as tuned
-from .gaussian_process import GaussianProcess, Prior, covariances_of
+from .curvatures import Dense, OnFewVariables
+from .errors import Belief
+from .gaussian_process import (
+    CUBIC,
+    CURVATURE,
+    KINK,
+    GaussianProcess,
+    Points,
+    covariances_of,
+    covariances_with,
+    curvatures_of,
+)
+from .priors import Key, PriorSearch
+from .quadratics import Part, Quadratics
 
 
-class Belief(NamedTuple):
-    """What is known so far about the errors of k outputs. Each array has shape (k,).
+class Axes(NamedTuple):
+    """How a step is related to the variables, where the trust region is not upright.
 
     Attributes:
-        expected: The standard deviation of each error; 0 if the output has seemed exact.
-        floors: What it is at least, by the digits of the output; else 0.
-        ceilings: What it is at most, by a test; else inf.
-        negligible: An error below this is only the rounding of floating-point numbers.
-        scepticism: The log evidence that overturns the belief.
+        of_steps: Turns a step into the variables' changes, each as a share of its reach, (n, n).
+        inverse: Its inverse, which turns slopes by the step into slopes by those changes.
     """
 
-    expected: Array
-    floors: Array
-    ceilings: Array
-    negligible: Array
-    scepticism: Array
+    of_steps: Array
+    inverse: Array
 
-    def take(self, which: list[int]) -> "Belief":
-        """Return the belief about some of the outputs."""
-        return Belief(*(column[which] for column in self))
-
-    def costs(self, errors: Array) -> Array:
-        """Return the log evidence that errors of these sizes must make up for, shape (..., k)."""
-        is_exact = errors <= self.negligible
-        with np.errstate(divide="ignore", invalid="ignore"):
-            distance = np.log(errors / self.expected) / tuned.ERROR_SPREAD
-        # However wrong the belief is, so much evidence overturns it.
-        costs = np.fmin(distance**2 / 2, self.scepticism)
-        costs = np.where(is_exact & (self.expected == 0), 0, costs)
-        is_ruled_out = (errors < self.floors / tuned.ERROR_GRID) | (errors > self.ceilings)
-        return np.where(is_ruled_out, _RULED_OUT, costs)
+    @classmethod
+    def upright(cls, n: int) -> "Axes":
+        """Return those of a region whose steps are the changes of the variables."""
+        return cls(np.eye(n), np.eye(n))
 
 
 class Fit(NamedTuple):
-    """The model of one output.
+    """One process, and the outputs whose model it is.
 
     Attributes:
-        process: The process that has fitted it, perhaps together with others.
-        place: Its place among those outputs.
-        shows_its_error: Whether the data leave no doubt that it has the process's error, or none.
+        outputs: Their places among all outputs.
+        places: Their places among those that the process has fitted.
+        relevance: The factor on each variable, shape (n,), which is small where it has little
+            effect. It is None if the process takes the steps as they are.
     """
 
     process: GaussianProcess
-    place: int
-    shows_its_error: bool = False
+    outputs: Indices
+    places: Indices
+    relevance: Array | None = None
 
-    @property
-    def error(self) -> float:
-        """The standard deviation of the error of its values."""
-        return self.process.measured_error(self.place)
-
-
-# A cost that no evidence makes up for. It is finite, so that some process is always chosen.
-_RULED_OUT = 1e6
+    def without(self, is_taken: Bits) -> "Fit":
+        """Return it without the outputs that another process has taken."""
+        is_left = ~is_taken[self.outputs]
+        return self._replace(outputs=self.outputs[is_left], places=self.places[is_left])
 
 
-def groups_of(is_usable: Bits, least_rows: int) -> list[list[int]]:
-    """Group the columns that are usable in the same rows, since they can share one `fit`.
-
-    Columns with fewer than `least_rows` usable rows are left out.
-    """
-    groups: dict[bytes, list[int]] = {}
-    for j in np.flatnonzero(is_usable.sum(axis=0) >= least_rows).tolist():
-        groups.setdefault(is_usable[:, j].tobytes(), []).append(j)
-    return list(groups.values())
-
-
-def fit(
-    U: Array, V: Array, radius: float, matters_from: Array, belief: Belief | None = None
-) -> list[Fit]:
-    """Return the model of each column of V, shape (r, k), after the steps U, shape (r, n).
+class Fits:
+    """The models of the k columns of V, shape (r, k), after the steps U, shape (r, n).
 
     All outputs share the search for their priors. Without a `belief`, they are taken for exact.
 
     Most outputs depend on few of the variables. So each is then fitted once more, with the
     variables weighted by the effects that the first fit shows, unless its change within the unit
     ball is below `matters_from`.
+
+    Attributes:
+        keys: The prior of each output's first fit.
+        show_their_errors: For each output, whether the data leave no doubt that it has the error
+            of its model, or none.
+        fits: The processes. Each output belongs to one.
+        quadratics: The means, without their remainders.
+        images: Those of the `quadratics`, shape (k, s, n).
     """
-    n = U.shape[1]
-    fits = _shared_fits(U, V, radius, belief)
 
-    # The further an output is from linear, the more it has to gain from a fit of its own.
-    changes = np.array([each.process.scales[each.place] for each in fits]) * math.sqrt(n)
-    nonlinearities = np.array([each.process.prior.nonlinearity for each in fits])
-    needs = np.where(changes > matters_from, nonlinearities, 0)
-    distance = np.median(np.linalg.norm(U, axis=1))
-    for j in np.argsort(-needs, kind="stable")[: tuned.MOST_REFITS]:
-        if needs[j] > tuned.LINEAR * radius**2:
-            fits[j] = _with_relevances(fits[j], U, V[:, [j]], distance)
-    return fits
+    def __init__(
+        self,
+        U: Array,
+        V: Array,
+        radius: float,
+        matters_from: Array,
+        belief: Belief | None = None,
+        axes: Axes | None = None,
+        favourites: list[Key] | None = None,
+    ) -> None:
+        self.count = V.shape[1]
+        self.points = Points(U)
+        self.axes = axes or Axes.upright(U.shape[1])
+        self._fit_together(V, radius, matters_from, belief, favourites or [])
+        self._find_the_quadratics()
+        if self._refit(V, self._needy(radius, matters_from)):
+            self._find_the_quadratics()
+
+    @property
+    def errors(self) -> Array:
+        """The standard deviation of each output's error, shape (k,)."""
+        return self._gathered([fit.process.measured_errors for fit in self.fits])
+
+    @property
+    def have_kinks(self) -> Bits:
+        """For each output, whether the evidence points to a kink."""
+        found = np.zeros(self.count, dtype=bool)
+        for fit in self.fits:
+            found[fit.outputs] = fit.process.prior.has_a_kink
+        return found
+
+    def slope_covariance(self, j: int) -> Array:
+        """Return the covariance matrix of the slope of output j at the centre, shape (n, n)."""
+        process, outputs, places, relevance = next(fit for fit in self.fits if j in fit.outputs)
+        covariance = process.scales[places[outputs == j]] ** 2 * process.slope_covariance()
+        if relevance is None:
+            return np.asarray(covariance)
+        mapping = relevance[:, None] * self.axes.of_steps
+        return np.asarray(mapping.T @ covariance @ mapping)
+
+    def remainders(self, u: Array) -> tuple[Array, Array]:
+        """Return what the `quadratics` leave out at a step, and each mean's deviation there."""
+        remainders = np.zeros(self.count)
+        deviations = np.zeros(self.count)
+        shared, own = self._shared_and_own()
+        covariances, variances = covariances_with(u, self.points, np.ones((1, u.size)))
+        for process, outputs, places, _ in shared:
+            terms, stds = process.predict(covariances[:, 0], variances[:, 0])
+            remainders[outputs] = (terms[CUBIC] + terms[KINK])[places]
+            deviations[outputs] = stds[places]
+        if not own:
+            return remainders, deviations
+
+        # The quadratics of these fits may lack some mixed terms, which then count as a remainder.
+        relevances = np.array([fit.relevance for fit in own])
+        covariances, variances = covariances_with(self.axes.of_steps @ u, self.changes, relevances)
+        first_left_out = CURVATURE if u.size > tuned.MOST_DENSE else CUBIC
+        for i, (process, outputs, places, _) in enumerate(own):
+            terms, stds = process.predict(covariances[:, i], variances[:, i])
+            remainders[outputs] = terms[first_left_out:].sum(axis=0)[places]
+            deviations[outputs] = stds[places]
+        if first_left_out == CURVATURE:
+            places, kept = self.quadratics.parts[-1]
+            remainders[places] -= kept.at(u)
+        return remainders, deviations
+
+    @cached_property
+    def changes(self) -> Points:
+        """The points as changes of the variables."""
+        return Points(self.points.steps @ self.axes.of_steps.T)
+
+    def _shared_and_own(self) -> tuple[list[Fit], list[Fit]]:
+        """Return the fits that take the steps as they are, and those that weight the variables."""
+        shared = [fit for fit in self.fits if fit.relevance is None]
+        return shared, [fit for fit in self.fits if fit.relevance is not None]
+
+    def _fit_together(
+        self,
+        V: Array,
+        radius: float,
+        matters_from: Array,
+        belief: Belief | None,
+        favourites: list[Key],
+    ) -> None:
+        covariances = covariances_of(self.points)
+        search = PriorSearch(self.points, covariances, V, radius, belief)
+        if favourites or self.count <= tuned.MOST_SEARCHED:
+            self.keys, self.show_their_errors = search.best(favourites)
+        else:
+            sample = _sample_of(V, matters_from)
+            keys, shows = search.among(sample).best([])
+            self.keys, self.show_their_errors = search.best(sorted(set(keys)))
+            self.show_their_errors[sample] = shows
+        users: dict[Key, list[int]] = {}
+        for j, key in enumerate(self.keys):
+            users.setdefault(key, []).append(j)
+        self.fits = []
+        for key, outputs in users.items():
+            process = GaussianProcess(self.points, V[:, outputs], search.prior(key), covariances)
+            self.fits.append(Fit(process, np.array(outputs), np.arange(len(outputs))))
+
+    def _needy(self, radius: float, matters_from: Array) -> Indices:
+        """Return the outputs that matter and are not linear, the nearest to their limits first."""
+        n = self.points.steps.shape[1]
+        changes = self._gathered([fit.process.scales for fit in self.fits]) * math.sqrt(n)
+        is_needy = changes > matters_from
+        for fit in self.fits:
+            is_needy[fit.outputs] &= fit.process.prior.nonlinearity > tuned.LINEAR * radius**2
+        needy = np.flatnonzero(is_needy)
+        return needy[np.argsort((matters_from / changes)[needy], kind="stable")]
+
+    def _refit(self, V: Array, needy: Indices) -> bool:
+        """Fit these outputs with weighted variables, and return whether any has gained evidence.
+
+        Outputs with about the same weights, such as one stress in several load cases, share a fit.
+        """
+        if not needy.size:
+            return False
+        n = self.points.steps.shape[1]
+        relevances = self._relevances(needy)
+        changes = self.changes.steps
+        costs = self._gathered([fit.process.costs for fit in self.fits])
+        priors = {self.keys[fit.outputs[0]]: fit.process.prior for fit in self.fits}
+        errors = np.array([self.keys[j].error for j in needy])
+        is_waiting = np.ones(needy.size, dtype=bool)
+        is_taken = np.zeros(self.count, dtype=bool)
+        refits = []
+        for _ in range(_most_refits(*changes.shape)):
+            first = is_waiting.argmax()
+            if not is_waiting[first]:
+                break
+            is_alike = relevances @ relevances[first] > tuned.ALIKE * n
+            joins = is_waiting & is_alike & (errors == errors[first])
+            joins[first] = True
+            outputs = needy[joins]
+            points = Points(changes * relevances[first])
+            prior = priors[self.keys[needy[first]]]
+            process = GaussianProcess(points, V[:, outputs], prior, covariances_of(points))
+            gains = np.flatnonzero(process.costs < costs[outputs])
+            if gains.size:
+                refits.append(Fit(process, outputs[gains], gains, relevances[first]))
+                is_taken[outputs[gains]] = True
+            # An output that this prior does not suit may still get a fit with its own.
+            is_done = is_taken[outputs] | [self.keys[j] == self.keys[needy[first]] for j in outputs]
+            is_waiting[np.flatnonzero(joins)[is_done]] = False
+        left = [fit.without(is_taken) for fit in self.fits]
+        self.fits = [fit for fit in left if fit.outputs.size] + refits
+        return bool(refits)
+
+    def _relevances(self, outputs: Indices) -> Array:
+        """Return a weight for each variable in each of these outputs, with a mean square of 1."""
+        n = self.points.steps.shape[1]
+        slopes = self.quadratics.g[outputs] @ self.axes.inverse
+        bends = (self.images[outputs].reshape(-1, n) @ self.axes.inverse) ** 2
+        bends = bends.reshape(outputs.size, -1, n).sum(axis=1)
+        effects = np.sqrt(slopes**2 + np.median(self.points.squared_lengths) * bends)
+        return _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
+
+    def _find_the_quadratics(self) -> None:
+        n = self.points.steps.shape[1]
+        g = np.zeros((self.count, n))
+        for process, outputs, places, relevance in self.fits:
+            slopes = process.weights[:, places].T @ process.points.steps
+            g[outputs] = slopes if relevance is None else slopes * relevance @ self.axes.of_steps
+        shared, own = self._shared_and_own()
+        parts: list[Part] = []
+        if shared:
+            weights = np.vstack([_weights_of_the_curvature(fit) for fit in shared])
+            parts.append((_outputs_of(shared), curvatures_of(self.points, weights)))
+        if own:
+            columns = zip(*map(_on_few_variables, own), strict=True)
+            few = OnFewVariables(self.axes.of_steps, *map(np.concatenate, columns))
+            parts.append((_outputs_of(own), few))
+
+        c = self._gathered([fit.process.offsets for fit in self.fits])
+        self.images = Quadratics(c, g, c, tuple(parts)).images()
+        if n <= tuned.MOST_DENSE:
+            parts = [(np.arange(self.count), Dense(self.images))]
+        bends = np.sqrt(np.einsum("ksn,ksn->k", self.images, self.images))
+        self.quadratics = Quadratics(c, g, bends, tuple(parts))
+
+    def _gathered(self, of_each_process: list[Array]) -> Array:
+        """Return one number for each output, given those of all that each process has fitted."""
+        found = np.zeros(self.count)
+        for fit, numbers in zip(self.fits, of_each_process, strict=True):
+            found[fit.outputs] = numbers[fit.places]
+        return found
 
 
-def _shared_fits(U: Array, V: Array, radius: float, belief: Belief | None) -> list[Fit]:
-    """Return for each output the best of the processes that weigh all variables alike."""
-    covariances = covariances_of(U, U)
-    equal = np.ones(U.shape[1])
+def groups_of(is_usable: Bits, least_rows: int) -> list[Indices]:
+    """Group the columns that are usable in the same rows, since they can share their `Fits`.
 
-    def fitted(priors: list[Prior], error: float) -> list[GaussianProcess]:
-        return [
-            GaussianProcess(U, V, prior._replace(error=error), equal, covariances)
-            for prior in priors
-        ]
-
-    first, others = _priors(radius)
-    exact = fitted(first + others, 0.0)
-    if belief is None:
-        return [Fit(exact[i], j) for j, i in enumerate(_best(_costs(exact)))]
-
-    # Trying every error with every prior would take too long. A few priors show which errors fit.
-    # A small error hides in a large remainder, so the curvatures that fit are also tried without.
-    curvatures = sorted({i % len(first) for i in _best(_costs(exact))})
-    few = first + [others[i] for i in curvatures]
-    inexact = [process for error in tuned.ERRORS for process in fitted(few, error)]
-    costs = _costs(inexact, belief)
-    promising = costs.min(axis=0) < _costs(exact, belief).min(axis=0) + tuned.PROMISING
-    for error in sorted({inexact[i].prior.error for i in costs.argmin(axis=0)[promising]}):
-        inexact += fitted(others, error)
-
-    processes = exact + inexact
-    shows = _show_their_errors(exact, inexact, belief)
-    chosen = _best(_costs(processes, belief))
-    return [Fit(processes[i], j, bool(shows[j])) for j, i in enumerate(chosen)]
-
-
-def _costs(processes: list[GaussianProcess], belief: Belief | None = None) -> Array:
-    """Return the negative log evidence of each process for each output, shape (processes, k)."""
-    costs = np.array([process.costs for process in processes])
-    if belief is None:
-        return costs
-    errors = np.nan_to_num([process.errors for process in processes])
-    # A kink can mimic errors, so it needs more proof wherever those are likely.
-    has_a_kink = np.array([[process.has_a_kink] for process in processes])
-    errors_are_likely = (errors > 0) | (belief.scepticism < tuned.EVIDENCE_FOR_AN_ERROR)
-    of_kinks = np.where(has_a_kink & errors_are_likely, tuned.KINK_COST_BESIDE_AN_ERROR, 0)
-    return np.asarray(costs + belief.costs(errors) + of_kinks)
-
-
-def _best(costs: Array) -> list[int]:
-    if not (costs.min(axis=0) < np.inf).all():
-        raise Breakdown("no prior fits the values")
-    return list(costs.argmin(axis=0).tolist())
-
-
-def _show_their_errors(
-    exact: list[GaussianProcess], inexact: list[GaussianProcess], belief: Belief
-) -> Bits:
-    """Return for which outputs the data decide between no error and the one that fits.
-
-    Points that are far apart fit any small error equally well, and so must not change the belief.
+    Columns with fewer than `least_rows` usable rows are left out.
     """
-    as_exact = _costs(exact).min(axis=0)
-    as_inexact = _costs(inexact, belief).min(axis=0)
-    decides_for = as_inexact < as_exact
-    decides_against = as_exact + tuned.EVIDENCE_FOR_AN_ERROR < as_inexact + tuned.PROMISING
-    return np.asarray(decides_for | decides_against)
+    patterns = np.packbits(is_usable, axis=0).T
+    groups: dict[bytes, list[int]] = {}
+    for j in np.flatnonzero(is_usable.sum(axis=0) >= least_rows).tolist():
+        groups.setdefault(patterns[j].tobytes(), []).append(j)
+    return [np.array(group) for group in groups.values()]
 
 
-def _with_relevances(first: Fit, U: Array, v: Array, distance: float) -> Fit:
-    """Fit one output with weighted variables, and return the fit that has the better evidence."""
-    process = first.process
-    g, H = process.quadratic(first.place)
-    effects = np.hypot(g, distance * np.linalg.norm(H, axis=1))
-    relevance = _normalised(_normalised(effects) + tuned.LEAST_RELEVANCE)
-    W = U * relevance
-    own = GaussianProcess(W, v, process.prior, relevance, covariances_of(W, W))
-    if own.costs[0] < process.costs[first.place]:
-        return Fit(own, 0, first.shows_its_error)
-    return first
+def _most_refits(rows: int, n: int) -> int:
+    """Return how many fits with weighted variables are made at most, which bounds the time."""
+    affordable = int(tuned.REFIT_ENTRIES / rows**2)
+    return max(tuned.FEWEST_REFITS, min(n, affordable))
 
 
-def _normalised(v: Array) -> Array:
-    """Return v with a mean square of 1."""
-    return np.asarray(v / np.sqrt((v * v).mean() + 1e-300))
+def _sample_of(V: Array, matters_from: Array) -> Indices:
+    """Return the outputs on which all priors are tried. The others choose among those they like.
 
-
-def _priors(radius: float) -> tuple[list[Prior], list[Prior]]:
-    """Return the priors among which the evidence chooses: each curvature with each remainder.
-
-    The first list has each curvature with a large cubic remainder, which fits most outputs fairly
-    well. The second has the curvatures in the same order with each other remainder, the least
-    first.
+    Half of them are the nearest to their limits, and the rest is spread evenly.
     """
-    curvatures = _per_radius(tuned.CURVATURES, radius)
-    cubics = _per_radius(tuned.CUBICS, radius)
-    slight, usual, large, per_radius = [(cubic, 0.0, cost) for cubic, cost in cubics]
-    kinked = (usual[0], tuned.KINK_SIZE, tuned.KINK_COST)
-
-    def with_each_curvature(remainders: list[tuple[float, float, float]]) -> list[Prior]:
-        return [
-            Prior(np.array([1, curvature**2, (curvature * cubic) ** 2, kink**2]), cost + further)
-            for cubic, kink, further in remainders
-            for curvature, cost in curvatures
-        ]
-
-    return with_each_curvature([large]), with_each_curvature([slight, usual, per_radius, kinked])
+    order = np.argsort(matters_from / (np.abs(V).max(axis=0) + 1e-300), kind="stable")
+    half = tuned.MOST_SEARCHED // 2
+    spread = np.geomspace(half, order.size - 1, half).round().astype(np.intp)
+    return np.unique(np.concatenate([order[:half], order[spread]]))
 
 
-def _per_radius(choices: tuple[tuple[float, float], ...], radius: float) -> list[list[float]]:
-    """Return pairs of a size and its cost. All but the last size were given per initial step."""
-    rows = np.array(choices)
-    rows[:-1, 0] *= radius
-    return list(rows.tolist())
+def _outputs_of(fits: list[Fit]) -> Indices:
+    return np.concatenate([fit.outputs for fit in fits])
+
+
+def _weights_of_the_curvature(fit: Fit) -> Array:
+    process = fit.process
+    return np.asarray(process.prior.variances[CURVATURE] * process.weights[:, fit.places].T)
+
+
+def _on_few_variables(fit: Fit) -> tuple[Indices, Array, Array]:
+    """Return the `variables`, the `blocks` and the `diagonal` of a fit with weighted variables."""
+    relevance = fit.relevance
+    assert relevance is not None
+    points = fit.process.points
+    _, weights, diagonal = curvatures_of(points, _weights_of_the_curvature(fit))
+    count = relevance.size if relevance.size <= tuned.MOST_DENSE else tuned.MOST_MIXED
+    variables = np.argsort(-relevance)[:count]
+    few = points.steps[:, variables] * relevance[variables]
+    blocks = (few.T * weights[:, None, :]) @ few
+    # The blocks hold these variables' share of the squares that come from the points.
+    of_points = weights @ points.squares
+    of_points[:, variables] = 0
+    return np.tile(variables, (len(weights), 1)), blocks, (diagonal + of_points) * relevance**2
+
+
+def _normalised(rows: Array) -> Array:
+    """Return each row with a mean square of 1."""
+    return np.asarray(rows / np.sqrt((rows * rows).mean(axis=1, keepdims=True) + 1e-300))

@@ -14,9 +14,10 @@ from scipy.linalg import lapack
 
 from ...values import Array
 from .. import constants as tuned
+from .curvatures import OnPoints
 
 # The places of the four terms in a prior's variances and in `covariances_of`.
-_SLOPE, _CURVATURE, _CUBIC, _KINK = range(4)
+SLOPE, CURVATURE, CUBIC, KINK = range(4)
 # Each point's variance grows by this share and by this much, which stand for rounding errors.
 _ROUNDING = 1e-13
 _LEAST_VARIANCE = 1e-18
@@ -38,120 +39,155 @@ class Prior(NamedTuple):
     @property
     def nonlinearity(self) -> float:
         """The variance of all terms but the slope."""
-        return float(self.variances[_CURVATURE:].sum())
+        return float(self.variances[CURVATURE:].sum())
+
+    @property
+    def has_a_kink(self) -> bool:
+        """Whether it allows for one."""
+        return bool(self.variances[KINK])
+
+
+class Points:
+    """Steps, shape (r, n), with their `squares` and their `squared_lengths`."""
+
+    def __init__(self, steps: Array) -> None:
+        self.steps = steps
+        self.squares = steps * steps
+        self.squared_lengths = self.squares.sum(axis=1)
 
 
 class GaussianProcess:
-    """Fits the changes V, shape (r, k), that k outputs have shown at r steps, under one prior.
+    """Fits the changes V, shape (r, k), that k outputs have shown at r points, under one prior.
 
     Attributes:
-        relevance: The factor on each variable, shape (n,). It is small where one has little effect.
-        points: The steps, multiplied by those factors, shape (r, n).
-        L: The Cholesky factor of their covariance matrix.
+        L: The Cholesky factor of the points' covariance matrix.
         scales: The size of each output's slope, as the evidence has it, shape (k,).
         costs: The negative log evidence for each output; inf if the prior cannot be factorised.
     """
 
-    def __init__(
-        self, points: Array, V: Array, prior: Prior, relevance: Array, covariances: Array
-    ) -> None:
+    def __init__(self, points: Points, V: Array, prior: Prior, covariances: Array) -> None:
         r, k = V.shape
         self.points = points
         self.prior = prior
-        self.relevance = relevance
-        kernel = (prior.variances @ covariances.reshape(4, -1)).reshape(r, r)
-        kernel.flat[:: r + 1] = (1 + _ROUNDING) * kernel.diagonal() + _LEAST_VARIANCE
+        entries = prior.variances @ covariances.reshape(4, -1)
+        diagonal = entries[:: r + 1]
+        diagonal *= 1 + _ROUNDING
+        diagonal += _LEAST_VARIANCE + prior.error**2
         if prior.error:
             # Each change has the error of its own point, and all share that of the centre.
-            kernel += prior.error**2
-            kernel.flat[:: r + 1] += prior.error**2
-        self.L, failed = lapack.dpotrf(kernel, lower=1, overwrite_a=1)
+            entries += prior.error**2
+        # The matrix is symmetric, and its transpose is in the order that LAPACK need not copy.
+        self.L, failed = lapack.dpotrf(entries.reshape(r, r).T, lower=1, overwrite_a=1, clean=0)
         if failed:
             self.scales = np.full(k, np.inf)
             self.costs = np.full(k, np.inf)
             return
-        self.whitened = lapack.dtrtrs(self.L, V, lower=1)[0]
-        self.scales = np.sqrt((self.whitened**2).sum(axis=0) / r + 1e-300)
-        self.costs = r * np.log(self.scales) + np.log(self.L.diagonal()).sum() + prior.cost
-
-    @property
-    def has_a_kink(self) -> bool:
-        """Whether its prior allows for one."""
-        return bool(self.prior.variances[_KINK])
+        self.whitened = self._whiten(V)
+        squares = np.einsum("rk,rk->k", self.whitened, self.whitened)
+        self.scales = np.sqrt(squares / r + 1e-300)
+        self.costs = r * np.log(self.scales) + (np.log(diagonal).sum() + prior.cost)
 
     @cached_property
     def weights(self) -> Array:
         """The weight of each point in the mean of each output, shape (r, k)."""
         return np.asarray(lapack.dtrtrs(self.L, self.whitened, lower=1, trans=1)[0])
 
-    @property
-    def errors(self) -> Array:
-        """The standard deviation of each output's error, in its own units, shape (k,)."""
-        return self.prior.error * self.scales
-
-    def measured_error(self, j: int) -> float:
-        """Return the error of output j as its residuals show it, which is finer than the prior."""
+    @cached_property
+    def measured_errors(self) -> Array:
+        """Each output's error as its residuals show it, which is finer than the prior's."""
         if not self.prior.error:
-            return 0.0
-        inverse = lapack.dtrtri(self.L, lower=1)[0]
-        weights = self.weights[:, j]
-        squares = weights @ weights + weights.sum() ** 2
+            return np.zeros(self.scales.size)
+        inverse = np.tril(lapack.dtrtri(self.L, lower=1)[0])
+        squares = (self.weights**2).sum(axis=0) + self.weights.sum(axis=0) ** 2
         freedom = (inverse**2).sum() + (inverse.sum(axis=1) ** 2).sum()
-        return float(self.prior.error * np.sqrt(squares / freedom))
+        return np.asarray(self.prior.error * np.sqrt(squares / freedom))
 
-    def offset(self, j: int) -> float:
-        """Return by how much output j is probably higher at the centre than its value there."""
-        return float(self.prior.error**2 * self.weights[:, j].sum()) if self.prior.error else 0.0
+    @property
+    def offsets(self) -> Array:
+        """By how much each output is probably higher at the centre than its value there."""
+        return np.asarray(self.prior.error**2 * self.weights.sum(axis=0))
 
-    def slope_covariance(self, j: int) -> Array:
-        """Return the covariance matrix of the slope of output j at the centre, shape (n, n)."""
-        explained = lapack.dtrtrs(self.L, self.points, lower=1)[0]
-        left = np.eye(self.relevance.size) - explained.T @ explained
-        return np.asarray(self.scales[j] ** 2 * left * np.outer(self.relevance, self.relevance))
+    def slope_covariance(self) -> Array:
+        """Return that of a slope at the centre, in squared `scales`, shape (n, n)."""
+        explained = self._whiten(self.points.steps)
+        return np.asarray(np.eye(explained.shape[1]) - explained.T @ explained)
 
-    def quadratic(self, j: int) -> tuple[Array, Array]:
-        """Return g and H of the mean of output j, which is gᵀu + uᵀHu plus the remainder."""
-        weights = self.weights[:, j]
-        W = self.points
-        relevance = self.relevance
-        squares = weights @ W**2
-        H = tuned.MIXED_PRIOR * (W.T * weights) @ W + np.diag(squares + squares.sum())
-        H = self.prior.variances[_CURVATURE] * H * np.outer(relevance, relevance)
-        return weights @ W * relevance, H
+    def predict(self, covariances: Array, variances: Array) -> tuple[Array, Array]:
+        """Return the four terms of each output's mean at a step, (4, k), and its deviation, (k,).
 
-    def remainder(self, u: Array) -> tuple[Array, Array]:
-        """Return each output's remainder at a step, and how unsure its mean is there."""
-        w = (u * self.relevance)[None]
-        # The covariances of the step with the r points, and last with itself, shape (4, r + 1).
-        terms = (
-            self.prior.variances[:, None] * covariances_of(np.vstack([self.points, w]), w)[:, :, 0]
-        )
-        kernel = terms.sum(axis=0) + self.prior.error**2
-        own = kernel[-1]
-        explained = lapack.dtrtrs(self.L, kernel[:-1], lower=1)[0]
-        variance = max(own - explained @ explained, 0) + _ROUNDING * own
-        means = terms[_CUBIC:, :-1].sum(axis=0) @ self.weights
-        return means, np.sqrt(variance) * self.scales
+        The step has these `covariances` with the points, (4, r), and these `variances`, (4,).
+        """
+        prior = self.prior
+        terms = prior.variances[:, None] * covariances
+        own = float(prior.variances @ variances) + prior.error**2
+        explained = self._whiten(prior.variances @ covariances + prior.error**2)
+        variance = max(own - float(explained @ explained), 0) + _ROUNDING * own
+        return terms @ self.weights, variance**0.5 * self.scales
+
+    def _whiten(self, V: Array) -> Array:
+        return np.asarray(lapack.dtrtrs(self.L, V, lower=1)[0])
 
 
-def covariances_of(A: Array, B: Array) -> Array:
-    """Return the covariances of the slope, the curvature, a smooth remainder and a kink.
+def curvatures_of(points: Points, weights: Array) -> OnPoints:
+    """Return the curvatures of means with these weights, (k, r), times that term's variance."""
+    squares = weights @ points.squares
+    diagonal = squares + squares.sum(axis=1, keepdims=True)
+    return OnPoints(points.steps, tuned.MIXED_PRIOR * weights, diagonal)
 
-    They are those between the a rows of A and the b rows of B, with shape (4, a, b).
+
+def covariances_of(points: Points) -> Array:
+    """Return the covariances of the four terms among r points, shape (4, r, r)."""
+    steps, squares, squared = points.steps, points.squares, points.squared_lengths
+    r, n = steps.shape
+    terms = np.empty((4, r, r))
+    np.matmul(steps, steps.T, out=terms[SLOPE])
+    np.matmul(squares, squares.T, out=terms[CURVATURE])
+    _complete(terms, squared[:, None], squared, n)
+    terms.reshape(4, -1)[CUBIC:, :: r + 1] *= 1 + tuned.UNCORRELATED
+    return terms
+
+
+def covariances_with(step: Array, points: Points, relevances: Array) -> tuple[Array, Array]:
+    """Return those of a step with the points, shape (4, s, r), and its variances, shape (4, s).
+
+    There is one set for each row of `relevances`, shape (s, n), by which all are first multiplied.
     """
-    A2 = A * A
-    B2 = B * B
-    products = A @ B.T
-    a_squared = A2.sum(axis=1)[:, None]
-    b_squared = B2.sum(axis=1)
-    # The mixed terms, the squares, and a curvature that is common to all variables.
-    curvature = tuned.MIXED_PRIOR * products**2 + A2 @ B2.T + a_squared * b_squared
+    factors = relevances * relevances
+    squares = factors * step**2
+    squared = squares.sum(axis=1)
+    terms = np.empty((4, len(factors), len(points.steps)))
+    terms[SLOPE] = (factors * step) @ points.steps.T
+    terms[CURVATURE] = (factors * squares) @ points.squares.T
+    _complete(terms, squared[:, None], factors @ points.squares.T, step.size)
+    curvature = (1 + tuned.MIXED_PRIOR) * squared**2 + (squares * squares).sum(axis=1)
+    return terms, np.array([squared, curvature, squared**3 / step.size, squared])
+
+
+def _complete(terms: Array, a_squared: Array, b_squared: Array, n: int) -> None:
+    """Work out the covariances between points a and b that have these squared lengths.
+
+    The first two `terms` come with the scalar products of the points, and of their squares. Most of
+    a fit's time is spent here, so the arrays are changed in place.
+    """
+    products, curvature, cubic, kink = terms
+    lengths = np.sqrt(a_squared) * np.sqrt(b_squared)
+    np.multiply(lengths, lengths, out=cubic)
+
+    # To the squares come the mixed terms, and a curvature that is common to all variables.
+    np.multiply(products, products, out=kink)
+    kink *= tuned.MIXED_PRIOR
+    curvature += kink
+    curvature += cubic
+
     # Matérn's correlation, of a distance that is relative to those from the centre.
-    lengths = np.sqrt(a_squared * b_squared)
-    squared_distances = np.maximum(a_squared + b_squared - 2 * products, 0)
-    gaps = tuned.DECAY * np.sqrt(squared_distances / (lengths + 1e-100))
-    kink = lengths * (1 + gaps) * np.exp(-gaps)
-    if A is B:
-        kink.flat[:: len(A) + 1] *= 1 + tuned.UNCORRELATED
-    cubic = a_squared * b_squared * kink / A.shape[1]
-    return np.array([products, curvature, cubic, kink])
+    gaps = a_squared / 2 + b_squared / 2
+    gaps -= products
+    np.maximum(gaps, 0, out=gaps)
+    gaps /= np.add(lengths, 1e-100, out=kink)
+    np.sqrt(gaps, out=gaps)
+    gaps *= -tuned.DECAY * 2**0.5
+    np.exp(gaps, out=kink)
+    kink *= np.subtract(1, gaps, out=gaps)
+    kink *= lengths
+    cubic *= kink
+    cubic *= 1 / n

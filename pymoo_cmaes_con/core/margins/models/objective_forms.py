@@ -4,7 +4,8 @@ import numpy as np
 
 from ...values import Array
 from .. import constants as tuned
-from .quadratics import Quadratics
+from .curvatures import Dense
+from .quadratics import Part, Quadratics
 
 # The places of the forms in all arrays, and their number.
 PLAIN = 0
@@ -46,16 +47,18 @@ class ObjectiveForms:
         logarithms = centre * (1 + np.log(f / centre)) if self.is_positive else f
         return np.c_[f, f - explained, logarithms]
 
-    def complete(self, fits: Quadratics, unit: Array) -> None:
-        """Add the old curvature to the fits of the `columns`, in place, and make the `choice`.
+    def complete(self, fits: Quadratics, spans: Array, inverse: Array) -> Part:
+        """Return the old curvature that the fits of the `columns` lack, and make the `choice`.
 
-        `unit` is the length of those fits' unit, in initial steps.
+        `spans` turns the steps of those fits into initial steps, and `inverse` back.
         """
-        squares = np.outer(unit, unit)
-        fits.H[GATHERED] += self.curvature * squares
+        old = spans.T @ self.curvature @ spans
         gathering_pays = self.regret[GATHERED] < self.regret[PLAIN] + tuned.CURVATURE_GRACE
-        self.curvature = fits.H[GATHERED if gathering_pays else PLAIN] / squares
+        kept = GATHERED if gathering_pays else PLAIN
+        new = inverse.T @ fits.hessian(np.eye(FORMS)[kept] / 2) @ inverse
+        self.curvature = new + self.curvature if gathering_pays else new
         self.choice = int(self.regret.argmin())
+        return np.array([GATHERED]), Dense(old[None])
 
     def predictions(self, fitted: Array, centre: float) -> Array:
         """Return f as each form predicts it, given the values of their fits."""

@@ -21,11 +21,23 @@ class Gap(NamedTuple):
 
     Attributes:
         coverage: To what length the known steps add up in that direction.
-        step: A step along it, within the bounds.
+        ways: A step along it to each side, in the order in which they win a tie.
+        blocked: The steps to the points nearby that gave no values, shape (k, n).
     """
 
     coverage: float
-    step: Array
+    ways: Array
+    blocked: Array
+
+    def step(self, frame: Frame) -> Array:
+        """Return a step along it: to a side that no bound cuts short, and that is not blocked."""
+        sides = [frame.within_bounds(way) for way in self.ways]
+        worth = []
+        for step, way in zip(sides, self.ways, strict=True):
+            reach = round(abs(step @ way), 1)  # Rounded, so that chance decides among near equals.
+            distances = np.linalg.norm(self.blocked - step, axis=1)
+            worth.append(reach * distances.min(initial=tuned.CLEAR_OF_BLOCKED))
+        return sides[int(np.argmax(worth))]
 
 
 def coverage(U: Array) -> tuple[Array, Array]:
@@ -52,17 +64,9 @@ def widest_gap(
         way = np.eye(shares.size)[np.argmax(shares > _TIE * shares.max())]
     else:
         way = tuned.GATHERING_LENGTH * directions[0]
-
-    # Of the two sides, prefer one that no bound cuts short, away from points that gave no values.
-    sides = [np.clip(sign * way, frame.lower, frame.upper) for sign in rng.permutation([1, -1])]
     is_near = (frame.U**2).sum(axis=1) < tuned.BLOCKING_SQUARE
-    blocked = frame.U[~is_complete & is_near]
-    worth = []
-    for step in sides:
-        reach = round(abs(step @ way), 1)  # Rounded, so that chance decides between near equals.
-        clearance = np.linalg.norm(blocked - step, axis=1).min(initial=tuned.CLEAR_OF_BLOCKED)
-        worth.append(reach * clearance)
-    return Gap(float(covered[0]), sides[int(np.argmax(worth))])
+    ways = np.outer(rng.permutation([1, -1]), way)
+    return Gap(float(covered[0]), ways, frame.U[~is_complete & is_near])
 
 
 def feasible_step_into(gap: Gap, planner: Planner, errors: Array) -> Array | None:
@@ -71,7 +75,7 @@ def feasible_step_into(gap: Gap, planner: Planner, errors: Array) -> Array | Non
     `errors` are those of the outputs. Returns None if the
     constraints leave too little room for it to be worth a call.
     """
-    way = gap.step
+    way = gap.step(planner.frame)
     steps = [_farthest_against(aim, planner, errors) for aim in (-way, way)]
     u = max(steps, key=lambda u: abs(u @ way))
     is_worth_it = abs(u @ way) > tuned.WORTH_GATHERING * gap.coverage * np.linalg.norm(way)
@@ -81,11 +85,10 @@ def feasible_step_into(gap: Gap, planner: Planner, errors: Array) -> Array | Non
 def _farthest_against(aim: Array, planner: Planner, errors: Array) -> Array:
     objective = Quadratics.linear(np.zeros(1), aim[None])
     problem = planner.subproblem()._replace(objective=objective)
-    guess, _ = problem.solve(np.zeros(aim.size), tuned.ROUGH_ACCURACY)
-    of_outputs, of_signs = planner.models.aim_at(guess)
+    guess = problem.solve(np.zeros(aim.size), tuned.ROUGH_ACCURACY)
+    of_outputs, of_signs = planner.models.aim_at(guess.u)
     limits = planner.subproblem().limits
-    deviations = np.hypot(of_outputs, errors)[planner.merit.columns]
+    deviations = np.hypot(of_outputs, errors)[planner.merit.columns[planner.near]]
     backoff = planner.for_all_limits(tuned.GATHERING_CAUTION * deviations, of_signs)
     inner = limits.plus(backoff).plus(tuned.CLEARANCE * limits.sizes)
-    u, _ = problem._replace(limits=inner).solve(guess)
-    return u
+    return problem._replace(limits=inner).solve(guess).u

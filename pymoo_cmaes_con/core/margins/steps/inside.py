@@ -1,4 +1,4 @@
-"""Steps from a centre that is infeasible only by a rounding error."""
+"""Steps that turn an infeasible centre into a result."""
 
 import numpy as np
 
@@ -6,11 +6,11 @@ from ...trial import Outcome
 from ...values import Array
 from .. import constants as tuned
 from ..models.quadratics import Quadratics
-from .planner import Planner
+from .planner import Aim, Planner
 
 
 class StepsInside:
-    """Makes such a centre into a result by the shortest step that ends inside all constraints.
+    """Takes the shortest step inside from a centre that is infeasible only by a rounding error.
 
     Attributes:
         depth: How many sizes deep the next step goes. A step that was too shallow is followed by a
@@ -24,17 +24,53 @@ class StepsInside:
         """Return the next such step; None if none is needed, or the `best` point is as good."""
         outputs = planner.models.outputs
         merit = planner.merit
-        is_outside = merit.counts_f and merit.violations(outputs.c).any()
+        is_outside = merit.counts_f and merit.violations(planner.models.levels).any()
         if not is_outside or self.depth > tuned.GREATEST_DEPTH:
             return None
         n = planner.frame.y.size
         problem = planner.subproblem()
         inner = problem.limits.plus(self.depth * problem.limits.sizes)
         shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
-        u, _ = shortest.solve(np.zeros(n))
+        u = shortest.solve(np.zeros(n)).u
         f = outputs.c[0]
         cost = abs(outputs.at(u)[0] - f)
         if best is not None and best.f < f + tuned.WORTH_A_STEP_INSIDE * cost:
             return None
         self.depth *= tuned.DEEPER
         return u
+
+
+class SafeSteps:
+    """Now and then, brings the result up to a centre that has got far ahead of it.
+
+    With dozens of active constraints, nearly every planned step violates one. The search does not
+    mind, but a run that is stopped has only its best feasible point to show.
+
+    Attributes:
+        wait: After how many more points that are no better result such a step is considered.
+    """
+
+    def __init__(self) -> None:
+        self.wait = tuned.SAFE_AFTER
+
+    def note_a_point(self, is_the_best: bool) -> None:
+        """Hear whether a point has become the best feasible one."""
+        self.wait = tuned.SAFE_AFTER if is_the_best else self.wait - 1
+
+    def next(self, planner: Planner, aim: Aim, best: float, clearance: Array) -> Array | None:
+        """Return the shortest step that is safely inside; None unless one is due and worth it."""
+        if self.wait > 0:
+            return None
+        self.wait = tuned.SAFE_AFTER // 2
+        lag = best - float(planner.merit.of(planner.models.levels))
+        if lag < tuned.SAFE_LAG * aim.gain:
+            return None
+        problem = aim.problem
+        n = aim.guess.u.size
+        firm = clearance[planner.merit.columns[planner.near]]
+        backoff = planner.with_floors(tuned.SAFE_CAUTION * aim.deviations + firm, problem)
+        inner = problem.limits.plus(planner.for_all_limits(backoff, aim.of_signs))
+        shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
+        found = shortest.solve(np.zeros(n), tuned.ROUGH_ACCURACY)
+        gain = best - problem.objective.at(found.u)[0]
+        return found.u if found.is_feasible and gain > tuned.SAFE_SHARE * lag else None

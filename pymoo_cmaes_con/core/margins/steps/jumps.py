@@ -33,14 +33,14 @@ def jump(planner: Planner, out: list[Array], rng: Generator) -> Array | None:
         return np.asarray((tries >= most_tries) | stays)
 
     def ranks(U: Array) -> list[Array]:
-        return [merit.of(models.outputs.at(U)), are_outside_the_ball(U), are_tried(U)]
+        return [merit.of(models.at(U)), are_outside_the_ball(U), are_tried(U)]
 
-    relaxed, _ = planner.subproblem().solve(np.zeros(frame.y.size), tuned.ROUGH_ACCURACY)
+    relaxed = planner.subproblem().solve(np.zeros(frame.y.size), tuned.ROUGH_ACCURACY).u
     u = planner.discrete_step(relaxed, ranks, rng)
     models.aim_at(u)
     u = planner.real_step(planner.subproblem(), u)
     deviations, _ = models.aim_at(u)
-    hope, present = merit.of(np.array([models.outputs.at(u) - deviations, models.outputs.c]))
+    hope, present = merit.of(np.array([models.at(u) - deviations, models.levels]))
     if hope < present and not are_tried(u[None])[0]:
         return u
     return None

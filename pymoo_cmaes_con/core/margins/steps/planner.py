@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from ...surrogate.lattice_steps import LatticeSteps
-from ...values import Array
+from ...values import Array, Indices
 from .. import constants as tuned
 from ..models.local_models import LocalModels
 from ..models.quadratics import stacked
 from .frame import Frame
 from .merit import Merit
-from .subproblem import Subproblem
+from .subproblem import Room, Solution, Subproblem
 
 
 class Caution:
@@ -33,6 +33,29 @@ class Caution:
         return float(self.deviations * tuned.BATCH_CAUTION_FACTOR ** rng.uniform(-1, 1))
 
 
+class Aim(NamedTuple):
+    """What a first guess at the best step has shown.
+
+    Attributes:
+        guess: The best step on the quadratics, before they were tilted.
+        problem: The problem on the tilted ones.
+        unit_backoff: By how much each standard deviation of caution tightens each `near` limit.
+        of_signs: The standard deviation of each model of signs at the guess.
+        deviations: The standard deviation of each `near` limit at the guess.
+    """
+
+    guess: Solution
+    problem: Subproblem
+    unit_backoff: Array
+    of_signs: Array
+    deviations: Array
+
+    @property
+    def gain(self) -> float:
+        """What the guess is worth, in f and in the violations that it mends."""
+        return _gain(self.problem, self.guess.u, self.guess.multipliers[: self.deviations.size])
+
+
 class Planner(NamedTuple):
     """Plans steps in one frame, on one set of models."""
 
@@ -40,55 +63,65 @@ class Planner(NamedTuple):
     models: LocalModels
     merit: Merit
 
+    @property
+    def near(self) -> Indices:
+        """The places of the merit's inequalities that have models."""
+        is_modelled = np.zeros(self.models.levels.size, dtype=bool)
+        is_modelled[self.models.modelled] = True
+        return np.flatnonzero(is_modelled[self.merit.columns])
+
     def subproblem(self) -> Subproblem:
         """Return the problem on the models as they are tilted now.
 
-        Its limits are the merit's inequalities, then the models of signs, and then the planes.
+        Its limits are the `near` inequalities, then the models of signs, and then the planes.
         """
         merit = self.merit
-        modelled = self.models.limits(merit.columns, merit.sides, merit.allowed)
+        near = self.near
+        modelled = self.models.limits(merit.columns[near], merit.sides[near], merit.allowed[near])
         limits = stacked(modelled, self.frame.planes)
-        return Subproblem(
-            self.models.outputs.take([0]),
-            limits,
-            self.frame.lower,
-            self.frame.upper,
-            self.frame.gates,
-        )
+        gates = np.flatnonzero(np.isin(near, self.frame.gates)) if self.frame.gates else near[:0]
+        return Subproblem(self.models.outputs.take([0]), limits, self.frame.room, gates)
 
     def for_all_limits(self, of_values: Array, of_signs: Array) -> Array:
         """Return backoffs for the limits of the `subproblem`. The exact planes get none."""
         return np.r_[of_values, of_signs, np.zeros(self.frame.planes.c.size)]
 
-    def plan(self, caution: float, clearance: Array, rng: Generator, adapts_merit: bool) -> Array:
+    def aim(self, adapts_merit: bool) -> Aim:
+        """Guess at the best step, which shows where the models' remainders and errors matter."""
+        merit = self.merit
+        near = self.near
+        guess = self.subproblem().solve(np.zeros(self.frame.y.size), tuned.ROUGH_ACCURACY)
+        multipliers = guess.multipliers[: near.size]
+        of_outputs, of_signs = self.models.aim_at(guess.u)
+        problem = self.subproblem()
+        deviations = of_outputs[merit.columns[near]]
+        backoff = deviations
+        if not merit.counts_f:
+            backoff = self._well_inside(backoff, problem)
+        elif guess.is_feasible:
+            # The backoff may cost only a share of the gain, so the last points lie on the limits.
+            affordable = tuned.BACKOFF_SHARE * _gain(problem, guess.u, multipliers)
+            backoff = backoff * min(1, affordable / (multipliers @ backoff + 1e-300))
+        if adapts_merit and merit.counts_f:
+            of_all = np.zeros(merit.columns.size)
+            of_all[near] = multipliers
+            merit.follow_a_plan(of_all, guess.is_feasible, self.models.sizes)
+        return Aim(guess, problem, backoff, of_signs, deviations)
+
+    def plan(self, aim: Aim, caution: float, clearance: Array, rng: Generator) -> Array:
         """Return the best step that stays `caution` standard deviations inside the constraints.
 
         It stays further inside by the `clearance` of each output, whatever that costs.
         """
-        merit = self.merit
-        # A first guess on the quadratics shows where the models' remainders and errors matter.
-        problem = self.subproblem()
-        guess, is_feasible = problem.solve(np.zeros(self.frame.y.size), tuned.ROUGH_ACCURACY)
-        multipliers = problem.multipliers(guess)[: merit.columns.size]
-        of_outputs, of_signs = self.models.aim_at(guess)
-
-        problem = self.subproblem()
-        wanted = of_outputs[merit.columns]
-        if not merit.counts_f:
-            wanted = self._well_inside(wanted, problem)
-        elif is_feasible:
-            wanted = self._affordable(wanted, problem, guess, multipliers)
-        firm = clearance[merit.columns]
-        if not merit.counts_f:
-            gates = list(self.frame.gates)
-            firm[gates] += tuned.GATE_CLEARANCE * problem.limits.sizes[gates]
-        backoff = self._with_floors(caution * wanted + firm, problem)
-        backoffs = self.for_all_limits(backoff, tuned.SIGN_BACKOFF * of_signs)
+        near = self.near
+        problem = aim.problem
+        firm = clearance[self.merit.columns[near]]
+        if not self.merit.counts_f:
+            firm[problem.firm] += tuned.GATE_CLEARANCE * problem.limits.sizes[problem.firm]
+        backoff = self.with_floors(caution * aim.unit_backoff + firm, problem)
+        backoffs = self.for_all_limits(backoff, tuned.SIGN_BACKOFF * aim.of_signs)
         problem = problem._replace(limits=problem.limits.plus(backoffs))
-        u, _ = problem.solve(guess)
-
-        if adapts_merit and merit.counts_f:
-            merit.follow_a_plan(multipliers, is_feasible, self.models.outputs.sizes)
+        u = problem.solve(aim.guess, _enough_accuracy(problem, aim.guess, backoffs)).u
         if self.frame.lattice.indices.size:
             u = self.discrete_step(u, problem.ranks, rng)
             u = self.real_step(problem, u)
@@ -100,7 +133,8 @@ class Planner(NamedTuple):
         """Return the step to allowed values near `start` that `ranks` puts first."""
         frame = self.frame
         near = frame.U[(frame.U**2).sum(axis=1) < tuned.TRIED_SQUARE]
-        steps = LatticeSteps(frame.lattice, frame.y, frame.unit, frame.lower, frame.upper, near)
+        lower, upper, _ = frame.room
+        steps = LatticeSteps(frame.lattice, frame.y, frame.unit, lower, upper, near)
         return steps.best(start, np.full(start.size, tuned.MUTATION), ranks, rng)
 
     def real_step(self, problem: Subproblem, u: Array) -> Array:
@@ -108,12 +142,11 @@ class Planner(NamedTuple):
         discrete = self.frame.lattice.indices
         if discrete.size == u.size:
             return u
-        lower = self.frame.lower.copy()
-        upper = self.frame.upper.copy()
+        lower = problem.room.lower.copy()
+        upper = problem.room.upper.copy()
         lower[discrete] = u[discrete]
         upper[discrete] = u[discrete]
-        u, _ = problem._replace(lower=lower, upper=upper).solve(u)
-        return u
+        return problem._replace(room=Room.upright(lower, upper)).solve(u).u
 
     def _well_inside(self, backoff: Array, problem: Subproblem) -> Array:
         """Raise the backoff of a step that is to reach the first feasible point."""
@@ -122,31 +155,36 @@ class Planner(NamedTuple):
         sizes = problem.limits.sizes[:k]
         return np.maximum(backoff, tuned.OVERSHOOT * violations + tuned.CLEARANCE * sizes)
 
-    def _affordable(
-        self, backoff: Array, problem: Subproblem, guess: Array, multipliers: Array
-    ) -> Array:
-        """Cut the backoff down to a share of the gain, so the last points lie on the boundaries."""
-        violations = np.maximum(problem.limits.c[: backoff.size], 0)
-        change_of_f = abs(problem.objective.at(guess) - problem.objective.c)[0]
-        gain = change_of_f + multipliers @ violations
-        cost = multipliers @ backoff + 1e-300
-        return np.asarray(backoff * min(1, tuned.BACKOFF_SHARE * gain / cost))
-
-    def _with_floors(self, backoff: Array, problem: Subproblem) -> Array:
+    def with_floors(self, backoff: Array, problem: Subproblem) -> Array:
         """Add what covers rounding errors, and keep within the tolerance of the equalities."""
+        near = self.near
         k = backoff.size
-        allowed = self.merit.allowed
+        allowed = self.merit.allowed[near]
         sizes = problem.limits.sizes[:k]
         slopes = np.abs(problem.limits.g[:k])
-        position = np.abs(self.frame.y / self.frame.unit)
+        position = np.abs(self.frame.inverse) @ np.abs(self.frame.y / self.frame.box.step)
         rounding = tuned.ROUNDING_OF_SIZE * sizes + tuned.ROUNDING_OF_X * slopes @ position
         # Deviations that are down to rounding errors are too small, so the last misses count too.
-        missed = np.minimum(tuned.MISS_FACTOR * self.merit.misses, tuned.SLIGHT_MISS * sizes)
+        missed = np.minimum(tuned.MISS_FACTOR * self.merit.misses[near], tuned.SLIGHT_MISS * sizes)
         backoff = np.maximum(backoff + rounding + missed, tuned.LEAST_IN_TOLERANCE * allowed)
         is_equality = allowed > 0
         return np.where(
             is_equality, np.minimum(backoff, tuned.MOST_IN_TOLERANCE * allowed), backoff
         )
+
+
+def _gain(problem: Subproblem, u: Array, multipliers: Array) -> float:
+    """Return what a step is worth, in f and in the violations that it mends."""
+    violations = np.maximum(problem.limits.c[: multipliers.size], 0)
+    change_of_f = abs(problem.objective.at(u) - problem.objective.c)[0]
+    return float(change_of_f + multipliers @ violations)
+
+
+def _enough_accuracy(problem: Subproblem, guess: Solution, backoffs: Array) -> float:
+    """Return an accuracy that is far finer than the gain, and than each backoff that counts."""
+    gain = _gain(problem, guess.u, guess.multipliers[:0]) / problem.objective.sizes[0]
+    finest = (backoffs / problem.limits.sizes).min(initial=gain, where=guess.multipliers > 0)
+    return float(min(max(tuned.ACCURACY, tuned.ENOUGH_ACCURACY * finest), tuned.ROUGH_ACCURACY))
 
 
 def scattered(u: Array, frame: Frame, rng: Generator) -> Array:
@@ -155,4 +193,4 @@ def scattered(u: Array, frame: Frame, rng: Generator) -> Array:
     It is moved by up to half of its length, and mostly by far less.
     """
     shift = rng.standard_normal(u.size) * rng.random() ** 2 / (2 * math.sqrt(u.size))
-    return np.clip(u + np.linalg.norm(u) * shift, frame.lower, frame.upper)
+    return frame.within_bounds(u + np.linalg.norm(u) * shift)

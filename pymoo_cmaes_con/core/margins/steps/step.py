@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
     def of(cls, u: Array, models: LocalModels) -> "Forecast":
         """Return the forecast for a step."""
         values, forms = models.predict(u)
-        return cls(float(np.linalg.norm(u)), models.outputs.c, values, forms)
+        return cls(float(np.linalg.norm(u)), models.levels, values, forms)
 
 
 @dataclass(eq=False)

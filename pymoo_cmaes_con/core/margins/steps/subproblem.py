@@ -1,100 +1,118 @@
 """The best step on quadratic models within the unit ball."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy
-from scipy.optimize import Bounds, minimize, nnls
 
 from ...breakdown import Breakdown
-from ...values import Array, Bits
+from ...values import Array, Bits, Indices
 from .. import constants as tuned
 from ..models.quadratics import Quadratics, stacked
+from .solver import Iterate, Solver
 
-# A function of a step that returns its value and its gradient.
-Cost = Callable[[Array], tuple[float, Array]]
-
-# A step lies on the edge of the ball if its squared length is between these two.
-_EDGE_BEGINS = 0.99
+# A step lies outside the ball if its squared length is above this.
 _EDGE_ENDS = 1.01
 # Beyond this squared length, the solver has lost its way, and its step is not taken.
 _ASTRAY = 1.1
-# A step touches a bound within this distance, and a limit within this many sizes.
-_AT_A_BOUND = 1e-9
-_AT_A_LIMIT = 10 * tuned.ROUGH_ACCURACY
-# The penalty on multipliers. Of nearly parallel limits, each then gets a part, and none a huge one.
-_RIDGE = 1e-4
 # A limit of a smaller size is constant.
 _CONSTANT = 1e-200
-# Before SciPy 1.16, SLSQP warns whenever rounding takes it past a bound. A filter on warnings would
-# be global state, so there the bounds are given as limits, which it may overstep in silence.
-_BOUNDS_ARE_SILENT = np.lib.NumpyVersion(scipy.__version__) >= "1.16.0"
+_NONE = np.zeros(0, dtype=np.intp)
+
+
+class Room(NamedTuple):
+    """The bounds of the variables: on u itself, and in a turned region as linear `walls` ≤ 0."""
+
+    lower: Array
+    upper: Array
+    walls: Quadratics
+
+    @classmethod
+    def upright(cls, lower: Array, upper: Array) -> "Room":
+        """Return bounds on u alone."""
+        return cls(lower, upper, Quadratics.linear(np.zeros(0), np.zeros((0, lower.size))))
+
+
+class Solution(NamedTuple):
+    """The best step of a `Subproblem`.
+
+    Attributes:
+        u: The step.
+        is_feasible: Whether it meets the limits.
+        multipliers: How fast the objective would fall there if each limit were relaxed.
+        last: Where the solver has ended, with a multiplier for each limit, for a similar problem.
+    """
+
+    u: Array
+    is_feasible: bool
+    multipliers: Array
+    last: Iterate
 
 
 class Subproblem(NamedTuple):
-    """Minimise one `objective` subject to `limits` ≤ 0, the bounds, and |u| ≤ 1.
+    """Minimise one `objective` subject to `limits` ≤ 0, the `room`, and |u| ≤ 1.
 
     If the limits cannot all be met, the `firm` ones, given by their places, are met first.
     """
 
     objective: Quadratics
     limits: Quadratics
-    lower: Array
-    upper: Array
-    firm: tuple[int, ...] = ()
+    room: Room
+    firm: Indices = _NONE
 
-    def solve(self, start: Array, accuracy: float = tuned.ACCURACY) -> tuple[Array, bool]:
-        """Return the best step, and whether it meets the limits.
+    def solve(self, start: Array | Solution, accuracy: float = tuned.ACCURACY) -> Solution:
+        """Return the best step, looked for from another step or from a similar problem's.
 
-        If no step meets them, it is the best of those that violate them about as little as any.
+        If no step meets the limits, it is the best of those that violate them about as little as
+        any.
         """
+        room = self.room
+        if not (room.lower <= room.upper).all():
+            raise Breakdown("the bounds leave no step")
+        if not np.isfinite(self.objective.sizes).all():
+            raise Breakdown("the slopes are not finite")
         limits, is_near = self._within_reach()
-        ball = Quadratics.squared_length(start.size).plus(-np.ones(1))
-        f = self.objective.times(1 / self.objective.sizes)._replace(c=np.zeros(1))
+        is_kept = np.concatenate([is_near, np.ones(room.walls.c.size + 1, dtype=bool)])
+        if isinstance(start, Solution):
+            begin = start.last._replace(of_limits=start.last.of_limits[is_kept])
+        else:
+            begin = Iterate.at(np.clip(start, room.lower, room.upper), is_kept.sum() - 1)
+        end, is_feasible = self._solve(limits, is_near, begin, accuracy)
 
-        def cost(u: Array) -> tuple[float, Array]:
-            return f.at(u)[0], f.slopes(u)[0]
+        of_limits = np.zeros(is_kept.size)
+        of_limits[is_kept] = end.of_limits
+        # Nearly opposed limits have huge multipliers, which the least error of a model overturns.
+        moderate = np.minimum(of_limits[: is_near.size], tuned.MOST_MULTIPLIER)
+        multipliers = moderate * self.objective.sizes[0] / self.limits.sizes
+        return Solution(end.u, is_feasible, multipliers, end._replace(of_limits=of_limits))
 
-        violations = np.maximum(limits.at(start), 0)
+    def _solve(
+        self, limits: Quadratics, is_near: Bits, begin: Iterate, accuracy: float
+    ) -> tuple[Iterate, bool]:
+        cost = _Quadratic(self.objective)
+        lower, upper, walls = self.room
+        solver = Solver(cost, stacked(limits, walls), lower, upper, accuracy)
+        violations = np.maximum(limits.at(begin.u), 0)
         squared = float(violations @ violations)
-        conceded = np.zeros(limits.c.size)
-        if squared > 0:
-            mended = tuned.MENDED * squared**0.5
-            if squared < tuned.SLIGHT**2:
-                u = self._minimum(cost, stacked(limits, ball), start, accuracy)
-                if limits.at(u).max() < min(accuracy, mended):
-                    return u, True
-            is_firm = np.isin(np.flatnonzero(is_near), self.firm)
-            weighted = limits.times(np.where(is_firm, tuned.FIRMNESS, 1.0))
-            violation = _squared_violation(weighted, squared)
-            start = self._minimum(violation, ball, start, tuned.VIOLATION_ACCURACY)
-            left = limits.at(start)
-            with_room = left + tuned.GIVEN_BACK * np.abs(violations - left)
-            conceded = np.where(left > mended, np.where(is_firm, left, with_room), 0)
-        u = self._minimum(cost, stacked(limits.plus(-conceded), ball), start, accuracy)
-        return u, not conceded.any()
+        if not squared:
+            return _found(solver, begin), True
+        mended = tuned.MENDED * squared**0.5
+        if squared < tuned.SLIGHT**2:
+            end = _found(solver, begin)
+            if limits.at(end.u).max() < min(accuracy, mended):
+                return end, True
 
-    def multipliers(self, u: Array) -> Array:
-        """Return how fast the objective would fall at a solution if each limit were relaxed."""
-        limits, is_near = self._within_reach()
-        is_active = limits.at(u) > -_AT_A_LIMIT
-        found = np.zeros(self.limits.c.size)
-        if is_active.any():
-            axes = np.eye(u.size)
-            on_the_edge = u if u @ u > _EDGE_BEGINS else np.zeros(u.size)
-            normals = np.vstack(
-                [
-                    limits.slopes(u)[is_active],
-                    -axes[u <= self.lower + _AT_A_BOUND],
-                    axes[u >= self.upper - _AT_A_BOUND],
-                    on_the_edge,
-                ]
-            )
-            size = self.objective.sizes[0]
-            weights = _balance(normals, -self.objective.slopes(u)[0] / size)
-            found[np.flatnonzero(is_near)[is_active]] = size * weights[: is_active.sum()]
-        return found / self.limits.sizes
+        is_firm = np.zeros(is_near.size, dtype=bool)
+        is_firm[self.firm] = True
+        is_firm = is_firm[is_near]
+        weighted = limits.times(np.where(is_firm, tuned.FIRMNESS, 1.0))
+        violation = _SquaredViolation(weighted, begin.u)
+        least = Solver(violation, walls, lower, upper, tuned.VIOLATION_ACCURACY)
+        u = _found(least, Iterate.at(begin.u, walls.c.size, tuned.VIOLATION_DAMPING)).u
+        left = limits.at(u)
+        with_room = left + tuned.GIVEN_BACK * np.abs(violations - left)
+        conceded = np.where(left > mended, np.where(is_firm, left, with_room), 0)
+        relaxed = solver._replace(limits=stacked(limits.plus(-conceded), walls))
+        return _found(relaxed, Iterate.at(u, solver.limits.c.size)), not conceded.any()
 
     def ranks(self, U: Array) -> list[Array]:
         """Return keys for `lexsort` by which rows of steps are ranked, the best first."""
@@ -108,50 +126,58 @@ class Subproblem(NamedTuple):
         is_near = (self.limits.c + tuned.REACH * sizes > 0) & (sizes > _CONSTANT)
         return self.limits.take(is_near).times(1 / sizes[is_near]), is_near
 
-    def _minimum(self, cost: Cost, limits: Quadratics, start: Array, accuracy: float) -> Array:
-        if not (self.lower <= self.upper).all():
-            raise Breakdown("the bounds leave no step")
-        bounds = Bounds(self.lower, self.upper)
-        if not _BOUNDS_ARE_SILENT:
-            axes = np.eye(start.size)
-            as_limits = Quadratics.linear(np.r_[self.lower, -self.upper], np.vstack([-axes, axes]))
-            limits = stacked(limits, as_limits)
-            start = np.clip(start, self.lower, self.upper)
-            bounds = None
-        rule = {"type": "ineq", "fun": lambda u: -limits.at(u), "jac": lambda u: -limits.slopes(u)}
-        u = minimize(
-            cost,
-            start,
-            method="SLSQP",
-            jac=True,
-            bounds=bounds,
-            constraints=rule,
-            options={"maxiter": tuned.SLSQP_STEPS, "ftol": accuracy},
-        ).x
-        return np.clip(u if u @ u < _ASTRAY else start, self.lower, self.upper)
-
 
 def are_outside_the_ball(U: Array) -> Array:
     """Return which rows of steps leave the trust region."""
     return np.asarray((U * U).sum(axis=1) > _EDGE_ENDS)
 
 
-def _squared_violation(limits: Quadratics, unit: float) -> Cost:
-    def cost(u: Array) -> tuple[float, Array]:
-        excess = np.maximum(limits.at(u), 0)
-        return excess @ excess / unit, 2 * excess @ limits.slopes(u) / unit
+def nearest_step(u: Array, room: Room) -> Array:
+    """Return the step within the room that is nearest to u."""
+    clipped = np.clip(u, room.lower, room.upper)
+    if not (room.walls.at(clipped) > 0).any():
+        return clipped
+    distance = Quadratics.squared_length(u.size)._replace(g=-2 * u[None])
+    no_limits = room.walls.take(slice(0))
+    return Subproblem(distance, no_limits, room).solve(np.zeros(u.size), tuned.ROUGH_ACCURACY).u
 
-    return cost
+
+def _found(solver: Solver, begin: Iterate) -> Iterate:
+    end = solver.solve(begin)
+    return end if end.u @ end.u < _ASTRAY else begin
 
 
-def _balance(normals: Array, downhill: Array) -> Array:
-    """Return weights ≥ 0 with which the rows of `normals` add up most nearly to `downhill`."""
-    system = np.vstack([normals.T, _RIDGE * np.eye(len(normals))])
-    aim = np.r_[downhill, np.zeros(len(normals))]
-    if not (np.isfinite(system).all() and np.isfinite(aim).all()):
-        raise Breakdown("the slopes are not finite")
-    try:
-        weights, _ = nnls(system, aim)
-    except (RuntimeError, np.linalg.LinAlgError) as error:  # SciPy's words for no convergence.
-        raise Breakdown("the multipliers cannot be found") from error
-    return np.asarray(weights)
+class _Quadratic:
+    """One quadratic as a cost, divided by its size."""
+
+    def __init__(self, function: Quadratics) -> None:
+        factor = 1 / function.sizes
+        self.slope = factor * function.g[0]
+        self.hessian = function.hessian(factor)
+
+    def at(self, u: Array) -> float:
+        return float((self.slope + self.hessian @ u / 2) @ u)
+
+    def derivatives(self, u: Array) -> tuple[Array, Array]:
+        return self.slope + self.hessian @ u, self.hessian
+
+
+class _SquaredViolation:
+    """The sum of the squared violations of some limits, as a share of that at the `start`."""
+
+    def __init__(self, limits: Quadratics, start: Array) -> None:
+        self.limits = limits
+        self.unit = 1.0
+        self.unit = self.at(start)
+
+    def at(self, u: Array) -> float:
+        excess = np.maximum(self.limits.at(u), 0)
+        return float(excess @ excess / self.unit)
+
+    def derivatives(self, u: Array) -> tuple[Array, Array]:
+        values = self.limits.at(u)
+        violated = self.limits.take(values > 0)
+        excess = values[values > 0]
+        normals = violated.slopes(u)
+        hessian = normals.T @ normals + violated.hessian(excess)
+        return 2 * excess @ normals / self.unit, 2 * hessian / self.unit
