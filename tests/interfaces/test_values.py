@@ -192,8 +192,9 @@ def calls_with_integers(case, seed):
     return len(run(lambda x: (case.f(x), case.g(x)), (lower + upper) / 2, 200, **options)[1])
 
 
+@pytest.mark.slow
 def test_the_models_choose_discrete_values_in_few_calls():
-    assert np.median([calls_with_integers(convex(3, seed), seed) for seed in range(1, 6)]) < 70
+    assert np.median([calls_with_integers(convex(3, seed), seed) for seed in range(1, 16)]) < 70
 
 
 def break_the_planner(monkeypatch, error):

@@ -86,7 +86,7 @@ STRETCH_POWER = 0.5
 # It is up to this many times as long as it is wide.
 MOST_STRETCH = 1e6
 # The tests of an end need the slopes in every direction, so they allow only this much.
-MOST_STRETCH_AT_THE_END = 10
+MOST_STRETCH_AT_THE_END = 3
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.
 STRETCHED_UP_TO = 1
 # The share of the way to the wanted shape that it moves with each step. One fit may be wrong.
@@ -368,12 +368,13 @@ WORTH_A_STEP_INSIDE = 10
 
 # Steps that bring the result up to a centre that is far ahead of it (steps/inside.py)
 
-# One is considered after this many points that were no better result, and then twice as often.
-SAFE_AFTER = 8
+# One is considered after this many points in a row that were no better result.
+SAFE_AFTER = 5
 # The best feasible point must lag behind the centre by this many times the gain of the next step.
 SAFE_LAG = 2
-# The step stays this many standard deviations inside the constraints.
-SAFE_CAUTION = 2
+# Its backoff may cost this share of the lag, and lies between these numbers of standard deviations.
+SAFE_COST = 0.2
+SAFE_CAUTIONS = 2, 20
 # It must make up this share of the lag.
 SAFE_SHARE = 0.3
 

@@ -73,6 +73,10 @@ class ValueRegion(Situation):
             was_poor = leads and self.radius.poor_length is not None
             gap = self.widest_gap(frame, out)
             if gap.coverage < (tuned.WELL_COVERED if was_poor else tuned.UNCOVERED):
+                if self._safe_step_is_due:  # Gathering may go on for n calls.
+                    planner = self.planner(frame)
+                    if step := self._safe_step(planner, planner.aim(adapts_merit=False)):
+                        return step
                 step = self.step_into(gap, frame)
                 if step is not None:
                     self.radius.blame_the_data(was_poor)
@@ -142,7 +146,7 @@ class ValueRegion(Situation):
         aim = planner.aim(adapts_merit=leads)
         if leads:
             self._note_the_errors(planner)
-            if step := self._safe_step(planner, aim):
+            if self._safe_step_is_due and (step := self._safe_step(planner, aim)):
                 return step
         for share in tuned.CAUTION_SHARES:
             u = planner.plan(aim, share * caution, self.clearance, rng)
@@ -159,12 +163,16 @@ class ValueRegion(Situation):
         inwards = self.steps_inside.next(planner, self.centre.best)
         return None if inwards is None else ValueStep(frame.point(inwards))
 
-    def _safe_step(self, planner: Planner, aim: Aim) -> ValueStep | None:
-        """Return a step that is to give a better result, if the centre is far ahead of the best."""
+    @property
+    def _safe_step_is_due(self) -> bool:
+        """Whether an infeasible centre has been ahead of the best feasible point for a while."""
         best = self.centre.best
-        if best is None or self.is_discrete:
-            return None
-        u = self.safe_steps.next(planner, aim, best.f, self.clearance)
+        is_behind = best is not None and best is not self.centre.at
+        return is_behind and self.safe_steps.wait <= 0 and not self.is_discrete
+
+    def _safe_step(self, planner: Planner, aim: Aim) -> ValueStep | None:
+        """Return a step that is to give a better result; None if it is not worth a call."""
+        u = self.safe_steps.next(planner, aim, self.centre.merit_below_best(), self.clearance)
         return None if u is None else ValueStep(planner.frame.point(u))
 
     def _pays(self, forecast: Forecast) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.distance import cdist
 
 from ...breakdown import Breakdown
 from ...values import Array, Bits
@@ -12,8 +13,10 @@ from ..models.quadratics import Quadratics
 from .frame import Frame
 from .planner import Planner
 
-# Axes whose share in the unknown directions is at least this part of the largest count as equal.
+# A number that is at least this share of another counts as equal to it.
 _TIE = 0.99
+# Steps within this squared distance are as good as the same.
+_TWINS = 1e-6
 
 
 class Gap(NamedTuple):
@@ -66,6 +69,11 @@ def widest_gap(
         way = tuned.GATHERING_LENGTH * directions[0]
     is_near = (frame.U**2).sum(axis=1) < tuned.BLOCKING_SQUARE
     ways = np.outer(rng.permutation([1, -1]), way)
+    # The side that has fewer points goes first. It shows the curvature, and any kink at the centre.
+    squares = cdist(ways, frame.U[is_complete & is_near], "sqeuclidean")
+    first, second = (1 / (squares + _TWINS)).sum(axis=1)
+    if _TIE * first > second:
+        ways = -ways
     return Gap(float(covered[0]), ways, frame.U[~is_complete & is_near])
 
 

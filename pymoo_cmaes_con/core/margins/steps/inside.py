@@ -57,20 +57,23 @@ class SafeSteps:
         """Hear whether a point has become the best feasible one."""
         self.wait = tuned.SAFE_AFTER if is_the_best else self.wait - 1
 
-    def next(self, planner: Planner, aim: Aim, best: float, clearance: Array) -> Array | None:
-        """Return the shortest step that is safely inside; None unless one is due and worth it."""
-        if self.wait > 0:
-            return None
-        self.wait = tuned.SAFE_AFTER // 2
-        lag = best - float(planner.merit.of(planner.models.levels))
+    def next(self, planner: Planner, aim: Aim, lag: float, clearance: Array) -> Array | None:
+        """Return the shortest step that is safely inside; None unless it is worth a call.
+
+        The best feasible f is higher than the centre's merit by the `lag`.
+        """
+        self.wait = tuned.SAFE_AFTER
         if lag < tuned.SAFE_LAG * aim.gain:
             return None
         problem = aim.problem
         n = aim.guess.u.size
         firm = clearance[planner.merit.columns[planner.near]]
-        backoff = planner.with_floors(tuned.SAFE_CAUTION * aim.deviations + firm, problem)
+        cost = aim.guess.multipliers[: firm.size] @ aim.deviations + 1e-300
+        caution = np.clip(tuned.SAFE_COST * lag / cost, *tuned.SAFE_CAUTIONS)
+        backoff = planner.with_floors(caution * aim.deviations + firm, problem)
         inner = problem.limits.plus(planner.for_all_limits(backoff, aim.of_signs))
         shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
         found = shortest.solve(np.zeros(n), tuned.ROUGH_ACCURACY)
+        best = lag + float(planner.merit.of(planner.models.levels))
         gain = best - problem.objective.at(found.u)[0]
         return found.u if found.is_feasible and gain > tuned.SAFE_SHARE * lag else None
