@@ -233,7 +233,7 @@ CLOSER_LOOKS = 2
 RESOLVING_RANGE = 2.5
 # Data must cover each direction by this length before an end at the resolution is accepted. Less
 # would do for the result, but not for the prices.
-COVERED_AT_THE_END = 0.9
+COVERED_AT_THE_END = 1.3
 # That takes about two steps per variable. More are not taken, since bounds may leave no room.
 STEPS_AT_THE_END = 2
 # An error is real if a close point misses its model by this share of it.
