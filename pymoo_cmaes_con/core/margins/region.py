@@ -168,7 +168,7 @@ class ValueRegion(Situation):
         """Whether an infeasible centre has been ahead of the best feasible point for a while."""
         best = self.centre.best
         is_behind = best is not None and best is not self.centre.at
-        return is_behind and self.safe_steps.wait <= 0 and not self.is_discrete
+        return is_behind and self.safe_steps.wait <= 0
 
     def _safe_step(self, planner: Planner, aim: Aim) -> ValueStep | None:
         """Return a step that is to give a better result; None if it is not worth a call."""

@@ -73,7 +73,8 @@ class SafeSteps:
         backoff = planner.with_floors(caution * aim.deviations + firm, problem)
         inner = problem.limits.plus(planner.for_all_limits(backoff, aim.of_signs))
         shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
-        found = shortest.solve(np.zeros(n), tuned.ROUGH_ACCURACY)
+        centre = np.zeros(n)
+        found = planner.holding(shortest, centre).solve(centre, tuned.ROUGH_ACCURACY)
         best = lag + float(planner.merit.of(planner.models.levels))
         gain = best - problem.objective.at(found.u)[0]
         return found.u if found.is_feasible and gain > tuned.SAFE_SHARE * lag else None

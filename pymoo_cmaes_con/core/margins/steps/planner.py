@@ -139,14 +139,20 @@ class Planner(NamedTuple):
 
     def real_step(self, problem: Subproblem, u: Array) -> Array:
         """Return the best step that has the discrete values of u."""
-        discrete = self.frame.lattice.indices
-        if discrete.size == u.size:
+        if self.frame.lattice.indices.size == u.size:
             return u
+        return self.holding(problem, u).solve(u).u
+
+    def holding(self, problem: Subproblem, u: Array) -> Subproblem:
+        """Return the problem of the steps that have the discrete values of u, if it has any."""
+        discrete = self.frame.lattice.indices
+        if not discrete.size:
+            return problem
         lower = problem.room.lower.copy()
         upper = problem.room.upper.copy()
         lower[discrete] = u[discrete]
         upper[discrete] = u[discrete]
-        return problem._replace(room=Room.upright(lower, upper)).solve(u).u
+        return problem._replace(room=Room.upright(lower, upper))
 
     def _well_inside(self, backoff: Array, problem: Subproblem) -> Array:
         """Raise the backoff of a step that is to reach the first feasible point."""
