@@ -9,38 +9,51 @@ if TYPE_CHECKING:
     from .plugin.algorithms import ConstrainedMAES, ConstrainedOnePlusOneCMAES
     from .plugin.insides.termination import TargetTermination
     from .plugin.logs import explain, plot_run, read_log
+    from .plugin.problem.spec_problem import SpecProblem
     from .plugin.problem.split_problem import SplitProblem
     from .report.report import Report
+    from .scipy_interface.method import scipy_method
+    from .specs.limits import AtLeast, AtMost, Between
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AtLeast",
+    "AtMost",
+    "Between",
     "ConstrainedMAES",
     "ConstrainedOnePlusOneCMAES",
     "MAESParameters",
     "OnePlusOneParameters",
     "Report",
+    "SpecProblem",
     "SplitProblem",
     "TargetTermination",
     "compare",
     "explain",
     "plot_run",
     "read_log",
+    "scipy_method",
 ]
 
 # Loaded on first use, so that the core and cma_adapter can be imported without pymoo.
 _HOMES = {
+    "AtLeast": "specs.limits",
+    "AtMost": "specs.limits",
+    "Between": "specs.limits",
     "ConstrainedMAES": "plugin.algorithms",
     "ConstrainedOnePlusOneCMAES": "plugin.algorithms",
     "MAESParameters": "core.strategies.parameters",
     "OnePlusOneParameters": "core.strategies.parameters",
     "Report": "report.report",
+    "SpecProblem": "plugin.problem.spec_problem",
     "SplitProblem": "plugin.problem.split_problem",
     "TargetTermination": "plugin.insides.termination",
     "compare": "comparison.compare",
     "explain": "plugin.logs",
     "plot_run": "plugin.logs",
     "read_log": "plugin.logs",
+    "scipy_method": "scipy_interface.method",
 }
 
 

@@ -104,6 +104,13 @@ class Constraints:
             return None, None
         return g, ()
 
+    def whole(self, x: Array) -> tuple[Array, Array]:
+        """Return G and H of SciPy's forms at their full lengths, even where they are NaN."""
+        rows = [part.rows(part.function(x.copy(), *part.args), None) for part in self.ranges]
+        G = [*(g for g, _ in rows), self.linear.A_ub @ x - self.linear.b_ub]
+        H = [*(h for _, h in rows), self.linear.A_eq @ x - self.linear.b_eq]
+        return np.concatenate(G), np.concatenate(H)
+
     def _gathered(
         self, x: Array, codes: FailureCodes | None, names: list[str] | None
     ) -> tuple[Any, Any]:

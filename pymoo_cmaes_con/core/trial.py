@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .values import NO_VALUES, Array, Bits
+from .values import NO_VALUES, Array, Bits, Outputs
 
 
 @dataclass(eq=False)
@@ -50,6 +50,7 @@ class Outcome(NamedTuple):
         moved: Whether the user, or a repair, has evaluated another point than the one proposed.
         last: Whether no other point was out when it came back.
         told: The objective value as it was told, also at an infeasible point; NaN if there is none.
+        pieces: The values whose largest is the objective value, if there are several.
     """
 
     proposal: Proposal
@@ -62,6 +63,7 @@ class Outcome(NamedTuple):
     moved: bool = False
     last: bool = True
     told: float = math.nan
+    pieces: Array = NO_VALUES
 
     def to(self, proposal: Proposal, y: Array) -> "Outcome":
         """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""
@@ -80,15 +82,15 @@ class Outcome(NamedTuple):
         return self.violated is None or bool(self.violated[-1])
 
     @property
-    def row(self) -> tuple[Array, float, Array, Array, float, float]:
+    def row(self) -> tuple[Array, float, Array, Array, float, float, Array]:
         """The outcome as a row of the table. `Rows` describes the columns."""
         if self.violated is None or self.violated[-1]:
             failed = self.f == math.inf
-            return self.y, self.f, self.g, self.h, failed, self.told
+            return self.y, self.f, self.g, self.h, failed, self.told, self.pieces
         # A single NaN has violated its constraint. In the table it would mean "not known", so it
         # becomes inf. Whether the objective would have failed here is not known.
         g = np.fmin(self.g, math.inf)
-        return self.y, self.f, g, self.h, math.nan, self.told
+        return self.y, self.f, g, self.h, math.nan, self.told, self.pieces
 
     @property
     def unasked(self) -> "Outcome":
@@ -121,7 +123,7 @@ class Trial:
     f: float | None = None
     moved: bool = False
     kept: bool = False
-    outputs: dict[str, float | str] | None = None
+    outputs: Outputs | None = None
 
 
 class Stage(enum.Enum):

@@ -13,6 +13,9 @@ Array = NDArray[np.float64]
 Bits = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+# The further outputs of a point, by name: numbers, texts, and arrays of floats.
+Outputs = dict[str, Any]
+
 NO_VALUES = np.zeros(0)
 
 # A text file with eight digits changes a number by less than this share.

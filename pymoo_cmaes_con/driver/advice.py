@@ -16,6 +16,8 @@ from .endings import CALL_IT_ONCE, USE_VALUES, ignores_values, on_ending
 
 # Warnings that begin with the same this many characters count as one, whatever numbers follow.
 _SAME_WARNING = 25
+# A line of progress shows f with this many digits.
+_PROGRESS_DIGITS = 10
 # Calls per variable after which a search for a start from signs counts as long.
 _LONG_START = 300
 
@@ -221,8 +223,9 @@ class Adviser:
         """Print a line of progress."""
         ledger = self.search.ledger
         self.reported_at = time.monotonic()
+        result = ledger.statement.in_words(self.search.best_f, _PROGRESS_DIGITS)
         print(
-            f"{words} f = {self.search.best_f:.10g} | calls: {ledger.n_points} done, "
+            f"{words} {result} | calls: {ledger.n_points} done, "
             f"{sum(ledger.failures.values())} failed, {self.running or 0} running",
             flush=True,
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.search.search import Search
 from ..core.trial import Trial
+from ..specs.sheet import Sheet
 from .ask_tell import AskTell
 from .caller import Caller
 from .calls import Calls, at_most
@@ -21,8 +22,10 @@ class Driver:
     user's own loop, through the `ask_tell`. All three end in the `recorder`.
     """
 
-    def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
-        self.recorder = Recorder(fresh, checkpoint, log, resume)
+    def __init__(
+        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, sheet: Sheet | None = None
+    ) -> None:
+        self.recorder = Recorder(fresh, checkpoint, log, resume, sheet)
         self.search = self.recorder.search
         self.limits = self.recorder.limits
         self.adviser = self.recorder.adviser

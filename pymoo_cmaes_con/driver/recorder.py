@@ -11,6 +11,7 @@ from ..core.ledger.table import key_of
 from ..core.search.search import Search
 from ..core.trial import Answer, Stage, Trial
 from ..core.values import Array
+from ..specs.sheet import Sheet
 from ..storage import lock
 from ..storage.files import Files
 from ..storage.logs.outputs import scalars
@@ -45,12 +46,14 @@ class Recorder:
     evaluates_here = False
     files: Files | None = None  # `__del__` reads it, also if `__init__` has raised.
 
-    def __init__(self, fresh: Search, checkpoint: Any, log: Any, resume: bool) -> None:
+    def __init__(
+        self, fresh: Search, checkpoint: Any, log: Any, resume: bool, sheet: Sheet | None
+    ) -> None:
         if resume not in (True, False, None):
             raise ValueError(f"resume must be True or False, got {resume!r}.")
         self.search = fresh
         if resume or checkpoint is not None or log is not None:
-            self._open(Files(checkpoint, log, resume))
+            self._open(Files(checkpoint, log, resume), sheet)
         self.in_place = InPlace(self.search)
         self.limits = Limits(self.search, self.in_place)
         self.adviser = Adviser(self.search)
@@ -77,12 +80,12 @@ class Recorder:
         with contextlib.suppress(OSError, Warning):
             self.close()
 
-    def _open(self, files: Files) -> None:
+    def _open(self, files: Files, sheet: Sheet | None) -> None:
         """Take the files, and go on with the search in them if there is one."""
         lock.acquire(files.paths, self, again=False)
         try:
             with blas.one_thread():
-                self.search = files.open(self.search)
+                self.search = files.open(self.search, sheet)
         except BaseException:
             lock.release(files.paths, self)
             raise

@@ -1,23 +1,28 @@
 """Looking back at a run: its log as a pymoo population, its plot and its report."""
 
+import math
 import os
 from typing import Any
 
 import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
+from pymoo.core.problem import Problem
 
 from .. import blas
 from ..core.names import numbered
 from ..core.search import summary
+from ..core.values import as_bound
 from ..history import Moment, moments_of
 from ..plotting import Legend, draw
-from ..report.evidence import of_a_log, of_a_search
+from ..report.evidence import Range, of_a_log, of_a_search
 from ..report.report import Report
 from ..storage.logs import table
 from .insides.internals import equality_tolerance, many_individuals
 from .problem.individuals import population
 from .problem.sampling import Origin
+from .problem.spec_problem import sheet_of
+from .problem.variables import Variables
 
 # A float holds every integer up to this one.
 _EXACT_INTEGERS = 2**53
@@ -63,6 +68,8 @@ class _Logged(Population):
 
 def _as_array(values: list[Any]) -> np.ndarray[Any, Any]:
     """Return the usual array, or one of objects if the usual one would change a value."""
+    if len({np.shape(value) for value in values}) > 1:  # An array is missing at some points.
+        return np.fromiter(values, dtype=object, count=len(values))
     texts = [value for value in values if isinstance(value, str)]
     is_mixed = 0 < len(texts) < len(values)
     loses_zeros = any(text.endswith("\x00") for text in texts)
@@ -136,18 +143,52 @@ def plot_run(run: Any, fig: Any = None) -> Any:
 
 
 @blas.one_thread()
-def explain(run: Any) -> Report:
+def explain(run: Any, problem: Any = None) -> Report:
     """Return a report on which constraints and bounds limit the result, and what each costs.
 
     It calls none of your functions.
 
     Args:
         run: The result of `minimize`, its algorithm, or the path of a log.
+        problem: For a log, the problem, which tells the bounds and the specs.
     """
     if isinstance(run, str | os.PathLike):
-        return Report.of(of_a_log(_rows_of(run), equality_tolerance()))
+        rows = _rows_of(run)
+        ranges = None if problem is None else _ranges_of(problem, rows, run)
+        return Report.of(of_a_log(rows, equality_tolerance(), ranges, sheet_of(problem)))
     algorithm = _algorithm_of(run, "explain")
-    return Report.of(of_a_search(algorithm._search, algorithm.data["stop"]))
+    search = algorithm._search
+    sheet = sheet_of(algorithm.problem)
+    given = sheet_of(problem)
+    if given is not None and (sheet is None or given.statement(None) != sheet.statement(None)):
+        raise ValueError(
+            "The problem has other specs than the run. To judge a run by new specs, pass the path "
+            "of its log."
+        )
+    return Report.of(of_a_search(search, algorithm.data["stop"], sheet))
+
+
+def _ranges_of(problem: Any, rows: table.Table, path: Any) -> list[Range]:
+    """Return what a problem says about each variable of its log, in the log's order."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a pymoo problem, got {problem!r}.")
+    variables = Variables(problem)
+    n = problem.n_var
+    logged = rows.variable_names
+    names = logged if variables.names is None else [str(name) for name in variables.names]
+    if len(logged) != n or set(logged) != set(names):
+        raise ValueError(
+            f"The log {path} has the variables {logged}, which are not the {n} of the problem."
+        )
+    lower = as_bound(variables.lower, n, -math.inf, "xl")
+    upper = as_bound(variables.upper, n, math.inf, "xu")
+    ranges = {}
+    for i, name in enumerate(names):
+        if name in rows.texts:  # The table has numbered its options in an order of its own.
+            ranges[name] = Range(-math.inf, math.inf, is_discrete=True)
+        else:
+            ranges[name] = Range(lower[i], upper[i], is_discrete=i in variables.lattice.indices)
+    return [ranges[name] for name in logged]
 
 
 def _rows_of(path: str | os.PathLike[str]) -> table.Table:

@@ -24,4 +24,8 @@ class StrategyOutput(Output):
         self.n_obj_eval.set(algorithm.data["n_obj_eval"])
         self.n_constr_eval.set(algorithm.data["n_constr_eval"])
         self.sigma.set(f"{algorithm.stds.max():.3E}")
-        self.f_min.set(f"{best.f:.10G}" if best.feas else None)
+        sign = 1.0
+        if objective := algorithm._search.ledger.statement.objective:
+            self.f_min.name = objective.name
+            sign = objective.sign
+        self.f_min.set(f"{sign * best.f:.10G}" if best.feas else None)

@@ -6,6 +6,8 @@ from typing import Any
 
 from ..core.values import suggestion
 
+Catch = tuple[type[BaseException], ...]
+
 # Only one of the two algorithms takes each of these arguments.
 _OF_ONE_STRATEGY = ("surrogate", "pop_size", "batch_size")
 # An unknown keyword of `minimize` counts as misspelt if it is this similar to a known one, on a
@@ -22,7 +24,8 @@ def arguments_of(kind: type) -> list[str]:
 def refuse_unknown(kind: type, given: Iterable[str], allowed: Iterable[str]) -> None:
     """Raise for the first keyword that is not `allowed`, and name the nearest one of `kind`."""
     for name in given:
-        _refuse_maximising(name)
+        if "maximize" not in arguments_of(kind):
+            _refuse_maximising(name)
         if name not in allowed:
             hint = suggestion(name, [*arguments_of(kind), *allowed])
             raise TypeError(f"{kind.__name__} got an unknown argument {name!r}.{hint}")
@@ -44,6 +47,15 @@ def refuse_misspelt(given: Iterable[str], known: Iterable[str]) -> None:
 def _refuse_maximising(name: str) -> None:
     if name.lower() in ("maximize", "maximise", "maximum"):
         raise TypeError(f"There is no argument {name!r}. To maximise f, negate it: minimise -f.")
+
+
+def as_exception_classes(catch: Any) -> Catch:
+    """Return the argument `catch` as what an except clause takes."""
+    classes = tuple(catch) if isinstance(catch, Iterable) else (catch,)
+    for each in classes:
+        if not (isinstance(each, type) and issubclass(each, BaseException)):
+            raise TypeError(f"catch must hold exception classes, got {catch!r}.")
+    return classes
 
 
 def check_problem(problem: Any) -> None:

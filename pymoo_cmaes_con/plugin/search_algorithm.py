@@ -30,6 +30,7 @@ from .problem.individuals import (
     population,
     stamp,
 )
+from .problem.spec_problem import sheet_of
 from .problem.variables import Variables
 from .setting_up import open_driver
 
@@ -180,7 +181,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
             for optimum in summary.optima(self._search)
         ]
         names = [] if self.opt is None else shadowed(self.opt[0].data)
-        if names:
+        if names and sheet_of(self.problem) is None:
             self._driver.adviser.say(
                 f"pymoo has attributes of its own that are named like the outputs {names}, and "
                 f"get returns those. Read the outputs as in res.opt[0].data[{names[0]!r}]."

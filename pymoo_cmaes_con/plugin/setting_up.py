@@ -15,12 +15,14 @@ from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
 from ..core.values import Array
 from ..driver.driver import Driver
+from ..specs.sheet import Sheet
 from .evaluation.caller import is_split
 from .evaluation.reader import Reader
 from .insides.internals import equality_tolerance, is_stock
 from .insides.termination import limits_of
 from .problem.individuals import Names
 from .problem.sampling import check_order, split_sampling
+from .problem.spec_problem import sheet_of
 from .problem.variables import Variables
 
 
@@ -59,11 +61,12 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
         raise TypeError(f"repair must be one of pymoo's Repair objects, got {algorithm.repair!r}.")
 
     count = problem.n_ieq_constr + problem.n_eq_constr
-    taken = [str(name) for name in variables.names or variables.titles or ()]
-    constraint_names = as_names(algorithm.constraint_names, "constraint_names", count, taken)
+    sheet = sheet_of(problem)
+    constraint_names = _constraint_names(algorithm, variables, sheet)
     names = Reader(constraint_names, variables.titles).names(problem)
     start = _read_start(algorithm, settings, variables, names)
-    check_order(start.sampling, [names.get(key) or [] for key in "XGH"])
+    if sheet is None:  # Otherwise G has been computed anew from the outputs.
+        check_order(start.sampling, [names.get(key) or [] for key in "XGH"])
     space = _make_space(algorithm, variables, start)
     n_eliminated = space.free.size - space.box.size
     settings.check_size(space.n_searched, problem.n_eq_constr - n_eliminated)
@@ -73,6 +76,9 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     tolerance = equality_tolerance(algorithm.evaluator)
     ledger = Ledger(problem.n_ieq_constr, problem.n_eq_constr, algorithm.failure_values, tolerance)
     ledger.given_names = constraint_names
+    if sheet is not None:
+        allowed = [space.names, space.lower, space.upper, vars(space.lattice), space.labels]
+        ledger.statement = sheet.statement(allowed)
     search = Search(space, settings, ledger, algorithm.random_state)
 
     if algorithm.has_workers and not is_stock(algorithm.evaluator):
@@ -83,7 +89,21 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     if start.sampling is not None:
         with blas.one_thread():
             feed(search, start.data, start.untried, from_x0=start.x0 is not None)
-    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume)
+    return Driver(search, algorithm.checkpoint, algorithm.log, algorithm.resume, sheet)
+
+
+def _constraint_names(
+    algorithm: Any, variables: Variables, sheet: Sheet | None
+) -> list[str] | None:
+    """Return the names for the entries of G and H, if the user or the specs give any."""
+    given = algorithm.constraint_names
+    if sheet is None:
+        count = algorithm.problem.n_ieq_constr + algorithm.problem.n_eq_constr
+        taken = [str(name) for name in variables.names or variables.titles or ()]
+        return as_names(given, "constraint_names", count, taken)
+    if given is not None:
+        raise ValueError("The problem's specs have names already. Leave constraint_names out.")
+    return sheet.names or None
 
 
 def _read_start(algorithm: Any, settings: Settings, variables: Variables, names: Names) -> _Start:

@@ -107,6 +107,12 @@ NEARLY_FLAT = 0.1
 
 # The printed report
 
+# So that it fits on a page, it lists this many variables, and as many constraints or specs.
+MOST_LINES = 20
+# Of the further outputs, and of the variables of other optima, it lists this many.
+MOST_FURTHER_LINES = 8
+# A note names this many limits.
+MOST_NAMES = 8
 # It lists this many other optima, so that it stays short.
 MOST_OPTIMA = 5
 # It leaves out a variable in which they all lie within this distance of the result. A search that

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.ledger.table import as_table
 from ..core.names import numbered
 from ..core.noise.constants import REPEATABLE
 from ..core.noise.values import mean_of, without_outliers
@@ -13,9 +14,23 @@ from ..core.reasons import Reasons, is_converged
 from ..core.search import summary
 from ..core.search.earlier_data import last_change
 from ..core.search.search import Search
-from ..core.values import Array, Bits, Indices
+from ..core.statement import Worst
+from ..core.values import Array, Bits, Indices, Outputs
+from ..specs.sheet import Sheet
+from ..storage.logs.outputs import STAMP
 from ..storage.logs.table import Table
 from . import constants as tuned
+
+# The objective of a problem that has not named it.
+PLAIN_F = Worst("f", outputs=())
+
+
+class Range(NamedTuple):
+    """What a problem says about one variable, and its log does not."""
+
+    lower: float
+    upper: float
+    is_discrete: bool
 
 
 @dataclass(kw_only=True)
@@ -32,6 +47,7 @@ class Evidence:
         G: Their inequalities, shape (k, m).
         H: Their equalities, shape (k, p).
         told: f at the infeasible points, shape (k,); NaN where there is none.
+        P: The pieces whose largest is f, shape (k, q). Most problems have none.
         unit: A tenth of each variable's range, or another length that counts as a long step.
         discrete: Which variables take whole numbers or options, shape (n,).
         tolerance: How far from 0 an equality counts as met.
@@ -46,6 +62,9 @@ class Evidence:
         noisy: Whether repeated calls at one point have differed.
         noisy_margins: The inequalities whose values are known to have differed.
         f_is_noisy: Whether the values of f have.
+        knows_the_bounds: Whether `lower` and `upper` are the problem's own.
+        sheet: The specs that G has been computed by, if there are any.
+        progress: Rows of a count of calls and the best f by then.
     """
 
     message: str
@@ -59,6 +78,7 @@ class Evidence:
     G: Array
     H: Array
     told: Array
+    P: Array
     lower: Array
     upper: Array
     unit: Array
@@ -75,9 +95,29 @@ class Evidence:
     noisy: bool = False
     noisy_margins: list[int] = field(default_factory=list)
     f_is_noisy: bool = False
+    knows_the_bounds: bool = True
+    sheet: Sheet | None = None
+    progress: Array = field(default_factory=lambda: np.zeros((0, 2)))
+
+    @property
+    def has_an_objective(self) -> bool:
+        """Whether some feasible points are better than others."""
+        return self.sheet is None or self.sheet.objective is not None
+
+    @property
+    def objective(self) -> Worst:
+        """The name and the sign under which a person reads f."""
+        return (self.sheet.objective if self.sheet else None) or PLAIN_F
+
+    @property
+    def spoken_names(self) -> list[str]:
+        """For each constraint, what a person calls it: the name of its spec, or else its own."""
+        if self.sheet is None:
+            return self.constraint_names
+        return [self.sheet.specs[owner].name for owner in self.sheet.owners]
 
 
-def of_a_search(search: Search, stop: Reasons) -> Evidence:
+def of_a_search(search: Search, stop: Reasons, sheet: Sheet | None = None) -> Evidence:
     """Return the evidence of a search. `stop` holds the reasons for its end, if it has ended."""
     space = search.space
     ledger = search.ledger
@@ -96,6 +136,9 @@ def of_a_search(search: Search, stop: Reasons) -> Evidence:
         G=rows.G,
         H=rows.H,
         told=rows.told,
+        P=rows.P,
+        sheet=sheet,
+        progress=np.array([*ledger.progress, (ledger.n_points, search.best_f)]),
         lower=space.lower,
         upper=space.upper,
         unit=summary.initial_steps(space, x),
@@ -132,38 +175,62 @@ def _with_labels(search: Search, x: Array) -> list[Any]:
 
 
 @np.errstate(all="ignore")  # Values of any size can get here.
-def of_a_log(table: Table, tolerance: float) -> Evidence:
-    """Return the evidence of a log. It has no bounds, so the extremes of its points stand in."""
+def of_a_log(
+    table: Table, tolerance: float, ranges: list[Range] | None = None, sheet: Sheet | None = None
+) -> Evidence:
+    """Return the evidence of a log. Without `ranges`, the extremes of its points stand for them.
+
+    With a `sheet`, f and G are computed anew from the outputs.
+    """
+    calls = table.F.size
+    P = np.zeros((calls, 0))
+    if sheet is not None:
+        table, P = _judged_anew(table, sheet)
     all_F, flags = table.judged(tolerance)
     violated = flags[:, :-1]
     failed = flags[:, -1]
+    is_usable = table.has_f | table.has_constraints if sheet else np.ones(calls, dtype=bool)
+    if ranges is not None:
+        lower, upper, discrete = map(np.array, zip(*ranges, strict=True))
+        is_usable &= ((table.variables >= lower) & (table.variables <= upper)).all(axis=1)
+    if not is_usable.any():
+        raise ValueError("No row of the log lies within the bounds and has the outputs needed.")
+    all_F[~is_usable] = math.inf
     # The rows from before the problem was last changed say nothing about the present one.
-    first = last_change(table.variables, all_F, failed)
-    X = table.variables[first:]
-    F = all_F[first:]
-    lower = np.fmin.reduce(X)
-    upper = np.fmax.reduce(X)
+    is_usable[: last_change(table.variables, all_F, failed)] = False
+    rows = np.flatnonzero(is_usable)
+    X = table.variables[rows]
+    F = all_F[rows]
+    spread = np.fmax.reduce(X) - np.fmin.reduce(X)
+    if ranges is None:
+        lower = np.fmin.reduce(X)
+        upper = np.fmax.reduce(X)
+        discrete = (X % 1 == 0).all(axis=0)
     evidence = Evidence(
         message="not known, since a log does not say whether its run has ended",
         variable_names=table.variable_names or numbered("x", X.shape[1]),
         constraint_names=table.constraint_names,
-        calls=all_F.size,
+        calls=calls,
         violations=violated.sum(axis=0),
-        failures={"no value": int(failed.sum())},
+        failures={"no value": int((failed & is_usable).sum())},
         X=X,
         F=F,
-        G=table.G[first:],
-        H=table.H[first:],
-        told=np.where(F < math.inf, np.nan, table.F[first:]),
+        G=table.G[rows],
+        H=table.H[rows],
+        told=np.where(F < math.inf, np.nan, table.F[rows]),
+        P=P[rows],
         lower=lower,
         upper=upper,
-        unit=np.where(upper > lower, (upper - lower) / tuned.STEPS_IN_A_LOG, 1),
-        discrete=(X % 1 == 0).all(axis=0),
+        unit=np.where(spread > 0, spread / tuned.STEPS_IN_A_LOG, 1),
+        discrete=discrete,
         tolerance=tolerance,
+        knows_the_bounds=ranges is not None,
+        sheet=sheet,
+        progress=np.c_[rows + 1, np.minimum.accumulate(F)],
     )
     if F.min() < math.inf:
-        result = _result_of(X, F, np.asarray(violated[first:].any(axis=1)))
-        row = first + result.row
+        result = _result_of(X, F, np.asarray(violated[rows].any(axis=1)))
+        row = rows[result.row]
         evidence.noisy = result.noisy
         repeats = (X == X[result.row]).all(axis=1)
         evidence.noisy_margins = np.flatnonzero(_have_differed(evidence.G[repeats])).tolist()
@@ -175,8 +242,36 @@ def of_a_log(table: Table, tolerance: float) -> Evidence:
             str(table.texts[name][row]) if name in table.texts else float(value)
             for name, value in zip(evidence.variable_names, evidence.x, strict=True)
         ]
-        evidence.outputs = {name: column[row] for name, column in table.outputs.items()}
+        evidence.outputs = _outputs_in(table, row)
     return evidence
+
+
+def _outputs_in(table: Table, row: int) -> Outputs:
+    return {name: column[row] for name, column in table.outputs.items() if name != STAMP}
+
+
+def _judged_anew(table: Table, sheet: Sheet) -> tuple[Table, Array]:
+    """Return the table with the f and G that a sheet gives its rows, and the pieces of f."""
+    statement = sheet.statement(None)
+    has_failed = np.isnan(table.G).all(axis=1) & np.isnan(table.F) & table.has_constraints
+    verdicts = []
+    pieces = []
+    for row in range(table.F.size):
+        outputs = _outputs_in(table, row)
+        verdict = sheet.judge_again(outputs) or sheet.failure
+        verdicts.append(verdict)
+        pieces.append(statement.pieces(outputs, verdict.f))
+    F, G = map(np.array, zip(*verdicts, strict=True))
+    # A row without a value that has not failed is from before an output was added.
+    is_known = has_failed | (F < math.inf) | ~np.isnan(G).all(axis=1)
+    judged = table._replace(
+        F=np.where(F < math.inf, F, np.nan),
+        G=G,
+        has_f=is_known,
+        has_constraints=is_known,
+        constraint_names=sheet.names,
+    )
+    return judged, as_table(pieces)
 
 
 def _have_differed(values: Array) -> Bits:

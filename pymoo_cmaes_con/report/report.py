@@ -1,19 +1,22 @@
 """The report on a result, as data, as text and as HTML."""
 
-import itertools
 import math
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import constants as tuned
-from .evidence import Evidence
-from .layout import Grid, Part, as_html, as_text
-from .sensitivity import Sensitivity
+from .evidence import PLAIN_F, Evidence
+from .notes import notes_on
+from .prices.findings import findings_on
+from .showing import review, tables
+from .showing.layout import Part, as_html, as_text
+from .spec_rows import spec_rows
 
 _NO_PRICE = {"price": None, "price_error": None}
-_PRICE = "A price is how much f would fall for each unit by which a limit were relaxed."
 
 
 @dataclass(repr=False)
@@ -22,16 +25,20 @@ class Report:
 
     Attributes:
         message: Why the run has ended.
-        f: The objective value of the result; None if no point is feasible.
+        f: The objective value of the result; None if no point is feasible. For a `SpecProblem`,
+            it has the sign of its output.
         calls: How many points were evaluated.
         variables: For each, its `name`, `value`, the `bound` that it sits on, and that `price`.
         constraints: For each, its `name`, `value`, whether it is `active`, how many points were
-            `violations` of it, and its `price`, which is None where the data cannot tell. In both
+            `violations` of it, and its `price`, which is None where the data cannot tell. In all
             kinds of row, `price_error` is the standard error of the price.
         outputs: The further outputs at the result.
         failures: How many evaluations have failed, by kind.
         optima: The other local optima, each with `X` and `F`.
         notes: What a reader should know, such as why a price is missing.
+        specs: For each spec of a `SpecProblem`, its `name` and `unit`, whether it is `active`, and
+            its `price`. Where it has the least `slack`, it has the `limit` and the `worst` value,
+            in that `corner` and at that `element` of a mask. All are in the output's units.
     """
 
     message: str
@@ -43,10 +50,12 @@ class Report:
     failures: dict[str, int]
     optima: list[dict[str, Any]]
     notes: list[str] = field(default_factory=list)
+    specs: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # For each variable, by how much another optimum may differ and still count as the same.
         self._same_within = [0.0] * len(self.variables)
+        self._evidence: Evidence | None = None
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Report":
@@ -59,6 +68,7 @@ class Report:
             {"name": name, "active": False, "violations": int(count), "value": None, **_NO_PRICE}
             for name, count in zip(evidence.constraint_names, evidence.violations, strict=False)
         ]
+        sign = evidence.objective.sign
         report = cls(
             message=evidence.message,
             f=None,
@@ -67,34 +77,43 @@ class Report:
             constraints=constraints,
             outputs=evidence.outputs,
             failures=evidence.failures,
-            optima=evidence.optima,
+            optima=[optimum | {"F": sign * optimum["F"]} for optimum in evidence.optima],
         )
+        report._evidence = evidence
         if evidence.x is not None:
-            report._add_the_result(evidence)
+            report.f = sign * evidence.f
+            report._add_the_values(evidence)
+            if evidence.has_an_objective:
+                report._add_the_prices(evidence)
+        if evidence.sheet is not None:
+            report.specs = spec_rows(evidence.sheet, constraints, evidence.outputs)
         return report
 
-    def _add_the_result(self, evidence: Evidence) -> None:
-        with np.errstate(all="ignore"):  # Values of any size can get here.
-            found = Sensitivity(evidence)
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole report, with its plots, as one page that has no outside links."""
+        text = review.page(self._sections(is_brief=False), self._evidence)
+        Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
+
+    def _add_the_values(self, evidence: Evidence) -> None:
+        for row, value in zip(self.constraints, evidence.values.tolist(), strict=False):
+            row["value"] = value
+        for row, shown in zip(self.variables, evidence.shown, strict=True):
+            row["value"] = shown
+
+    def _add_the_prices(self, evidence: Evidence) -> None:
+        found = findings_on(evidence)
         self._same_within = np.where(evidence.discrete, 0, tuned.SAME_VALUE * found.unit).tolist()
-        prices = [None if math.isnan(price) else price for price in found.prices.tolist()]
-        errors = [None if math.isnan(error) else error for error in found.errors.tolist()]
-        self.f = evidence.f
+        for limit, row in enumerate([*self.constraints, *self.variables]):
+            row["price"] = _unless_nan(found.prices[limit])
+            row["price_error"] = _unless_nan(found.errors[limit])
         for j, row in enumerate(self.constraints):
-            row["value"] = float(evidence.values[j])
             row["active"] = bool(found.active[j])
-            row["price"] = prices[j]
-            row["price_error"] = errors[j]
         for i, row in enumerate(self.variables):
-            limit = len(self.constraints) + i
-            row["value"] = evidence.shown[i]
-            row["price"] = prices[limit]
-            row["price_error"] = errors[limit]
             # Options have no order, so the first and the last of them are no bounds.
-            is_option = isinstance(evidence.shown[i], str)
-            if found.active[limit] and not is_option:
+            is_option = isinstance(row["value"], str)
+            if found.active[len(self.constraints) + i] and not is_option:
                 row["bound"] = "upper" if found.at_upper[i] else "lower"
-        self.notes += _notes(evidence, found)
+        self.notes += notes_on(evidence, found)
 
     def __repr__(self) -> str:
         return as_text(self._parts())
@@ -103,112 +122,52 @@ class Report:
         return as_html(self._parts())
 
     def _parts(self) -> list[Part]:
-        """Return the paragraphs and the tables. A table that has only its header is left out."""
-        tables = []
+        return [part for parts in self._sections(is_brief=True).values() for part in parts]
+
+    def _sections(self, is_brief: bool) -> dict[str, list[Part]]:
+        """Return the paragraphs and the tables under each title. Brief tables fit on a page."""
+        most = tuned.MOST_LINES if is_brief else math.inf
+        few = tuned.MOST_FURTHER_LINES if is_brief else math.inf
+        evidence = self._evidence
+        sheet = None if evidence is None else evidence.sheet
+        objective = PLAIN_F if evidence is None else evidence.objective
+        sections: dict[str, list[Part]] = {"Result": [self._headline()]}
         if self.f is not None:
-            tables.append(self._table_of_variables())
-        tables += [self._table_of_constraints(), self._table_of_outputs(), self._table_of_optima()]
-        parts: list[Part] = [self._headline()]
-        parts += [table for table in tables if len(table) > 1]
-        if self.notes:
-            parts.append("\n".join(self.notes))
-        return parts
+            sections["Design"] = tables.of_variables(self.variables, most)
+        outputs = self.outputs
+        if sheet is None:
+            sections["Constraints"] = tables.of_constraints(self.constraints, most)
+        else:
+            sections["Specs"] = tables.of_specs(self.specs, sheet.specs, most)
+            if is_brief:
+                judged = sheet.judged_places
+                outputs = {name: value for name, value in outputs.items() if name not in judged}
+        sections["Outputs"] = tables.of_outputs(outputs, few)
+        sections["Other optima"] = tables.of_optima(
+            self.optima, self.variables, self._same_within, objective.name, few
+        )
+        sections["Notes"] = ["\n".join(self.notes)] if self.notes else []
+        return sections
 
     def _headline(self) -> str:
-        result = "No point is feasible" if self.f is None else f"f = {self.f:.8g}"
         failed = ", ".join(f"{count:,} ({kind})" for kind, count in self.failures.items() if count)
         return (
-            f"{result} after {self.calls:,} calls. Failed: {failed or 'none'}.\n"
+            f"{self._result_in_words()} after {self.calls:,} calls. Failed: {failed or 'none'}.\n"
             f"End: {self.message}."
         )
 
-    def _table_of_variables(self) -> Grid:
-        table = [["variable", "value", "bound", "price"]]
-        for row in self.variables:
-            bound = row["bound"] or ""
-            price = _price(row) if bound else ""
-            table.append([row["name"], _cell(row["value"]), bound, price])
-        return table
-
-    def _table_of_constraints(self) -> Grid:
-        table = [["constraint", "value", "active", "violations", "price"]]
-        for row in self.constraints:
-            value = _cell(row["value"], digits=4)
-            active = "yes" if row["active"] else "no"
-            price = _price(row) if row["active"] else ""
-            table.append([row["name"], value, active, f"{row['violations']:,}", price])
-        return table
-
-    def _table_of_outputs(self) -> Grid:
-        rows = [[name, _cell(value)] for name, value in self.outputs.items()]
-        return [["output", "value"], *rows]
-
-    def _table_of_optima(self) -> Grid:
-        """Return a column for each other optimum, and a row for each variable that differs."""
-        optima = self.optima[: tuned.MOST_OPTIMA]
-        if not optima:
-            return []
-        numbers = [f"{i + 1} of {len(self.optima)}" for i in range(len(optima))]
-        table = [["other optimum", *numbers], ["f", *(_cell(each["F"], 8) for each in optima)]]
-        for i, row in enumerate(self.variables):
-            values = [optimum["X"][i] for optimum in optima]
-            if any(_differ(value, row["value"], self._same_within[i]) for value in values):
-                table.append([row["name"], *map(_cell, values)])
-        return table
+    def _result_in_words(self) -> str:
+        evidence = self._evidence
+        if self.f is None:
+            return "No point is feasible"
+        if evidence is None or evidence.sheet is None:
+            return f"f = {self.f:.8g}"
+        if not evidence.has_an_objective:
+            return "A design meets all specs"
+        words = f"{evidence.objective.name} = {self.f:.8g}"
+        corner = evidence.sheet.worst_corner(evidence.outputs)
+        return words if corner is None else f"{words} in the worst corner, {corner},"
 
 
-def _differ(value: float | str, other: float | str, tolerance: float) -> bool:
-    if isinstance(value, str) or isinstance(other, str):
-        return value != other
-    return abs(value - other) > tolerance
-
-
-def _notes(evidence: Evidence, found: Sensitivity) -> list[str]:
-    """Return what the reader of a report with a result should know."""
-    notes = [_PRICE]
-    if np.isnan(found.prices[found.active]).any():
-        reason = found.reason or "a variable is discrete or fixed"
-        notes.append(f'A price is "?" because {reason}.')
-    elif np.isnan(found.prices).any():
-        reason = found.reason or "the true optimum may yet lie on them"
-        notes.append(f"Some limits are not active but have no price of 0, because {reason}.")
-    names = evidence.constraint_names + [f"the bound of {name}" for name in evidence.variable_names]
-    in_doubt = ", ".join(itertools.compress(names, found.in_doubt))
-    if in_doubt:
-        notes.append(f"These are shown as active, but may only lie close by: {in_doubt}.")
-    blocking = ", ".join(itertools.compress(evidence.constraint_names, found.blocks))
-    if blocking:
-        notes.append(f"The next values of discrete variables have violated: {blocking}.")
-    if evidence.optima:
-        notes.append("Of the other optima, only variables that differ from the result's are shown.")
-    if evidence.f_is_noisy:
-        notes.append("f is noisy or rough, so its value is the mean of the result's repeats.")
-    noisy_margins = ", ".join(evidence.constraint_names[j] for j in evidence.noisy_margins)
-    if noisy_margins:
-        notes.append(
-            f"These constraints are noisy, and show the value of one call: {noisy_margins}."
-        )
-    elif evidence.noisy and not evidence.f_is_noisy:
-        notes.append("The outcomes are noisy or rough, so the result is a point that was retested.")
-    if evidence.converged is None:
-        notes.append("A log has no bounds, so the extremes of its points stand for them.")
-    return notes
-
-
-def _cell(value: Any, digits: int = 6) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, str | int):  # An integer may be too large for a float.
-        return str(value)
-    return f"{value:.{digits}g}"
-
-
-def _price(row: dict[str, Any]) -> str:
-    """Return a row's price, with its error if that shows in the digits."""
-    price = row["price"]
-    if price is None:
-        return "?"
-    error = row.get("price_error") or 0
-    if error > tuned.LEAST_SHOWN_ERROR * price:
-        return f"{price:.3g} ± {error:.1g}"
-    return f"{price:.3g}"
+def _unless_nan(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

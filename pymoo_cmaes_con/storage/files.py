@@ -7,11 +7,14 @@ from typing import Any
 
 from ..core.search.search import Search
 from ..core.trial import Trial
+from ..specs.sheet import Sheet
 from . import lock
+from .checkpoints import checkpoint as checkpoints
 from .checkpoints.autosave import Autosave
 from .checkpoints.checkpoint import Stored, UnusableCheckpoint
 from .journal import Journal
 from .logs.log import Log
+from .logs.replay import as_written
 from .mark import Mark
 
 # These endings give the names of the files that are kept beside a checkpoint or a log.
@@ -50,17 +53,39 @@ class Files:
         """How far the log has got; None if the run has never had one."""
         return self.stored_mark if self.log is None else self.log.mark
 
-    def open(self, fresh: Search) -> Search:
-        """Return the search to run: the stored one when resuming, else `fresh`."""
+    def open(self, fresh: Search, sheet: Sheet | None) -> Search:
+        """Return the search to run: the stored one when resuming, else `fresh`.
+
+        With a `sheet`, the log may be from other specs. Its rows then become earlier data.
+        """
+        if sheet is not None and self.log is not None and self.resume:
+            self._revise(self.log, fresh, sheet)
         if self.autosave is not None:
             search, self.stored_mark = self.autosave.open(fresh, self.resume)
         else:
             search, self.stored_mark = self._left_by_a_script(fresh)
         if self.log is not None:
-            self.log.open(search, self.stored_mark, self.resume)
+            self.log.open(search, self.stored_mark, self.resume, sheet)
         if self.resume and any(path.exists() for path in self.paths):
             self.note_told(search, self.journal.restore(search))
         return search
+
+    def _revise(self, log: Log, fresh: Search, sheet: Sheet) -> None:
+        """If the specs have changed, judge the log anew, and remove what belongs to the old run."""
+        content = log.revised(fresh, sheet)
+        if content is None:
+            return
+        if self.autosave is not None and self.autosave.path.exists():
+            _, mark = checkpoints.read(self.autosave.path)
+            if mark is None or not mark.fits(as_written(log.path.read_bytes())):
+                raise UnusableCheckpoint(
+                    f"The checkpoint {self.autosave.path} does not belong to the log {log.path}. "
+                    "Choose another path for it. Both files were left as they are."
+                )
+            self.autosave.path.unlink()
+        self.state.path.unlink(missing_ok=True)
+        self.journal.path.unlink(missing_ok=True)
+        log.replace(content)
 
     def note_told(self, search: Search, trials: list[Trial]) -> None:
         """Hear which trials have just got an answer. Those that are finished are due in the log."""

@@ -55,3 +55,6 @@ HIGHEST_LOW_CODE = -99
 ENOUGH_OTHERS = 3
 # If only one value has been seen, it is suspicious only once it has come this many times.
 ENOUGH_REPEATS = 3
+
+# The best value is noted at this many moments at most, which is enough for its plot.
+MOST_PROGRESS = 100

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..names import check_count, numbered
+from ..statement import Statement
 from ..trial import Answer, Outcome, Proposal, Stage
-from ..values import NO_VALUES, Array, Bits, as_constraints, as_objective
+from ..values import NO_VALUES, Array, Bits, Outputs, as_constraints, as_objective
 from . import constants as tuned
 from .failure_codes import FailureCodes
 from .feasibility import EQUALITY_TOLERANCE, excess, violations
@@ -19,7 +20,10 @@ from .table import Rows, Table, joined
 
 @dataclass(eq=False)
 class Record:
-    """An evaluated point: all variables, its values, and the counts when it was seen."""
+    """An evaluated point: all variables, its values, and the counts when it was seen.
+
+    `f` is inf unless the point is feasible. `told` is then what the objective has given, or NaN.
+    """
 
     x: Array
     f: float
@@ -27,7 +31,8 @@ class Record:
     h: Array
     point_number: int
     objective_number: int
-    outputs: dict[str, float | str] = field(default_factory=dict)
+    outputs: Outputs = field(default_factory=dict)
+    told: float = math.nan
 
 
 class Reading(NamedTuple):
@@ -50,9 +55,11 @@ class Ledger:
         n_points: How many points have been evaluated.
         n_objective: How many calls of the objective have been made.
         best: The feasible point with the lowest value. Under noise, that is not the result.
+        progress: The count of points and the value at some of the moments when that has fallen.
         n_ieq: The number of inequalities; None until an answer has shown it.
         n_eq: The number of equalities, likewise.
         given_names: The names that the user has given to the constraints, if any.
+        statement: What is known of the problem beyond its F, G and H.
         surroundings: Rows near the best point, which the table may have dropped.
         n_linear: How many of the equalities the space has eliminated. They are the last ones.
         solves_h: Whether there is a real variable to solve the other equalities for. If not, they
@@ -77,6 +84,7 @@ class Ledger:
         self.n_ieq = n_ieq
         self.n_eq = n_eq
         self.given_names: list[str] | None = None
+        self.statement = Statement()
         self.surroundings: Rows | None = None
         self.n_linear = 0
         self.solves_h = True
@@ -85,6 +93,7 @@ class Ledger:
         self.n_objective = 0
         self.n_rechecks = 0
         self.best: Record | None = None
+        self.progress: list[list[float]] = []
         self.closest: Record | None = None
         self.met = np.zeros(0)
         self.violated = np.zeros(1)
@@ -171,8 +180,15 @@ class Ledger:
             self._count_flags(seen.violated, failure or "no value")
         if seen.f < self.best_f:
             self.best = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
+            self.note_progress()
         elif self.best is None:
             self._enter_while_infeasible(seen, number)
+
+    def note_progress(self) -> None:
+        """Note the best value. When the notes are too many, every second one goes."""
+        if len(self.progress) >= tuned.MOST_PROGRESS:
+            self.progress = self.progress[::2]
+        self.progress.append([self.n_points, self.best_f])
 
     def forget(self, latest: int, best: Record | None, everything: bool) -> None:
         """Let the `best` of the `latest` outcomes replace a best point that has proved wrong.
@@ -181,6 +197,8 @@ class Ledger:
         `everything`, all of the earlier rows are dropped.
         """
         self.best = best
+        self.progress = []
+        self.note_progress()
         if best is None:
             self.closest = None
         self.codes.lowest = []
@@ -229,9 +247,10 @@ class Ledger:
 
     def outcome_of(self, rows: Rows, i: int) -> Outcome:
         """Return a row as the outcome of a point that nobody has proposed."""
-        y, f, g, h, _, told = (column[i].copy() for column in rows)
+        y, f, g, h, _, told, pieces = (column[i].copy() for column in rows)
         violated = violations(g, h, self.tolerance)
-        return Outcome(Proposal(y), y, float(f), g, h, violated, NO_VALUES, told=float(told))
+        seen = Outcome(Proposal(y), y, float(f), g, h, violated, NO_VALUES)
+        return seen._replace(told=float(told), pieces=pieces)
 
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""
@@ -277,6 +296,7 @@ class Ledger:
         closest = self.closest
         if closest is None or self.amount(seen.g, seen.h) < self.amount(closest.g, closest.h):
             self.closest = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
+            self.closest.told = seen.told
         if self.met.size != self.n_flags - 1:
             self.met = np.zeros(self.n_flags - 1)
         if seen.violated is None:

@@ -1,13 +1,14 @@
 """The one table of evaluations, and the views through which searches and models read it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..trial import Outcome
-from ..values import Array, Bits, Indices
+from ..values import NO_VALUES, Array, Bits, Indices
 from . import constants as tuned
 
 
@@ -23,6 +24,8 @@ class Rows(NamedTuple):
         failed: Shape (k,): 1 where the evaluation has failed, 0 where it has worked, and NaN where
             that is not known because a constraint was violated first.
         told: Shape (k,): f at infeasible points, or NaN. Only a search on values steers by it.
+        P: The q pieces whose largest is f, shape (k, q); NaN where they are not known. Most
+            problems have none.
     """
 
     Y: Array
@@ -31,12 +34,14 @@ class Rows(NamedTuple):
     H: Array
     failed: Array
     told: Array
+    P: Array
 
     @classmethod
     def of(cls, outcomes: list[Outcome]) -> "Rows":
         """Return the rows of one outcome or more."""
-        columns = zip(*(seen.row for seen in outcomes), strict=True)
-        return cls(*(np.array(column, dtype=float) for column in columns))
+        *columns, pieces = zip(*(seen.row for seen in outcomes), strict=True)
+        Y, F, G, H, failed, told = (np.array(column, dtype=float) for column in columns)
+        return cls(Y, F, G, H, failed, told, as_table(pieces))
 
     @property
     def flags(self) -> Array:
@@ -115,13 +120,22 @@ class Table:
         return self.stored.take(places)
 
     def add(
-        self, y: Array, f: float, g: Array, h: Array, failed: float, told: float = math.nan
+        self,
+        y: Array,
+        f: float,
+        g: Array,
+        h: Array,
+        failed: float,
+        told: float = math.nan,
+        pieces: Array = NO_VALUES,
     ) -> None:
         """Keep one evaluation. The arguments are its entries in the columns of `Rows`."""
         if g.size != self.stored.G.shape[1] or h.size != self.stored.H.shape[1]:
             self._widen(g.size, h.size)
         if self.count == self.stored.F.size:
             self._grow(g.size, h.size)
+        if pieces.size and not self.stored.P.size:
+            self.stored = self.stored._replace(P=widened(self.stored.P, pieces.size))
         stored = self.stored
         row = self.count % stored.F.size
         if self.index is not None:
@@ -136,6 +150,7 @@ class Table:
         stored.H[row] = h
         stored.failed[row] = failed
         stored.told[row] = told
+        stored.P[row] = pieces if pieces.size == stored.P.shape[1] else np.nan
         self.count += 1
 
     def replace(self, rows: Rows) -> None:
@@ -242,7 +257,25 @@ class View:
 
 def joined(first: Rows, second: Rows) -> Rows:
     """Return the rows of both."""
-    return Rows(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
+    width = first.P.shape[1] or second.P.shape[1]
+    both = [rows._replace(P=widened(rows.P, width)) for rows in (first, second)]
+    return Rows(*(np.concatenate(pair) for pair in zip(*both, strict=True)))
+
+
+def as_table(rows: Sequence[Array]) -> Array:
+    """Return a table as wide as the first row that has values. Other widths give rows of NaN."""
+    width = next((row.size for row in rows if row.size), 0)
+    table = np.full((len(rows), width), np.nan)
+    if width:
+        for i, row in enumerate(rows):
+            if row.size == width:
+                table[i] = row
+    return table
+
+
+def widened(table: Array, width: int) -> Array:
+    """Return a table if it has this width, and else one of NaN that has."""
+    return table if table.shape[1] == width else np.full((len(table), width), np.nan)
 
 
 def least(values: Array, among: Indices, count: int) -> Indices:
@@ -272,4 +305,5 @@ def _blank(k: int, n: int, m: int, p: int) -> Rows:
         H=np.full((k, p), np.nan),
         failed=np.full(k, np.nan),
         told=np.full(k, np.nan),
+        P=np.zeros((k, 0)),
     )

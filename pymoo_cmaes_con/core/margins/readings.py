@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..ledger.table import Rows, least
+from ..ledger.table import Rows, least, widened
 from ..trial import Outcome
 from ..values import Array, Bits, Indices
 from . import constants as tuned
@@ -22,7 +22,7 @@ _ROWS_FOR_A_GLANCE = 8
 
 
 class Readings:
-    """Reads rows as values: f, then G, then H, each with NaN where it tells no more than a sign.
+    """Reads rows as values: f, G, H and the pieces of f, with NaN for no more than a sign.
 
     Attributes:
         flags: Which inequalities have no slope to follow, shape (m,).
@@ -33,6 +33,7 @@ class Readings:
         powers: For each inequality, the power of its values that is nearest to linear. As usual,
             0 stands for the logarithm.
         knees: For each inequality, the violation above which its logarithm bends away from it.
+        n_pieces: How many pieces f is the largest of; 0 if it is not known to have any.
         f_has_a_penalty: Whether f has proved to carry a penalty outside the feasible region.
         reads_f_outside: Whether f is read at infeasible points.
     """
@@ -40,13 +41,15 @@ class Readings:
     def __init__(self, rows: Rows) -> None:
         self.powers = np.ones(rows.G.shape[1])
         self.knees = np.ones(rows.G.shape[1])
+        self.n_pieces = rows.P.shape[1]
         self.f_has_a_penalty = False
         self.classify(rows)
 
     def values(self, rows: Rows) -> Array:
-        """Return the values of k rows, shape (k, 1 + m + p)."""
+        """Return the values of k rows, shape (k, 1 + m + p + n_pieces)."""
         m = self.flags.size
-        values = np.concatenate([rows.F[:, None], rows.G, rows.H], axis=1)
+        pieces = widened(rows.P, self.n_pieces)
+        values = np.concatenate([rows.F[:, None], rows.G, rows.H, pieces], axis=1)
         # `told` is f at the infeasible points. Beside a failure code, it is probably one too.
         told_is_true = np.full(rows.F.size, self.reads_f_outside)
         # Most of many thousand margins are read as they are, so only the others are gone through.
@@ -62,10 +65,12 @@ class Readings:
             values[:, 1 : 1 + m][:, odd] = np.where(self.flags[odd] | is_code, np.nan, straight)
         values[:, 0] = np.where((rows.F < np.inf) | ~told_is_true, rows.F, rows.told)
         values[(values >= LARGEST_VALUE) | (values <= -LARGEST_VALUE)] = np.nan
+        if self.n_pieces:
+            values[np.isnan(values[:, 0]), -self.n_pieces :] = np.nan
         return values
 
     def values_at(self, seen: Outcome) -> Array:
-        """Return the values of one outcome, shape (1 + m + p,)."""
+        """Return the values of one outcome."""
         return np.asarray(self.values(Rows.of([seen]))[0])
 
     def raised(self, rows: Rows) -> Bits:
@@ -74,8 +79,9 @@ class Readings:
         If an earlier check has failed, the missing value of a later stage is only unknown.
         """
         m = rows.G.shape[1]
+        equalities = slice(1 + m, 1 + m + rows.H.shape[1])
         is_missing = np.isnan(self.values(rows))
-        has_failed = (rows.failed == 1) | is_missing[:, 1 + m :].any(axis=1)
+        has_failed = (rows.failed == 1) | is_missing[:, equalities].any(axis=1)
         raised = (rows.G > 0) & is_missing[:, 1 : 1 + m]
         if raised.any():
             raised &= ~(self.stages & self._violate_a_margin(rows.G) & (rows.G == np.inf))

@@ -53,7 +53,7 @@ class Situation:
         self.ending = Ending()
         # The exact values of discrete designs are often round, and jumps are too long for errors.
         may_be_inexact = not self.is_discrete and context.settings.noise is not False
-        self.resolution = Resolution(1 + at.g.size + at.h.size, may_be_inexact)
+        self.resolution = Resolution(self.V.shape[1], may_be_inexact)
         self.resolution.look_is_due = context.refining
         if not self.flags.are_raised_at(at):
             self.flags.study(self.rows)
@@ -165,6 +165,7 @@ class Situation:
         errors = self.resolution.errors_for_a_fit(frame.radius)
         m = self.readings.flags.size
         data = Data(frame.U, frame.V, frame.at_centre, m, frame.radius, frame.spans, frame.inverse)
+        data = data._replace(n_pieces=self.readings.n_pieces)
         models = LocalModels(data, self.forms, signs, self.favourites, errors)
         self.modelled = models.modelled
         return Planner(frame, models, self.merit)
@@ -173,6 +174,7 @@ class Situation:
         """Return the direction about which the rows, and the points that are out, say least."""
         needed = np.isfinite(frame.at_centre)  # Only these outputs can be modelled.
         needed[0] &= self.merit.counts_f
+        needed[needed.size - self.readings.n_pieces :] = False  # f can do without its pieces.
         is_complete = ~(np.isnan(frame.V) & needed).any(axis=1) & (self.rows.failed != 1)
         must_be_feasible = self._lacks_f_outside(frame.V)
         return widest_gap(frame, is_complete, out, must_be_feasible, self.context.rng)

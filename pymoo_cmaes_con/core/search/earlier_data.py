@@ -1,18 +1,20 @@
 """Gives a search the points that the user has already: with their values, or to be tried first."""
 
+import itertools
 import math
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..ledger.feasibility import holds
 from ..ledger.ledger import Record
-from ..ledger.table import Rows, joined, least
+from ..ledger.table import Rows, as_table, joined, least
 from ..local.start.given_points import Given
 from ..space.space import Space
 from ..trial import Outcome, Proposal
-from ..values import Array, Bits, Indices
+from ..values import Array, Bits, Indices, Outputs
 from .search import Search
 from .watch import LOOKS, agree
 
@@ -27,12 +29,21 @@ _ROOM_PER_NEAR_VALUE = 5
 
 
 class Data(NamedTuple):
-    """k points as the user has given them: X (k, n), F (k,), G (k, m) and H (k, p)."""
+    """k points as the user has given them: X (k, n), F (k,), G (k, m) and H (k, p).
+
+    `outputs` has the further outputs of each point, or is empty.
+    """
 
     X: Array
     F: Array
     G: Array
     H: Array
+    outputs: Sequence[Outputs] = ()
+
+    def take(self, which: Bits) -> "Data":
+        """Return the points that a mask selects."""
+        outputs = list(itertools.compress(self.outputs, which))
+        return Data(self.X[which], self.F[which], self.G[which], self.H[which], outputs)
 
 
 def feed(
@@ -66,6 +77,23 @@ def feed(
         search.verifier.distrust_the_best(search.run.noise, look=True)
 
 
+def doubt_infeasible_data(search: Search, data: Data) -> None:
+    """If no point that was fed is feasible, have the nearest evaluated again all the same.
+
+    Models of values rest on those points, so a changed simulator must not go unnoticed.
+    """
+    ledger = search.ledger
+    if ledger.best is not None or not search.settings.reads_values:
+        return
+    amounts = [
+        ledger.amount(g, h) if search.space.contains(x) else math.inf
+        for x, g, h in zip(data.X, data.G, data.H, strict=True)
+    ]
+    if 0 < min(amounts, default=0) < math.inf:
+        i = int(np.argmin(amounts))
+        search.verifier.distrust(Record(data.X[i], math.inf, data.G[i], data.H[i], 0, 0), look=True)
+
+
 def _begin_with(search: Search, untried: list[Array], from_x0: bool) -> None:
     """Begin anew from the table and these points, at the best of them unless `from_x0`."""
     table = search.ledger.table
@@ -90,7 +118,7 @@ def _usable(search: Search, data: Data) -> Data:
     space = search.space
     ledger = search.ledger
     data = _padded(data, ledger.n_ieq)
-    X, _, G, H = data
+    X, _, G, H, _ = data
     shape = {
         "variables": (X, space.lower.size),
         "inequalities": (G, ledger.n_ieq),
@@ -112,7 +140,7 @@ def _usable(search: Search, data: Data) -> Data:
             "outside the bounds, between allowed values or off the linear equalities.",
             stacklevel=4,
         )
-    return Data(*(part[inside] for part in data))
+    return data.take(inside)
 
 
 def _padded(data: Data, m: int | None) -> Data:
@@ -145,7 +173,7 @@ def _worth_a_call(search: Search, data: Data) -> list[Array]:
 def _enter(search: Search, data: Data, study: bool) -> None:
     """Put the best point into the ledger, and the most useful ones into its table."""
     ledger = search.ledger
-    X, _, G, H = data
+    X, _, G, H, outputs = data
     rows, told = _as_rows(search, data)
     first = last_change(X, told, rows.failed)
     if first:
@@ -158,6 +186,8 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         ledger.best = Record(
             X[best].copy(), float(told[best]), G[best].copy(), H[best].copy(), 0, 0
         )
+        ledger.best.outputs = outputs[best] if outputs else {}
+        ledger.note_progress()
     own = ledger.table.rows
     if own.G.shape[1] == G.shape[1] and own.H.shape[1] == H.shape[1]:
         rows = joined(own, rows)
@@ -170,7 +200,7 @@ def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:
     That f is inf at the points that are infeasible or have failed.
     """
     codes = search.ledger.codes
-    X, F, G, H = data
+    X, F, G, H, outputs = data
     for values in (G, H):
         if values.shape[1]:
             is_coded = (np.isin(values, codes.accepted) & (values != 0)).all(axis=1)
@@ -185,6 +215,8 @@ def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:
     crashed = ~meets & np.isnan(np.c_[G, H]).all(axis=1)
     if G.size and unknown.all():  # All constraints are new, so an f shows that the call has worked.
         crashed &= ~np.isfinite(F)
+    of_each = zip(outputs or [{}] * F.size, F.tolist(), strict=True)
+    pieces = [search.ledger.statement.pieces(own, f) for own, f in of_each]
     rows = Rows(
         Y=search.space.reduce(X.T).T,
         F=trusted,
@@ -193,6 +225,7 @@ def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:
         H=H,
         failed=np.where(meets | crashed, trusted == math.inf, np.nan),
         told=np.where(meets, np.nan, F),
+        P=as_table(pieces),
     )
     return rows, told
 

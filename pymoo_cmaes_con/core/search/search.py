@@ -18,7 +18,7 @@ from ..run import Run
 from ..settings import Settings, Tolerances
 from ..space.space import Space
 from ..trial import Answer, Outcome, Proposal, Stage, Trial
-from ..values import Array, as_objective, is_rounded
+from ..values import Array, Outputs, as_objective, is_rounded
 from ..warm_start import WarmStart
 from .injections import Injections
 from .notes import Notes
@@ -69,7 +69,11 @@ class Search:
     @property
     def stop(self) -> Reasons:
         """Why the search has ended by itself; empty until then."""
-        return {} if self.verifier.is_looking else self.run.stop
+        if self.verifier.is_looking:
+            return {}
+        if self.ledger.statement.wants_any and self.best is not None:
+            return {"passed": 1}
+        return self.run.stop
 
     @property
     def best(self) -> Record | None:
@@ -288,7 +292,7 @@ class Search:
             self.out.remove(trial)
             self.give_up(trial)
 
-    def note_outputs(self, x: Array, outputs: dict[str, float | str]) -> None:
+    def note_outputs(self, x: Array, outputs: Outputs) -> None:
         """Keep the further outputs of a point with the result, if that is what it is."""
         for record in (self.ledger.best, self.ledger.closest, self.best):
             if record is not None and np.array_equal(record.x, x):
@@ -352,6 +356,10 @@ class Search:
         seen = Outcome(
             trial.proposal, y, reading.f, trial.g, trial.h, trial.violated, x, trial.moved, was_last
         )
+        if seen.violated is not None and trial.f is not None:
+            seen = seen._replace(
+                told=math.nan if trial.f in self.ledger.codes.accepted else trial.f
+            )
         self.ledger.enter(seen, trial.number, failure)
         self.lately.append(zlib.crc32(x.tobytes()))
         del self.lately[:-_LATELY]
@@ -366,7 +374,7 @@ class Search:
             self.note_outputs(x, trial.outputs)
 
     def _as_the_run_may_read_it(self, seen: Outcome, trial: Trial) -> Outcome:
-        """Hide an f that would mislead the run, and keep f at an infeasible point."""
+        """Hide an f that would mislead the run, and add the pieces of f."""
         codes = self.ledger.codes
         # A repair may have moved the point to where the run's coordinates cannot follow.
         is_astray = trial.moved and not self.space.is_reachable(seen.x)
@@ -374,8 +382,8 @@ class Search:
             f = math.inf if is_astray else codes.screen(seen.x, seen.f, seen.proposal.is_probe)
             if f != seen.f:
                 seen = seen._replace(f=f)
-        if seen.violated is not None and trial.f is not None:
-            seen = seen._replace(told=math.nan if trial.f in codes.accepted else trial.f)
+        if trial.outputs:
+            seen = seen._replace(pieces=self.ledger.statement.pieces(trial.outputs, trial.f))
         return seen
 
     def _begin_anew(self, beginning: Given | WarmStart, seen: Outcome) -> None:

@@ -35,7 +35,7 @@ def _cause_of_the_resolution(search: Search, reasons: Reasons) -> str:
 def _restarts_would_use_the_budget(search: Search) -> bool:
     if not search.stop or search.ledger.best is None:
         return False
-    nothing_to_find = "unbounded" in search.stop or "fixed" in search.stop
+    nothing_to_find = search.stop.keys() & {"unbounded", "fixed", "passed"}
     if nothing_to_find or search.restarts < search.settings.restarts:
         return False
     return search.ledger.n_points < search.settings.horizon / 2 < math.inf

@@ -53,13 +53,16 @@ class Verifier:
         best = self.ledger.best
         if best is None or (self.watch is not None and self.watch.record is best):
             return
-        if noise.estimate.found:  # The result is then measured anyway.
-            return
-        y = self.space.reduce(best.x)
+        if not noise.estimate.found:  # Under noise, the result is measured anyway.
+            self.distrust(best, look=look)
+
+    def distrust(self, point: Record, *, look: bool) -> None:
+        """Do the same for any inherited point."""
+        y = self.space.reduce(point.x)
         rows = self.ledger.table.rows
-        self.watch = Watch(best, y, rows, self.space.box.step, look, self.settings.reads_values)
+        self.watch = Watch(point, y, rows, self.space.box.step, look, self.settings.reads_values)
         if look:
-            self.injections.add_first(best.x)
+            self.injections.add_first(point.x)
 
     def hear(
         self, seen: Outcome, number: int, f: float, noise: NoiseMonitor

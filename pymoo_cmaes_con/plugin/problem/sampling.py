@@ -11,7 +11,10 @@ from pymoo.core.population import Population
 from ...core.names import in_order, labels_of, points_in_order
 from ...core.search.earlier_data import Data
 from ...core.values import Array, as_floats
+from ...specs.sheet import Sheet
+from ...storage.logs.outputs import scalars
 from .individuals import Names, population
+from .spec_problem import OUTPUTS, measurements_of, sheet_of
 from .variables import Variables
 
 # A `Sampling` is asked for this many points, as in pymoo's local searches, unless a batch has more.
@@ -61,6 +64,8 @@ def split_sampling(
     if variables.names and hasattr(sampling, "iterrows"):  # It is a pandas DataFrame.
         sampling = [row for _, row in sampling.iterrows()]
     if isinstance(sampling, Population):
+        if sheet := sheet_of(problem):
+            return _judged_anew(sampling, variables, sheet)
         return _split_population(sampling, variables, names)
     if variables.names:
         sampling = [variables.encode(x) for x in sampling]
@@ -85,6 +90,36 @@ def _split_population(
     if not untried:
         return data, None
     return data, _stacked(untried, "X")
+
+
+def _judged_anew(
+    pop: Population, variables: Variables, sheet: Sheet
+) -> tuple[Data | None, Array | None]:
+    """Like `_split_population`, but F and G are computed from the outputs.
+
+    Those that the points came with may be from other specs. So a point whose outputs do not tell
+    is left out, unless it was never evaluated.
+    """
+    judged = []
+    untried = []
+    for individual in pop:
+        x = _point_of(individual, variables)
+        outputs, _ = scalars({OUTPUTS: measurements_of(individual)})
+        verdict = sheet.judge_again(outputs)
+        if verdict is not None:
+            judged.append((x, verdict.f, verdict.g, outputs))
+        elif not np.size(() if individual.F is None else individual.F):
+            untried.append(x)
+    if len(pop) and not (judged or untried):
+        raise ValueError(
+            "The points in sampling lack outputs that the specs or the objective need. To have "
+            "them evaluated again, pass only their X."
+        )
+    data = None
+    if judged:
+        X, F, G, all_outputs = zip(*judged, strict=True)
+        data = Data(np.array(X), np.array(F), np.array(G), np.zeros((len(X), 0)), all_outputs)
+    return data, _stacked(untried, "X") if untried else None
 
 
 def _data_of(evaluated: list[Individual], variables: Variables, names: Names) -> Data:

@@ -16,9 +16,7 @@ from ...core.names import LabelError, in_order, labels_of, unlabelled
 from ...core.values import Array, as_bound, as_constraints, as_count, as_indices, as_objective
 from ...driver.parallel import progress
 from ..insides.internals import equality_tolerance
-from ..refusals import refuse_unknown
-
-Catch = tuple[type[BaseException], ...]
+from ..refusals import Catch, as_exception_classes, refuse_unknown
 
 
 @dataclass
@@ -101,7 +99,7 @@ class SplitProblem(Problem):
         # `PartialBatch` swaps this runner, to keep the finished checks of a batch that raises.
         self.constraints_runner = LoopedElementwiseEvaluation()
         least_ieq, least_eq = self.rules.least_sizes
-        self.catch = _as_exception_classes(catch)
+        self.catch = as_exception_classes(catch)
         if elementwise_runner is not None:
             kwargs["elementwise_runner"] = elementwise_runner
         kwargs.setdefault("vtype", float)
@@ -218,14 +216,6 @@ class SplitProblem(Problem):
             as_constraints(g, self.n_ieq_constr, " If it is, set n_ieq_constr to it."),
             as_constraints(h, self.n_eq_constr, " If it is, set n_eq_constr to it."),
         )
-
-
-def _as_exception_classes(catch: Any) -> Catch:
-    classes = tuple(catch) if isinstance(catch, Iterable) else (catch,)
-    for each in classes:
-        if not (isinstance(each, type) and issubclass(each, BaseException)):
-            raise TypeError(f"catch must hold exception classes, got {catch!r}.")
-    return classes
 
 
 def _length(given: int | None, least: int, name: str, functions: str) -> int:

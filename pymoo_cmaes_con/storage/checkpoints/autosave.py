@@ -61,6 +61,12 @@ class Autosave:
                 "or delete it or choose another path to start anew."
             )
         stored, log = checkpoint.read(path)
+        if stored.ledger.statement.digest != fresh.ledger.statement.digest:
+            raise UnusableCheckpoint(
+                f"The checkpoint {path} was made with other specs, corners or bounds, or with "
+                "another objective. Only a log has the outputs by which old points are judged "
+                "anew, so give the run its log, or choose another path. The file was left as it is."
+            )
         differences = _differences(stored, fresh)
         if differences:
             raise UnusableCheckpoint(
@@ -129,6 +135,7 @@ def _take_over_changes(stored: Search, fresh: Search) -> None:
         stored.space.titles = fresh.space.titles
     if fresh.ledger.given_names:
         stored.ledger.given_names = fresh.ledger.given_names
+    stored.ledger.statement = fresh.ledger.statement
     stored.ledger.codes.declare(fresh.ledger.codes.declared)
     for name in _MAY_CHANGE:
         setattr(stored.settings, name, getattr(fresh.settings, name))

@@ -20,6 +20,7 @@ from ...core.settings import Settings, Tolerances
 from ...core.space.lattice import Lattice
 from ...core.space.linear import Linear
 from ...core.space.space import Space
+from ...core.statement import Statement
 from ...core.strategies.parameters import MAESParameters, OnePlusOneParameters
 from ...core.trial import Trial
 from ...core.warm_start import WarmStart
@@ -43,7 +44,7 @@ _REQUIRED = (
     "stop",
 )
 # The names under which the fields of `Rows` are stored, in their order.
-_COLUMNS = ("X", "F", "G", "H", "failed", "F_infeasible")
+_COLUMNS = ("X", "F", "G", "H", "failed", "F_infeasible", "pieces")
 _STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
 
 
@@ -93,6 +94,7 @@ def _problem_entries(space: Space, ledger: Ledger) -> dict[str, Any]:
         "n_eq": ledger.n_eq,
         "eq_tolerance": ledger.tolerance,
         "failure_values": ledger.codes.declared,
+        "specs": ledger.statement.digest,
     }
 
 
@@ -126,6 +128,7 @@ def _count_entries(search: Search, restarts: int) -> dict[str, Any]:
         "violated": ledger.violated,
         "rechecks": ledger.n_rechecks,
         "failures": ledger.failures,
+        "progress": ledger.progress,
     }
 
 
@@ -239,11 +242,12 @@ def _state(snapshot: Snapshot) -> State:
 
 
 def _rows(columns: dict[str, Any] | None) -> Rows | None:
-    """Return the rows of a table. A column that an older file lacks is NaN, for "not known"."""
+    """Return the rows of a table. An older file may lack some columns."""
     if columns is None:
         return None
     count = columns["F"].size
-    return Rows(*(columns.get(name, np.full(count, np.nan)) for name in _COLUMNS))
+    defaults = {"F_infeasible": np.full(count, np.nan), "pieces": np.zeros((count, 0))}
+    return Rows(*((defaults | columns)[name] for name in _COLUMNS))
 
 
 def _record(entries: dict[str, Any] | None) -> Record | None:
@@ -274,8 +278,10 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     ledger.met = np.array(counts["met"], dtype=float)
     ledger.violated = np.array(counts.get("violated", [0]), dtype=float)
     ledger.given_names = problem.get("constraint_names")
+    ledger.statement = Statement(problem.get("specs", ""))
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
+    ledger.progress = counts.get("progress", [])
     ledger.best = _record(snapshot["best"])
     ledger.closest = _record(snapshot["closest"])
     return ledger

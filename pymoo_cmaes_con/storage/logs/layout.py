@@ -51,8 +51,11 @@ def header(search: Search, m: int, p: int, titles: bool) -> list[str]:
     return [*variables, "f", *constraints]
 
 
-def row(trial: Trial, m: int, p: int, options: dict[int, list[str]], outputs: list[str]) -> str:
-    """Return the line for a finished trial. `options` comes from `option_cells`."""
+def row(trial: Trial, m: int, p: int, options: dict[int, list[str]], outputs: list[Any]) -> str:
+    """Return the line for a finished trial. `options` comes from `option_cells`.
+
+    `outputs` has the value for each further column, or None.
+    """
     cells = list(map(repr, trial.x.tolist()))
     for i, labels in options.items():
         cells[i] = labels[int(trial.x[i])]
@@ -73,5 +76,4 @@ def row(trial: Trial, m: int, p: int, options: dict[int, list[str]], outputs: li
     text = ",".join(cells)
     if not outputs:
         return text + "\n"
-    told = trial.outputs or {}
-    return text + line(["", *(to_cell(told.get(name)) for name in outputs)])
+    return text + line(["", *map(to_cell, outputs)])

@@ -11,10 +11,13 @@ from typing import Any
 
 from ...core.search.search import Search
 from ...core.trial import Trial
+from ...core.values import Outputs
+from ...specs.sheet import Sheet
 from ..mark import Mark
 from . import layout
 from .header import output_cell
 from .replay import Replay, as_written
+from .revision import Revision, stamp_of
 from .text import long_cells
 
 
@@ -46,7 +49,11 @@ class Log:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "descriptor": None}
 
-    def open(self, search: Search, seen: Mark | None, resume: bool) -> None:
+    def revised(self, search: Search, sheet: Sheet) -> bytes | None:
+        """Return the content with all rows judged anew, if any were judged by other specs."""
+        return Revision(self.path, as_written(self._read()), search, sheet).revised()
+
+    def open(self, search: Search, seen: Mark | None, resume: bool, sheet: Sheet | None) -> None:
         """Begin the file or, when resuming, tell the search the rows after those it has `seen`."""
         self.cells = layout.option_cells(search.space)
         saved = self._read()
@@ -59,11 +66,14 @@ class Log:
                 "its points, pass read_log(path) as sampling."
             )
         replay = Replay(self.path, search, Mark() if seen is None else seen)
-        whole = replay.run(content)
+        inherited = 0
+        if sheet is not None and not replay.seen.size:
+            inherited = Revision(self.path, content, search, sheet).feed_inherited_rows()
+        whole = replay.run(content, inherited)
         self.final = replay.final
         self.outputs = replay.outputs
         if whole != saved:
-            self._replace(whole)
+            self.replace(whole)
         self.mark = Mark().after(whole)
 
     def update(self, search: Search) -> None:
@@ -73,8 +83,12 @@ class Log:
         m = search.ledger.n_ieq or 0
         p = search.ledger.n_eq or 0
         try:
-            self._add_output_columns(search)
-            rows = [layout.row(trial, m, p, self.cells, self.outputs) for trial in self.finished]
+            told = [(trial.outputs or {}) | stamp_of(search) for trial in self.finished]
+            self._add_output_columns(search, told)
+            rows = [
+                layout.row(trial, m, p, self.cells, [own.get(name) for name in self.outputs])
+                for trial, own in zip(self.finished, told, strict=True)
+            ]
             self.unwritten += "".join(rows).encode()
             self.finished = []
             descriptor = self._open_for_rows(search)
@@ -131,7 +145,7 @@ class Log:
     def _read(self) -> bytes:
         return self.path.read_bytes() if self.path.exists() else b""
 
-    def _replace(self, content: bytes) -> None:
+    def replace(self, content: bytes) -> None:
         """Write the whole file. One that exists is replaced in one step, so a kill loses no row."""
         self.close()
         draft = self.path
@@ -143,11 +157,11 @@ class Log:
             os.fsync(file.fileno())
         os.replace(draft, self.path)
 
-    def _add_output_columns(self, search: Search) -> None:
+    def _add_output_columns(self, search: Search, told: list[Outputs]) -> None:
         """Give each output that has come for the first time a column."""
         new: list[str] = []
-        for trial in self.finished:
-            for name in trial.outputs or ():
+        for outputs in told:
+            for name in outputs:
                 if name not in self.outputs and name not in new:
                     new.append(name)
         if new:
@@ -175,7 +189,7 @@ class Log:
         for name in outputs:
             header.append(output_cell(name, header))
         content = "".join(map(layout.line, [header, *rows])).encode()
-        self._replace(content)
+        self.replace(content)
         self.mark = Mark().after(content)
         self.outputs = outputs
         self.final = knows_constraints

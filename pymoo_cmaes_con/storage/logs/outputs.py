@@ -5,18 +5,22 @@ import json
 import math
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ...core.values import Array, Outputs
+from ...specs.sheet import Measurements
 from .cells import MISSING, TRUTHS, AmbiguousCell, BadCell, Notation, as_text
 from .summaries import is_a_label
 
 # A float may also be an int or a bool.
-Value = float | str
-Outputs = dict[str, Value]
+Value = float | str | Array
+
+# This further column says by which specs the f and G of a row were computed.
+STAMP = "(judged by)"
 
 # A spreadsheet keeps 15 digits. From here on, an integer gets a prefix that makes its cell text.
 _LONG = 10**15
@@ -29,19 +33,42 @@ _LONG_INTEGER = re.compile(rf"{_LONG_PREFIX}(-?[0-9]{{16,{_MOST_DIGITS}}})")
 
 
 def scalars(given: Mapping[Any, Any]) -> tuple[Outputs, list[str]]:
-    """Return the outputs that fit into a cell, and the names of the others. None is no output."""
+    """Return the outputs that fit into a cell, and the names of the others. None is no output.
+
+    Arrays fit only among `Measurements`. Any other may be a whole field that nobody wants logged.
+    """
     kept: Outputs = {}
     others = []
-    for key, value in given.items():
+    for key, value, may_be_an_array in _flattened(given):
         name = _one_line(str(key)).strip()
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()
         plain = _plain(value)
+        if plain is None and may_be_an_array:
+            plain = _as_array(value)
         if plain is not None:
             kept[name] = plain
         elif value is not None:
             others.append(name)
     return kept, others
+
+
+def _flattened(given: Mapping[Any, Any]) -> Iterator[tuple[Any, Any, bool]]:
+    """Yield each name and value, and whether they come from `Measurements`."""
+    for key, value in given.items():
+        if isinstance(value, Measurements):
+            yield from ((name, each, True) for name, each in value.items())
+        else:
+            yield key, value, False
+
+
+def _as_array(value: Any) -> Array | None:
+    """Return real numbers as an array of floats, and None for anything else."""
+    try:
+        array = np.array(value)
+    except ValueError:  # Its rows differ in length.
+        return None
+    return array.astype(float) if array.ndim and array.dtype.kind in "biuf" else None
 
 
 def _plain(value: Any) -> Value | None:
@@ -70,6 +97,8 @@ def to_cell(value: Value | None) -> str:
         return ""
     if isinstance(value, str):
         return _text_cell(value)
+    if isinstance(value, np.ndarray):
+        return json.dumps(value.tolist())
     if isinstance(value, int) and abs(value) >= _LONG:
         return f"{_LONG_PREFIX}{value}"
     return repr(value)
@@ -104,6 +133,12 @@ def from_column(cells: list[str], notation: Notation) -> list[Value]:
     return values
 
 
+def outputs_in(cells: Iterable[tuple[str, str]]) -> Outputs:
+    """Return the outputs in one row of our own log, given each cell with the name of its column."""
+    notation = Notation([])
+    return {name: from_cell(cell, notation) for name, cell in cells if cell and name != STAMP}
+
+
 def from_cell(cell: str, notation: Notation, row: int = 0) -> Value:
     """Return the value of a cell, which is NaN if that is empty. `row` is for the error."""
     text = cell.strip()
@@ -113,6 +148,8 @@ def from_cell(cell: str, notation: Notation, row: int = 0) -> Value:
         return text[1:]
     if text[0] == '"':
         return _unescaped(text)
+    if text[0] == "[":
+        return _array_in(text)
     if _INTEGER.fullmatch(text):
         return int(text)
     if long := _LONG_INTEGER.fullmatch(text):
@@ -129,6 +166,15 @@ def from_cell(cell: str, notation: Notation, row: int = 0) -> Value:
     except BadCell:
         return text
     return text if number is None else number
+
+
+def _array_in(cell: str) -> Value:
+    """Return the array that `to_cell` has written. Any other cell stays text."""
+    try:
+        array = _as_array(json.loads(cell))
+    except json.JSONDecodeError:
+        return cell
+    return cell if array is None else array
 
 
 def _unescaped(cell: str) -> str:

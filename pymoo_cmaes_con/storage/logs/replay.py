@@ -12,15 +12,16 @@ import numpy as np
 from ...core.search.earlier_data import Data, feed
 from ...core.search.search import Search
 from ...core.trial import Answer, Stage, Trial
-from ...core.values import Array
+from ...core.values import Array, Outputs
 from ..mark import Mark
 from . import layout
-from .cells import Notation, as_text
+from .cells import as_text
 from .header import OUTPUT, name_in, titled
-from .outputs import Outputs, from_cell
+from .outputs import outputs_in
 from .table import Table, parse
 from .text import long_cells
 
+ANOTHER_PATH = "Choose another path."
 # By rounding, a point that was logged as feasible may violate a linear inequality by this much.
 _LINEAR_ROUNDING = 1e-9
 # Between quotes, a line end is part of a label. These patterns step over such text.
@@ -55,8 +56,11 @@ class Replay:
         self.final = False
         self.outputs: list[str] = []
 
-    def run(self, content: bytes) -> bytes:
-        """Tell the search the new rows, and return the content up to its last whole line."""
+    def run(self, content: bytes, inherited: int = 0) -> bytes:
+        """Tell the search the new rows, and return the content up to its last whole line.
+
+        The first `inherited` bytes are from other specs, and have been dealt with.
+        """
         if self._is_a_cut_header(content):
             content = b""
         if self.seen.size and not content:
@@ -66,7 +70,7 @@ class Replay:
         if not content:
             return content
         whole = content[: content.rfind(b"\n") + 1]
-        table, outputs = self._read(whole)
+        table, outputs = self._read(whole, inherited)
         has_constraints = table.G.shape[1] + table.H.shape[1] > 0
         has_a_value = bool(np.isfinite(table.F).any())
         self.final = self.search.ledger.n_ieq is not None or has_constraints or has_a_value
@@ -90,11 +94,11 @@ class Replay:
         return ours.startswith(variables)
 
     @long_cells()
-    def _read(self, whole: bytes) -> tuple[Table, list[Outputs]]:
+    def _read(self, whole: bytes, inherited: int) -> tuple[Table, list[Outputs]]:
         """Return the new rows, and their outputs. The list is empty if all cells are numbers."""
         header = whole[: whole.find(b"\n") + 1]
         numbered_header = self._read_header(header)
-        new_rows = whole[max(self.seen.size, len(header)) :].decode(errors="replace")
+        new_rows = whole[max(self.seen.size, inherited, len(header)) :].decode(errors="replace")
         numbers, outputs = self._split(new_rows)
         return parse(layout.line(numbered_header) + numbers, self.path, ours=True), outputs
 
@@ -146,7 +150,6 @@ class Replay:
         }
         if not (places or self.outputs):
             return text, []
-        notation = Notation([])
         lines = []
         outputs = []
         for row in csv.reader(io.StringIO(text)):
@@ -154,7 +157,7 @@ class Replay:
                 continue
             first_output = max(len(row) - len(self.outputs), 0)
             named_cells = zip(self.outputs, row[first_output:], strict=False)
-            outputs.append({name: from_cell(cell, notation) for name, cell in named_cells if cell})
+            outputs.append(outputs_in(named_cells))
             lines.append(self._line_of_numbers(row[:first_output], places))
         return "".join(lines), outputs
 
@@ -209,7 +212,7 @@ class Replay:
     ) -> None:
         """Begin anew from all rows, and count those behind the first `told` as calls of the run."""
         search = self.search
-        data = Data(table.X, table.F, table.G, table.H)
+        data = Data(table.X, table.F, table.G, table.H, outputs)
         feed(search, data, _still_untried(untried, table.X), from_x0=False, anew=True)
         for x, values in zip(table.X, outputs, strict=False):
             search.note_outputs(x, values)
@@ -217,12 +220,15 @@ class Replay:
         failed = np.isnan(table.F[told:][paid])
         search.ledger.count_unseen(paid.size, int(paid.sum()), int(failed.sum()))
 
-    def _foreign(self, cause: str, remedy: str = "Choose another path.") -> ValueError:
-        """Return the error for a log that is not this run's."""
-        return ValueError(
-            f"The log {self.path} cannot be continued: {cause}. {remedy} "
-            "The file was left as it is."
-        )
+    def _foreign(self, cause: str, remedy: str = ANOTHER_PATH) -> ValueError:
+        return foreign(self.path, cause, remedy)
+
+
+def foreign(path: Path, cause: str, remedy: str = ANOTHER_PATH) -> ValueError:
+    """Return the error for a log that is not this run's."""
+    return ValueError(
+        f"The log {path} cannot be continued: {cause}. {remedy} The file was left as it is."
+    )
 
 
 def _still_untried(points: list[Array], logged: Array) -> Array:

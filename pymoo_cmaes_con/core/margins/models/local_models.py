@@ -13,6 +13,7 @@ from .curvatures import Dense
 from .errors import Belief, Errors
 from .fitting import Axes, Fits, groups_of
 from .objective_forms import FORMS, ObjectiveForms
+from .pieces import as_rises, largest_rise
 from .priors import Favourites, Key
 from .quadratics import Part, Quadratics, probes, stacked
 from .screening import rough_sizes
@@ -29,6 +30,7 @@ class Data(NamedTuple):
         radius: That of the trust region, in initial steps.
         spans: Turns a step into initial steps, shape (n, n).
         inverse: The inverse of that matrix.
+        n_pieces: How many further columns of V, and entries of `centre`, hold pieces of f.
     """
 
     U: Array
@@ -38,6 +40,7 @@ class Data(NamedTuple):
     radius: float
     spans: Array
     inverse: Array
+    n_pieces: int = 0
 
     @property
     def axes(self) -> Axes:
@@ -55,6 +58,7 @@ class LocalModels:
     Attributes:
         modelled: The places among f, G and H of the outputs that have models; f comes first. The
             others are inequalities that no step can reach.
+        rises: The places among the `outputs` of the rises of the pieces of f.
         outputs: The quadratics of those, with their tilts. One is 0 if the centre has no value.
         levels: All of f, G and H at the centre, as the models have them.
         fitted: The quadratic parts of the three `forms` of f, and then of the other models.
@@ -76,8 +80,13 @@ class LocalModels:
         self.signs = signs
         self.spans = data.spans
         self.f_at_centre = data.centre[0]
+        whole_values = data.centre
+        if data.n_pieces:
+            V, centre = as_rises(data.V, data.centre, data.n_pieces)
+            data = data._replace(V=V, centre=centre)
         distances = np.linalg.norm(data.U, axis=1)
         self.modelled, self._rough_sizes = _screened(data, distances)
+        self.rises = np.flatnonzero(self.modelled >= data.centre.size - data.n_pieces)
 
         columns = np.concatenate([np.zeros(FORMS - 1, dtype=int), self.modelled])
         levels = data.centre[columns]
@@ -87,7 +96,7 @@ class LocalModels:
         # f always matters. A constraint matters if it can change by half of its margin.
         matters_from = np.abs(levels) / 2
         matters_from[:FORMS] = 0
-        belief = None if errors is None else errors.belief(data.centre).take(columns)
+        belief = None if errors is None else errors.belief(whole_values).take(columns)
         keys = favourites.for_a_fit(data.radius)
         self.groups = _fits(data, distances, changes, matters_from, belief, keys)
         favourites.note({key for _, fits in self.groups for key in fits.keys})
@@ -99,6 +108,7 @@ class LocalModels:
         self._tilts = np.zeros_like(self.fitted.g)
         self.levels = np.nan_to_num(data.centre)
         self.levels[self.modelled] = self.outputs.c
+        self._add_the_rise(self.levels)
         if errors is not None and belief is not None:
             self._update(errors, belief.negligible)
 
@@ -176,6 +186,10 @@ class LocalModels:
         """Return the slope of output j of f, G and H; 0 if it has no model."""
         return np.asarray(self.outputs.g[self.modelled == j].sum(axis=0))
 
+    def objective(self) -> Quadratics:
+        """Return f, or else one of its pieces and then the rises of the others."""
+        return self.outputs.take([0, *self.rises.tolist()])
+
     def limits(self, columns: Indices, sides: Array, allowed: Array) -> Quadratics:
         """Return side·output − allowed for these modelled outputs, and then the models of signs."""
         places = np.searchsorted(self.modelled, columns)
@@ -201,6 +215,7 @@ class LocalModels:
         """Return f, G and H on the `outputs`, at one step or at rows of steps."""
         values = np.tile(self.levels, (*U.shape[:-1], 1))
         values[..., self.modelled] = self.outputs.at(U)
+        self._add_the_rise(values)
         return values
 
     def predict(self, u: Array) -> tuple[Array, Array]:
@@ -209,7 +224,14 @@ class LocalModels:
         fitted[:FORMS] = self.forms.predictions(fitted[:FORMS], self.f_at_centre)
         values = self.levels.copy()
         values[self.modelled] = fitted[self.in_use]
-        return values, fitted[:FORMS]
+        rise = self._add_the_rise(values)
+        return values, fitted[:FORMS] + rise
+
+    def _add_the_rise(self, values: Array) -> Array:
+        """Turn the modelled piece into f, in one row of values or several. Return the change."""
+        rise = largest_rise(values[..., self.modelled[self.rises]])
+        values[..., 0] += rise
+        return rise
 
     def _means_of_signs(self) -> Quadratics:
         """Return the models of signs as functions that are positive beyond their boundaries."""
@@ -251,8 +273,11 @@ def _screened(data: Data, distances: Array) -> tuple[Indices, Array]:
     usable = np.flatnonzero(has_margins & (distances > tuned.LEAST_DISTANCE))
     rows = nearest_rows(distances, usable, rows_of_a_fit(data.U.shape[1]))
     sizes = rough_sizes(data.U[rows], data.V[rows] - data.centre)
+    is_far = data.centre + tuned.IDLE_BEYOND * sizes < 0
+    rises = slice(sizes.size - data.n_pieces, None)
     is_idle = np.zeros(sizes.size, dtype=bool)
-    is_idle[inequalities] = (data.centre + tuned.IDLE_BEYOND * sizes < 0)[inequalities]
+    is_idle[inequalities] = is_far[inequalities]
+    is_idle[rises] = is_far[rises] | np.isnan(data.centre[rises])
     return np.flatnonzero(~is_idle), sizes
 
 

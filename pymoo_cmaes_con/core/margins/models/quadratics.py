@@ -96,6 +96,12 @@ class Quadratics(NamedTuple):
         """Return each function raised by its constant."""
         return Quadratics(self.c + constants, self.g, self.bends, self.parts)
 
+    def minus(self, others: "Quadratics") -> "Quadratics":
+        """Return each function less its counterpart. The `bends` are then only upper bounds."""
+        negated = others.times(np.full(others.c.size, -1.0))
+        parts = self.parts + negated.parts
+        return Quadratics(self.c - others.c, self.g - others.g, self.bends + others.bends, parts)
+
     def times(self, factors: Array) -> "Quadratics":
         """Return each function multiplied by its factor."""
         parts = tuple((places, each.times(factors[places])) for places, each in self.parts)

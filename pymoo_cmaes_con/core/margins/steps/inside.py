@@ -22,7 +22,6 @@ class StepsInside:
 
     def next(self, planner: Planner, best: Outcome | None) -> Array | None:
         """Return the next such step; None if none is needed, or the `best` point is as good."""
-        outputs = planner.models.outputs
         merit = planner.merit
         is_outside = merit.counts_f and merit.violations(planner.models.levels).any()
         if not is_outside or self.depth > tuned.GREATEST_DEPTH:
@@ -32,8 +31,8 @@ class StepsInside:
         inner = problem.limits.plus(self.depth * problem.limits.sizes)
         shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
         u = shortest.solve(np.zeros(n)).u
-        f = outputs.c[0]
-        cost = abs(outputs.at(u)[0] - f)
+        f = planner.models.levels[0]
+        cost = abs(problem.f_at(u) - f)
         if best is not None and best.f < f + tuned.WORTH_A_STEP_INSIDE * cost:
             return None
         self.depth *= tuned.DEEPER
@@ -76,5 +75,5 @@ class SafeSteps:
         centre = np.zeros(n)
         found = planner.holding(shortest, centre).solve(centre, tuned.ROUGH_ACCURACY)
         best = lag + float(planner.merit.of(planner.models.levels))
-        gain = best - problem.objective.at(found.u)[0]
+        gain = best - problem.f_at(found.u)
         return found.u if found.is_feasible and gain > tuned.SAFE_SHARE * lag else None

@@ -80,7 +80,7 @@ class Planner(NamedTuple):
         modelled = self.models.limits(merit.columns[near], merit.sides[near], merit.allowed[near])
         limits = stacked(modelled, self.frame.planes)
         gates = np.flatnonzero(np.isin(near, self.frame.gates)) if self.frame.gates else near[:0]
-        return Subproblem(self.models.outputs.take([0]), limits, self.frame.room, gates)
+        return Subproblem(self.models.objective(), limits, self.frame.room, gates)
 
     def for_all_limits(self, of_values: Array, of_signs: Array) -> Array:
         """Return backoffs for the limits of the `subproblem`. The exact planes get none."""
@@ -182,7 +182,7 @@ class Planner(NamedTuple):
 def _gain(problem: Subproblem, u: Array, multipliers: Array) -> float:
     """Return what a step is worth, in f and in the violations that it mends."""
     violations = np.maximum(problem.limits.c[: multipliers.size], 0)
-    change_of_f = abs(problem.objective.at(u) - problem.objective.c)[0]
+    change_of_f = abs(problem.f_at(u) - problem.objective.c[0])
     return float(change_of_f + multipliers @ violations)
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from ...breakdown import Breakdown
 from ...values import Array, Bits, Indices
 from .. import constants as tuned
+from ..models.pieces import largest_rise
 from ..models.quadratics import Quadratics, stacked
+from .minimax import Piece, lowest
 from .solver import Iterate, Solver
 
 # A step lies outside the ball if its squared length is above this.
@@ -49,8 +51,9 @@ class Solution(NamedTuple):
 
 
 class Subproblem(NamedTuple):
-    """Minimise one `objective` subject to `limits` ≤ 0, the `room`, and |u| ≤ 1.
+    """Minimise the `objective` subject to `limits` ≤ 0, the `room`, and |u| ≤ 1.
 
+    If the objective has further functions, the largest of them is added while it is positive.
     If the limits cannot all be met, the `firm` ones, given by their places, are met first.
     """
 
@@ -88,16 +91,16 @@ class Subproblem(NamedTuple):
     def _solve(
         self, limits: Quadratics, is_near: Bits, begin: Iterate, accuracy: float
     ) -> tuple[Iterate, bool]:
-        cost = _Quadratic(self.objective)
+        cost = Piece(self.objective)
         lower, upper, walls = self.room
         solver = Solver(cost, stacked(limits, walls), lower, upper, accuracy)
         violations = np.maximum(limits.at(begin.u), 0)
         squared = float(violations @ violations)
         if not squared:
-            return _found(solver, begin), True
+            return self._lowest(solver, begin), True
         mended = tuned.MENDED * squared**0.5
         if squared < tuned.SLIGHT**2:
-            end = _found(solver, begin)
+            end = self._lowest(solver, begin)
             if limits.at(end.u).max() < min(accuracy, mended):
                 return end, True
 
@@ -107,18 +110,27 @@ class Subproblem(NamedTuple):
         weighted = limits.times(np.where(is_firm, tuned.FIRMNESS, 1.0))
         violation = _SquaredViolation(weighted, begin.u)
         least = Solver(violation, walls, lower, upper, tuned.VIOLATION_ACCURACY)
-        u = _found(least, Iterate.at(begin.u, walls.c.size, tuned.VIOLATION_DAMPING)).u
+        start = Iterate.at(begin.u, walls.c.size, tuned.VIOLATION_DAMPING)
+        u = _unless_astray(least.solve(start), start).u
         left = limits.at(u)
         with_room = left + tuned.GIVEN_BACK * np.abs(violations - left)
         conceded = np.where(left > mended, np.where(is_firm, left, with_room), 0)
         relaxed = solver._replace(limits=stacked(limits.plus(-conceded), walls))
-        return _found(relaxed, Iterate.at(u, solver.limits.c.size)), not conceded.any()
+        return self._lowest(relaxed, Iterate.at(u, solver.limits.c.size)), not conceded.any()
+
+    def _lowest(self, solver: Solver, begin: Iterate) -> Iterate:
+        return _unless_astray(lowest(self.objective, solver, begin), begin)
+
+    def f_at(self, U: Array) -> Array:
+        """Return the objective at one step, or at rows of steps."""
+        values = self.objective.at(U)
+        return np.asarray(values[..., 0] + largest_rise(values[..., 1:]))
 
     def ranks(self, U: Array) -> list[Array]:
         """Return keys for `lexsort` by which rows of steps are ranked, the best first."""
         limits, _ = self._within_reach()
         violations = np.maximum(limits.at(U), 0).sum(axis=1)
-        return [self.objective.at(U)[:, 0], violations, are_outside_the_ball(U)]
+        return [self.f_at(U), violations, are_outside_the_ball(U)]
 
     def _within_reach(self) -> tuple[Quadratics, Bits]:
         """Return the limits that a step can reach and change, divided by their sizes, and which."""
@@ -142,24 +154,8 @@ def nearest_step(u: Array, room: Room) -> Array:
     return Subproblem(distance, no_limits, room).solve(np.zeros(u.size), tuned.ROUGH_ACCURACY).u
 
 
-def _found(solver: Solver, begin: Iterate) -> Iterate:
-    end = solver.solve(begin)
+def _unless_astray(end: Iterate, begin: Iterate) -> Iterate:
     return end if end.u @ end.u < _ASTRAY else begin
-
-
-class _Quadratic:
-    """One quadratic as a cost, divided by its size."""
-
-    def __init__(self, function: Quadratics) -> None:
-        factor = 1 / function.sizes
-        self.slope = factor * function.g[0]
-        self.hessian = function.hessian(factor)
-
-    def at(self, u: Array) -> float:
-        return float((self.slope + self.hessian @ u / 2) @ u)
-
-    def derivatives(self, u: Array) -> tuple[Array, Array]:
-        return self.slope + self.hessian @ u, self.hessian
 
 
 class _SquaredViolation:

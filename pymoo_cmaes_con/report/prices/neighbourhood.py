@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..core.margins.readings import are_blank, are_flags, blank_columns
-from ..core.values import Array, Bits, Indices
-from . import constants as tuned
-from .evidence import Evidence
+from ...core.margins.readings import are_blank, are_flags, blank_columns
+from ...core.values import Array, Bits, Indices
+from .. import constants as tuned
+from ..evidence import Evidence
 
 
 class Neighbourhood:

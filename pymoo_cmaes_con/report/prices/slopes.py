@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ..core.ledger.table import least
-from ..core.values import Array, Indices
-from . import constants as tuned
+from ...core.ledger.table import least
+from ...core.values import Array, Indices
+from .. import constants as tuned
 from .neighbourhood import Neighbourhood
 
 # This is added to a divisor that may be 0.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ..core.margins.models.errors import Errors
-from ..core.margins.models.fitting import Fits, groups_of
-from ..core.margins.readings import LARGEST_VALUE
-from ..core.values import Array, Bits, Indices
-from . import constants as tuned
+from ...core.margins.models.errors import Errors
+from ...core.margins.models.fitting import Fits, groups_of
+from ...core.margins.readings import LARGEST_VALUE
+from ...core.values import Array, Bits, Indices
+from .. import constants as tuned
 from .neighbourhood import Neighbourhood
 
 

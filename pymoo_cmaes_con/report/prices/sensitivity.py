@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ..core.breakdown import Breakdown
-from ..core.ledger.table import least_first
-from ..core.values import Array, Bits, Indices
-from . import constants as tuned
+from ...core.breakdown import Breakdown
+from ...core.ledger.table import least_first
+from ...core.values import Array, Bits, Indices
+from .. import constants as tuned
+from ..evidence import Evidence
 from .active import blocking, contacts_of, slope_of_f
-from .evidence import Evidence
 from .modelled import Modelled
 from .neighbourhood import Neighbourhood
 from .slopes import Sample, Slopes, fit, fit_kinks, sample_of

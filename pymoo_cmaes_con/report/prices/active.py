@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.values import Array, Bits, Indices
-from . import constants as tuned
-from .evidence import Evidence
+from ...core.values import Array, Bits, Indices
+from .. import constants as tuned
+from ..evidence import Evidence
 from .neighbourhood import Neighbourhood
 
 

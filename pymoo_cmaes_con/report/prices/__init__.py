@@ -1,0 +1,1 @@
+"""Which limits are active at a result, and what each costs."""

@@ -1,0 +1,1 @@
+"""Our search as a method of `scipy.optimize.minimize`."""
