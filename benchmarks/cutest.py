@@ -19,7 +19,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES
+from pymoo_cmaes_con import ConstrainedMAES, ConstrainedOnePlusOneCMAES, scipy_method
 
 load = cache(Cutest)
 
@@ -81,7 +81,7 @@ def default_steps(x0, lo, hi):
     return 0.1 * np.where(np.isfinite(hi - lo), hi - lo, np.where(x0 == 0, 1, np.abs(x0)))
 
 
-def scipy_method(method, problem, seed):
+def in_scipy(method, problem, seed):
     problem.slack = 1e-8
     x0, lo, hi, call = without_fixed(problem)
     rules = [{"type": "ineq", "fun": lambda y: -call(y)[1]}] * bool(problem.n_ieq_constr)
@@ -130,8 +130,9 @@ SOLVERS = {
     ),
     "values": (partial(ours, ConstrainedOnePlusOneCMAES, surrogate="values"), 100),
     "MAES": (partial(ours, ConstrainedMAES), 1000),
-    "COBYLA": (partial(scipy_method, "COBYLA"), 100),
-    "COBYQA": (partial(scipy_method, "COBYQA"), 100),
+    "COBYLA": (partial(in_scipy, "COBYLA"), 100),
+    "COBYQA": (partial(in_scipy, "COBYQA"), 100),
+    "scipy_method": (partial(in_scipy, scipy_method), 100),
     "pycma": (pycma, 1000),
     "DE": (pymoo_de, 1000),
 }

@@ -22,7 +22,7 @@ from scipy.optimize import minimize as local_search
 from scipy.stats import norm
 
 import cma_adapter as cma
-from pymoo_cmaes_con import SplitProblem, TargetTermination, explain
+from pymoo_cmaes_con import AtMost, SpecProblem, SplitProblem, TargetTermination, explain
 from pymoo_cmaes_con.core.reasons import is_converged
 
 STRATEGIES = ["1+1", "1+1", "surrogate", "surrogate", "maes"]
@@ -33,6 +33,8 @@ FLAG_NOISE, F_NOISE = 0.05, 0.02
 FIRST_WITH_QUIRKS = 100_000
 QUIRKS = ["huge bounds", "idle constraints", "by name", "offset", "steep", "blocked value"]
 QUIRKS += ["ftol", "printed margins", "rough", "staged"]
+# From this seed on, a problem with `vars` is stated in specs and corners if it can be.
+FIRST_WITH_SPECS = 200_000
 
 
 class Case:
@@ -125,6 +127,7 @@ class Case:
         rules += [{"type": "eq", "fun": lambda u: u[0] - u[1] - 0.2}] * self.equality
         bounds = [np.divide(self.variables[f"u{i}"][:2], s) for i, s in enumerate(self.scale)]
         found = local_search(self.bowl, self.centre, constraints=rules, bounds=bounds, tol=1e-13)
+        self.best_u = found.x
         return found.fun + 1 + 0.04 * ("whole" in self.variables)
 
     def price(self):
@@ -256,10 +259,31 @@ class Named(ElementwiseProblem):
             out["twice"] = 2 * x[0]
 
 
+def stated_in_specs(case):
+    """f is the worse of two corners, which tie at the optimum of the last real variable."""
+    named = Named(case)
+    place = case.order.index(f"u{case.n - 1}")
+    last = {}
+
+    def simulate(x, side):
+        x = named.as_array(x)
+        if side < 0:
+            last[x.tobytes()] = case.f(x), case.g(x)
+        f, g = last[x.tobytes()]
+        beyond = side * (x[place] / case.scale[-1] - case.best_u[-1])
+        outputs = dict(zip(case.constraint_names, g, strict=True))
+        return outputs | {"cost": f - max(beyond, 0) ** 2}
+
+    specs = {name: AtMost(0, scale=1) for name in case.constraint_names}
+    return SpecProblem(simulate, named.vars, minimize="cost", specs=specs, corners=[-1, 1])
+
+
 def in_pymoo(case, data, workers):
     if case.interface == "vars":
         problem = Named(case)
         encode, decode = problem.as_dict, problem.as_array
+        if case.seed >= FIRST_WITH_SPECS and not (case.equality or data or case.names()):
+            problem = stated_in_specs(case)
     else:
         shape = {"integers": case.places("whole"), "categories": case.places("kind")}
         shape |= {"equalities": case.h} if case.equality else {}
@@ -319,7 +343,7 @@ def judge(seed):
     # Noise that was not declared may not have shown when a lucky draw meets a target.
     excused = "ftarget" in run.stop and "noisy" not in run.stop and "noise" not in case.more
     passes = norm.cdf(-g / FLAG_NOISE) if case.noise == "flag" else float(g <= 0)
-    price, true_price = run.report.constraints[0]["price"], case.price()
+    price, true_price = (run.report.specs or run.report.constraints)[0]["price"], case.price()
     is_off = price is not None and abs(price - true_price) > 0.5 * true_price + 0.01
     faults = {
         "another point's output": run.report.outputs.get("twice", 2 * run.x[0]) != 2 * run.x[0],

@@ -4,6 +4,7 @@ import pytest
 from histories import History, HistoryOnThreads, HistoryWithProcesses
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
+from spec_histories import SpecHistory
 
 
 @pytest.mark.parametrize(
@@ -11,6 +12,8 @@ from hypothesis.stateful import run_state_machine_as_test
     [
         (History, 8),
         (HistoryWithProcesses, 2),
+        (SpecHistory, 6),
+        pytest.param(SpecHistory, 30, marks=pytest.mark.slow),
         pytest.param(History, 40, marks=pytest.mark.slow),
         pytest.param(HistoryOnThreads, 20, marks=pytest.mark.slow),
     ],

@@ -1,7 +1,7 @@
 """A sample of the generated problems. benchmarks/honesty.py runs 2,000 of them."""
 
 import pytest
-from generated import FIRST_WITH_QUIRKS, Case, judge
+from generated import FIRST_WITH_QUIRKS, FIRST_WITH_SPECS, Case, judge
 
 ONCE_WRONG = [163, 295, 402, 489, 537, 615, 867, 1359, 1545, 2368, 2631, 2749, 2811, 14143, 52501]
 MORE = [pytest.param(seed, marks=pytest.mark.slow) for seed in [*range(16, 61), *ONCE_WRONG]]
@@ -16,6 +16,13 @@ def test_the_result_is_what_it_claims_to_be(seed):
 @pytest.mark.parametrize("seed", range(FIRST_WITH_QUIRKS + 1, FIRST_WITH_QUIRKS + 21))
 def test_the_same_with_quirks(seed):
     assert not judge(seed)[0], Case(seed)
+
+
+@pytest.mark.slow
+def test_the_same_stated_in_specs():
+    for seed in range(FIRST_WITH_SPECS, FIRST_WITH_SPECS + 60):
+        if Case(seed).interface == "vars":
+            assert not judge(seed)[0], Case(seed)
 
 
 @pytest.mark.slow

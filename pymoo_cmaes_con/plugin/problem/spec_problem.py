@@ -60,6 +60,10 @@ class SpecProblem(ElementwiseProblem):
             kwargs["xl"], kwargs["xu"] = np.array([each.bounds for each in vars.values()], float).T
         super().__init__(vars=dict(vars), n_ieq_constr=self._sheet.owners.size, **kwargs)
 
+    def do(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        """Like pymoo's, which would take the keys of a single dict for points."""
+        return super().do([X] if isinstance(X, Mapping) else X, *args, **kwargs)
+
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if not isinstance(x, Mapping):
             x = dict(zip(self.vars, np.asarray(x).tolist(), strict=True))
