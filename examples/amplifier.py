@@ -1,7 +1,7 @@
 """Size a two-stage amplifier in ngspice over three corners, and write its design review.
 
 Kill it at any time and run it again: it goes on. Give it a higher least gain, as in
-`python amplifier.py 72`: it judges all logged points anew, and goes on from them.
+`python amplifier.py 87`: it judges all logged points anew, and goes on from them.
 It needs the program ngspice, and writes amplifier.csv and amplifier.html.
 """
 
@@ -82,10 +82,10 @@ corners = {
     "fast": {"kn": 190e-6, "kp": 65e-6, "supply": 3.6, "temperature": -40},
 }
 specs = {
-    "gain": AtLeast(float(sys.argv[1]) if sys.argv[1:] else 70, "dB"),
+    "gain": AtLeast(float(sys.argv[1]) if sys.argv[1:] else 86, "dB"),
     "phase": Between(60, 80, "deg"),
     "power": AtMost(1, "mW"),
-    "rolloff": AtMost(np.linspace(-4, -18, 11), "dB"),
+    "rolloff": AtMost(np.linspace(-12, -48, 11), "dB"),
 }
 variables = {name: Real(bounds=bounds) for name, bounds in sizes.items()}
 problem = SpecProblem(simulate, variables, maximize="bandwidth", specs=specs, corners=corners)

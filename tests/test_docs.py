@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,8 +19,8 @@ from pymoo_cmaes_con import ConstrainedOnePlusOneCMAES, SplitProblem, TargetTerm
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXPECTED = {
+    "amplifier": "bandwidth = 18.43",
     "blend": "cost 1.70",
-    "changed_spec": "From the old points: weight 1.35",
     "scatter": "safe design: area 2",
     "dask_cluster": "f = 2.2",
     "ellipse": "ellipse.png",
@@ -32,7 +33,11 @@ EXPECTED = {
 }
 # For each page with code, patterns that its output must match: mostly the known optimum.
 PRINTED = {
-    "README": [r"\[0\.5\d*\] converged", r"best feasible f-value = 5\.000000e-01"],
+    "README": [
+        r"\[0\.5\d*\] converged",
+        r"stress .* storm .* yes",
+        r"best feasible f-value = 5\.000000e-01",
+    ],
     "baselines": [r"g24 +ConstrainedOnePlusOneCMAES +\d+%.* -5\.50", r"g24 +dses +\d+%"],
     "equalities": [r"\[(2\.76\d*e-01|0\.276\d*) +\S+ +(7\.23\d*e-01|0\.723\d*) *\]"],
     "explain": [r"strength .* yes +\d+ +8\.7\d", r"\[ 23\.7 118\.\d\] \[180\.\]"],
@@ -44,12 +49,15 @@ PRINTED = {
     "pymoo": [r"\[2\.91095\d*\] .*\nconverged", r"g6 +ConstrainedOnePlusOneCMAES +100%"],
     "reference": [r"\[\[-5000\.\]\]", r"\[\[(1\. ){5}(0\. ?){5}\]\]"],
     "restarts": [r"\A\[ 0\.97 -1\.04\] -0\.108 True\n\[.*\n\["],
+    "scipy": [r"\[1\.4 1\.7\] True"],
+    "specs": [r"droop = 0\.73475", r"rejection\[0\] .* low .* 0\.10\d per dB"],
     "simulators": [r"\[0\.5(0000\d*)?\] converged"],
     "surrogate": [r"False \d{3,4}\nTrue \d{2,3}\n"],
     "tutorial": [
-        r"(.*\[1\.72485\] \d+ converged.*\n){3}",
-        r"shear .* yes +\d+ +0\.\d+\n",
-        r"\[1\.7\d*\] 150 stopped by maxfevals",
+        r"cost = 1\.89463",
+        r"shear .* heavy .* yes +4\.9\de-05 per psi\n",
+        r"\[1\.92\d\]\n",
+        r"(\[1\.89463\] \d+ converged.*\n){2}",
     ],
     "variables": [
         r"'aluminium', 'ribs': 4, 'plate': 10, .*\[99\.4",
@@ -64,7 +72,7 @@ WRITTEN = {
     "pycma": {"run.png"},
     "pymoo": {"comparison.csv", "convergence.png", "solved.png"},
     "resuming": {"run.csv", "run.ckpt", "lab.ckpt", "designs.txt"},
-    "tutorial": {"tutorial.png", "bracket.csv"},
+    "tutorial": {"tutorial.png", "bracket.csv", "bracket.html"},
 }
 
 
@@ -79,6 +87,8 @@ def blocks(page):
     ids=lambda path: path.stem,
 )
 def test_example(example, tmp_path):
+    if example.stem == "amplifier" and not shutil.which("ngspice"):
+        pytest.skip("It needs the program ngspice.")
     printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
     assert EXPECTED[example.stem] in printed + " ".join(path.name for path in tmp_path.iterdir())
 
@@ -109,8 +119,9 @@ def check_quoted_counts(text, printed):
     def counts(pattern, source):
         return [int(count.replace(",", "")) for count in re.findall(pattern, source)]
 
-    actual = pytest.approx(counts(r"(\d+) converged", printed), rel=0.3)
-    assert counts(r"(\d+) converged", text) == actual
+    for pattern in (r"(\d+) converged", r"after (\d+) calls"):
+        assert counts(pattern, text) == pytest.approx(counts(pattern, printed), rel=0.3)
+    actual = pytest.approx(counts(r"after (\d+) calls", printed), rel=0.3)
     assert counts(r"takes\s+about\s+([\d,]+)\s+calls", text) == actual
 
 

@@ -142,7 +142,10 @@ class Report:
             if is_brief:
                 judged = sheet.judged_places
                 outputs = {name: value for name, value in outputs.items() if name not in judged}
-        sections["Outputs"] = tables.of_outputs(outputs, few)
+        if is_brief or sheet is None or None in sheet.corners:
+            sections["Outputs"] = tables.of_outputs(outputs, few)
+        else:
+            sections["Outputs"] = tables.of_corners(outputs, [str(name) for name in sheet.corners])
         sections["Other optima"] = tables.of_optima(
             self.optima, self.variables, self._same_within, objective.name, few
         )

@@ -86,9 +86,10 @@ class Sheet:
         return {place for name in self._needed() for place in self.places(name)}
 
     def worst_corner(self, measured: Mapping[str, Any]) -> str | None:
-        """Return the corner that sets the objective's value; None if the outputs do not tell."""
+        """Return the corner that sets the objective's value; None if all tie or none is known."""
         parts = [] if self.objective is None else self.objective.parts(measured)
-        return list(self.corners)[int(np.argmax([part.max() for part in parts]))] if parts else None
+        values = [part.max() for part in parts]
+        return list(self.corners)[int(np.argmax(values))] if len(set(values)) > 1 else None
 
     def worst(self, name: str, sign: float) -> Worst:
         """Return an output in its worst corner, where a `sign` of 1 makes the highest the worst."""

@@ -92,7 +92,7 @@ class Watch:
         distances = np.linalg.norm((rows.Y - y) / unit, axis=1)
         near = least(distances, np.flatnonzero(rows.F < math.inf), 2 * y.size + 4)
         reach = distances[near].max(initial=0)
-        spread = np.ptp(np.r_[rows.F[near], record.f])
+        spread = np.ptp(np.r_[rows.F[near], record.f]) if near.size else 0
         self.radius = _NEAR * reach if reach else math.inf
         self.ceiling = record.f + _HIGHER * spread if spread else math.inf
         self.suspect = 0.0

@@ -108,10 +108,10 @@ def _plot_of_a_mask(spec: Spec, curves: dict[str | None, Array]) -> Any:
     axes.set_ylim(bottom - padding, top + padding)
 
     count = max(curve.size for curve in curves.values())
-    edges = np.arange(count + 1) - 0.5
     for limits, edge in zip((spec.low, spec.high), axes.get_ylim(), strict=True):
-        heights = np.resize(np.where(np.isfinite(limits), limits, edge), count)
-        forbidden = axes.stairs(heights, edges, baseline=edge, fill=True, color="red", alpha=0.12)
+        heights = np.resize(np.where(np.isfinite(limits), limits, np.nan), count)
+        axes.plot(heights, "_", color="red", markersize=10)
+        forbidden = axes.fill_between(range(count), heights, edge, color="red", alpha=0.12, lw=0)
     named = [corner or spec.name for corner in curves][:_MOST_NAMED]
     legend = axes.figure.legend(
         [*lines[:_MOST_NAMED], forbidden], [*named, "not allowed"], loc="outside right upper"

@@ -79,6 +79,14 @@ def of_outputs(outputs: Outputs, most: float) -> list[Part]:
     return _with_the_rest([["output", "value"], *lines], rows, "outputs")
 
 
+def of_corners(outputs: Outputs, corners: list[str]) -> list[Part]:
+    """Return outputs such as "gain@slow" with a column for each corner."""
+    ending = f"@{corners[0]}"
+    names = [place.removesuffix(ending) for place in outputs if place.endswith(ending)]
+    lines = [[name, *(cell(outputs.get(f"{name}@{each}")) for each in corners)] for name in names]
+    return [[["output", *corners], *lines]] if lines else []
+
+
 def of_optima(
     optima: list[Row], variables: list[Row], same_within: list[float], objective: str, most: float
 ) -> list[Part]:
