@@ -11,6 +11,8 @@ is how much it changes within the trust region. "Per variable" means times n + 2
 LEAST_RESUMED_RADIUS = 1e-4
 # After this many points per variable that raised flags, the models of signs do the job better.
 BLOCKED = 3
+# If margins are active too, those models would have to learn them anew, so it waits for this many.
+BLOCKED_BESIDE_MARGINS = 5
 # The pace is reviewed after this many calls per variable.
 REVIEW = 8
 # It is good enough if the period has brought this share of all that the search has gained.
@@ -85,6 +87,10 @@ INSIDE = 0.9
 STRETCH_POWER = 0.5
 # It is up to this many times as long as it is wide.
 MOST_STRETCH = 1e6
+# After a step that ends inside it, it aims at this stretch, or at this share of its present one.
+# Close to an optimum, slopes outweigh curvatures ever more, and it would grow too thin to fit in.
+USUAL_STRETCH = 10
+STRETCH_KEPT = 1
 # The tests of an end need the slopes in every direction, so they allow only this much.
 MOST_STRETCH_AT_THE_END = 3
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.

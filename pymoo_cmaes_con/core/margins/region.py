@@ -195,7 +195,8 @@ class ValueRegion(Situation):
             if not merit.counts_f:  # The way to a feasible point has its own valleys.
                 matter[1:] |= models.outputs.c[1:] > 0
                 matter[0] = False
-            self.shape.adapt(models.typical_slopes(matter), frame.inverse)
+            is_cut_short = step.forecast is not None and step.forecast.length >= tuned.INSIDE
+            self.shape.adapt(models.typical_slopes(matter), frame.inverse, is_cut_short)
         if self.leading is None:
             self.leading = step
         return step

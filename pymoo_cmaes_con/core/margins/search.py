@@ -192,7 +192,9 @@ class ValueSearch(Phase):
         return self.region.rows.F.size > self.context.box.size
 
     def _why_flags_rule(self) -> str:
-        if self.blocked > tuned.BLOCKED * (self.context.box.size + 2):
+        has_active_margins = self.region.merit.multipliers.any()
+        most = tuned.BLOCKED_BESIDE_MARGINS if has_active_margins else tuned.BLOCKED
+        if self.blocked > most * (self.context.box.size + 2):
             return "many of its points have raised flags or have failed"
         return ""
 

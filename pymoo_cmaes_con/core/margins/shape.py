@@ -38,10 +38,11 @@ class Shape:
             directions = np.eye(lengths.size)
         return (directions * lengths) @ directions.T, (directions / lengths) @ directions.T
 
-    def adapt(self, slopes: Array, inverse: Array) -> None:
+    def adapt(self, slopes: Array, inverse: Array, is_in_the_way: bool) -> None:
         """Move towards the shape that suits rows of typical slopes, shape (k, n).
 
-        They are slopes by a step, into which `inverse` turns initial steps.
+        They are slopes by a step, into which `inverse` turns initial steps. Unless the region
+        `is_in_the_way` of the step, it has no cause to become very thin.
         """
         # Per initial step, the squares of the slopes would span more digits than a float has.
         products = slopes.T @ slopes
@@ -51,7 +52,9 @@ class Shape:
         root = axes * np.sqrt(np.maximum(squares, 0))
         directions, effects, _ = np.linalg.svd(inverse.T @ root)
         ratios = (effects[0] + 1e-300) / (effects + 1e-300)
-        wanted = np.log(np.minimum(ratios**tuned.STRETCH_POWER, tuned.MOST_STRETCH))
+        unforced = max(tuned.USUAL_STRETCH, tuned.STRETCH_KEPT * self.stretch)
+        most = tuned.MOST_STRETCH if is_in_the_way else unforced
+        wanted = np.log(np.minimum(ratios**tuned.STRETCH_POWER, most))
         change = (directions * wanted) @ directions.T - self.logarithm
         self.logarithm += tuned.STRETCH_RATE * change
         logarithms, self.directions = np.linalg.eigh(self.logarithm)
