@@ -15,8 +15,8 @@ from pymoo_cmaes_con.core.search import summary
 from pymoo_cmaes_con.core.search.earlier_data import Data, feed
 from pymoo_cmaes_con.core.values import Array, as_count, as_floats, as_objective, listed
 from pymoo_cmaes_con.driver.driver import Driver
-from pymoo_cmaes_con.report.evidence import of_a_search
 from pymoo_cmaes_con.report.report import Report
+from pymoo_cmaes_con.report.sources.search import of_a_search
 
 from . import display
 from .attributes import Attributes

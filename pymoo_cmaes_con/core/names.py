@@ -20,6 +20,13 @@ def numbered(letter: str, count: int) -> list[str]:
     return [f"{letter}{i + 1}" for i in range(count)]
 
 
+def listing(names: Iterable[str], most: int) -> str:
+    """Return the first few names, each once, and how many more there are."""
+    distinct = list(dict.fromkeys(names))
+    text = ", ".join(distinct[:most])
+    return f"{text} and {len(distinct) - most:,} more" if len(distinct) > most else text
+
+
 def as_names(value: Any, option: str, count: int | None, taken: Iterable[str]) -> list[str] | None:
     """Return the user's names as a list, after checking that each can head a column.
 

@@ -25,6 +25,7 @@ _MEANINGS = {
     "penalised": "the objective is a changing penalty function; pass f and constraints= instead",
     "relative": "the values are relative to their batch, like ranks, and cannot be compared",
     "infeasible": "no feasible point was found",
+    "conflict": "no feasible point was found, and the search has settled on a conflict",
     "nostart": "the last restart found no feasible point; the result is from an earlier run",
     "fixed": "all variables are fixed, by their bounds or by the equalities",
 }

@@ -41,11 +41,19 @@ class Exhausted(NamedTuple):
     """The models of values have led to this point, and see no way further.
 
     `has_jumped` says that they have also looked for better values of the discrete variables.
+    `is_stuck` says that they have settled on a violation.
     """
 
     at: Outcome
     known: WarmStart | None
     has_jumped: bool
+    is_stuck: bool = False
+
+
+class Undecided(NamedTuple):
+    """A closer look at the least violation has shown neither a feasible point nor a conflict."""
+
+    at: Outcome
 
 
 class NoneFeasible(NamedTuple):

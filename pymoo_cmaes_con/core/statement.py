@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .values import NO_VALUES, Array
+from .values import NO_VALUES, Array, Indices
 
 # With more pieces, each output counts as one piece. That bounds the memory and the time of a fit.
 _MOST_PIECES = 1000
@@ -33,7 +33,7 @@ class Worst:
         return [self.sign * np.array(outputs[name], dtype=float).ravel() for name in self.outputs]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Statement:
     """Its defaults describe a problem that gives only F, G and H.
 
@@ -41,11 +41,23 @@ class Statement:
         digest: A text that changes with the specs, the objective, the corners and the bounds.
         objective: What f is made of, if that is known.
         wants_any: Whether there is no objective, so that any feasible point ends the run.
+        spec_names: The names of the specs, if the entries of G belong to any.
+        owners: For each entry of G, the place of its spec.
+        scales: For each entry of G, the amount of its spec's output that a unit of it stands for.
     """
 
     digest: str = ""
     objective: Worst | None = None
     wants_any: bool = False
+    spec_names: tuple[str, ...] = ()
+    owners: Indices | None = None
+    scales: Array | None = None
+
+    def specs_of(self, count: int) -> tuple[Indices, Array]:
+        """Return the owners and the scales of so many constraints. By default each is a spec."""
+        if self.owners is None or self.scales is None:
+            return np.arange(count), np.ones(count)
+        return self.owners, self.scales
 
     def pieces(self, outputs: Mapping[str, Any] | None, f: float | None) -> Array:
         """Return the values whose largest is f, if a point has several; else none."""

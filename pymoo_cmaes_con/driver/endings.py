@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..core.ledger.constants import MOST_NAMES
 from ..core.ledger.ledger import Ledger
+from ..core.names import listing
 from ..core.search import summary
 from ..core.search.search import Search
 
@@ -21,6 +23,10 @@ _CHECK_CONSTRAINTS = (
     "Check that the constraints (feasible means G <= 0 and H = 0) do not contradict each "
     "other or the bounds, or try a feasible x0, tighter bounds or restarts."
 )
+_EXPLAIN_THE_CONFLICT = (
+    "explain shows the nearest design, and how far each limit would have to be relaxed. The "
+    "evidence is local, and restarts look elsewhere."
+)
 
 
 def on_ending(search: Search) -> list[str]:
@@ -30,7 +36,7 @@ def on_ending(search: Search) -> list[str]:
         return _on_doubts(search)
     if not ledger.n_points:
         return []
-    message = _on_no_feasible_point(ledger)
+    message = _on_no_feasible_point(search)
     if ignores_values(search):
         message += f" {USE_VALUES}"
     return [message]
@@ -89,23 +95,38 @@ def _on_doubts(search: Search) -> list[str]:
     return messages
 
 
-def _on_no_feasible_point(ledger: Ledger) -> str:
-    met = ledger.met
+def _on_no_feasible_point(search: Search) -> str:
+    ledger = search.ledger
     remedy = _CHECK_CONSTRAINTS
-    if _failures_are_to_blame(ledger):
+    never_met = np.flatnonzero(ledger.met == 0)
+    if search.conflict is not None:
+        cause = f"These cannot be met together: {_names(ledger, search.conflict.members)}."
+        remedy = _EXPLAIN_THE_CONFLICT
+    elif _failures_are_to_blame(ledger):
         cause = "The evaluation failed (NaN, None or inf) wherever no constraint was violated."
         if not ledger.violated[:-1].any():  # The last flag is that of a failure.
             remedy = CALL_IT_ONCE
-    elif (met == 0).any():
-        cause = f"Never met: {ledger.names(np.flatnonzero(met == 0))}."
+    elif never_met.size:
+        cause = f"Never met: {ledger.names(never_met)}."
+    elif together := ledger.shortfall.never_met_together():
+        cause = f"Never met together: {_names(ledger, together)}."
     else:
-        cause = f"Never met together; the hardest first: {ledger.names(np.argsort(met))}."
+        violated = np.argsort(ledger.met)[
+            : np.count_nonzero(ledger.met < ledger.met.max(initial=0))
+        ]
+        cause = f"Violated most often: {ledger.names(violated)}." if violated.size else ""
+    if search.conflict is None and not search.stop:
+        cause += " The search had not ended, so more calls may find one."
     return f"No feasible point was found in {ledger.n_points:,} evaluations. {cause} {remedy}"
+
+
+def _names(ledger: Ledger, specs: list[int]) -> str:
+    return listing((ledger.spec_names[spec] for spec in specs), MOST_NAMES)
 
 
 def _failures_are_to_blame(ledger: Ledger) -> bool:
     """Whether the closest point violates nothing, or the constraints have never been answered."""
-    closest = ledger.closest
+    closest = ledger.shortfall.closest
     if closest is None:
         return False
     if ledger.amount(closest.g, closest.h) == 0:

@@ -15,8 +15,10 @@ from ..core.search import summary
 from ..core.values import as_bound
 from ..history import Moment, moments_of
 from ..plotting import Legend, draw
-from ..report.evidence import Range, of_a_log, of_a_search
+from ..report.evidence import Range
 from ..report.report import Report
+from ..report.sources.log import of_a_log
+from ..report.sources.search import of_a_search
 from ..storage.logs import table
 from .insides.internals import equality_tolerance, many_individuals
 from .problem.individuals import population
@@ -160,7 +162,7 @@ def explain(run: Any, problem: Any = None) -> Report:
     search = algorithm._search
     sheet = sheet_of(algorithm.problem)
     given = sheet_of(problem)
-    if given is not None and (sheet is None or given.statement(None) != sheet.statement(None)):
+    if given and not (sheet and given.statement(None).digest == sheet.statement(None).digest):
         raise ValueError(
             "The problem has other specs than the run. To judge a run by new specs, pass the path "
             "of its log."

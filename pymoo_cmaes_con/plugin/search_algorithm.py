@@ -398,7 +398,7 @@ class SearchAlgorithm(GenerationalAlgorithm):
     def _set_optimum(self) -> None:
         """Make `opt` the best point or, if none is feasible, the one that comes closest."""
         ledger = self._search.ledger
-        record = self._search.best or ledger.closest
+        record = self._search.nearest
         if record is None:
             return
         source = (record, id(record.outputs))

@@ -5,17 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..core import names as of_names
 from . import constants as tuned
 from .evidence import Evidence
 from .prices.findings import Findings
 
 
 def listing(names: Iterable[str]) -> str:
-    """Return the first few names, each once, and how many more there are."""
-    distinct = list(dict.fromkeys(names))
-    text = ", ".join(distinct[: tuned.MOST_NAMES])
-    more = len(distinct) - tuned.MOST_NAMES
-    return f"{text} and {more:,} more" if more > 0 else text
+    """Return as many names as a note has room for."""
+    return of_names.listing(names, tuned.MOST_NAMES)
 
 
 def notes_on(evidence: Evidence, found: Findings) -> list[str]:

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from . import constants as tuned
-from .evidence import PLAIN_F, Evidence
-from .notes import notes_on
+from .evidence import PLAIN_F, Blame, Evidence
+from .infeasible import notes_on_the_blame, violations_by_name
+from .notes import listing, notes_on
 from .prices.findings import findings_on
 from .showing import review, tables
 from .showing.layout import Part, as_html, as_text
 from .spec_rows import spec_rows
 
 _NO_PRICE = {"price": None, "price_error": None}
+_NO_RELIEF = {"relief": None, "is_rough": False}
 
 
 @dataclass(repr=False)
@@ -39,6 +41,10 @@ class Report:
         specs: For each spec of a `SpecProblem`, its `name` and `unit`, whether it is `active`, and
             its `price`. Where it has the least `slack`, it has the `limit` and the `worst` value,
             in that `corner` and at that `element` of a mask. All are in the output's units.
+        nearest: If nothing is feasible, the design that comes closest: its `x` and `violations`,
+            both by name. The rows then have its values.
+        conflict: The names of a smallest set of constraints, or of specs, that cannot be met
+            together. Their rows have a `relief` if one was found, and say if it `is_rough`.
     """
 
     message: str
@@ -51,6 +57,8 @@ class Report:
     optima: list[dict[str, Any]]
     notes: list[str] = field(default_factory=list)
     specs: list[dict[str, Any]] = field(default_factory=list)
+    nearest: dict[str, Any] | None = None
+    conflict: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # For each variable, by how much another optimum may differ and still count as the same.
@@ -65,7 +73,9 @@ class Report:
             for name in evidence.variable_names
         ]
         constraints = [
-            {"name": name, "active": False, "violations": int(count), "value": None, **_NO_PRICE}
+            {"name": name, "active": False, "violations": int(count), "value": None}
+            | _NO_PRICE
+            | _NO_RELIEF
             for name, count in zip(evidence.constraint_names, evidence.violations, strict=False)
         ]
         sign = evidence.objective.sign
@@ -80,13 +90,17 @@ class Report:
             optima=[optimum | {"F": sign * optimum["F"]} for optimum in evidence.optima],
         )
         report._evidence = evidence
+        if evidence.shown:
+            report._add_the_values(evidence)
         if evidence.x is not None:
             report.f = sign * evidence.f
-            report._add_the_values(evidence)
             if evidence.has_an_objective:
                 report._add_the_prices(evidence)
         if evidence.sheet is not None:
-            report.specs = spec_rows(evidence.sheet, constraints, evidence.outputs)
+            rows = spec_rows(evidence.sheet, constraints, evidence.outputs)
+            report.specs = [row | _NO_RELIEF for row in rows]
+        if evidence.blame is not None:
+            report._add_the_blame(evidence, evidence.blame)
         return report
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
@@ -115,6 +129,18 @@ class Report:
                 row["bound"] = "upper" if found.at_upper[i] else "lower"
         self.notes += notes_on(evidence, found)
 
+    def _add_the_blame(self, evidence: Evidence, blame: Blame) -> None:
+        rows = self.specs or self.constraints
+        self.conflict = [rows[spec]["name"] for spec in blame.members]
+        for spec, relief in blame.reliefs.items():
+            rows[spec] |= {"relief": relief, "is_rough": spec in blame.rough}
+        for i, side in blame.bounds.items():
+            self.variables[i]["bound"] = side
+        if evidence.shown:
+            x = {row["name"]: row["value"] for row in self.variables}
+            self.nearest = {"x": x, "violations": violations_by_name(evidence, self.specs)}
+        self.notes += notes_on_the_blame(blame)
+
     def __repr__(self) -> str:
         return as_text(self._parts())
 
@@ -132,11 +158,18 @@ class Report:
         sheet = None if evidence is None else evidence.sheet
         objective = PLAIN_F if evidence is None else evidence.objective
         sections: dict[str, list[Part]] = {"Result": [self._headline()]}
+        violated = {} if self.nearest is None else self.nearest["violations"]
+        if self.conflict:
+            sections["Conflict"] = self._conflict_in_words(most)
         if self.f is not None:
             sections["Design"] = tables.of_variables(self.variables, most)
+        elif self.nearest is not None:
+            lead = f"The nearest design breaks: {listing(violated) or 'nothing, but has no value'}."
+            design = tables.of_variables(self.variables, most, has_prices=False)
+            sections["Nearest design"] = [lead, *design]
         outputs = self.outputs
         if sheet is None:
-            sections["Constraints"] = tables.of_constraints(self.constraints, most)
+            sections["Constraints"] = tables.of_constraints(self.constraints, most, violated)
         else:
             sections["Specs"] = tables.of_specs(self.specs, sheet.specs, most)
             if is_brief:
@@ -151,6 +184,21 @@ class Report:
         )
         sections["Notes"] = ["\n".join(self.notes)] if self.notes else []
         return sections
+
+    def _conflict_in_words(self, most: float) -> list[Part]:
+        names = listing(self.conflict)
+        blame = None if self._evidence is None else self._evidence.blame
+        if blame is None or not blame.has_settled:
+            return [f"Never met{' together' * (len(self.conflict) > 1)}: {names}."]
+        lead = f"This cannot be met: {names}."
+        if len(self.conflict) > 1:
+            lead = f"These cannot be met together: {names}."
+        on_a_bound = [row for row in self.variables if row["bound"]]
+        if on_a_bound:
+            bounds = listing(f"the {row['bound']} bound of {row['name']}" for row in on_a_bound)
+            lead += f" Also in the way: {bounds}."
+        rows = [row for row in self.specs or self.constraints if row["name"] in self.conflict]
+        return [lead, *tables.of_reliefs(rows, most)]
 
     def _headline(self) -> str:
         failed = ", ".join(f"{count:,} ({kind})" for kind, count in self.failures.items() if count)

@@ -132,7 +132,7 @@ class _Algorithm(ConstrainedOnePlusOneCMAES):
         """Return the best point so far or, if none is feasible, the one that comes closest."""
         search = self._search
         ledger = search.ledger
-        point = search.best or ledger.closest
+        point = search.nearest
         counts = {"nfev": ledger.n_points, "nit": ledger.n_points}
         if point is None:
             return OptimizeResult(x=self.x0.copy(), fun=math.nan, maxcv=math.nan, **counts)

@@ -101,7 +101,14 @@ class Sheet:
         facts = [variables, limits, self.objective, list(self.corners.items())]
         text = json.dumps(facts, default=_as_plain, skipkeys=True)
         digest = hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
-        return Statement(f"specs {digest}", self.objective, wants_any=self.objective is None)
+        return Statement(
+            f"specs {digest}",
+            self.objective,
+            wants_any=self.objective is None,
+            spec_names=tuple(spec.name for spec in self.specs),
+            owners=self.owners,
+            scales=self.scales,
+        )
 
     # From the simulator to measurements
 

@@ -25,6 +25,9 @@ from pymoo_cmaes_con import (
 )
 
 CORNERS = {"cold": -0.3, "hot": 0.4}
+EDITS = [{}, {}, {"limit": 3.5}, {"limit": 4}, {"upper": 0}, {"upper": 2}, {"objective": "load"}]
+# The second mask conflicts with the limit on the load.
+EDITS += [{"mask": (2, 3.5)}, {"mask": (4, 4)}, {"mask": None}]
 
 
 def outputs_at(x, corner):
@@ -67,10 +70,7 @@ class SpecHistory(RuleBasedStateMachine):
         )
 
     @rule(
-        edit=st.sampled_from(
-            [{}, {}, {"limit": 3.5}, {"limit": 4}, {"mask": (2, 3.5)}, {"mask": (4, 4)}]
-            + [{"mask": None}, {"upper": 0}, {"upper": 2}, {"objective": "load"}]
-        ),
+        edit=st.sampled_from(EDITS),
         more=st.sampled_from([1, 7, 30]),
         accident=st.sampled_from([None, None, KeyboardInterrupt, Killed]),
         at=st.integers(1, 12),

@@ -120,9 +120,9 @@ def test_our_options_pass_through(tmp_path, capsys):
 
 
 def test_what_it_does_not_use_is_named():
-    with pytest.warns(OptimizeWarning, match="Unknown solver options: maxitr.*maxiter"):
+    with pytest.warns(OptimizeWarning, match=r"Unknown solver options: maxitr.*maxiter"):
         solve(options={"maxitr": 5})
     with pytest.warns(RuntimeWarning, match="does not use jac"):
         solve(jac=lambda x: x)
-    with pytest.raises(ValueError, match="a pair .* each of the 2"):
+    with pytest.raises(ValueError, match=r"a pair .* each of the 2"):
         solve(bounds=[(0, 1)] * 3)

@@ -58,3 +58,13 @@ ENOUGH_REPEATS = 3
 
 # The best value is noted at this many moments at most, which is enough for its plot.
 MOST_PROGRESS = 100
+
+# While no point is feasible, this many different sets of violated specs are kept at most.
+MOST_PATTERNS = 500
+# The search for a smallest set that covers them looks at this many branches, which takes seconds.
+MOST_NODES = 2000
+# With restarts, a run that is cut short names a conflict if this many of them have met one too.
+CONFIRMING_RESTARTS = 3
+# Flags that were never met together are named as a conflict after this many calls for each of
+# n + 1. Before that, the search has hardly looked.
+CALLS_TO_BLAME_FLAGS = 20

@@ -2,37 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..names import check_count, numbered
+from ..names import check_count, listing, numbered
 from ..statement import Statement
 from ..trial import Answer, Outcome, Proposal, Stage
-from ..values import NO_VALUES, Array, Bits, Outputs, as_constraints, as_objective
+from ..values import NO_VALUES, Array, Bits, Indices, as_constraints, as_objective
 from . import constants as tuned
 from .failure_codes import FailureCodes
 from .feasibility import EQUALITY_TOLERANCE, excess, violations
+from .record import Record
+from .shortfall import Shortfall
 from .surroundings import near_the_best
 from .table import Rows, Table, joined
-
-
-@dataclass(eq=False)
-class Record:
-    """An evaluated point: all variables, its values, and the counts when it was seen.
-
-    `f` is inf unless the point is feasible. `told` is then what the objective has given, or NaN.
-    """
-
-    x: Array
-    f: float
-    g: Array
-    h: Array
-    point_number: int
-    objective_number: int
-    outputs: Outputs = field(default_factory=dict)
-    told: float = math.nan
 
 
 class Reading(NamedTuple):
@@ -64,7 +48,7 @@ class Ledger:
         n_linear: How many of the equalities the space has eliminated. They are the last ones.
         solves_h: Whether there is a real variable to solve the other equalities for. If not, they
             count only as flags.
-        closest: The least infeasible point, kept while none is feasible. It steers nothing.
+        shortfall: How near the points have come, while none is feasible.
         n_rechecks: How many of the points had their constraints called for a second time.
         failures: How many evaluations have failed, by kind.
         violated: For each flag, how many points have raised it.
@@ -94,7 +78,7 @@ class Ledger:
         self.n_rechecks = 0
         self.best: Record | None = None
         self.progress: list[list[float]] = []
-        self.closest: Record | None = None
+        self.shortfall = Shortfall(tolerance)
         self.met = np.zeros(0)
         self.violated = np.zeros(1)
         self.failures = {"timeout": 0, "death": 0, "no value": 0}
@@ -121,6 +105,16 @@ class Ledger:
         if usual and self.given_names:
             return self.given_names
         return usual
+
+    @property
+    def owners(self) -> Indices:
+        """For each entry of G and then of H, the place of its spec."""
+        return self.statement.specs_of((self.n_ieq or 0) + (self.n_eq or 0))[0]
+
+    @property
+    def spec_names(self) -> list[str]:
+        """The names of the specs, which are those of the constraints unless the problem has any."""
+        return list(self.statement.spec_names) or self.constraint_names
 
     @property
     def n_curved(self) -> int:
@@ -199,8 +193,7 @@ class Ledger:
         self.best = best
         self.progress = []
         self.note_progress()
-        if best is None:
-            self.closest = None
+        self.shortfall = Shortfall(self.tolerance)
         self.codes.lowest = []
         self.surroundings = None
         rows = self.table.oldest_first()
@@ -272,11 +265,7 @@ class Ledger:
         """Return the user's names for the first few flags."""
         # Each equality has two flags, so the names of the equalities come twice.
         of_flags = self.constraint_names + self.constraint_names[self.n_ieq or 0 :]
-        names = list(dict.fromkeys(of_flags[bit] for bit in bits))
-        text = ", ".join(names[: tuned.MOST_NAMES])
-        if len(names) > tuned.MOST_NAMES:
-            text += f" and {len(names) - tuned.MOST_NAMES} more"
-        return text
+        return listing((of_flags[bit] for bit in bits), tuned.MOST_NAMES)
 
     def _read_constraints(
         self, answer: Answer, n_ieq: int | None, n_eq: int | None
@@ -293,10 +282,8 @@ class Ledger:
 
     def _enter_while_infeasible(self, seen: Outcome, number: int) -> None:
         """Keep what a message will need if no feasible point is ever found."""
-        closest = self.closest
-        if closest is None or self.amount(seen.g, seen.h) < self.amount(closest.g, closest.h):
-            self.closest = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective)
-            self.closest.told = seen.told
+        point = Record(seen.x, seen.f, seen.g, seen.h, number, self.n_objective, told=seen.told)
+        self.shortfall.add(point, self.owners)
         if self.met.size != self.n_flags - 1:
             self.met = np.zeros(self.n_flags - 1)
         if seen.violated is None:

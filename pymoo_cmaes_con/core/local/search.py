@@ -3,7 +3,8 @@
 GivenPoints → StartSearch ⇄ Restoration ⇄ Reduction ⊃ Descent     with values of H, or of G
               StartSearch → Descent                               otherwise
 
-With `surrogate="values"`, a ValueSearch comes after the StartSearch in either case.
+With `surrogate="values"`, a ValueSearch comes after the StartSearch in either case. If it
+settles on a violation, a ConflictSearch follows.
 """
 
 import logging
@@ -11,10 +12,12 @@ import math
 
 import numpy as np
 
+from ..errands.conflict import ConflictSearch
+from ..errands.constants import DISCRETE_ATTEMPTS
 from ..margins.refinement import ValueRefinement
 from ..margins.search import ValueSearch, reads_values
 from ..phase import Context, Phase, Wrapper
-from ..reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored
+from ..reports import Abandoned, ChartUnfit, Exhausted, Found, NoneFeasible, Restored, Undecided
 from ..trial import Outcome, Proposal
 from ..values import Array
 from ..warm_start import WarmStart
@@ -114,6 +117,10 @@ class LocalSearch(Wrapper):
             case Found(at, None) if self.inner is start and self._should_retreat(at):
                 assert context.x0 is not None
                 self.inner = Retreat(context, at, context.x0)
+            case Exhausted(at, None, _, True) if self._may_be_a_conflict():
+                self.inner = ConflictSearch(context, at)
+            case Undecided(at):
+                self._restore_or_descend(at, None)
             case Exhausted(at, None) if self._is_hopeless(at):
                 start.stop = {"nostart": start.walk.calls}
                 self.inner = start
@@ -175,6 +182,14 @@ class LocalSearch(Wrapper):
         # After a restoration, they get another turn only if they have had no feasible point yet.
         had_none = self.exhausted is not None and self.exhausted.known is None
         return had_none and at.f < math.inf
+
+    def _may_be_a_conflict(self) -> bool:
+        """Whether a standstill of the violation is worth a closer look, which may end the run."""
+        context = self.context
+        if context.ledger.best is not None or context.patience is not None:
+            return False
+        is_discrete = context.lattice.indices.size > 0
+        return not is_discrete or self.start.attempts >= DISCRETE_ATTEMPTS
 
     def _is_hopeless(self, at: Outcome) -> bool:
         """Whether margins that cannot be met settle it, as they do for a discrete neighbour."""

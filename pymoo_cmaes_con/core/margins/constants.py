@@ -39,11 +39,12 @@ AS_GOOD = 1e3
 COARSE = 1e10
 # The race assumes that a search may still gain this many times what its last steps were to gain.
 OUTLOOK = 5
-# A challenger is a search that competes with the best one so far. Without a feasible point, it
-# gives up if its violation can fall by less than this share.
+# Without a feasible point, a search gives up if its violation can fall by less than this share.
 STUCK = 0.01
 # It does so only below this radius, since the models of a wider region are too rough.
 STUCK_WITHIN = 0.5
+# That holds for a challenger, which competes with the best search so far. That one looks closer.
+LEADER_STUCK_WITHIN = 0.1
 
 # The radius (radius.py)
 
@@ -90,7 +91,7 @@ MOST_STRETCH = 1e6
 # After a step that ends inside it, it aims at this stretch, or at this share of its present one.
 # Close to an optimum, slopes outweigh curvatures ever more, and it would grow too thin to fit in.
 USUAL_STRETCH = 10
-STRETCH_KEPT = 1
+STRETCH_KEPT = 0.5
 # The tests of an end need the slopes in every direction, so they allow only this much.
 MOST_STRETCH_AT_THE_END = 3
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.

@@ -42,6 +42,7 @@ class ValueSearch(Phase):
         known: What an earlier search has handed to this one.
         out: Its points that are being evaluated.
         spent: Why the region is asked for no more points; empty until then.
+        sees_no_gain: Whether that is because it has run out of steps.
         blocked: How many of its points have raised flags or have failed.
         period: The calls since its pace was last reviewed.
         milestones: The centres at the start and at the last two reviews.
@@ -53,6 +54,7 @@ class ValueSearch(Phase):
         self.region = ValueRegion(context, at, self._first_radius())
         self.out: list[Proposal] = []
         self.spent = ""
+        self.sees_no_gain = False
         self.blocked = 0.0
         self.period = 0.0
         self.milestones = [at, at, at]
@@ -100,6 +102,9 @@ class ValueSearch(Phase):
                 self._review_the_pace(worth)
         except Breakdown as error:
             self.spent = f"its models have broken down: {error}"
+        merit = self.region.merit
+        if merit.has_weights and not merit.counts_f:
+            self.context.ledger.shortfall.weights = merit.weights
         reason = self.spent or self._why_flags_rule() or self._why_values_are_useless()
         if reason:
             self._give_way(reason)
@@ -152,6 +157,7 @@ class ValueSearch(Phase):
             self.spent = f"its models have broken down: {error}"
             return None
         if step is None:
+            self.sees_no_gain = True
             self.spent = self._why_there_is_no_step()
         return step
 
@@ -221,4 +227,5 @@ class ValueSearch(Phase):
         if self.best is None and (region.flags.are_raised_at(at) or self.context.crossing):
             self.report = NoneFeasible()  # No value leads out of a raised flag.
         else:
-            self.report = Exhausted(self.best or at, self.warm_start(), has_jumped=region.jumps > 0)
+            is_stuck = self.best is None and self.sees_no_gain
+            self.report = Exhausted(self.best or at, self.warm_start(), region.jumps > 0, is_stuck)

@@ -103,10 +103,10 @@ class Situation:
 
     @property
     def may_give_up(self) -> bool:
-        """Whether it has no feasible point, small steps, and others that wait for its calls."""
+        """Whether it has no feasible point, and steps so small that a standstill is believed."""
         is_a_challenger = self.context.patience is not None
-        has_small_steps = self.radius.value < tuned.STUCK_WITHIN
-        return is_a_challenger and has_small_steps and not self.merit.counts_f
+        within = tuned.STUCK_WITHIN if is_a_challenger else tuned.LEADER_STUCK_WITHIN
+        return self.radius.value < within and not self.merit.counts_f
 
     @property
     def clearance(self) -> Array:

@@ -61,6 +61,7 @@ def feed(
         points = [search.space.point(x, "A point of the sampling") for x in untried]
     has_begun = bool(ledger.n_points or search.out) and not anew
     best_before = ledger.best
+    closest_before = ledger.shortfall.closest
     if data is not None:
         data = _usable(search, data)
         if data.F.size:
@@ -75,23 +76,10 @@ def feed(
         _begin_with(search, points, from_x0)
     if ledger.best is not best_before and not anew:
         search.verifier.distrust_the_best(search.run.noise, look=True)
-
-
-def doubt_infeasible_data(search: Search, data: Data) -> None:
-    """If no point that was fed is feasible, have the nearest evaluated again all the same.
-
-    Models of values rest on those points, so a changed simulator must not go unnoticed.
-    """
-    ledger = search.ledger
-    if ledger.best is not None or not search.settings.reads_values:
-        return
-    amounts = [
-        ledger.amount(g, h) if search.space.contains(x) else math.inf
-        for x, g, h in zip(data.X, data.G, data.H, strict=True)
-    ]
-    if 0 < min(amounts, default=0) < math.inf:
-        i = int(np.argmin(amounts))
-        search.verifier.distrust(Record(data.X[i], math.inf, data.G[i], data.H[i], 0, 0), look=True)
+    closest = ledger.shortfall.closest
+    if ledger.best is None and closest is not closest_before and not anew and closest is not None:
+        # Models of values rest on infeasible points too, so a change of those must be noticed.
+        search.verifier.distrust(closest, look=True)
 
 
 def _begin_with(search: Search, untried: list[Array], from_x0: bool) -> None:
@@ -188,10 +176,23 @@ def _enter(search: Search, data: Data, study: bool) -> None:
         )
         ledger.best.outputs = outputs[best] if outputs else {}
         ledger.note_progress()
+    if ledger.best is None and search.settings.reads_values:
+        _note_the_shortfall(search, data.take(np.arange(len(X)) >= first))
     own = ledger.table.rows
     if own.G.shape[1] == G.shape[1] and own.H.shape[1] == H.shape[1]:
         rows = joined(own, rows)
     ledger.table.replace(_most_useful(search, rows))
+
+
+def _note_the_shortfall(search: Search, data: Data) -> None:
+    """Let the ledger see how near the points with all values have come."""
+    ledger = search.ledger
+    owners = ledger.owners
+    for i in np.flatnonzero(np.isfinite(np.c_[data.G, data.H]).all(axis=1)).tolist():
+        point = Record(data.X[i], math.inf, data.G[i], data.H[i], 0, 0, told=float(data.F[i]))
+        point.outputs = data.outputs[i] if data.outputs else {}
+        if ledger.amount(point.g, point.h):
+            ledger.shortfall.add(point, owners)
 
 
 def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:

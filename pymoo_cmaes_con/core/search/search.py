@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from ..ledger.constants import CONFIRMING_RESTARTS
 from ..ledger.feasibility import failure
 from ..ledger.ledger import Ledger, Reading, Record
+from ..ledger.shortfall import Conflict
 from ..ledger.table import Table
 from ..local.start.given_points import Given
 from ..noise_estimate import Noise
@@ -81,6 +83,24 @@ class Search:
         return self.run.noise.best
 
     @property
+    def conflict(self) -> Conflict | None:
+        """The specs that cannot be met together, once the search has looked as far as it may."""
+        shortfall = self.ledger.shortfall
+        if self.best is not None:
+            return None
+        restarts = min(self.settings.restarts, CONFIRMING_RESTARTS)
+        has_looked = not restarts or shortfall.standstills > restarts or "conflict" in self.stop
+        return shortfall.conflict if has_looked else None
+
+    @property
+    def nearest(self) -> Record | None:
+        """The result or, if none is feasible, the point that comes closest."""
+        shortfall = self.ledger.shortfall
+        if self.conflict is not None and shortfall.fewest is not None:
+            return shortfall.fewest
+        return self.best or shortfall.closest
+
+    @property
     def best_f(self) -> float:
         """Its value; inf if no point is feasible."""
         best = self.best
@@ -97,6 +117,9 @@ class Search:
         doubts: Reasons = {}
         if self.best is not None and self.ledger.codes.is_suspicious(self.best_f):
             doubts["suspicious"] = self.best_f
+        if self.conflict is not None:
+            doubts["infeasible"] = self.stop.get("infeasible", self.ledger.n_points)
+            doubts["conflict"] = len(self.conflict.members)
         return doubts | self.run.noise.doubts(bool(self.stop)) | self.notes.diagnoses
 
     @property
@@ -294,7 +317,8 @@ class Search:
 
     def note_outputs(self, x: Array, outputs: Outputs) -> None:
         """Keep the further outputs of a point with the result, if that is what it is."""
-        for record in (self.ledger.best, self.ledger.closest, self.best):
+        shortfall = self.ledger.shortfall
+        for record in (self.ledger.best, shortfall.closest, shortfall.fewest, self.best):
             if record is not None and np.array_equal(record.x, x):
                 record.outputs = outputs
 

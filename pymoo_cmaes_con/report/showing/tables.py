@@ -1,7 +1,7 @@
 """The tables of a report. Each can be cut to a number of lines, and then keeps what matters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -24,19 +24,19 @@ def cell(value: Any, digits: int = 6) -> str:
     return f"{value:.{digits}g}"
 
 
-def of_variables(rows: list[Row], most: float) -> list[Part]:
+def of_variables(rows: list[Row], most: float, has_prices: bool = True) -> list[Part]:
     """Return the design. If it is cut, the variables on a bound come first."""
     table = [["variable", "value", "bound", "price"]]
     for row in _first(rows, most, key=lambda row: (not row["bound"], -(row["price"] or 0))):
-        price = _price(row) if row["bound"] else ""
+        price = _price(row) if row["bound"] and has_prices else ""
         table.append([row["name"], cell(row["value"]), row["bound"] or "", price])
     return _with_the_rest(table, rows, "variables")
 
 
-def of_constraints(rows: list[Row], most: float) -> list[Part]:
-    """Return the constraints. If they are cut, the dearest active ones come first."""
+def of_constraints(rows: list[Row], most: float, violated: Container[str]) -> list[Part]:
+    """Return the constraints. If they are cut, violated and dear active ones come first."""
     table = [["constraint", "value", "active", "violations", "price"]]
-    shown = _first(rows, most, key=lambda row: (*_by_price(row), -row["violations"]))
+    shown = _first(rows, most, key=lambda row: (row["name"] not in violated, *_by_price(row)))
     for row in shown:
         value = cell(row["value"], digits=4)
         active = "yes" if row["active"] else "no"
@@ -70,6 +70,17 @@ def of_specs(rows: list[Row], specs: list[Spec], most: float) -> list[Part]:
     if all(row["corner"] is None for row in rows):
         table = [line[:3] + line[4:] for line in table]
     return _with_the_rest(table, rows, "specs")
+
+
+def of_reliefs(rows: list[Row], most: float) -> list[Part]:
+    """Return how far each member of a conflict would have to be relaxed, if any has a relief."""
+    table = [["conflict", "relief"]]
+    for row in _first(rows, most, key=lambda row: row["relief"] is None):
+        relief = "none found"
+        if row["relief"] is not None:
+            relief = f"{'~' * row['is_rough']}{row['relief']:.3g} {row.get('unit', '')}".strip()
+        table.append([row["name"], relief])
+    return [table] if any(row["relief"] is not None for row in rows) else []
 
 
 def of_outputs(outputs: Outputs, most: float) -> list[Part]:
@@ -111,8 +122,8 @@ def _first(rows: list[Row], most: float, key: Callable[[Row], Any]) -> list[Row]
     return rows if len(rows) <= most else sorted(rows, key=key)[: int(most)]
 
 
-def _by_price(row: Row) -> tuple[bool, float]:
-    return not row["active"], -(row["price"] or 0)
+def _by_price(row: Row) -> tuple[bool, float, int]:
+    return not row["active"], -(row["price"] or 0), -row["violations"]
 
 
 def _is_met(row: Row) -> bool:

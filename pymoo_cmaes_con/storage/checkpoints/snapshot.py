@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.ledger.feasibility import EQUALITY_TOLERANCE
 from ...core.ledger.ledger import Ledger, Record
+from ...core.ledger.shortfall import Conflict, Shortfall
 from ...core.ledger.table import Rows
 from ...core.noise_estimate import Noise
 from ...core.race.optima import Optimum
@@ -59,7 +60,8 @@ def take(search: Search) -> Snapshot:
         "settings": _settings_entries(search.settings),
         "counts": _count_entries(search, state.restarts),
         "best": _record_entries(search.best),
-        "closest": _record_entries(search.ledger.closest),
+        "closest": _record_entries(search.ledger.shortfall.closest),
+        "shortfall": _shortfall_entries(search.ledger.shortfall),
         "out": [_trial_entries(trial) for trial in search.out],
         "injected": search.untried,
         "noise": vars(state.noise) | {"own_end": state.own_end},
@@ -134,6 +136,16 @@ def _count_entries(search: Search, restarts: int) -> dict[str, Any]:
 
 def _record_entries(record: Record | None) -> dict[str, Any] | None:
     return None if record is None else vars(record)
+
+
+def _shortfall_entries(shortfall: Shortfall) -> dict[str, Any]:
+    return {
+        "weights": shortfall.weights,
+        "fewest": _record_entries(shortfall.fewest),
+        "patterns": shortfall.patterns,
+        "conflict": None if shortfall.conflict is None else vars(shortfall.conflict),
+        "standstills": shortfall.standstills,
+    }
 
 
 def _trial_entries(trial: Trial) -> dict[str, Any]:
@@ -283,5 +295,15 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     ledger.failures |= counts.get("failures", {})
     ledger.progress = counts.get("progress", [])
     ledger.best = _record(snapshot["best"])
-    ledger.closest = _record(snapshot["closest"])
+    ledger.shortfall.closest = _record(snapshot["closest"])
+    _restore_the_shortfall(ledger.shortfall, snapshot.get("shortfall", {}))
     return ledger
+
+
+def _restore_the_shortfall(shortfall: Shortfall, entries: dict[str, Any]) -> None:
+    conflict = entries.get("conflict")
+    shortfall.weights = entries.get("weights")
+    shortfall.fewest = _record(entries.get("fewest"))
+    shortfall.patterns = entries.get("patterns")
+    shortfall.conflict = None if conflict is None else Conflict(**conflict)
+    shortfall.standstills = entries.get("standstills", 0)

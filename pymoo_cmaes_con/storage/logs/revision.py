@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.search.earlier_data import Data, doubt_infeasible_data, feed
+from ...core.search.earlier_data import Data, feed
 from ...core.search.search import Search
 from ...core.search.watch import LOOKS
 from ...core.values import Array, Outputs
@@ -154,8 +154,6 @@ class Revision:
             data = Data(np.array(X), np.array(F), np.array(G), np.zeros((len(X), 0)), all_outputs)
             data = data.take(np.arange(len(X)) >= _first_row_that_holds(data))
         feed(self.search, data, untried, from_x0=False)
-        if data is not None:
-            doubt_infeasible_data(self.search, data)
         ends = len(self.head) + np.cumsum([len(line) for line in self.lines])
         is_a_row = [bool(line.strip()) for line in self.lines]
         return int(ends[is_a_row][len(inherited) - 1])

@@ -46,7 +46,7 @@ def test_it_stretches_along_a_slanted_valley_but_not_past_an_initial_step(size, 
     across_and_along = np.array([[0.6, 0.8], [-0.8, 0.6]])
     shape = Shape(2)
     for _ in range(100):
-        shape.adapt(across_and_along * [[1], [1 / 16]], np.eye(2))
+        shape.adapt(across_and_along * [[1], [1 / 16]], np.eye(2), is_in_the_way=True)
     spans, inverse = shape.spans(size, most_stretch=10)
     assert np.linalg.norm(across_and_along @ spans, axis=1) == pytest.approx(lengths)
     assert spans @ inverse == pytest.approx(np.eye(2))
