@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .report.report import Report
     from .scipy_interface.method import scipy_method
     from .specs.limits import AtLeast, AtMost, Between
+    from .tradeoffs.front import Front
+    from .tradeoffs.tradeoff import tradeoff
 
 __version__ = "0.1.0"
 
@@ -23,6 +25,7 @@ __all__ = [
     "Between",
     "ConstrainedMAES",
     "ConstrainedOnePlusOneCMAES",
+    "Front",
     "MAESParameters",
     "OnePlusOneParameters",
     "Report",
@@ -34,6 +37,7 @@ __all__ = [
     "plot_run",
     "read_log",
     "scipy_method",
+    "tradeoff",
 ]
 
 # Loaded on first use, so that the core and cma_adapter can be imported without pymoo.
@@ -43,6 +47,7 @@ _HOMES = {
     "Between": "specs.limits",
     "ConstrainedMAES": "plugin.algorithms",
     "ConstrainedOnePlusOneCMAES": "plugin.algorithms",
+    "Front": "tradeoffs.front",
     "MAESParameters": "core.strategies.parameters",
     "OnePlusOneParameters": "core.strategies.parameters",
     "Report": "report.report",
@@ -54,6 +59,7 @@ _HOMES = {
     "plot_run": "plugin.logs",
     "read_log": "plugin.logs",
     "scipy_method": "scipy_interface.method",
+    "tradeoff": "tradeoffs.tradeoff",
 }
 
 

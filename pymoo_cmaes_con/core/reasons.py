@@ -12,6 +12,7 @@ _MEANINGS = {
     "tolfun": "converged: the objective no longer changes",
     "tolx": "converged: the steps have become negligible",
     "neighbours": "converged: no neighbouring values are better",
+    "front": "the trade-off is complete: further searches have not moved it",
     "passed": "a design meets all specs, and there is no objective",
     "tolflatfitness": "the objective is flat around the best point, or is rounded",
     "resolution": "nothing is left to gain at the resolution of the outputs",

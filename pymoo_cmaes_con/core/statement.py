@@ -32,6 +32,31 @@ class Worst:
             return []
         return [self.sign * np.array(outputs[name], dtype=float).ravel() for name in self.outputs]
 
+    def pieces(self, outputs: Mapping[str, Any]) -> Array:
+        """Return all those values in one array, or the largest of each output if they are many."""
+        parts = self.parts(outputs)
+        if sum(part.size for part in parts) > _MOST_PIECES:
+            parts = [part.max(keepdims=True, initial=-np.inf) for part in parts]
+        return np.concatenate([NO_VALUES, *parts])
+
+
+@dataclass(frozen=True)
+class Swept:
+    """The quantity against which a trade-off is drawn, and the range of its limit.
+
+    Attributes:
+        entries: The entries of G that keep it below the `highest` limit, if that is finite.
+    """
+
+    quantity: Worst
+    lowest: float
+    highest: float
+    entries: tuple[int, ...]
+
+    def values(self, outputs: Mapping[str, Any] | None) -> Array:
+        """Return the worst value of each of its outputs; none if one is missing."""
+        return np.array([part.max() for part in self.quantity.parts(outputs or {})])
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -44,6 +69,7 @@ class Statement:
         spec_names: The names of the specs, if the entries of G belong to any.
         owners: For each entry of G, the place of its spec.
         scales: For each entry of G, the amount of its spec's output that a unit of it stands for.
+        sweep: What f is traded against, if the run is to draw a trade-off.
     """
 
     digest: str = ""
@@ -52,6 +78,7 @@ class Statement:
     spec_names: tuple[str, ...] = ()
     owners: Indices | None = None
     scales: Array | None = None
+    sweep: Swept | None = None
 
     def specs_of(self, count: int) -> tuple[Indices, Array]:
         """Return the owners and the scales of so many constraints. By default each is a spec."""
@@ -63,12 +90,13 @@ class Statement:
         """Return the values whose largest is f, if a point has several; else none."""
         if self.objective is None or not outputs:
             return NO_VALUES
-        parts = self.objective.parts(outputs)
-        if sum(part.size for part in parts) > _MOST_PIECES:
-            parts = [part.max(keepdims=True, initial=-np.inf) for part in parts]
-        pieces = np.concatenate([NO_VALUES, *parts])
+        pieces = self.objective.pieces(outputs)
         # An evaluator or a subclass may have changed f.
         return pieces if pieces.size > 1 and pieces.max() == f else NO_VALUES
+
+    def swept(self, outputs: Mapping[str, Any] | None) -> Array:
+        """Return the values whose largest is the swept quantity; none without one."""
+        return NO_VALUES if self.sweep is None else self.sweep.values(outputs)
 
     def in_words(self, f: float, digits: int) -> str:
         """Return a value of f as a person wants to read it."""

@@ -51,6 +51,7 @@ class Outcome(NamedTuple):
         last: Whether no other point was out when it came back.
         told: The objective value as it was told, also at an infeasible point; NaN if there is none.
         pieces: The values whose largest is the objective value, if there are several.
+        swept: The values whose largest is the swept quantity, if the run draws a trade-off.
     """
 
     proposal: Proposal
@@ -64,6 +65,7 @@ class Outcome(NamedTuple):
     last: bool = True
     told: float = math.nan
     pieces: Array = NO_VALUES
+    swept: Array = NO_VALUES
 
     def to(self, proposal: Proposal, y: Array) -> "Outcome":
         """Return it as the answer to the proposal of an inner phase, at y in its coordinates."""
@@ -82,15 +84,15 @@ class Outcome(NamedTuple):
         return self.violated is None or bool(self.violated[-1])
 
     @property
-    def row(self) -> tuple[Array, float, Array, Array, float, float, Array]:
+    def row(self) -> tuple[Array, float, Array, Array, float, float, Array, Array]:
         """The outcome as a row of the table. `Rows` describes the columns."""
         if self.violated is None or self.violated[-1]:
             failed = self.f == math.inf
-            return self.y, self.f, self.g, self.h, failed, self.told, self.pieces
+            return self.y, self.f, self.g, self.h, failed, self.told, self.pieces, self.swept
         # A single NaN has violated its constraint. In the table it would mean "not known", so it
         # becomes inf. Whether the objective would have failed here is not known.
         g = np.fmin(self.g, math.inf)
-        return self.y, self.f, g, self.h, math.nan, self.told, self.pieces
+        return self.y, self.f, g, self.h, math.nan, self.told, self.pieces, self.swept
 
     @property
     def unasked(self) -> "Outcome":

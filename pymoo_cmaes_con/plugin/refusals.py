@@ -61,7 +61,9 @@ def as_exception_classes(catch: Any) -> Catch:
 def check_problem(problem: Any) -> None:
     """Raise unless `problem` has one objective."""
     if problem.n_obj != 1:
+        way = "call pymoo_cmaes_con.tradeoff for their front, " if problem.n_obj == 2 else ""
         raise ValueError(
             f"The problem has {problem.n_obj} objectives, but this is a single-objective "
-            "algorithm. Combine them into one, or use a multi-objective algorithm such as NSGA2."
+            f"algorithm. Combine them into one, {way}or use a multi-objective algorithm such as "
+            "NSGA2."
         )

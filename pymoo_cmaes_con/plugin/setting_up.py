@@ -13,6 +13,7 @@ from ..core.search.earlier_data import Data, feed
 from ..core.search.search import Search
 from ..core.settings import Settings
 from ..core.space.space import NamedVariableError, Space
+from ..core.statement import Statement
 from ..core.values import Array
 from ..driver.driver import Driver
 from ..specs.sheet import Sheet
@@ -79,6 +80,8 @@ def open_driver(algorithm: Any, settings: Settings, variables: Variables) -> Dri
     if sheet is not None:
         allowed = [space.names, space.lower, space.upper, vars(space.lattice), space.labels]
         ledger.statement = sheet.statement(allowed)
+    elif isinstance(getattr(problem, "statement", None), Statement):
+        ledger.statement = problem.statement
     search = Search(space, settings, ledger, algorithm.random_state)
 
     if algorithm.has_workers and not is_stock(algorithm.evaluator):

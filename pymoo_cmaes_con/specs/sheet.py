@@ -1,6 +1,7 @@
 """The objective, the specs and the corners of a design, and how outputs become f and G."""
 
 import contextlib
+import copy
 import dataclasses
 import hashlib
 import json
@@ -11,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.statement import Statement, Worst
+from ..core.statement import Statement, Swept, Worst
 from ..core.values import NO_VALUES, Array, Indices, suggestion
-from .spec import Spec, UnfitOutput, as_numbers
+from .limits import AtLeast, AtMost
+from .spec import HIGH, Spec, UnfitOutput, as_numbers
 
 # A digest has this many hexadecimal digits.
 _DIGEST_DIGITS = 8
@@ -38,6 +40,7 @@ class Sheet:
             one key is None.
         specs: The specs, in the user's order.
         objective: What f is made of; None if any design that passes will do.
+        swept: The output that it is traded against, if any.
     """
 
     def __init__(self, minimize: Any, maximize: Any, specs: Any, corners: Any) -> None:
@@ -51,6 +54,7 @@ class Sheet:
         self.corners = _as_corners(corners)
         self.specs = [Spec(_as_name(name, "A spec"), spec) for name, spec in (specs or {}).items()]
         self.objective: Worst | None = None
+        self.swept: Swept | None = None
         if minimize is not None:
             self.objective = self.worst(_as_name(minimize, "minimize"), sign=1)
         elif maximize is not None:
@@ -99,6 +103,8 @@ class Sheet:
         """Return what the core needs. `variables` has whatever decides which points are allowed."""
         limits = [[spec.name, spec.wanted, spec.low, spec.high, spec.scales] for spec in self.specs]
         facts = [variables, limits, self.objective, list(self.corners.items())]
+        if self.swept is not None:
+            facts.append(self.swept)
         text = json.dumps(facts, default=_as_plain, skipkeys=True)
         digest = hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
         return Statement(
@@ -108,7 +114,32 @@ class Sheet:
             spec_names=tuple(spec.name for spec in self.specs),
             owners=self.owners,
             scales=self.scales,
+            sweep=self.swept,
         )
+
+    def sweeping(self, name: Any, limits: tuple[float, float] | None) -> "Sheet":
+        """Return the sheet of a trade-off against one spec, which then has its loosest limit."""
+        names = [spec.name for spec in self.specs]
+        if name not in names:
+            raise ValueError(f"There is no spec {name!r}.{suggestion(str(name), names)}")
+        if self.objective is None:
+            raise ValueError("A trade-off needs an objective: give minimize or maximize.")
+        spec = self.specs[names.index(name)]
+        if spec.wanted is not None or spec.limits.size > 1:
+            raise ValueError(
+                f"{spec.subject} has no single limit to sweep. It must be AtLeast or AtMost a number."
+            )
+        side = float(spec.sides[0])
+        lowest, highest = sorted(side * limit for limit in limits or (-math.inf, math.inf))
+        sheet = copy.copy(self)
+        sheet.specs = [other for other in self.specs if other is not spec]
+        first_entry = sheet.owners.size
+        if highest < math.inf:
+            kind = AtMost if side == HIGH else AtLeast
+            sheet.specs.append(Spec(name, kind(side * highest, spec.unit, spec.scales[0])))
+        entries = tuple(range(first_entry, sheet.owners.size))
+        sheet.swept = Swept(self.worst(name, side), lowest, highest, entries)
+        return sheet
 
     # From the simulator to measurements
 
@@ -148,6 +179,8 @@ class Sheet:
         needed = {spec.name: spec.subject for spec in self.specs}
         if self.objective is not None:
             needed.setdefault(self.objective.name, f"The objective {self.objective.name!r}")
+        if self.swept is not None:
+            needed.setdefault(self.swept.quantity.name, f"The spec {self.swept.quantity.name!r}")
         return needed
 
     # From measurements to f and G

@@ -95,7 +95,7 @@ def test_a_margin_that_has_closed_in_on_0_is_not_taken_for_steep():
     Y[0], Y[1] = [-1, 0], [0.5, 0]
     G = (Y[:, 0] + 0.4 * Y[:, 0] ** 2)[:, None]
     nothing = np.full(12, np.nan)
-    rows = Rows(Y, np.zeros(12), G, np.zeros((12, 0)), nothing, nothing, np.zeros((12, 0)))
+    rows = Rows(Y, np.zeros(12), G, np.zeros((12, 0)), nothing, nothing, *np.zeros((2, 12, 0)))
     assert not Readings(rows).straighten(rows, np.zeros(2), np.ones(2), np.arange(1))
 
 

@@ -158,7 +158,7 @@ def test_a_choice_is_retested_inside_although_all_points_share_a_large_value():
     F = np.arange(61.0)
     Y = np.c_[np.full(61, 1e9 / 7), F]  # The mean of the first column is rounded.
     nothing = np.zeros((61, 0))
-    rows = Rows(Y, F, nothing, nothing, np.zeros(61), np.full(61, np.nan), nothing)
+    rows = Rows(Y, F, nothing, nothing, np.zeros(61), np.full(61, np.nan), nothing, nothing)
     assert Selection([(Y[0], 0.0)], rows, np.array([0])).points[0][1] == 45
 
 

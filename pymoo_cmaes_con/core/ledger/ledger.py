@@ -240,10 +240,10 @@ class Ledger:
 
     def outcome_of(self, rows: Rows, i: int) -> Outcome:
         """Return a row as the outcome of a point that nobody has proposed."""
-        y, f, g, h, _, told, pieces = (column[i].copy() for column in rows)
+        y, f, g, h, _, told, pieces, swept = (column[i].copy() for column in rows)
         violated = violations(g, h, self.tolerance)
         seen = Outcome(Proposal(y), y, float(f), g, h, violated, NO_VALUES)
-        return seen._replace(told=float(told), pieces=pieces)
+        return seen._replace(told=float(told), pieces=pieces, swept=swept)
 
     def violation_counts(self) -> Array:
         """Return how many points have violated each of G and H, and how many have failed."""

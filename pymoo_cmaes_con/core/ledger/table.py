@@ -26,6 +26,7 @@ class Rows(NamedTuple):
         told: Shape (k,): f at infeasible points, or NaN. Only a search on values steers by it.
         P: The q pieces whose largest is f, shape (k, q); NaN where they are not known. Most
             problems have none.
+        S: Likewise the pieces of the swept quantity, if the run draws a trade-off.
     """
 
     Y: Array
@@ -35,13 +36,14 @@ class Rows(NamedTuple):
     failed: Array
     told: Array
     P: Array
+    S: Array
 
     @classmethod
     def of(cls, outcomes: list[Outcome]) -> "Rows":
         """Return the rows of one outcome or more."""
-        *columns, pieces = zip(*(seen.row for seen in outcomes), strict=True)
+        *columns, pieces, swept = zip(*(seen.row for seen in outcomes), strict=True)
         Y, F, G, H, failed, told = (np.array(column, dtype=float) for column in columns)
-        return cls(Y, F, G, H, failed, told, as_table(pieces))
+        return cls(Y, F, G, H, failed, told, as_table(pieces), as_table(swept))
 
     @property
     def flags(self) -> Array:
@@ -82,6 +84,7 @@ class Table:
     variables are discrete, it is large, and has an `index`, so that no point is paid for twice.
 
     Attributes:
+        is_large: Whether old rows stay useful, as they also do for a trade-off.
         modelled: Whether the user's models are fitted to it. It then keeps the rows that they need,
             however much memory those take.
         count: How many rows have been added, those that were replaced included.
@@ -89,8 +92,11 @@ class Table:
         stored: The rows as a ring, including the blank ones that are not yet in use.
     """
 
-    def __init__(self, n: int, indexed: bool, modelled: bool = False) -> None:
+    def __init__(
+        self, n: int, indexed: bool, modelled: bool = False, is_large: bool = False
+    ) -> None:
         self.n = n
+        self.is_large = is_large or indexed
         self.modelled = modelled
         self.count = 0
         self.index: dict[str, int] | None = {} if indexed else None
@@ -102,7 +108,7 @@ class Table:
         needed = 1
         if self.modelled:
             needed = tuned.MODELLED_ROWS * (min(self.n, tuned.ROWS_GROW_UP_TO) + 4)
-        if self.index is not None:
+        if self.is_large:
             return max(tuned.DISCRETE_NUMBERS // numbers_per_row, needed)
         useful = tuned.ROWS_PER_VARIABLE * (self.n + 1)
         affordable = tuned.MOST_NUMBERS // numbers_per_row + 1
@@ -128,6 +134,7 @@ class Table:
         failed: float,
         told: float = math.nan,
         pieces: Array = NO_VALUES,
+        swept: Array = NO_VALUES,
     ) -> None:
         """Keep one evaluation. The arguments are its entries in the columns of `Rows`."""
         if g.size != self.stored.G.shape[1] or h.size != self.stored.H.shape[1]:
@@ -136,6 +143,8 @@ class Table:
             self._grow(g.size, h.size)
         if pieces.size and not self.stored.P.size:
             self.stored = self.stored._replace(P=widened(self.stored.P, pieces.size))
+        if swept.size and not self.stored.S.size:
+            self.stored = self.stored._replace(S=widened(self.stored.S, swept.size))
         stored = self.stored
         row = self.count % stored.F.size
         if self.index is not None:
@@ -151,6 +160,7 @@ class Table:
         stored.failed[row] = failed
         stored.told[row] = told
         stored.P[row] = pieces if pieces.size == stored.P.shape[1] else np.nan
+        stored.S[row] = swept if swept.size == stored.S.shape[1] else np.nan
         self.count += 1
 
     def replace(self, rows: Rows) -> None:
@@ -257,8 +267,9 @@ class View:
 
 def joined(first: Rows, second: Rows) -> Rows:
     """Return the rows of both."""
-    width = first.P.shape[1] or second.P.shape[1]
-    both = [rows._replace(P=widened(rows.P, width)) for rows in (first, second)]
+    q = first.P.shape[1] or second.P.shape[1]
+    r = first.S.shape[1] or second.S.shape[1]
+    both = [rows._replace(P=widened(rows.P, q), S=widened(rows.S, r)) for rows in (first, second)]
     return Rows(*(np.concatenate(pair) for pair in zip(*both, strict=True)))
 
 
@@ -306,4 +317,5 @@ def _blank(k: int, n: int, m: int, p: int) -> Rows:
         failed=np.full(k, np.nan),
         told=np.full(k, np.nan),
         P=np.zeros((k, 0)),
+        S=np.zeros((k, 0)),
     )

@@ -227,6 +227,7 @@ def _as_rows(search: Search, data: Data) -> tuple[Rows, Array]:
         failed=np.where(meets | crashed, trusted == math.inf, np.nan),
         told=np.where(meets, np.nan, F),
         P=as_table(pieces),
+        S=as_table([search.ledger.statement.swept(own) for own in outputs or [{}] * F.size]),
     )
     return rows, told
 

@@ -19,6 +19,7 @@ from ..reasons import Reasons
 from ..run import Run
 from ..settings import Settings, Tolerances
 from ..space.space import Space
+from ..sweep.sweep import Sweep
 from ..trial import Answer, Outcome, Proposal, Stage, Trial
 from ..values import Array, Outputs, as_objective, is_rounded
 from ..warm_start import WarmStart
@@ -51,13 +52,16 @@ class Search:
         ledger.n_linear = space.linear.b_eq.size
         ledger.solves_h = not space.all_discrete
         ledger.table = Table(
-            space.box.size, indexed=space.all_discrete, modelled=bool(settings.surrogate)
+            space.box.size,
+            indexed=space.all_discrete,
+            modelled=bool(settings.surrogate),
+            is_large=ledger.statement.sweep is not None,
         )
         self.space = space
         self.settings = settings
         self.ledger = ledger
         self.rng = rng
-        self.run = Run(space, settings, ledger, rng)
+        self.run = self._new_run(restarts=0)
         self.out: list[Trial] = []
         self.injections = Injections()
         self.verifier = Verifier(space, settings, ledger, self.injections)
@@ -65,6 +69,10 @@ class Search:
         self.half_told = False
         self.busy = False
         self.lately: list[int] = []
+
+    def _new_run(self, restarts: int) -> Run:
+        kind = Run if self.ledger.statement.sweep is None else Sweep
+        return kind(self.space, self.settings, self.ledger, self.rng, restarts)
 
     # How the search stands
 
@@ -407,12 +415,14 @@ class Search:
             if f != seen.f:
                 seen = seen._replace(f=f)
         if trial.outputs:
-            seen = seen._replace(pieces=self.ledger.statement.pieces(trial.outputs, trial.f))
+            statement = self.ledger.statement
+            pieces = statement.pieces(trial.outputs, trial.f)
+            seen = seen._replace(pieces=pieces, swept=statement.swept(trial.outputs))
         return seen
 
     def _begin_anew(self, beginning: Given | WarmStart, seen: Outcome) -> None:
         """Replace the run, since an outcome has contradicted the best point that it rested on."""
-        self.run = Run(self.space, self.settings, self.ledger, self.rng, self.restarts)
+        self.run = self._new_run(self.restarts)
         self.run.begin(beginning)
         self.run.noise.note(seen)
         for trial in self.out:

@@ -35,7 +35,7 @@ def _cause_of_the_resolution(search: Search, reasons: Reasons) -> str:
 def _restarts_would_use_the_budget(search: Search) -> bool:
     if not search.stop or search.ledger.best is None:
         return False
-    nothing_to_find = search.stop.keys() & {"unbounded", "fixed", "passed"}
+    nothing_to_find = search.stop.keys() & {"unbounded", "fixed", "passed", "front"}
     if nothing_to_find or search.restarts < search.settings.restarts:
         return False
     return search.ledger.n_points < search.settings.horizon / 2 < math.inf
@@ -55,6 +55,17 @@ def optima(search: Search) -> list[dict[str, Any]]:
     return [
         {"X": x.tolist(), "F": float(f), "potential": float(potential), "converged": converged}
         for x, f, potential, converged in rows
+    ]
+
+
+def with_labels(search: Search, x: Array) -> list[Any]:
+    """Return a point as a list in which each option is given by its label."""
+    all_labels = search.space.labels
+    if not all_labels:
+        return [float(value) for value in x]
+    return [
+        labels[int(value)] if labels else float(value)
+        for labels, value in zip(all_labels, x, strict=True)
     ]
 
 

@@ -1,7 +1,6 @@
 """The evidence that a search holds."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from ...core.margins.readings import are_flags
 from ...core.reasons import Reasons, is_converged
 from ...core.search import summary
 from ...core.search.search import Search
-from ...core.values import Array
 from ...specs.sheet import Sheet
 from ..evidence import Blame, Evidence
 
@@ -53,7 +51,7 @@ def of_a_search(search: Search, stop: Reasons, sheet: Sheet | None = None) -> Ev
         best is not None or not np.isnan(np.r_[nearest.g, nearest.h]).all()
     ):
         evidence.values = np.r_[nearest.g, nearest.h]
-        evidence.shown = _with_labels(search, nearest.x)
+        evidence.shown = summary.with_labels(search, nearest.x)
         evidence.outputs = dict(nearest.outputs)
     if best is None:
         evidence.blame = _blame_of(search, evidence)
@@ -62,7 +60,7 @@ def of_a_search(search: Search, stop: Reasons, sheet: Sheet | None = None) -> Ev
     evidence.x = best.x
     evidence.f = best.f
     for optimum in summary.optima(search)[1:]:
-        evidence.optima.append(optimum | {"X": _with_labels(search, optimum["X"])})
+        evidence.optima.append(optimum | {"X": summary.with_labels(search, optimum["X"])})
     return evidence
 
 
@@ -99,14 +97,3 @@ def _flags_never_met_together(search: Search, evidence: Evidence) -> list[int]:
         return members
     margins = np.r_[~are_flags(evidence.X, evidence.G), np.ones(evidence.H.shape[1], dtype=bool)]
     return [] if margins[np.isin(evidence.owners, members)].any() else members
-
-
-def _with_labels(search: Search, x: Array) -> list[Any]:
-    """Return a point as a list in which each option is given by its label."""
-    all_labels = search.space.labels
-    if not all_labels:
-        return [float(value) for value in x]
-    return [
-        labels[int(value)] if labels else float(value)
-        for labels, value in zip(all_labels, x, strict=True)
-    ]

@@ -4,7 +4,7 @@ Its entries are listed in docs/formats.md. One may be added if `rebuild` has a d
 it. To change or remove one, raise the version in `checkpoint.py` and migrate the older files.
 """
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...core.settings import Settings, Tolerances
 from ...core.space.lattice import Lattice
 from ...core.space.linear import Linear
 from ...core.space.space import Space
-from ...core.statement import Statement
+from ...core.statement import Statement, Swept, Worst
 from ...core.strategies.parameters import MAESParameters, OnePlusOneParameters
 from ...core.trial import Trial
 from ...core.warm_start import WarmStart
@@ -45,7 +45,7 @@ _REQUIRED = (
     "stop",
 )
 # The names under which the fields of `Rows` are stored, in their order.
-_COLUMNS = ("X", "F", "G", "H", "failed", "F_infeasible", "pieces")
+_COLUMNS = ("X", "F", "G", "H", "failed", "F_infeasible", "pieces", "swept")
 _STRATEGIES: dict[str, Any] = {"one_plus_one": OnePlusOneParameters, "maes": MAESParameters}
 
 
@@ -97,6 +97,7 @@ def _problem_entries(space: Space, ledger: Ledger) -> dict[str, Any]:
         "eq_tolerance": ledger.tolerance,
         "failure_values": ledger.codes.declared,
         "specs": ledger.statement.digest,
+        "is_a_tradeoff": ledger.statement.sweep is not None,
     }
 
 
@@ -259,6 +260,7 @@ def _rows(columns: dict[str, Any] | None) -> Rows | None:
         return None
     count = columns["F"].size
     defaults = {"F_infeasible": np.full(count, np.nan), "pieces": np.zeros((count, 0))}
+    defaults["swept"] = np.zeros((count, 0))
     return Rows(*((defaults | columns)[name] for name in _COLUMNS))
 
 
@@ -291,6 +293,10 @@ def _ledger(snapshot: Snapshot) -> Ledger:
     ledger.violated = np.array(counts.get("violated", [0]), dtype=float)
     ledger.given_names = problem.get("constraint_names")
     ledger.statement = Statement(problem.get("specs", ""))
+    if problem.get("is_a_tradeoff"):
+        # This stands in until the run takes over the statement of the user's problem.
+        unknown = Swept(Worst("", outputs=()), -np.inf, np.inf, entries=())
+        ledger.statement = replace(ledger.statement, sweep=unknown)
     ledger.n_rechecks = counts.get("rechecks", 0)
     ledger.failures |= counts.get("failures", {})
     ledger.progress = counts.get("progress", [])

@@ -1,0 +1,43 @@
+"""The tuned numbers of this folder. `benchmarks/tradeoffs.py` shows what a change costs.
+
+Radii are in initial steps. Heights and widths are shares of the curve's ranges of f and of the
+swept quantity. "Per variable" means times n + 2.
+"""
+
+# One visit (visits.py)
+
+# A visit ends when its models see less gain than this height.
+LEAST_GAIN = 0.002
+# In a small gap it wants more accuracy: this share of the gap's height.
+GAIN_IN_A_GAP = 0.05
+# While the curve has no range yet, the least gain is this share of the value itself.
+FIRST_GAIN = 1e-3
+# A visit to an end of the curve gets this many calls per variable, and any other this many.
+CALLS_AT_AN_END = 6
+CALLS = 3
+# It begins with the distance between its neighbours as its radius, within these limits.
+RADII = 0.1, 2.0
+# A visit to an end, or from a new start, begins with this radius.
+WIDE_RADIUS = 1.0
+
+# Choosing the next visit (plan.py)
+
+# A point is out of line if it lies this high above the line between its neighbours.
+OUT_OF_LINE = 0.01
+# A point whose visit was cut short is taken to be at least this far above the true curve.
+LEAST_DOUBT = 0.02
+# No gap is visited whose width times its height is below this.
+LEAST_AREA = 1e-7
+# New starts get this share of the calls, to find better basins.
+EXPLORING_SHARE = 0.25
+# That share halves with so many of them in a row that have not moved the curve.
+EXPLORING_PATIENCE = 4
+# A new start counts as a success if it lowers the curve by this height somewhere.
+EXPLORING_GAIN = 0.01
+# If there is nothing else to visit, the run ends after this many that have failed in a row.
+FRUITLESS_STARTS = 10
+
+# The run (sweep.py)
+
+# The run also ends if this many proposals in a row were points that are known already.
+MOST_KNOWN = 200

@@ -1,0 +1,112 @@
+"""The trade-off as the points so far show it, and how sure each of its points is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ledger.table import Rows
+from ..values import Array, Bits, Indices
+from . import constants as tuned
+
+
+class Finding(NamedTuple):
+    """What one visit has come to.
+
+    Attributes:
+        limit: The limit on the swept quantity; -inf for a visit that has minimised that quantity.
+        value: The least f that it has found within the limit, or the least swept quantity.
+        has_settled: Whether its models saw no more gain.
+        tolerance: The gain that it has let pass.
+        late_gain: What it has gained in the second half of its calls.
+    """
+
+    limit: float
+    value: float
+    has_settled: bool
+    tolerance: float
+    late_gain: float
+
+
+def swept_of(rows: Rows) -> Array:
+    """Return the swept quantity of each row; inf where it has no value."""
+    if not rows.S.shape[1]:
+        return np.full(rows.F.size, math.inf)
+    return np.asarray(np.fmin(rows.S.max(axis=1), math.inf))
+
+
+class Curve:
+    """The feasible points that no other beats in both f and the swept quantity s.
+
+    Attributes:
+        rows: Their places in the table, in the order of rising s and so of falling f.
+        Y: The points, shape (k, n).
+        s: Their swept quantities.
+        f: Their objective values.
+        width: The range of s; 0 for a single point.
+        height: The range of f, likewise.
+    """
+
+    def __init__(self, rows: Rows, lowest: float) -> None:
+        """Of the points below the `lowest` limit, only the one that is best at that limit counts."""
+        s = swept_of(rows)
+        usable = np.flatnonzero(np.isfinite(rows.F) & np.isfinite(s))
+        order = usable[np.lexsort((rows.F[usable], s[usable]))]
+        best_before = np.minimum.accumulate(np.r_[math.inf, rows.F[order]])[:-1]
+        order = order[rows.F[order] < best_before]
+        self.rows: Indices = order[max(int((s[order] <= lowest).sum()) - 1, 0) :]
+        self.Y = rows.Y[self.rows]
+        self.s = s[self.rows]
+        self.f = rows.F[self.rows]
+        self.width = float(np.ptp(self.s)) if self.s.size else 0.0
+        self.height = float(np.ptp(self.f)) if self.f.size else 0.0
+
+    def place_at(self, limit: float) -> int:
+        """Return the point with the least f within a limit; -1 if there is none."""
+        return int(np.searchsorted(self.s, limit, side="right")) - 1
+
+    def visits_of(self, findings: list[Finding]) -> dict[int, list[Finding]]:
+        """Return, for each point that is the best within the limit of some visits, those visits."""
+        visits: dict[int, list[Finding]] = {}
+        for finding in findings:
+            place = self.place_at(finding.limit)
+            if place >= 0:
+                visits.setdefault(place, []).append(finding)
+        return visits
+
+    def settled(self, findings: list[Finding]) -> Bits:
+        """Return which points are as good as the result of a visit that has settled at or past them.
+
+        A point that beats such a result by far shows that the visit was wrong, so it is not settled.
+        """
+        settled = np.zeros(self.s.size, dtype=bool)
+        for finding in findings:
+            if finding.has_settled:
+                is_as_good = np.abs(self.f - finding.value) <= finding.tolerance
+                settled |= is_as_good & (self.s <= finding.limit)
+        return settled
+
+    def above_the_line(self, among: Indices) -> Array:
+        """Return how far each point lies above the line between its neighbours `among` some."""
+        places = np.arange(self.s.size)
+        before = np.searchsorted(among, places) - 1
+        after = np.searchsorted(among, places, side="right")
+        is_between = (before >= 0) & (after < among.size)
+        left = among[before[is_between]]
+        right = among[after[is_between]]
+        share = (self.s[is_between] - self.s[left]) / (self.s[right] - self.s[left])
+        excess = np.zeros(places.size)
+        excess[is_between] = (
+            self.f[is_between] - self.f[left] - share * (self.f[right] - self.f[left])
+        )
+        return excess
+
+    def worth_showing(self, findings: list[Finding]) -> Bits:
+        """Return the points that visits have ended at, and the others unless they are out of line.
+
+        Those others were only on the way to somewhere, and would draw knees that are not there.
+        """
+        is_a_result = self.settled(findings)
+        is_a_result[list(self.visits_of(findings))] = True
+        excess = self.above_the_line(np.flatnonzero(is_a_result))
+        return np.asarray(is_a_result | (excess <= tuned.LEAST_GAIN * self.height))

@@ -1,0 +1,144 @@
+"""One visit to the curve: an errand at one limit."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errands.errand import Brief, Errand
+from ..errands.lens import Lens, restated
+from ..ledger.table import Rows
+from ..phase import Context
+from ..trial import Outcome, Proposal
+from ..values import Array, Bits
+from .curve import Finding, swept_of
+
+
+class Order(NamedTuple):
+    """What a visit is to do.
+
+    Attributes:
+        limit: The limit on the swept quantity; -inf to minimise that quantity in place of f.
+        brief: How its errand begins. The start may be a point that is yet to be evaluated.
+        is_a_new_start: Whether it is such a point.
+    """
+
+    limit: float
+    brief: Brief
+    is_a_new_start: bool = False
+
+
+@dataclass(eq=False)
+class _AtALimit(Lens):
+    """Makes each piece of the swept quantity a constraint, or else makes them the objective.
+
+    Attributes:
+        kept: The entries of G that do not belong to the swept quantity.
+        reads_values: Whether the sizes of those may be read, and f where they are violated.
+    """
+
+    limit: float
+    kept: Bits
+    reads_values: bool
+    tolerance: float
+
+    def of(self, rows: Rows) -> Rows:
+        G = rows.G[:, self.kept]
+        f = np.fmin(rows.F, rows.told)
+        if not self.reads_values:
+            f[(G > 0).any(axis=1)] = np.nan
+            G = np.heaviside(G, 0)
+        if self.limit == -math.inf:
+            return restated(rows, rows.S, G, rows.H, self.tolerance)
+        if self.limit < math.inf:
+            excess = np.where(
+                rows.failed[:, None] == 1, np.nan, np.fmin(rows.S - self.limit, np.inf)
+            )
+            G = np.c_[G, excess]
+        found = restated(rows, f[:, None], G, rows.H, self.tolerance)
+        return found._replace(P=rows.P)
+
+
+class Visit:
+    """Evaluates its start if need be, and then runs its errand.
+
+    Attributes:
+        errand: None until the start has been evaluated.
+        is_waiting: Whether that start is out.
+        has_failed: Whether it has given nothing to go on from.
+        first_row: How many rows the table had when it began.
+        values: The best value before each of its outcomes.
+    """
+
+    def __init__(self, context: Context, order: Order) -> None:
+        ledger = context.ledger
+        sweep = ledger.statement.sweep
+        assert sweep is not None
+        kept = ~np.isin(np.arange(ledger.n_ieq or 0), sweep.entries)
+        self.context = context
+        self.order = order
+        self.lens = _AtALimit(order.limit, kept, context.settings.reads_values, ledger.tolerance)
+        self.errand = None if order.is_a_new_start else Errand(context, self.lens, order.brief)
+        self.is_waiting = False
+        self.has_failed = False
+        self.first_row = ledger.table.count
+        self.values: list[float] = []
+
+    @property
+    def out(self) -> int:
+        """How many of its points are being evaluated."""
+        return int(self.is_waiting) if self.errand is None else len(self.errand.out)
+
+    @property
+    def value(self) -> float:
+        """The best value of its errand; inf if it has none."""
+        best = None if self.errand is None else self.errand.best
+        return math.inf if best is None else best.f
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it has no further point."""
+        if self.errand is None:
+            return self.has_failed
+        sweep = self.context.ledger.statement.sweep
+        assert sweep is not None
+        is_low_enough = self.order.limit == -math.inf and self.value <= sweep.lowest
+        return self.errand.is_over or is_low_enough
+
+    def propose(self) -> Proposal | None:
+        """Return its next point; None if it has none now."""
+        if self.is_over or self.is_waiting:
+            return None
+        if self.errand is not None:
+            return self.errand.propose()
+        self.is_waiting = True
+        return Proposal(self.order.brief.start, self)
+
+    def has_proposed(self, proposal: Proposal) -> bool:
+        """Whether a point is one of its own."""
+        return proposal.source is self or (
+            self.errand is not None and proposal.source is self.errand
+        )
+
+    def learn(self, seen: Outcome) -> None:
+        """Take in the outcome of one of its points."""
+        self.values.append(self.value)
+        if self.errand is not None:
+            self.errand.learn(seen)
+            return
+        self.is_waiting = False
+        self.has_failed = seen.has_failed or not np.isfinite(swept_of(Rows.of([seen]))).all()
+        if not self.has_failed:
+            self.errand = Errand(self.context, self.lens, self.order.brief._replace(start=seen.y))
+
+    def finding(self) -> Finding:
+        """Return what it has come to."""
+        values: Array = np.array([*self.values, self.value])
+        known = values[values.size // 2 :]
+        known = known[known < math.inf]
+        errand = self.errand
+        has_settled = errand is not None and errand.has_settled
+        tolerance = 0.0 if errand is None else errand.region.tolerance
+        late_gain = float(np.ptp(known)) if known.size else 0.0
+        return Finding(self.order.limit, self.value, has_settled, tolerance, late_gain)
