@@ -1,7 +1,7 @@
 """Trade-off curves.
 
 `fronts`: the share of the hypervolume of a long NSGA-II run, on five of pymoo's problems.
-`servo`: the servo's cost against its overshoot in 400 calls, beside long single runs at five limits.
+`servo`: the servo's cost against its overshoot in 400 calls, beside long runs at five limits.
 """
 
 import harness as h  # isort: skip

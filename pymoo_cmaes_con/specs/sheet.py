@@ -127,7 +127,8 @@ class Sheet:
         spec = self.specs[names.index(name)]
         if spec.wanted is not None or spec.limits.size > 1:
             raise ValueError(
-                f"{spec.subject} has no single limit to sweep. It must be AtLeast or AtMost a number."
+                f"{spec.subject} has no single limit to sweep. It must be AtLeast or AtMost a "
+                "number."
             )
         side = float(spec.sides[0])
         lowest, highest = sorted(side * limit for limit in limits or (-math.inf, math.inf))

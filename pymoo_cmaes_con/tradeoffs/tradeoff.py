@@ -9,7 +9,6 @@ from pymoo.util.display.column import Column
 from pymoo.util.display.output import Output
 
 from ..core.search import summary
-from ..core.sweep.plan import end_of
 from ..core.sweep.sweep import Sweep
 from ..core.values import as_count
 from ..plugin.algorithms import ConstrainedOnePlusOneCMAES
@@ -82,7 +81,7 @@ def _front_of(algorithm: Any, message: str, axes: tuple[Axis, Axis]) -> Front:
     names = search.space.variable_names
     designs = [dict(zip(names, summary.with_labels(search, x), strict=True)) for x in points]
     X = algorithm._variables.decode_all(points)
-    end = end_of(curve, sweep.findings)
+    end = curve.end(sweep.findings)
     return Front(
         X=X if X.dtype == object else X.reshape(-1, len(names)),
         F=np.c_[curve.f, curve.s][shown],

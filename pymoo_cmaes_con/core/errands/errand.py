@@ -1,6 +1,7 @@
 """One short search on values, through a lens."""
 
 import logging
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -93,6 +94,14 @@ class Errand:
     def best(self) -> Outcome | None:
         """Its lowest feasible point, as the lens shows it."""
         return self.region.centre.best
+
+    @property
+    def hope(self) -> float:
+        """The lowest value that its last steps suggest it can reach; -inf if they do not tell."""
+        region = self.region
+        if self.best is None:
+            return -math.inf
+        return self.best.f - max(region.centre.merit_below_best(), 0) - region.ending.outlook
 
     @property
     def is_over(self) -> bool:

@@ -18,6 +18,7 @@ class Ending:
         doubt: Why the last models that saw no gain cannot be believed; empty if they can.
         is_at_a_flag: Whether a flag or a failure may have held those models back.
         is_resolved: Whether the claim has been accepted at the resolution of inexact outputs.
+        gain_left: The gain of the last step that was not worth a call.
         gathered: How many steps have gathered data for such an end.
         stakes: For the last two leading steps, what each was to gain or was off by, whichever is
             more. It is inf for a step that the radius has cut short.
@@ -28,6 +29,7 @@ class Ending:
         self.doubt = "no models have been fitted"
         self.is_at_a_flag = False
         self.is_resolved = False
+        self.gain_left = 0.0
         self.gathered = 0
         self.stakes = [math.inf]
 

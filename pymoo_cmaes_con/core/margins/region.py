@@ -148,6 +148,7 @@ class ValueRegion(Situation):
             self._note_the_errors(planner)
             if self._safe_step_is_due and (step := self._safe_step(planner, aim)):
                 return step
+        self.ending.gain_left = 0.0
         for share in tuned.CAUTION_SHARES:
             u = planner.plan(aim, share * caution, self.clearance, rng)
             if not leads:
@@ -184,6 +185,7 @@ class ValueRegion(Situation):
         if self.is_coarse and self.centre.best is not None:
             # The centre may be infeasible by an error. A point that passes is then worth a call.
             present = max(present, self.centre.best.f)
+        self.ending.gain_left = present - expected
         return bool(present - expected > self.tolerance)
 
     def _take(self, step: ValueStep, planner: Planner) -> ValueStep:

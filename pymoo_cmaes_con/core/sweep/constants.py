@@ -6,15 +6,17 @@ swept quantity. "Per variable" means times n + 2.
 
 # One visit (visits.py)
 
-# A visit ends when its models see less gain than this height.
+# A point has settled if its models see less gain than this height.
 LEAST_GAIN = 0.002
-# In a small gap it wants more accuracy: this share of the gap's height.
+# No gain counts that is below this share of the value itself.
+FINEST_GAIN = 1e-6
+# A visit to a gap is content with this share of the gap's height. Later ones add the accuracy.
 GAIN_IN_A_GAP = 0.05
 # While the curve has no range yet, the least gain is this share of the value itself.
-FIRST_GAIN = 1e-3
-# A visit to an end of the curve gets this many calls per variable, and any other this many.
-CALLS_AT_AN_END = 6
-CALLS = 3
+FIRST_GAIN = 0.01
+# A first visit to an end of the curve gets this many calls per variable, and any other this many.
+CALLS_AT_AN_END = 4
+CALLS = 2
 # It begins with the distance between its neighbours as its radius, within these limits.
 RADII = 0.1, 2.0
 # A visit to an end, or from a new start, begins with this radius.
@@ -22,6 +24,16 @@ WIDE_RADIUS = 1.0
 
 # Choosing the next visit (plan.py)
 
+# A visit to a gap gains this share of its width times its height, if the curve is straight there.
+GAP_WORTH = 0.25
+# A gap is flat on its tighter side if visits have left less than this share of it open.
+FLAT_SHARE = 0.6
+# A gain at an end of the curve counts as if it held over this width, or this height.
+WIDTH_BEYOND = 0.3
+# Limits within this width of each other count as the same.
+SAME_LIMIT = 0.01
+# A point that is out of line turns out to be wrong with about this chance.
+OUT_OF_LINE_WORTH = 0.1
 # A point is out of line if it lies this high above the line between its neighbours.
 OUT_OF_LINE = 0.01
 # A point whose visit was cut short is taken to be at least this far above the true curve.
@@ -30,7 +42,9 @@ LEAST_DOUBT = 0.02
 LEAST_AREA = 1e-7
 # New starts get this share of the calls, to find better basins.
 EXPLORING_SHARE = 0.25
-# That share halves with so many of them in a row that have not moved the curve.
+# They begin after this many visits, when the curve has a shape to compare them with.
+EXPLORING_FROM = 5
+# Their share halves with so many of them in a row that have not moved the curve.
 EXPLORING_PATIENCE = 4
 # A new start counts as a success if it lowers the curve by this height somewhere.
 EXPLORING_GAIN = 0.01

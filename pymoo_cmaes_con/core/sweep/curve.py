@@ -16,16 +16,18 @@ class Finding(NamedTuple):
     Attributes:
         limit: The limit on the swept quantity; -inf for a visit that has minimised that quantity.
         value: The least f that it has found within the limit, or the least swept quantity.
-        has_settled: Whether its models saw no more gain.
-        tolerance: The gain that it has let pass.
-        late_gain: What it has gained in the second half of its calls.
+        has_settled: Whether its models saw no more gain that was worth a call.
+        doubt: If so, the gain that they still saw. Otherwise what its last calls have gained.
+        error: How far apart two values can be by the errors of the outputs.
+        stays_apart: Whether it has begun in another basin than that of the best point known.
     """
 
     limit: float
     value: float
     has_settled: bool
-    tolerance: float
-    late_gain: float
+    doubt: float
+    error: float
+    stays_apart: bool
 
 
 def swept_of(rows: Rows) -> Array:
@@ -48,7 +50,7 @@ class Curve:
     """
 
     def __init__(self, rows: Rows, lowest: float) -> None:
-        """Of the points below the `lowest` limit, only the one that is best at that limit counts."""
+        """Of the points below the `lowest` limit, only the best one counts."""
         s = swept_of(rows)
         usable = np.flatnonzero(np.isfinite(rows.F) & np.isfinite(s))
         order = usable[np.lexsort((rows.F[usable], s[usable]))]
@@ -75,16 +77,27 @@ class Curve:
         return visits
 
     def settled(self, findings: list[Finding]) -> Bits:
-        """Return which points are as good as the result of a visit that has settled at or past them.
+        """Return which points are as good as a visit has found possible, within its limit.
 
-        A point that beats such a result by far shows that the visit was wrong, so it is not settled.
+        A point that beats such a visit by far shows that it was wrong, and is not settled by it.
         """
         settled = np.zeros(self.s.size, dtype=bool)
         for finding in findings:
-            if finding.has_settled:
-                is_as_good = np.abs(self.f - finding.value) <= finding.tolerance
-                settled |= is_as_good & (self.s <= finding.limit)
+            enough = max(tuned.LEAST_GAIN * self.height, tuned.FINEST_GAIN * abs(finding.value))
+            enough = max(enough, finding.error)
+            if finding.has_settled and finding.doubt <= enough:
+                settled |= (np.abs(self.f - finding.value) <= enough) & (self.s <= finding.limit)
         return settled
+
+    def end(self, findings: list[Finding]) -> float | None:
+        """Return the swept quantity at which feasibility ends, if a visit has settled there."""
+        for finding in findings:
+            if finding.limit > -math.inf or not finding.has_settled:
+                continue
+            enough = max(tuned.LEAST_GAIN * self.width, tuned.FINEST_GAIN * abs(finding.value))
+            if max(finding.doubt, finding.value - self.s[0]) <= max(enough, finding.error):
+                return float(self.s[0])
+        return None
 
     def above_the_line(self, among: Indices) -> Array:
         """Return how far each point lies above the line between its neighbours `among` some."""
@@ -96,9 +109,8 @@ class Curve:
         right = among[after[is_between]]
         share = (self.s[is_between] - self.s[left]) / (self.s[right] - self.s[left])
         excess = np.zeros(places.size)
-        excess[is_between] = (
-            self.f[is_between] - self.f[left] - share * (self.f[right] - self.f[left])
-        )
+        line = self.f[left] + share * (self.f[right] - self.f[left])
+        excess[is_between] = self.f[is_between] - line
         return excess
 
     def worth_showing(self, findings: list[Finding]) -> Bits:

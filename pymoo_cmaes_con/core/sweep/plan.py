@@ -48,10 +48,12 @@ class Plan:
         """Return the visit to an end of the curve, if one has never had any."""
         tried = [*(finding.limit for finding in self.findings), *self.busy]
         if self.highest not in tried:
-            return self._order(self.highest, -1, tuned.WIDE_RADIUS, tuned.CALLS_AT_AN_END)
-        if -math.inf not in tried and self.curve.s[0] > self.lowest:
-            return self._order(-math.inf, 0, tuned.WIDE_RADIUS, tuned.CALLS_AT_AN_END)
-        return None
+            order = self._order(self.highest, -1, tuned.WIDE_RADIUS, 0, tuned.CALLS_AT_AN_END)
+        elif -math.inf not in tried and self.curve.s[0] > self.lowest:
+            order = self._order(-math.inf, 0, tuned.WIDE_RADIUS, 0, tuned.CALLS_AT_AN_END)
+        else:
+            return None
+        return order._replace(brief=order.brief._replace(least_share=tuned.FIRST_GAIN))
 
     def best(self) -> Order | None:
         """Return the visit that is worth most; None if none is worth its calls."""
@@ -78,30 +80,29 @@ class Plan:
         far = lower + np.where(box.closed, span, 2 * span) * rng.random(y.size)
         is_moved = rng.permutation(y.size) < rng.integers(1, y.size + 1)
         start = box.clip(self.context.lattice.round(np.where(is_moved, far, y)))
-        brief = self._order(limit, place, tuned.WIDE_RADIUS, tuned.CALLS).brief
-        return Order(limit, brief._replace(start=start, stays_apart=True), is_a_new_start=True)
+        gain = tuned.EXPLORING_GAIN * (curve.width if limit == -math.inf else curve.height)
+        order = self._from_another_basin(self._order(limit, place, tuned.WIDE_RADIUS, gain), place)
+        return order._replace(brief=order.brief._replace(start=start), is_a_new_start=True)
 
     # The offers
 
     def _gaps(self) -> Iterator[_Offer]:
         """Offer the middle of each gap, less the part in which visits have found nothing better."""
         curve = self.curve
-        limits = np.sort([*(finding.limit for finding in self.findings), *self.busy])
+        limits = np.array([*(finding.limit for finding in self.findings), *self.busy])
         for i in range(curve.s.size - 1):
-            inside = limits[(limits >= curve.s[i]) & (limits < curve.s[i + 1])]
-            left = max(inside.max(initial=curve.s[i]), self.lowest)
             right = curve.s[i + 1]
+            inside = limits[(limits >= curve.s[i]) & (limits < right)]
+            left = max(inside.max(initial=curve.s[i]), self.lowest)
             limit = (left + right) / 2
-            drop = curve.f[i] - curve.f[i + 1]
             if not left < limit < right:
                 continue
-            # If its own side has led nowhere, the branch of the other side may reach that far.
-            has_led_nowhere = left > (curve.s[i] + right) / 2 - tuned.LEAST_GAIN * curve.width
-            order = self._order(
-                limit, i + has_led_nowhere, self._radius(i, i + 1), tuned.CALLS, drop
-            )
-            order = order._replace(brief=order.brief._replace(stays_apart=bool(has_led_nowhere)))
-            yield _Offer(self._area(right - left, drop) / 4, order)
+            drop = curve.f[i] - curve.f[i + 1]
+            order = self._order(limit, i, self._radius(i, i + 1), gain=tuned.GAIN_IN_A_GAP * drop)
+            if right - left < tuned.FLAT_SHARE * (right - curve.s[i]):
+                # The branch of its own side has led nowhere. That of the other may reach this far.
+                order = self._from_another_basin(order, i + 1)
+            yield _Offer(tuned.GAP_WORTH * self._area(right - left, drop), order)
 
     def _doubtful_points(self) -> Iterator[_Offer]:
         """Offer each result that has not settled, or that is out of line, once more."""
@@ -111,36 +112,36 @@ class Plan:
         results = np.array(sorted({0, last, *visits}))
         settled = curve.settled(self.findings)
         excess = curve.above_the_line(results)
-        for before, i, after in zip(
-            np.r_[0, results[:-1]], results, np.r_[results[1:], last], strict=True
-        ):
-            own = visits.get(i, [])
+        padded = [0, *results.tolist(), last]
+        for before, i, after in zip(padded, padded[1:], padded[2:], strict=False):
             limit = self._limit_of(i)
-            width = curve.width if i in (0, last) else curve.s[after] - curve.s[before]
+            reach = tuned.SAME_LIMIT * curve.width
+            nearby = [each for each in self.findings if abs(each.limit - limit) <= reach]
+            own = visits.get(i, []) or nearby
+            width = curve.s[after] - curve.s[before]
+            if i == last:  # The curve goes on beyond it.
+                width = max(width, tuned.WIDTH_BEYOND * curve.width)
             radius = self._radius(before, after)
+            order = self._order(limit, i, radius, gain=tuned.LEAST_GAIN * curve.height)
+            tries = max(len(own), len(nearby), 1)
             if not settled[i]:
-                doubt = max(
-                    [tuned.LEAST_DOUBT * curve.height, *(each.late_gain for each in own[-1:])]
-                )
-                order = self._order(limit, i, radius, tuned.CALLS)
-                worth = self._area(width, doubt) if curve.height else 1.0
-                yield _Offer(worth / max(len(own), 1) ** 2, order)
+                worth = self._area(width, _doubt(own, curve.height)) if curve.height else 1.0
+                yield _Offer(worth / tries**2, order)
             # Its neighbours may lie on a better branch. Each of them is tried once as a start.
-            repeats = sum(finding.limit == limit for finding in own)
+            repeats = sum(finding.stays_apart for finding in nearby)
             if excess[i] > tuned.OUT_OF_LINE * curve.height and repeats < 2:
-                order = self._order(limit, (after, before)[repeats], radius, tuned.CALLS)
-                order = order._replace(brief=order.brief._replace(stays_apart=True))
-                yield _Offer(self._area(width, excess[i]) / 2, order)
+                order = self._from_another_basin(order, (after, before)[repeats])
+                yield _Offer(tuned.OUT_OF_LINE_WORTH * self._area(width, excess[i]), order)
 
     def _lower_end(self) -> Iterator[_Offer]:
         """Offer to push the swept quantity further down, until that has settled or is enough."""
         curve = self.curve
         own = [finding for finding in self.findings if finding.limit == -math.inf]
-        if curve.s[0] <= self.lowest or end_of(curve, own) is not None:
+        if curve.s[0] <= self.lowest or curve.end(own) is not None:
             return
-        doubt = max([tuned.LEAST_DOUBT * curve.width, *(each.late_gain for each in own[-1:])])
-        worth = doubt / curve.width if curve.width else 1.0
-        order = self._order(-math.inf, 0, self._radius(0, min(1, curve.s.size - 1)), tuned.CALLS)
+        worth = tuned.WIDTH_BEYOND * _doubt(own, curve.width) / curve.width if curve.width else 1.0
+        radius = self._radius(0, min(1, curve.s.size - 1))
+        order = self._order(-math.inf, 0, radius, gain=tuned.LEAST_GAIN * curve.width)
         yield _Offer(worth / max(len(own), 1) ** 2, order)
 
     # Their parts
@@ -164,24 +165,30 @@ class Plan:
         return float(np.clip(np.linalg.norm(steps), *tuned.RADII))
 
     def _order(
-        self, limit: float, place: int, radius: float, calls: float, drop: float = math.inf
+        self, limit: float, place: int, radius: float, gain: float, calls: float | None = None
     ) -> Order:
-        """Return a visit from a point of the curve, with calls per variable."""
+        """Return a visit from a point of the curve, which lets less than this `gain` pass."""
+        start = self.curve.Y[place]
+        if limit > -math.inf:
+            gain = max(gain, self.context.settings.tolerances.enough(self.curve.f[place]))
+        calls = tuned.CALLS if calls is None else calls
+        brief = Brief(start, radius, calls * (start.size + 2), gain, tuned.FINEST_GAIN)
+        return Order(limit, brief)
+
+    def _from_another_basin(self, order: Order, place: int) -> Order:
+        """Return the same visit from another point, which it does not leave for better ones."""
         curve = self.curve
-        if limit == -math.inf:
-            least_gain = tuned.LEAST_GAIN * curve.width
+        brief = order.brief._replace(start=curve.Y[place], stays_apart=True)
+        at_the_limit = curve.place_at(order.limit)
+        if order.limit == -math.inf:
+            to_beat = curve.s[0]
         else:
-            wanted = min(tuned.LEAST_GAIN * curve.height, tuned.GAIN_IN_A_GAP * drop)
-            least_gain = max(wanted, self.context.settings.tolerances.enough(curve.f[place]))
-        share = 0.0 if least_gain else tuned.FIRST_GAIN
-        start = curve.Y[place]
-        return Order(limit, Brief(start, radius, calls * (start.size + 2), least_gain, share))
+            to_beat = curve.f[at_the_limit] if at_the_limit >= 0 else math.inf
+        return order._replace(brief=brief, to_beat=to_beat)
 
 
-def end_of(curve: Curve, findings: list[Finding]) -> float | None:
-    """Return the swept quantity at which feasibility ends, if a visit has settled there."""
-    for finding in findings:
-        is_the_end = curve.s.size and abs(finding.value - curve.s[0]) <= finding.tolerance
-        if finding.limit == -math.inf and finding.has_settled and is_the_end:
-            return float(curve.s[0])
-    return None
+def _doubt(findings: list[Finding], extent: float) -> float:
+    """Return how far above the truth the last of some visits may have ended, on this range."""
+    if findings and findings[-1].has_settled:
+        return max(findings[-1].doubt, tuned.LEAST_GAIN * extent)
+    return max(tuned.LEAST_DOUBT * extent, findings[-1].doubt if findings else 0)

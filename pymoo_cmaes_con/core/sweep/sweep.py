@@ -15,7 +15,7 @@ from ..space.space import Space
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .curve import Curve, Finding, swept_of
+from .curve import Curve, Finding
 from .plan import Plan
 from .visits import Order, Visit
 
@@ -139,7 +139,8 @@ class Sweep(Run):
             return None
         share = tuned.EXPLORING_SHARE * 0.5 ** (self.fruitless / tuned.EXPLORING_PATIENCE)
         is_exploring = any(visit.order.is_a_new_start for visit in self.visits)
-        if self.exploring_calls < share * self.calls and not is_exploring:
+        is_time = len(self.findings) >= tuned.EXPLORING_FROM and not is_exploring
+        if is_time and self.exploring_calls < share * self.calls:
             return plan.new_start()
         return plan.best() or (None if self.visits else plan.new_start())
 
@@ -157,15 +158,9 @@ class Sweep(Run):
 
     def _has_moved_the_curve(self, visit: Visit) -> bool:
         """Whether a new start has clearly beaten the points that were there before it."""
-        rows = self.ledger.table.oldest_first()
-        earlier = rows.take(slice(visit.first_row))
-        s = swept_of(earlier)
         curve = self.curve()
-        if visit.order.limit == -math.inf:
-            before = s[earlier.F < math.inf].min(initial=math.inf)
-            return bool(visit.value < before - tuned.EXPLORING_GAIN * curve.width)
-        before = earlier.F[s <= visit.order.limit].min(initial=math.inf)
-        return bool(visit.value < before - tuned.EXPLORING_GAIN * curve.height)
+        extent = curve.width if visit.order.limit == -math.inf else curve.height
+        return visit.value < visit.order.to_beat - tuned.EXPLORING_GAIN * extent
 
     def _context(self) -> Context:
         return replace(self.race.context, lattice=self.lattice)

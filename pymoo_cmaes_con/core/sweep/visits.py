@@ -22,11 +22,13 @@ class Order(NamedTuple):
         limit: The limit on the swept quantity; -inf to minimise that quantity in place of f.
         brief: How its errand begins. The start may be a point that is yet to be evaluated.
         is_a_new_start: Whether it is such a point.
+        to_beat: The value below which it must be able to get, or it is given up.
     """
 
     limit: float
     brief: Brief
     is_a_new_start: bool = False
+    to_beat: float = math.inf
 
 
 @dataclass(eq=False)
@@ -67,7 +69,6 @@ class Visit:
         errand: None until the start has been evaluated.
         is_waiting: Whether that start is out.
         has_failed: Whether it has given nothing to go on from.
-        first_row: How many rows the table had when it began.
         values: The best value before each of its outcomes.
     """
 
@@ -82,7 +83,6 @@ class Visit:
         self.errand = None if order.is_a_new_start else Errand(context, self.lens, order.brief)
         self.is_waiting = False
         self.has_failed = False
-        self.first_row = ledger.table.count
         self.values: list[float] = []
 
     @property
@@ -104,7 +104,8 @@ class Visit:
         sweep = self.context.ledger.statement.sweep
         assert sweep is not None
         is_low_enough = self.order.limit == -math.inf and self.value <= sweep.lowest
-        return self.errand.is_over or is_low_enough
+        is_hopeless = self.errand.hope > self.order.to_beat
+        return self.errand.is_over or is_low_enough or is_hopeless
 
     def propose(self) -> Proposal | None:
         """Return its next point; None if it has none now."""
@@ -137,8 +138,12 @@ class Visit:
         values: Array = np.array([*self.values, self.value])
         known = values[values.size // 2 :]
         known = known[known < math.inf]
+        doubt = float(np.ptp(known)) if known.size else 0.0
         errand = self.errand
-        has_settled = errand is not None and errand.has_settled
-        tolerance = 0.0 if errand is None else errand.region.tolerance
-        late_gain = float(np.ptp(known)) if known.size else 0.0
-        return Finding(self.order.limit, self.value, has_settled, tolerance, late_gain)
+        assert errand is not None
+        region = errand.region
+        if errand.has_settled:
+            doubt = max(region.ending.gain_left, region.centre.merit_below_best(), 0)
+        error = max(region.resolution.error, self.context.settings.tolerances.enough(self.value))
+        apart = self.order.brief.stays_apart
+        return Finding(self.order.limit, self.value, errand.has_settled, doubt, error, apart)
