@@ -19,6 +19,8 @@ CALLS_AT_AN_END = 4
 CALLS = 2
 # It begins with the distance between its neighbours as its radius, within these limits.
 RADII = 0.1, 2.0
+# One that goes on from a visit that was cut short has at most this many times its last radius.
+RESUMED_RADIUS = 2
 # A visit to an end, or from a new start, begins with this radius.
 WIDE_RADIUS = 1.0
 

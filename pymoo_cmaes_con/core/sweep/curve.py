@@ -20,6 +20,7 @@ class Finding(NamedTuple):
         doubt: If so, the gain that they still saw. Otherwise what its last calls have gained.
         error: How far apart two values can be by the errors of the outputs.
         stays_apart: Whether it has begun in another basin than that of the best point known.
+        radius: That of its last steps.
     """
 
     limit: float
@@ -28,6 +29,7 @@ class Finding(NamedTuple):
     doubt: float
     error: float
     stays_apart: bool
+    radius: float
 
 
 def swept_of(rows: Rows) -> Array:

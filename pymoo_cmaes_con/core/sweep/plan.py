@@ -122,6 +122,8 @@ class Plan:
             if i == last:  # The curve goes on beyond it.
                 width = max(width, tuned.WIDTH_BEYOND * curve.width)
             radius = self._radius(before, after)
+            if own and not own[-1].has_settled:  # It was cut short, and goes on as it was.
+                radius = min(radius, tuned.RESUMED_RADIUS * own[-1].radius)
             order = self._order(limit, i, radius, gain=tuned.LEAST_GAIN * curve.height)
             tries = max(len(own), len(nearby), 1)
             if not settled[i]:

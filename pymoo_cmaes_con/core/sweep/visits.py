@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errands.errand import Brief, Errand
 from ..errands.lens import Lens, restated
-from ..ledger.table import Rows
+from ..ledger.table import Rows, widened
 from ..phase import Context
 from ..trial import Outcome, Proposal
 from ..values import Array, Bits
@@ -41,22 +41,22 @@ class _AtALimit(Lens):
     """
 
     limit: float
+    n_pieces: int
     kept: Bits
     reads_values: bool
     tolerance: float
 
     def of(self, rows: Rows) -> Rows:
         G = rows.G[:, self.kept]
+        S = widened(rows.S, self.n_pieces)  # A point that has failed has none.
         f = np.fmin(rows.F, rows.told)
         if not self.reads_values:
             f[(G > 0).any(axis=1)] = np.nan
             G = np.heaviside(G, 0)
         if self.limit == -math.inf:
-            return restated(rows, rows.S, G, rows.H, self.tolerance)
+            return restated(rows, S, G, rows.H, self.tolerance)
         if self.limit < math.inf:
-            excess = np.where(
-                rows.failed[:, None] == 1, np.nan, np.fmin(rows.S - self.limit, np.inf)
-            )
+            excess = np.where(rows.failed[:, None] == 1, np.nan, np.fmin(S - self.limit, np.inf))
             G = np.c_[G, excess]
         found = restated(rows, f[:, None], G, rows.H, self.tolerance)
         return found._replace(P=rows.P)
@@ -79,7 +79,13 @@ class Visit:
         kept = ~np.isin(np.arange(ledger.n_ieq or 0), sweep.entries)
         self.context = context
         self.order = order
-        self.lens = _AtALimit(order.limit, kept, context.settings.reads_values, ledger.tolerance)
+        self.lens = _AtALimit(
+            order.limit,
+            len(sweep.quantity.outputs),
+            kept,
+            context.settings.reads_values,
+            ledger.tolerance,
+        )
         self.errand = None if order.is_a_new_start else Errand(context, self.lens, order.brief)
         self.is_waiting = False
         self.has_failed = False
@@ -146,4 +152,12 @@ class Visit:
             doubt = max(region.ending.gain_left, region.centre.merit_below_best(), 0)
         error = max(region.resolution.error, self.context.settings.tolerances.enough(self.value))
         apart = self.order.brief.stays_apart
-        return Finding(self.order.limit, self.value, errand.has_settled, doubt, error, apart)
+        return Finding(
+            self.order.limit,
+            self.value,
+            errand.has_settled,
+            doubt,
+            error,
+            apart,
+            region.radius.value,
+        )
