@@ -39,6 +39,7 @@ class Context:
         lattice: The variables among these that are rounded before an evaluation.
         crossing: Whether the search follows f through raised flags, until it finds a new best
             point.
+        is_an_errand: Whether the search is for another aim than the run's own.
     """
 
     box: Box
@@ -54,6 +55,7 @@ class Context:
     refines_until: float = math.inf
     lattice: Lattice = field(default_factory=Lattice)
     crossing: bool = False
+    is_an_errand: bool = False
 
     @property
     def refining(self) -> bool:

@@ -77,6 +77,7 @@ class Errand:
             noise=_NoTests(),
             restart=int(brief.stays_apart),
             patience=1,
+            is_an_errand=True,
         )
         self.lens = lens
         self.brief = brief

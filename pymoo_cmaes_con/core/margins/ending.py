@@ -17,6 +17,7 @@ class Ending:
             radius.
         doubt: Why the last models that saw no gain cannot be believed; empty if they can.
         is_at_a_flag: Whether a flag or a failure may have held those models back.
+        is_at_a_kink: Whether they have found one.
         is_resolved: Whether the claim has been accepted at the resolution of inexact outputs.
         gain_left: The gain of the last step that was not worth a call.
         gathered: How many steps have gathered data for such an end.
@@ -28,6 +29,7 @@ class Ending:
         self.passed_tests = 0
         self.doubt = "no models have been fitted"
         self.is_at_a_flag = False
+        self.is_at_a_kink = False
         self.is_resolved = False
         self.gain_left = 0.0
         self.gathered = 0

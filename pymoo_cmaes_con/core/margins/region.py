@@ -158,6 +158,7 @@ class ValueRegion(Situation):
                 return self._take(ValueStep(frame.point(u), forecast=forecast), planner)
         self.ending.doubt = doubt_about(models, self.tolerance)
         self.ending.is_at_a_flag = models.are_at_a_flag
+        self.ending.is_at_a_kink = models.have_kinks
         if not leads or (self.is_coarse and self.is_at_the_best):
             return None
         # The centre may be the optimum but for a rounding error in a constraint.

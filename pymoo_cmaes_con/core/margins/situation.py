@@ -132,6 +132,8 @@ class Situation:
     def most_stretch(self) -> float:
         """How many times as long as it is wide the region may be now."""
         needs_every_slope = self.is_coarse or self.radius.before_the_test > 0
+        if needs_every_slope and self.context.is_an_errand:  # Nobody wants its prices.
+            return tuned.ERRAND_STRETCH
         return tuned.MOST_STRETCH_AT_THE_END if needs_every_slope else tuned.MOST_STRETCH
 
     def missing_beyond_the_centre(self, values: Array) -> int:

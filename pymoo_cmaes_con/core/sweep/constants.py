@@ -13,10 +13,15 @@ FINEST_GAIN = 1e-6
 # A visit to a gap is content with this share of the gap's height. Later ones add the accuracy.
 GAIN_IN_A_GAP = 0.05
 # While the curve has no range yet, the least gain is this share of the value itself.
-FIRST_GAIN = 0.01
-# A first visit to an end of the curve gets this many calls per variable, and any other this many.
-CALLS_AT_AN_END = 4
-CALLS = 2
+FIRST_GAIN = 0.002
+# A visit ends when this many calls per variable have not gained what it is content with.
+PATIENCE = 2
+# At an end of the curve it waits for this many, since the other points are found from there.
+PATIENCE_AT_AN_END = 4
+# No visit gets more than this share of the budget.
+BUDGET_SHARE = 0.3
+# If visits take this many calls per variable, one is spent on a guess between two designs.
+DEAR = 1
 # It begins with the distance between its neighbours as its radius, within these limits.
 RADII = 0.1, 2.0
 # One that goes on from a visit that was cut short has at most this many times its last radius.
@@ -31,7 +36,7 @@ GAP_WORTH = 0.25
 # A gap is flat on its tighter side if visits have left less than this share of it open.
 FLAT_SHARE = 0.6
 # A gain at an end of the curve counts as if it held over this width, or this height.
-WIDTH_BEYOND = 0.3
+WIDTH_BEYOND = 1
 # Limits within this width of each other count as the same.
 SAME_LIMIT = 0.01
 # A point that is out of line turns out to be wrong with about this chance.
@@ -39,13 +44,13 @@ OUT_OF_LINE_WORTH = 0.1
 # A point is out of line if it lies this high above the line between its neighbours.
 OUT_OF_LINE = 0.01
 # A point whose visit was cut short is taken to be at least this far above the true curve.
-LEAST_DOUBT = 0.02
+LEAST_DOUBT = 0.04
 # No gap is visited whose width times its height is below this.
 LEAST_AREA = 1e-7
 # New starts get this share of the calls, to find better basins.
 EXPLORING_SHARE = 0.25
 # They begin after this many visits, when the curve has a shape to compare them with.
-EXPLORING_FROM = 5
+EXPLORING_FROM = 12
 # Their share halves with so many of them in a row that have not moved the curve.
 EXPLORING_PATIENCE = 4
 # A new start counts as a success if it lowers the curve by this height somewhere.
@@ -55,5 +60,7 @@ FRUITLESS_STARTS = 10
 
 # The run (sweep.py)
 
+# Before one call, this many visits at most may settle without any. That bounds the time.
+MOST_FREE_VISITS = 20
 # The run also ends if this many proposals in a row were points that are known already.
 MOST_KNOWN = 200

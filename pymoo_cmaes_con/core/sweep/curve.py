@@ -21,6 +21,8 @@ class Finding(NamedTuple):
         error: How far apart two values can be by the errors of the outputs.
         stays_apart: Whether it has begun in another basin than that of the best point known.
         radius: That of its last steps.
+        calls: How many it has made.
+        is_at_a_kink: Whether its models have met a kink or a flag, where they may miss a gain.
     """
 
     limit: float
@@ -30,6 +32,8 @@ class Finding(NamedTuple):
     error: float
     stays_apart: bool
     radius: float
+    calls: int
+    is_at_a_kink: bool
 
 
 def swept_of(rows: Rows) -> Array:
@@ -82,14 +86,19 @@ class Curve:
         """Return which points are as good as a visit has found possible, within its limit.
 
         A point that beats such a visit by far shows that it was wrong, and is not settled by it.
+        At a kink, a visit from another start must have come to the same value.
         """
-        settled = np.zeros(self.s.size, dtype=bool)
+        has_a_claim = np.zeros(self.s.size, dtype=bool)
+        is_believed = np.zeros(self.s.size, dtype=bool)
         for finding in findings:
             enough = max(tuned.LEAST_GAIN * self.height, tuned.FINEST_GAIN * abs(finding.value))
             enough = max(enough, finding.error)
+            agrees = (np.abs(self.f - finding.value) <= enough) & (self.s <= finding.limit)
             if finding.has_settled and finding.doubt <= enough:
-                settled |= (np.abs(self.f - finding.value) <= enough) & (self.s <= finding.limit)
-        return settled
+                has_a_claim |= agrees
+                is_believed |= agrees & (not finding.is_at_a_kink)
+            is_believed |= agrees & finding.stays_apart
+        return np.asarray(has_a_claim & is_believed)
 
     def end(self, findings: list[Finding]) -> float | None:
         """Return the swept quantity at which feasibility ends, if a visit has settled there."""
@@ -102,18 +111,27 @@ class Curve:
         return None
 
     def above_the_line(self, among: Indices) -> Array:
-        """Return how far each point lies above the line between its neighbours `among` some."""
+        """Return how far each point lies above the line through its neighbours `among` some.
+
+        Those are the nearest on either side or, for the first point, the next two.
+        """
         places = np.arange(self.s.size)
         before = np.searchsorted(among, places) - 1
         after = np.searchsorted(among, places, side="right")
-        is_between = (before >= 0) & (after < among.size)
-        left = among[before[is_between]]
-        right = among[after[is_between]]
-        share = (self.s[is_between] - self.s[left]) / (self.s[right] - self.s[left])
+        before[:1] = after[:1] + 1
+        has_both = (before >= 0) & (np.maximum(before, after) < among.size)
+        first = among[before[has_both]]
+        second = among[after[has_both]]
+        share = (self.s[has_both] - self.s[first]) / (self.s[second] - self.s[first])
+        line = self.f[first] + share * (self.f[second] - self.f[first])
         excess = np.zeros(places.size)
-        line = self.f[left] + share * (self.f[right] - self.f[left])
-        excess[is_between] = self.f[is_between] - line
+        excess[has_both] = self.f[has_both] - line
         return excess
+
+    def design_between(self, first: int, second: int, limit: float) -> Array:
+        """Return the design at a limit, on the straight line through the designs of two points."""
+        share = (limit - self.s[first]) / (self.s[second] - self.s[first])
+        return np.asarray(self.Y[first] + share * (self.Y[second] - self.Y[first]))
 
     def worth_showing(self, findings: list[Finding]) -> Bits:
         """Return the points that visits have ended at, and the others unless they are out of line.
@@ -122,5 +140,6 @@ class Curve:
         """
         is_a_result = self.settled(findings)
         is_a_result[list(self.visits_of(findings))] = True
+        is_a_result[:1] = True
         excess = self.above_the_line(np.flatnonzero(is_a_result))
         return np.asarray(is_a_result | (excess <= tuned.LEAST_GAIN * self.height))

@@ -48,9 +48,9 @@ class Plan:
         """Return the visit to an end of the curve, if one has never had any."""
         tried = [*(finding.limit for finding in self.findings), *self.busy]
         if self.highest not in tried:
-            order = self._order(self.highest, -1, tuned.WIDE_RADIUS, 0, tuned.CALLS_AT_AN_END)
+            order = self._order(self.highest, -1, tuned.WIDE_RADIUS, gain=0)
         elif -math.inf not in tried and self.curve.s[0] > self.lowest:
-            order = self._order(-math.inf, 0, tuned.WIDE_RADIUS, 0, tuned.CALLS_AT_AN_END)
+            order = self._order(-math.inf, 0, tuned.WIDE_RADIUS, gain=0)
         else:
             return None
         return order._replace(brief=order.brief._replace(least_share=tuned.FIRST_GAIN))
@@ -82,7 +82,8 @@ class Plan:
         start = box.clip(self.context.lattice.round(np.where(is_moved, far, y)))
         gain = tuned.EXPLORING_GAIN * (curve.width if limit == -math.inf else curve.height)
         order = self._from_another_basin(self._order(limit, place, tuned.WIDE_RADIUS, gain), place)
-        return order._replace(brief=order.brief._replace(start=start), is_a_new_start=True)
+        patience = tuned.PATIENCE * (start.size + 2)
+        return order._replace(guess=start, patience=patience, is_a_new_start=True)
 
     # The offers
 
@@ -102,6 +103,8 @@ class Plan:
             if right - left < tuned.FLAT_SHARE * (right - curve.s[i]):
                 # The branch of its own side has led nowhere. That of the other may reach this far.
                 order = self._from_another_basin(order, i + 1)
+            else:
+                order = self._with_a_guess(order, i, i + 1)
             yield _Offer(tuned.GAP_WORTH * self._area(right - left, drop), order)
 
     def _doubtful_points(self) -> Iterator[_Offer]:
@@ -116,24 +119,35 @@ class Plan:
         for before, i, after in zip(padded, padded[1:], padded[2:], strict=False):
             limit = self._limit_of(i)
             reach = tuned.SAME_LIMIT * curve.width
-            nearby = [each for each in self.findings if abs(each.limit - limit) <= reach]
+            nearby = [
+                each for each in self.findings if limit - reach <= each.limit <= limit + reach
+            ]
             own = visits.get(i, []) or nearby
             width = curve.s[after] - curve.s[before]
-            if i == last:  # The curve goes on beyond it.
+            if i == last or curve.s[i] <= self.lowest:  # It stands for an end of the range.
                 width = max(width, tuned.WIDTH_BEYOND * curve.width)
             radius = self._radius(before, after)
             if own and not own[-1].has_settled:  # It was cut short, and goes on as it was.
                 radius = min(radius, tuned.RESUMED_RADIUS * own[-1].radius)
             order = self._order(limit, i, radius, gain=tuned.LEAST_GAIN * curve.height)
-            tries = max(len(own), len(nearby), 1)
+            level = curve.f[i] + tuned.LEAST_GAIN * curve.height
+            tries = max(sum(each.value <= level for each in {*own, *nearby}), 1)
             if not settled[i]:
                 worth = self._area(width, _doubt(own, curve.height)) if curve.height else 1.0
                 yield _Offer(worth / tries**2, order)
+
             # Its neighbours may lie on a better branch. Each of them is tried once as a start.
             repeats = sum(finding.stays_apart for finding in nearby)
-            if excess[i] > tuned.OUT_OF_LINE * curve.height and repeats < 2:
-                order = self._from_another_basin(order, (after, before)[repeats])
-                yield _Offer(tuned.OUT_OF_LINE_WORTH * self._area(width, excess[i]), order)
+            rise = excess[i] if excess[i] > tuned.OUT_OF_LINE * curve.height else 0.0
+            if not settled[i] and own and own[-1].has_settled and own[-1].is_at_a_kink:
+                rise = max(rise, tuned.LEAST_DOUBT * curve.height)
+            others = results[np.argsort(np.abs(curve.s[results] - curve.s[i]))[1:3]]
+            if rise and repeats < others.size:
+                order = self._order(limit, i, self._radius(i, others[0]), order.brief.least_gain)
+                order = self._from_another_basin(order, others[repeats])
+                if not repeats and others.size > 1 and i < last:
+                    order = self._with_a_guess(order, *others)
+                yield _Offer(tuned.OUT_OF_LINE_WORTH * self._area(width, rise), order)
 
     def _lower_end(self) -> Iterator[_Offer]:
         """Offer to push the swept quantity further down, until that has settled or is enough."""
@@ -166,16 +180,23 @@ class Plan:
         steps: Array = (self.curve.Y[first] - self.curve.Y[second]) / self.context.box.step
         return float(np.clip(np.linalg.norm(steps), *tuned.RADII))
 
-    def _order(
-        self, limit: float, place: int, radius: float, gain: float, calls: float | None = None
-    ) -> Order:
+    def _order(self, limit: float, place: int, radius: float, gain: float) -> Order:
         """Return a visit from a point of the curve, which lets less than this `gain` pass."""
         start = self.curve.Y[place]
         if limit > -math.inf:
             gain = max(gain, self.context.settings.tolerances.enough(self.curve.f[place]))
-        calls = tuned.CALLS if calls is None else calls
-        brief = Brief(start, radius, calls * (start.size + 2), gain, tuned.FINEST_GAIN)
-        return Order(limit, brief)
+        is_an_end = limit in (self.highest, self.lowest, -math.inf)
+        patience = (tuned.PATIENCE_AT_AN_END if is_an_end else tuned.PATIENCE) * (start.size + 2)
+        calls = max(tuned.BUDGET_SHARE * self.context.settings.horizon, patience)
+        return Order(limit, Brief(start, radius, calls, gain, tuned.FINEST_GAIN), patience)
+
+    def _with_a_guess(self, order: Order, first: int, second: int) -> Order:
+        """Let a visit try the line through two designs first, if visits are dear enough for that."""
+        calls = [finding.calls for finding in self.findings]
+        if np.median(calls or [0]) < tuned.DEAR * (self.context.box.size + 2):
+            return order
+        guess = self.context.lattice.round(self.curve.design_between(first, second, order.limit))
+        return order._replace(guess=self.context.box.clip(guess))
 
     def _from_another_basin(self, order: Order, place: int) -> Order:
         """Return the same visit from another point, which it does not leave for better ones."""

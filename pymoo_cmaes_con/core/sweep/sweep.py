@@ -115,11 +115,15 @@ class Sweep(Run):
 
     def _next_point(self) -> tuple[Visit, Proposal]:
         """Return a point of a visit that has none out, of a new one, or else of a busy one."""
+        opened = 0
         while True:
             self._retire()
             idle = [visit for visit in self.visits if not visit.out]
-            if not idle and (order := self._next_order()):
+            # A visit may settle without a call. A new start always takes one.
+            order = None if idle or opened > tuned.MOST_FREE_VISITS else self._next_order()
+            if order is not None:
                 self.visits.append(Visit(self._context(), order))
+                opened += 1
                 continue
             for visit in idle or sorted(self.visits, key=lambda each: each.out):
                 if proposal := visit.propose():

@@ -20,15 +20,19 @@ class Order(NamedTuple):
 
     Attributes:
         limit: The limit on the swept quantity; -inf to minimise that quantity in place of f.
-        brief: How its errand begins. The start may be a point that is yet to be evaluated.
-        is_a_new_start: Whether it is such a point.
+        brief: How its errand begins.
+        patience: It ends when so many calls in a row have not gained what its brief lets pass.
+        is_a_new_start: Whether its errand begins at the `guess`, however poor that is.
         to_beat: The value below which it must be able to get, or it is given up.
+        guess: A point that is evaluated before the errand begins, in case it is a better start.
     """
 
     limit: float
     brief: Brief
+    patience: int
     is_a_new_start: bool = False
     to_beat: float = math.inf
+    guess: Array | None = None
 
 
 @dataclass(eq=False)
@@ -86,7 +90,7 @@ class Visit:
             context.settings.reads_values,
             ledger.tolerance,
         )
-        self.errand = None if order.is_a_new_start else Errand(context, self.lens, order.brief)
+        self.errand = Errand(context, self.lens, order.brief) if order.guess is None else None
         self.is_waiting = False
         self.has_failed = False
         self.values: list[float] = []
@@ -111,7 +115,16 @@ class Visit:
         assert sweep is not None
         is_low_enough = self.order.limit == -math.inf and self.value <= sweep.lowest
         is_hopeless = self.errand.hope > self.order.to_beat
-        return self.errand.is_over or is_low_enough or is_hopeless
+        return self.errand.is_over or is_low_enough or is_hopeless or self._crawls
+
+    @property
+    def _crawls(self) -> bool:
+        """Whether its last calls have gained too little, although its models keep seeing more."""
+        brief = self.order.brief
+        if len(self.values) < self.order.patience:
+            return False
+        gain = self.values[-self.order.patience] - self.value
+        return not gain > max(brief.least_gain, brief.least_share * abs(self.value))
 
     def propose(self) -> Proposal | None:
         """Return its next point; None if it has none now."""
@@ -119,8 +132,9 @@ class Visit:
             return None
         if self.errand is not None:
             return self.errand.propose()
+        assert self.order.guess is not None
         self.is_waiting = True
-        return Proposal(self.order.brief.start, self)
+        return Proposal(self.order.guess, self)
 
     def has_proposed(self, proposal: Proposal) -> bool:
         """Whether a point is one of its own."""
@@ -135,14 +149,23 @@ class Visit:
             self.errand.learn(seen)
             return
         self.is_waiting = False
-        self.has_failed = seen.has_failed or not np.isfinite(swept_of(Rows.of([seen]))).all()
+        brief = self.order.brief
+        if self.order.is_a_new_start:
+            self.has_failed = seen.has_failed or not np.isfinite(swept_of(Rows.of([seen]))).all()
+            brief = brief._replace(start=seen.y)
+        elif brief.stays_apart:
+            brief = brief if seen.has_failed else brief._replace(start=seen.y)
+        else:
+            rows = self.lens.of(self.context.evaluations.rows())
+            if rows.F.min() < math.inf:
+                brief = brief._replace(start=rows.Y[rows.F.argmin()])
         if not self.has_failed:
-            self.errand = Errand(self.context, self.lens, self.order.brief._replace(start=seen.y))
+            self.errand = Errand(self.context, self.lens, brief)
 
     def finding(self) -> Finding:
         """Return what it has come to."""
         values: Array = np.array([*self.values, self.value])
-        known = values[values.size // 2 :]
+        known = values[-min(self.order.patience, values.size // 2) - 1 :]
         known = known[known < math.inf]
         doubt = float(np.ptp(known)) if known.size else 0.0
         errand = self.errand
@@ -151,13 +174,14 @@ class Visit:
         if errand.has_settled:
             doubt = max(region.ending.gain_left, region.centre.merit_below_best(), 0)
         error = max(region.resolution.error, self.context.settings.tolerances.enough(self.value))
-        apart = self.order.brief.stays_apart
         return Finding(
-            self.order.limit,
-            self.value,
-            errand.has_settled,
-            doubt,
-            error,
-            apart,
-            region.radius.value,
+            limit=self.order.limit,
+            value=self.value,
+            has_settled=errand.has_settled,
+            doubt=doubt,
+            error=error,
+            stays_apart=self.order.brief.stays_apart,
+            radius=region.radius.value,
+            calls=len(self.values),
+            is_at_a_kink=region.ending.is_at_a_kink or region.ending.is_at_a_flag,
         )
