@@ -133,13 +133,21 @@ class Curve:
         share = (limit - self.s[first]) / (self.s[second] - self.s[first])
         return np.asarray(self.Y[first] + share * (self.Y[second] - self.Y[first]))
 
-    def worth_showing(self, findings: list[Finding]) -> Bits:
-        """Return the points that visits have ended at, and the others unless they are out of line.
+    def results(self, findings: list[Finding]) -> Indices:
+        """Return the two ends, and the points that visits have ended at."""
+        if not self.s.size:
+            return np.zeros(0, dtype=np.intp)
+        return np.array(sorted({0, self.s.size - 1, *self.visits_of(findings)}))
 
-        Those others were only on the way to somewhere, and would draw knees that are not there.
+    def worth_showing(self, findings: list[Finding]) -> Bits:
+        """Return the results, and the other points unless they are out of line or add nothing.
+
+        Those were only on the way to somewhere, and would draw knees that are not there.
         """
-        is_a_result = self.settled(findings)
-        is_a_result[list(self.visits_of(findings))] = True
-        is_a_result[:1] = True
-        excess = self.above_the_line(np.flatnonzero(is_a_result))
-        return np.asarray(is_a_result | (excess <= tuned.LEAST_GAIN * self.height))
+        results = self.results(findings)
+        is_in_line = self.above_the_line(results) <= tuned.LEAST_GAIN * self.height
+        distances = np.abs(self.s[:, None] - self.s[results]) / (self.width or 1)
+        distances += np.abs(self.f[:, None] - self.f[results]) / (self.height or 1)
+        is_shown = is_in_line & (distances.min(axis=1, initial=math.inf) > tuned.SAME_LIMIT)
+        is_shown[results] = True
+        return np.asarray(is_shown)

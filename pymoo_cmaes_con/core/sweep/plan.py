@@ -1,5 +1,6 @@
 """Chooses the next visit: the one that may change the area under the curve most."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -55,20 +56,23 @@ class Plan:
             return None
         return order._replace(brief=order.brief._replace(least_share=tuned.FIRST_GAIN))
 
-    def best(self) -> Order | None:
-        """Return the visit that is worth most; None if none is worth its calls."""
+    def best(self, at_least: float = 0.0) -> Order | None:
+        """Return the visit that is worth most; None if none is worth that much, or its calls."""
         offers = [*self._gaps(), *self._doubtful_points(), *self._lower_end()]
         offers = [offer for offer in offers if offer.order.limit not in self.busy]
         best = max(offers, key=lambda offer: offer.worth, default=None)
-        return best.order if best is not None and best.worth > tuned.LEAST_AREA else None
+        return (
+            best.order
+            if best is not None and best.worth > max(at_least, tuned.LEAST_AREA)
+            else None
+        )
 
     def new_start(self) -> Order:
         """Return a visit that begins far from a point of the curve, in some variables or in all."""
         curve = self.curve
         box = self.context.box
         rng = self.context.rng
-        # Each end gets a quarter of them, since the widest gains lie there.
-        limit = curve.s[0] + curve.width * rng.uniform(-0.5, 1.5)
+        limit = curve.s[0] + curve.width * rng.uniform(*tuned.EXPLORED_RANGE)
         place = max(curve.place_at(limit), 0)
         if limit >= curve.s[-1]:
             limit = self.highest
@@ -91,20 +95,21 @@ class Plan:
         """Offer the middle of each gap, less the part in which visits have found nothing better."""
         curve = self.curve
         limits = np.array([*(finding.limit for finding in self.findings), *self.busy])
-        for i in range(curve.s.size - 1):
-            right = curve.s[i + 1]
+        for i, j in itertools.pairwise(curve.results(self.findings).tolist()):
+            right = curve.s[j]
             inside = limits[(limits >= curve.s[i]) & (limits < right)]
             left = max(inside.max(initial=curve.s[i]), self.lowest)
             limit = (left + right) / 2
             if not left < limit < right:
                 continue
-            drop = curve.f[i] - curve.f[i + 1]
-            order = self._order(limit, i, self._radius(i, i + 1), gain=tuned.GAIN_IN_A_GAP * drop)
+            drop = curve.f[i] - curve.f[j]
+            gain = tuned.GAIN_IN_A_GAP * drop
+            order = self._order(limit, curve.place_at(limit), self._radius(i, j), gain)
             if right - left < tuned.FLAT_SHARE * (right - curve.s[i]):
                 # The branch of its own side has led nowhere. That of the other may reach this far.
-                order = self._from_another_basin(order, i + 1)
+                order = self._from_another_basin(order, j)
             else:
-                order = self._with_a_guess(order, i, i + 1)
+                order = self._with_a_guess(order, i, j)
             yield _Offer(tuned.GAP_WORTH * self._area(right - left, drop), order)
 
     def _doubtful_points(self) -> Iterator[_Offer]:
@@ -112,7 +117,7 @@ class Plan:
         curve = self.curve
         visits = curve.visits_of(self.findings)
         last = curve.s.size - 1
-        results = np.array(sorted({0, last, *visits}))
+        results = curve.results(self.findings)
         settled = curve.settled(self.findings)
         excess = curve.above_the_line(results)
         padded = [0, *results.tolist(), last]
@@ -188,7 +193,9 @@ class Plan:
         is_an_end = limit in (self.highest, self.lowest, -math.inf)
         patience = (tuned.PATIENCE_AT_AN_END if is_an_end else tuned.PATIENCE) * (start.size + 2)
         calls = max(tuned.BUDGET_SHARE * self.context.settings.horizon, patience)
-        return Order(limit, Brief(start, radius, calls, gain, tuned.FINEST_GAIN), patience)
+        extent = self.curve.width if limit == -math.inf else self.curve.height
+        crawl = max(gain, tuned.CRAWL * (extent if gain else 0))
+        return Order(limit, Brief(start, radius, calls, gain, tuned.FINEST_GAIN), patience, crawl)
 
     def _with_a_guess(self, order: Order, first: int, second: int) -> Order:
         """Let a visit try the line through two designs first, if visits are dear enough for that."""
@@ -214,4 +221,6 @@ def _doubt(findings: list[Finding], extent: float) -> float:
     """Return how far above the truth the last of some visits may have ended, on this range."""
     if findings and findings[-1].has_settled:
         return max(findings[-1].doubt, tuned.LEAST_GAIN * extent)
-    return max(tuned.LEAST_DOUBT * extent, findings[-1].doubt if findings else 0)
+    return max(
+        tuned.LEAST_DOUBT * extent, tuned.STILL_TO_COME * findings[-1].doubt if findings else 0
+    )

@@ -26,8 +26,7 @@ class Sweep(Run):
     Attributes:
         visits: Those that are under way. With workers, each has a point out.
         findings: What those that are over have come to.
-        calls: How many outcomes all visits have had.
-        exploring_calls: How many of them new starts have had.
+        exploring_calls: How many outcomes new starts have had.
         fruitless: How many new starts in a row have not moved the curve.
         is_exhausted: Whether the visits have asked for nothing but known points for a long time.
         has_begun: Whether the visits have taken over.
@@ -40,7 +39,6 @@ class Sweep(Run):
         self.lattice = space.moving_lattice
         self.visits: list[Visit] = []
         self.findings: list[Finding] = []
-        self.calls = 0
         self.exploring_calls = 0
         self.fruitless = 0
         self.is_exhausted = False
@@ -102,7 +100,6 @@ class Sweep(Run):
     def learn(self, seen: Outcome) -> None:
         visit = next((each for each in self.visits if each.has_proposed(seen.proposal)), None)
         if visit is not None:
-            self.calls += 1
             self.exploring_calls += visit.order.is_a_new_start
             visit.learn(seen)
             self._retire()
@@ -141,12 +138,13 @@ class Sweep(Run):
         ends = (plan.highest, -math.inf)
         if not self.findings and any(limit in ends for limit in plan.busy):
             return None
-        share = tuned.EXPLORING_SHARE * 0.5 ** (self.fruitless / tuned.EXPLORING_PATIENCE)
         is_exploring = any(visit.order.is_a_new_start for visit in self.visits)
-        is_time = len(self.findings) >= tuned.EXPLORING_FROM and not is_exploring
-        if is_time and self.exploring_calls < share * self.calls:
-            return plan.new_start()
-        return plan.best() or (None if self.visits else plan.new_start())
+        worth = tuned.EXPLORING_WORTH * 0.5 ** (self.fruitless / tuned.EXPLORING_PATIENCE)
+        if is_exploring:
+            return plan.best()
+        if self.exploring_calls > tuned.EXPLORING_SHARE * self.ledger.n_points:
+            worth = 0
+        return plan.best(at_least=worth) or plan.new_start()
 
     def _retire(self) -> None:
         """Keep what the visits that are over have found."""

@@ -12,6 +12,7 @@ from ..ledger.table import Rows, widened
 from ..phase import Context
 from ..trial import Outcome, Proposal
 from ..values import Array, Bits
+from . import constants as tuned
 from .curve import Finding, swept_of
 
 
@@ -21,7 +22,8 @@ class Order(NamedTuple):
     Attributes:
         limit: The limit on the swept quantity; -inf to minimise that quantity in place of f.
         brief: How its errand begins.
-        patience: It ends when so many calls in a row have not gained what its brief lets pass.
+        patience: It ends when so many calls in a row have gained no more than the `crawl`.
+        crawl: That gain. It is 0 while the curve has no range, and a share of the value then counts.
         is_a_new_start: Whether its errand begins at the `guess`, however poor that is.
         to_beat: The value below which it must be able to get, or it is given up.
         guess: A point that is evaluated before the errand begins, in case it is a better start.
@@ -30,6 +32,7 @@ class Order(NamedTuple):
     limit: float
     brief: Brief
     patience: int
+    crawl: float
     is_a_new_start: bool = False
     to_beat: float = math.inf
     guess: Array | None = None
@@ -120,11 +123,10 @@ class Visit:
     @property
     def _crawls(self) -> bool:
         """Whether its last calls have gained too little, although its models keep seeing more."""
-        brief = self.order.brief
         if len(self.values) < self.order.patience:
             return False
         gain = self.values[-self.order.patience] - self.value
-        return not gain > max(brief.least_gain, brief.least_share * abs(self.value))
+        return not gain > (self.order.crawl or tuned.CRAWL * abs(self.value))
 
     def propose(self) -> Proposal | None:
         """Return its next point; None if it has none now."""
