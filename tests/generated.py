@@ -329,7 +329,8 @@ def judge(seed):
         solve = in_pymoo if case.interface in ("vars", "split") else in_the_adapter
         run = solve(case, data, {"executor": pool} if case.threads else {})
     if run.x is None:
-        return ["a point that is not allowed"] * bool(case.strays), None
+        faults = {"a point that is not allowed": case.strays, "no conflict": "conflict" in run.stop}
+        return [name for name, found in faults.items() if found], None
     f, g, h = case.truth(run.x)
     noisy_f, digit = case.noise in ("skewed", "rare"), 1e-4 * abs(f) * bool(case.digits)
     digit += ROUGHNESS * ("rough" in case.quirks)

@@ -22,6 +22,7 @@ from pymoo_cmaes_con import (
     SpecProblem,
     explain,
     read_log,
+    tradeoff,
 )
 
 CORNERS = {"cold": -0.3, "hot": 0.4}
@@ -123,3 +124,23 @@ class SpecHistory(RuleBasedStateMachine):
         best = min((f[0] for f, g in outcomes if (g <= 0).all()), default=math.inf)
         assert best == (math.inf if res.X is None else res.F[0])
         assert explain(res).f == (None if res.X is None else best)
+
+
+class TradeoffHistory(SpecHistory):
+    """The same script draws a trade-off against the load, and is also edited and killed."""
+
+    def solve(self, problem, method, seed):
+        limits = (2.5, self.statement["limit"])
+        return tradeoff(problem, method, self.budget, spec="load", limits=limits, seed=seed)
+
+    def check(self, res):
+        super().check(None)
+        if res is None:
+            return
+        truth = self.problem(outputs_at)
+        allowed = [x for x in self.paid if x["a"] <= self.statement["upper"]]
+        values = [f[0] for f, g in map(truth.evaluate, allowed) if (g <= 0).all()]
+        assert min(values, default=math.inf) == res.F[:, 0].min(initial=math.inf)
+        for x, (f, load) in zip(res.X, res.F, strict=True):
+            assert x in allowed and truth.evaluate(x)[0] == f
+            assert load == outputs_at(x, CORNERS["hot"])["load"]

@@ -4,7 +4,7 @@ import pytest
 from histories import History, HistoryOnThreads, HistoryWithProcesses
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
-from spec_histories import SpecHistory
+from spec_histories import SpecHistory, TradeoffHistory
 
 
 @pytest.mark.parametrize(
@@ -13,6 +13,8 @@ from spec_histories import SpecHistory
         (History, 8),
         (HistoryWithProcesses, 2),
         (SpecHistory, 6),
+        (TradeoffHistory, 4),
+        pytest.param(TradeoffHistory, 25, marks=pytest.mark.slow),
         pytest.param(SpecHistory, 30, marks=pytest.mark.slow),
         pytest.param(History, 40, marks=pytest.mark.slow),
         pytest.param(HistoryOnThreads, 20, marks=pytest.mark.slow),

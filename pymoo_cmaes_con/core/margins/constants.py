@@ -94,6 +94,7 @@ USUAL_STRETCH = 10
 STRETCH_KEPT = 0.5
 # The tests of an end need the slopes in every direction, so they allow only this much.
 MOST_STRETCH_AT_THE_END = 3
+# An errand always has a tolerance, but its data serve no prices, so it may keep this much.
 ERRAND_STRETCH = 10
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.
 STRETCHED_UP_TO = 1

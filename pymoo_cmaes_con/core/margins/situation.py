@@ -132,7 +132,7 @@ class Situation:
     def most_stretch(self) -> float:
         """How many times as long as it is wide the region may be now."""
         needs_every_slope = self.is_coarse or self.radius.before_the_test > 0
-        if needs_every_slope and self.context.is_an_errand:  # Nobody wants its prices.
+        if needs_every_slope and self.context.is_an_errand:
             return tuned.ERRAND_STRETCH
         return tuned.MOST_STRETCH_AT_THE_END if needs_every_slope else tuned.MOST_STRETCH
 

@@ -19,6 +19,8 @@ CRAWL = 0.02
 PATIENCE = 1
 # At an end of the curve it waits for this many, since the other points are found from there.
 PATIENCE_AT_AN_END = 3
+# Without a feasible point of its own, it waits this many times as long.
+SEEKING = 3
 # No visit gets more than this share of the budget.
 BUDGET_SHARE = 0.3
 # If visits take this many calls per variable, one is spent on a guess between two designs.

@@ -123,6 +123,8 @@ class Visit:
     @property
     def _crawls(self) -> bool:
         """Whether its last calls have gained too little, although its models keep seeing more."""
+        if self.value == math.inf:
+            return len(self.values) >= tuned.SEEKING * self.order.patience
         if len(self.values) < self.order.patience:
             return False
         gain = self.values[-self.order.patience] - self.value
