@@ -29,6 +29,7 @@ EXPECTED = {
     "lab_queue": "Wrote 4 designs",
     "pycma_loop": "best feasible f-value = -2.22474",
     "quickstart": "f = 24.306209",
+    "tradeoff": "These cannot be met together: volume, area.",
     "slow_simulator": "surrogate=True: weight 1.3",
 }
 # For each page with code, patterns that its output must match: mostly the known optimum.
@@ -53,6 +54,7 @@ PRINTED = {
     "specs": [r"droop = 0\.73475", r"rejection\[0\] .* low .* 0\.10\d per dB"],
     "simulators": [r"\[0\.5(0000\d*)?\] converged"],
     "surrogate": [r"False \d{3,4}\nTrue \d{2,3}\n"],
+    "tradeoffs": [r"volume +3\.1\d m³\narea +5\.(69|7\d?) m²", r"no volume above 6\.8[67]"],
     "tutorial": [
         r"cost = 1\.89463",
         r"shear .* heavy .* yes +4\.9\de-05 per psi\n",
@@ -72,6 +74,7 @@ WRITTEN = {
     "pycma": {"run.png"},
     "pymoo": {"comparison.csv", "convergence.png", "solved.png"},
     "resuming": {"run.csv", "run.ckpt", "lab.ckpt", "designs.txt"},
+    "tradeoffs": {"tradeoff.png", "tradeoff.csv"},
     "tutorial": {"tutorial.png", "bracket.csv", "bracket.html"},
 }
 

@@ -38,7 +38,7 @@ def blame_from_the_rows(evidence: Evidence, nearest: int) -> Blame:
     members = smallest_cover(patterns[has_worked])
     m = evidence.G.shape[1]
     margins = np.r_[~are_flags(evidence.X, evidence.G), np.ones(evidence.H.shape[1], dtype=bool)]
-    if not margins[np.isin(evidence.owners, members)].any():
+    if not margins[np.isin(evidence.owners, members)].all():
         has_looked = evidence.calls >= CALLS_TO_BLAME_FLAGS * (evidence.X.shape[1] + 1)
         return Blame(members if has_looked else [])
     is_alone = patterns.sum(axis=1) == 1

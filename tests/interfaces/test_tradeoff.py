@@ -28,7 +28,7 @@ from pymoo_cmaes_con.storage.checkpoints import private_state
 
 
 class Beam:
-    """With a height of at most 4, the least area for a stiffness k is √k, up to k = 16."""
+    """With a height of at most 4, the least area for a stiffness k is √(k/4), up to k = 64."""
 
     def __init__(self, dies_at=0, spoil=lambda value: value, widths=None):
         self.points = []
@@ -120,7 +120,7 @@ def test_inexact_outputs(kind):
 
 def test_a_catalogue():
     widths = [0.5, 0.8, 1, 1.3, 1.6]
-    front = sweep(Beam(widths=widths), 120)
+    front = sweep(Beam(widths=widths), 120, limits=(2, 100))
     assert {x["=width"] for x in front.X} == set(widths)
     assert front.F[:, 0].max() == pytest.approx(1.6 * (100 / 1.6) ** (1 / 3), rel=0.01)
 

@@ -42,6 +42,8 @@ FLAT_SHARE = 0.6
 WIDTH_BEYOND = 0.5
 # Limits within this width of each other count as the same.
 SAME_LIMIT = 0.01
+# Of two results within this width plus height, the front has only one.
+SAME_POINT = 1e-4
 # A point that is out of line turns out to be wrong with about this chance.
 OUT_OF_LINE_WORTH = 0.1
 # A point is out of line if it lies this high above the line between its neighbours.
@@ -56,7 +58,7 @@ LEAST_AREA = 1e-7
 EXPLORING_WORTH = 0.004
 # New starts get this share of the calls at most, while there is anything else to visit.
 EXPLORING_SHARE = 0.3
-# The limit of one is drawn from this range of widths. What lies beyond the curve stands for its end.
+# The limit of one is drawn from this range of widths. One beyond the curve stands for its end.
 EXPLORED_RANGE = -0.2, 1.8
 # Their worth halves with so many of them in a row that have not moved the curve.
 EXPLORING_PATIENCE = 8

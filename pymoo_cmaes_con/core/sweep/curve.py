@@ -146,8 +146,15 @@ class Curve:
         """
         results = self.results(findings)
         is_in_line = self.above_the_line(results) <= tuned.LEAST_GAIN * self.height
-        distances = np.abs(self.s[:, None] - self.s[results]) / (self.width or 1)
-        distances += np.abs(self.f[:, None] - self.f[results]) / (self.height or 1)
-        is_shown = is_in_line & (distances.min(axis=1, initial=math.inf) > tuned.SAME_LIMIT)
-        is_shown[results] = True
-        return np.asarray(is_shown)
+        is_a_result = np.isin(np.arange(self.s.size), results)
+        places = np.c_[self.s / (self.width or 1), self.f / (self.height or 1)]
+        is_shown = np.zeros(self.s.size, dtype=bool)
+        is_shown[:1] = True
+        is_shown[-1:] = True
+        for i in np.lexsort((~is_a_result, ~self.settled(findings))):
+            nearest = np.abs(places[is_shown] - places[i]).sum(axis=1).min()
+            if is_a_result[i]:
+                is_shown[i] |= nearest > tuned.SAME_POINT
+            else:
+                is_shown[i] = is_in_line[i] and nearest > tuned.SAME_LIMIT
+        return is_shown

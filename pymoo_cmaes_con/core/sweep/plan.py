@@ -198,7 +198,7 @@ class Plan:
         return Order(limit, Brief(start, radius, calls, gain, tuned.FINEST_GAIN), patience, crawl)
 
     def _with_a_guess(self, order: Order, first: int, second: int) -> Order:
-        """Let a visit try the line through two designs first, if visits are dear enough for that."""
+        """Let a visit try the line through two designs first, if visits are dear."""
         calls = [finding.calls for finding in self.findings]
         if np.median(calls or [0]) < tuned.DEAR * (self.context.box.size + 2):
             return order

@@ -23,7 +23,7 @@ class Order(NamedTuple):
         limit: The limit on the swept quantity; -inf to minimise that quantity in place of f.
         brief: How its errand begins.
         patience: It ends when so many calls in a row have gained no more than the `crawl`.
-        crawl: That gain. It is 0 while the curve has no range, and a share of the value then counts.
+        crawl: That gain. While the curve has no range it is 0, and a share of the value counts.
         is_a_new_start: Whether its errand begins at the `guess`, however poor that is.
         to_beat: The value below which it must be able to get, or it is given up.
         guess: A point that is evaluated before the errand begins, in case it is a better start.
