@@ -38,6 +38,8 @@ WIDE_RADIUS = 1.0
 GAP_WORTH = 0.25
 # A gap is flat on its tighter side if visits have left less than this share of it open.
 FLAT_SHARE = 0.6
+# The end of feasibility gets up to this many visits at once, until it has settled.
+TRIES_AT_THE_END = 3
 # A gain at an end of the curve counts as if it held over this width, or this height.
 WIDTH_BEYOND = 0.5
 # Limits within this width of each other count as the same.

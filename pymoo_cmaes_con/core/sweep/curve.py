@@ -47,6 +47,8 @@ class Curve:
     """The feasible points that no other beats in both f and the swept quantity s.
 
     Attributes:
+        least: The least s of any feasible point.
+        tightest: The limit at which the curve begins. Of the points below it, only the best counts.
         rows: Their places in the table, in the order of rising s and so of falling f.
         Y: The points, shape (k, n).
         s: Their swept quantities.
@@ -56,13 +58,17 @@ class Curve:
     """
 
     def __init__(self, rows: Rows, lowest: float) -> None:
-        """Of the points below the `lowest` limit, only the best one counts."""
+        """`lowest` is the tightest limit that the user wants."""
         s = swept_of(rows)
         usable = np.flatnonzero(np.isfinite(rows.F) & np.isfinite(s))
         order = usable[np.lexsort((rows.F[usable], s[usable]))]
         best_before = np.minimum.accumulate(np.r_[math.inf, rows.F[order]])[:-1]
         order = order[rows.F[order] < best_before]
-        self.rows: Indices = order[max(int((s[order] <= lowest).sum()) - 1, 0) :]
+        self.least = float(s[order].min(initial=math.inf))
+        # Where feasibility ends, f may be anything for the sake of the last digit of s.
+        room = tuned.LEAST_GAIN * float(np.ptp(s[order])) if order.size else 0.0
+        self.tightest = lowest if self.least <= lowest else self.least + room
+        self.rows: Indices = order[max(int((s[order] <= self.tightest).sum()) - 1, 0) :]
         self.Y = rows.Y[self.rows]
         self.s = s[self.rows]
         self.f = rows.F[self.rows]
@@ -106,8 +112,8 @@ class Curve:
             if finding.limit > -math.inf or not finding.has_settled:
                 continue
             enough = max(tuned.LEAST_GAIN * self.width, tuned.FINEST_GAIN * abs(finding.value))
-            if max(finding.doubt, finding.value - self.s[0]) <= max(enough, finding.error):
-                return float(self.s[0])
+            if max(finding.doubt, finding.value - self.least) <= max(enough, finding.error):
+                return self.least
         return None
 
     def above_the_line(self, among: Indices) -> Array:

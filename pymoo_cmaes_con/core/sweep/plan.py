@@ -46,15 +46,30 @@ class Plan:
         self.highest = sweep.highest
 
     def end(self) -> Order | None:
-        """Return the visit to an end of the curve, if one has never had any."""
+        """Return a visit that an end of the curve needs before any other is made."""
+        curve = self.curve
         tried = [*(finding.limit for finding in self.findings), *self.busy]
         if self.highest not in tried:
-            order = self._order(self.highest, -1, tuned.WIDE_RADIUS, gain=0)
-        elif -math.inf not in tried and self.curve.s[0] > self.lowest:
-            order = self._order(-math.inf, 0, tuned.WIDE_RADIUS, gain=0)
-        else:
+            return self._first_visit(self.highest, place=-1)
+        if curve.least > self.lowest:
+            if -math.inf not in tried:
+                return self._first_visit(-math.inf, place=0)
+            if -math.inf in self.busy:
+                return None
+            if curve.end(self.findings) is None and tried.count(-math.inf) < tuned.TRIES_AT_THE_END:
+                return self._further_down()
+        if any(-math.inf < limit <= curve.tightest for limit in tried) or not curve.width:
             return None
+        return self._order(self._limit_of(0), 0, tuned.WIDE_RADIUS, tuned.CRAWL * curve.height)
+
+    def _first_visit(self, limit: float, place: int) -> Order:
+        order = self._order(limit, place, tuned.WIDE_RADIUS, gain=0)
         return order._replace(brief=order.brief._replace(least_share=tuned.FIRST_GAIN))
+
+    def _further_down(self) -> Order:
+        """Return a further visit that minimises the swept quantity."""
+        radius = self._radius(0, min(1, self.curve.s.size - 1))
+        return self._order(-math.inf, 0, radius, gain=tuned.LEAST_GAIN * self.curve.width / 2)
 
     def best(self, at_least: float = 0.0) -> Order | None:
         """Return the visit that is worth most; None if none is worth that much, or its calls."""
@@ -158,12 +173,10 @@ class Plan:
         """Offer to push the swept quantity further down, until that has settled or is enough."""
         curve = self.curve
         own = [finding for finding in self.findings if finding.limit == -math.inf]
-        if curve.s[0] <= self.lowest or curve.end(own) is not None:
+        if curve.least <= self.lowest or curve.end(own) is not None:
             return
         worth = tuned.WIDTH_BEYOND * _doubt(own, curve.width) / curve.width if curve.width else 1.0
-        radius = self._radius(0, min(1, curve.s.size - 1))
-        order = self._order(-math.inf, 0, radius, gain=tuned.LEAST_GAIN * curve.width)
-        yield _Offer(worth / max(len(own), 1) ** 2, order)
+        yield _Offer(worth / max(len(own), 1) ** 2, self._further_down())
 
     # Their parts
 
@@ -174,9 +187,9 @@ class Plan:
             return self.highest
         if curve.s[place] <= self.lowest:
             return self.lowest
-        # Where feasibility ends, a limit at the point itself would leave no room to move.
-        room = min(tuned.LEAST_GAIN * curve.width, (curve.s[place + 1] - curve.s[place]) / 2)
-        return float(curve.s[place] + room * (place == 0))
+        if place == 0:  # This leaves room to move, and stays within the curve's tightest limit.
+            return max(float(curve.s[0]), (curve.least + curve.tightest) / 2)
+        return float(curve.s[place])
 
     def _area(self, width: float, height: float) -> float:
         return width / self.curve.width * height / self.curve.height
@@ -211,7 +224,7 @@ class Plan:
         brief = order.brief._replace(start=curve.Y[place], stays_apart=True)
         at_the_limit = curve.place_at(order.limit)
         if order.limit == -math.inf:
-            to_beat = curve.s[0]
+            to_beat = curve.least
         else:
             to_beat = curve.f[at_the_limit] if at_the_limit >= 0 else math.inf
         return order._replace(brief=brief, to_beat=to_beat)

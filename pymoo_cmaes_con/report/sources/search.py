@@ -87,7 +87,7 @@ def _blame_of(search: Search, evidence: Evidence) -> Blame:
 
 
 def _flags_never_met_together(search: Search, evidence: Evidence) -> list[int]:
-    """Return such specs, unless it is early days, or all have margins that could still show a way."""
+    """Return such specs, unless it is early days or all have margins that may still show a way."""
     ledger = search.ledger
     has_looked = ledger.n_points >= CALLS_TO_BLAME_FLAGS * (search.space.box.size + 1)
     if not (has_looked or search.stop):
