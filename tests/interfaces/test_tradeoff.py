@@ -103,6 +103,7 @@ def test_a_short_run_marks_what_has_not_settled():
     assert front.calls == 9 and not front.settled.all()
 
 
+@pytest.mark.slow
 def test_workers():
     with ThreadPoolExecutor(4) as pool:
         front = sweep(Beam(), 120, executor=pool, batch_size=4)
@@ -111,6 +112,7 @@ def test_workers():
     assert sweep(Beam(), 12, n_jobs=2).calls == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["printed", "noisy"])
 def test_inexact_outputs(kind):
     rng = np.random.default_rng(1)
@@ -118,6 +120,7 @@ def test_inexact_outputs(kind):
     assert_near_the_truth(sweep(Beam(spoil=spoil[kind]), 120), 0.04)
 
 
+@pytest.mark.slow
 def test_a_catalogue():
     widths = [0.5, 0.8, 1, 1.3, 1.6]
     front = sweep(Beam(widths=widths), 120, limits=(2, 100))
@@ -125,6 +128,7 @@ def test_a_catalogue():
     assert front.F[:, 0].max() == pytest.approx(1.6 * (100 / 1.6) ** (1 / 3), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_small_discrete_problem_ends_by_itself():
     class Grid(ElementwiseProblem):
         def _evaluate(self, x, out):
@@ -134,6 +138,7 @@ def test_a_small_discrete_problem_ends_by_itself():
     assert front.calls <= 17 and front.F[:, 0].tolist() == [18, 13, 8, 5, 2, 1, 0]
 
 
+@pytest.mark.slow
 def test_without_values_it_reads_only_the_signs_of_the_other_constraints():
     def run(power):
         class Disc(ElementwiseProblem):
@@ -147,7 +152,13 @@ def test_without_values_it_reads_only_the_signs_of_the_other_constraints():
     assert np.array_equal(run(1), run(3)) and HV(ref_point=np.zeros(2))(run(1)) > 0.6
 
 
-@pytest.mark.parametrize("kind", ["log", "checkpoint", "later release"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "log",
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("checkpoint", "later release")),
+    ],
+)
 def test_a_kill_loses_nothing(kind, tmp_path, monkeypatch):
     files = {"log" if kind == "log" else "checkpoint": tmp_path / "run", "resume": True}
     first = Beam(dies_at=30)

@@ -32,7 +32,7 @@ RESUMED_RADIUS = 2
 # A visit to an end, or from a new start, begins with this radius.
 WIDE_RADIUS = 1.0
 
-# Choosing the next visit (plan.py)
+# Choosing the next visit (plan.py, orders.py)
 
 # A visit to a gap gains this share of its width times its height, if the curve is straight there.
 GAP_WORTH = 0.25
@@ -54,6 +54,8 @@ OUT_OF_LINE = 0.01
 LEAST_DOUBT = 0.01
 # Or it is this many times as far above it as its last calls have gained.
 STILL_TO_COME = 2
+# So many doubtful points, those that stand for most width, are weighed each time.
+MOST_DOUBTS = 20
 # No gap is visited whose width times its height is below this.
 LEAST_AREA = 1e-7
 # A new start, which looks for a better basin, is taken to be worth this area.

@@ -1,39 +1,13 @@
 """The trade-off as the points so far show it, and how sure each of its points is."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..ledger.table import Rows
 from ..values import Array, Bits, Indices
 from . import constants as tuned
-
-
-class Finding(NamedTuple):
-    """What one visit has come to.
-
-    Attributes:
-        limit: The limit on the swept quantity; -inf for a visit that has minimised that quantity.
-        value: The least f that it has found within the limit, or the least swept quantity.
-        has_settled: Whether its models saw no more gain that was worth a call.
-        doubt: If so, the gain that they still saw. Otherwise what its last calls have gained.
-        error: How far apart two values can be by the errors of the outputs.
-        stays_apart: Whether it has begun in another basin than that of the best point known.
-        radius: That of its last steps.
-        calls: How many it has made.
-        is_at_a_kink: Whether its models have met a kink or a flag, where they may miss a gain.
-    """
-
-    limit: float
-    value: float
-    has_settled: bool
-    doubt: float
-    error: float
-    stays_apart: bool
-    radius: float
-    calls: int
-    is_at_a_kink: bool
+from .findings import Findings
 
 
 def swept_of(rows: Rows) -> Array:
@@ -79,40 +53,38 @@ class Curve:
         """Return the point with the least f within a limit; -1 if there is none."""
         return int(np.searchsorted(self.s, limit, side="right")) - 1
 
-    def visits_of(self, findings: list[Finding]) -> dict[int, list[Finding]]:
-        """Return, for each point that is the best within the limit of some visits, those visits."""
-        visits: dict[int, list[Finding]] = {}
-        for finding in findings:
-            place = self.place_at(finding.limit)
-            if place >= 0:
-                visits.setdefault(place, []).append(finding)
-        return visits
-
-    def settled(self, findings: list[Finding]) -> Bits:
+    def settled(self, findings: Findings) -> Bits:
         """Return which points are as good as a visit has found possible, within its limit.
 
         A point that beats such a visit by far shows that it was wrong, and is not settled by it.
         At a kink, a visit from another start must have come to the same value.
         """
-        has_a_claim = np.zeros(self.s.size, dtype=bool)
-        is_believed = np.zeros(self.s.size, dtype=bool)
-        for finding in findings:
-            enough = max(tuned.LEAST_GAIN * self.height, tuned.FINEST_GAIN * abs(finding.value))
-            enough = max(enough, finding.error)
-            agrees = (np.abs(self.f - finding.value) <= enough) & (self.s <= finding.limit)
-            if finding.has_settled and finding.doubt <= enough:
-                has_a_claim |= agrees
-                is_believed |= agrees & (not finding.is_at_a_kink)
-            is_believed |= agrees & finding.stays_apart
-        return np.asarray(has_a_claim & is_believed)
+        values = np.nan_to_num(findings.column("value"), posinf=np.finfo(float).max / 2)
+        enough = np.maximum(tuned.LEAST_GAIN * self.height, tuned.FINEST_GAIN * np.abs(values))
+        enough = np.maximum(enough, findings.column("error"))
+        # The points that agree with a finding lie side by side, from `firsts` up to `ends`.
+        firsts = np.searchsorted(-self.f, -values - enough)
+        within_the_limit = np.searchsorted(self.s, findings.column("limit"), side="right")
+        ends = np.minimum(np.searchsorted(-self.f, enough - values, side="right"), within_the_limit)
 
-    def end(self, findings: list[Finding]) -> float | None:
+        def agree_with(which: Bits) -> Bits:
+            which = which & (firsts < ends)
+            size = self.s.size + 1
+            changes = np.bincount(firsts[which], None, size) - np.bincount(ends[which], None, size)
+            return np.asarray(changes.cumsum()[:-1] > 0)
+
+        are_claims = (findings.column("has_settled") > 0) & (findings.column("doubt") <= enough)
+        are_smooth = are_claims & (findings.column("is_at_a_kink") == 0)
+        return agree_with(are_claims) & agree_with(
+            are_smooth | (findings.column("stays_apart") > 0)
+        )
+
+    def end(self, findings: Findings) -> float | None:
         """Return the swept quantity at which feasibility ends, if a visit has settled there."""
-        for finding in findings:
-            if finding.limit > -math.inf or not finding.has_settled:
-                continue
+        for finding in findings.between(-math.inf, -math.inf):
             enough = max(tuned.LEAST_GAIN * self.width, tuned.FINEST_GAIN * abs(finding.value))
-            if max(finding.doubt, finding.value - self.least) <= max(enough, finding.error):
+            is_close = max(finding.doubt, finding.value - self.least) <= max(enough, finding.error)
+            if finding.has_settled and is_close:
                 return self.least
         return None
 
@@ -139,13 +111,14 @@ class Curve:
         share = (limit - self.s[first]) / (self.s[second] - self.s[first])
         return np.asarray(self.Y[first] + share * (self.Y[second] - self.Y[first]))
 
-    def results(self, findings: list[Finding]) -> Indices:
+    def results(self, findings: Findings) -> Indices:
         """Return the two ends, and the points that visits have ended at."""
         if not self.s.size:
             return np.zeros(0, dtype=np.intp)
-        return np.array(sorted({0, self.s.size - 1, *self.visits_of(findings)}))
+        places = np.searchsorted(self.s, findings.column("limit"), side="right") - 1
+        return np.unique(np.r_[0, np.maximum(places, 0), self.s.size - 1])
 
-    def worth_showing(self, findings: list[Finding]) -> Bits:
+    def worth_showing(self, findings: Findings) -> Bits:
         """Return the results, and the other points unless they are out of line or add nothing.
 
         Those were only on the way to somewhere, and would draw knees that are not there.

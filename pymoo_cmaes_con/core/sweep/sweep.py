@@ -15,7 +15,8 @@ from ..space.space import Space
 from ..trial import Outcome, Proposal
 from ..warm_start import WarmStart
 from . import constants as tuned
-from .curve import Curve, Finding
+from .curve import Curve
+from .findings import Findings
 from .plan import Plan
 from .visits import Order, Visit
 
@@ -28,6 +29,7 @@ class Sweep(Run):
         findings: What those that are over have come to.
         exploring_calls: How many outcomes new starts have had.
         fruitless: How many new starts in a row have not moved the curve.
+        has_only_new_starts: Whether the last plan had no other visit to offer.
         is_exhausted: Whether the visits have asked for nothing but known points for a long time.
         has_begun: Whether the visits have taken over.
     """
@@ -38,9 +40,10 @@ class Sweep(Run):
         super().__init__(space, settings, ledger, rng, restarts)
         self.lattice = space.moving_lattice
         self.visits: list[Visit] = []
-        self.findings: list[Finding] = []
+        self.findings = Findings()
         self.exploring_calls = 0
         self.fruitless = 0
+        self.has_only_new_starts = False
         self.is_exhausted = False
         self.has_begun = False
 
@@ -81,8 +84,8 @@ class Sweep(Run):
             super().review(test_is_due)
             return
         self.recall = None  # Visits look up known points by themselves.
-        is_complete = self.fruitless >= tuned.FRUITLESS_STARTS and self._plan().best() is None
-        self.stop = {"front": len(self.findings)} if is_complete or self.is_exhausted else {}
+        is_complete = self.fruitless >= tuned.FRUITLESS_STARTS and self.has_only_new_starts
+        self.stop = {"front": len(self.findings.all)} if is_complete or self.is_exhausted else {}
 
     def propose(self) -> Proposal:
         if not self.is_sweeping:
@@ -126,17 +129,17 @@ class Sweep(Run):
                 if proposal := visit.propose():
                     return visit, proposal
             if not idle:
-                self.visits.append(Visit(self._context(), self._plan().new_start()))
+                self.visits.append(Visit(self._context(), self._plan().orders.new_start()))
 
     def _next_order(self) -> Order | None:
         """Return the next visit; None if workers had better help the visits under way."""
         plan = self._plan()
-        if self.visits and self.ledger.table.count <= plan.context.box.size:
+        if self.visits and self.ledger.table.count <= self.race.context.box.size:
             return None  # Each would pay for the same first slopes.
         if order := plan.end():
             return order
-        ends = (plan.highest, -math.inf)
-        if not self.findings and any(limit in ends for limit in plan.busy):
+        ends = (plan.orders.highest, -math.inf)
+        if not self.findings.all and any(limit in ends for limit in plan.busy):
             return None
         is_exploring = any(visit.order.is_a_new_start for visit in self.visits)
         worth = tuned.EXPLORING_WORTH * 0.5 ** (self.fruitless / tuned.EXPLORING_PATIENCE)
@@ -144,16 +147,18 @@ class Sweep(Run):
             return plan.best()
         if self.exploring_calls > tuned.EXPLORING_SHARE * self.ledger.n_points:
             worth = 0
-        return plan.best(at_least=worth) or plan.new_start()
+        order = plan.best(at_least=worth)
+        self.has_only_new_starts = order is None and plan.best() is None
+        return order or plan.orders.new_start()
 
     def _retire(self) -> None:
         """Keep what the visits that are over have found."""
         for visit in [each for each in self.visits if each.is_over and not each.out]:
             self.visits.remove(visit)
             if not visit.order.is_a_new_start:
-                self.findings.append(visit.finding())
+                self.findings.add(visit.finding())
             elif self._has_moved_the_curve(visit):
-                self.findings.append(visit.finding())
+                self.findings.add(visit.finding())
                 self.fruitless = 0
             else:
                 self.fruitless += 1

@@ -13,7 +13,8 @@ from ..phase import Context
 from ..trial import Outcome, Proposal
 from ..values import Array, Bits
 from . import constants as tuned
-from .curve import Finding, swept_of
+from .curve import swept_of
+from .findings import Finding
 
 
 class Order(NamedTuple):
