@@ -24,7 +24,7 @@ PROGRAMS = 40
 
 
 def recorded(name):
-    """Return programs from all over a run, as the Hessian, the slope, and A·x ≤ b with the bounds."""
+    """Return programs from all over a run: the Hessian, the slope, and A·x ≤ b with the bounds."""
     found = []
 
     def record(H, g, A, upper, lower, *more, **options):

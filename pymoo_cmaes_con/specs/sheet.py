@@ -212,6 +212,8 @@ class Sheet:
         f = 0.0
         if self.objective is not None:
             f = float(np.concatenate(self.objective.parts(measured)).max())
+        if self.swept is not None and not self.swept.values(measured).max() < math.inf:
+            f = math.inf  # The point has no place on the curve.
         return Verdict(math.inf if math.isnan(f) else f, np.concatenate([NO_VALUES, *margins]))
 
     def judge_again(self, measured: Mapping[str, Any]) -> Verdict | None:

@@ -107,6 +107,8 @@ class _WithASweptOutput(ElementwiseProblem):
         else:
             swept = g[self.column]
             g = np.delete(g, self.column)
+        if not swept < math.inf:  # Without it, the point has no place on the curve.
+            out["F"] = math.inf
         if self.highest < math.inf:
             g = np.r_[g, swept - self.highest]
         if g.size:

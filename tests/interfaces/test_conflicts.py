@@ -181,3 +181,21 @@ def test_the_adapter_ends_with_the_conflict_and_can_go_on():
         es.tell(X, [1.0], constraints_values=[tank(X[0])])
         calls_at_the_end += [calls] * ("conflict" in es.stop())
     assert calls_at_the_end[0] < 80 and es.explain().conflict == ["g1", "g2"]
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_plateau_is_no_conflict(seed):
+    def g(x):
+        return [1.3 - 2 * np.exp(-4 * (x - 1.5) @ (x - 1.5))]
+
+    assert solve(g, 1, [-2, -2], [2, 2], calls=150, seed=seed, x0=[-1.5, -1.5]).success
+
+
+@pytest.mark.parametrize(("gap", "conflict"), [(1, ["g1", "g2"]), (-0.01, [])])
+def test_noisy_margins_conflict_only_beyond_their_noise(gap, conflict):
+    rng = np.random.default_rng(1)
+
+    def g(x):
+        return np.r_[gap - x[0] + x[1] ** 2, x[0]] + rng.normal(0, 0.01, 2)
+
+    assert explain(solve(g, 2, [-2, -2], [2, 2], calls=120)).conflict == conflict

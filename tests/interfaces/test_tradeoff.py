@@ -241,3 +241,19 @@ def test_what_cannot_work_is_refused_before_a_call():
     assert not beam.points
     with pytest.raises(ValueError, match="tradeoff"):
         minimize(get_problem("bnh"), ConstrainedOnePlusOneCMAES())
+
+
+@pytest.mark.parametrize("kind", ["no trade-off", "missing outside a disc"])
+def test_odd_second_objectives(kind):
+    class Odd(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            on_a_disc = [x[0], x[1] if x @ x <= 1 else math.nan]
+            out["F"] = [x @ x, x @ x + 1] if kind == "no trade-off" else on_a_disc
+
+    front = tradeoff(Odd(n_var=2, n_obj=2, xl=-2, xu=2), budget=100, seed=1)
+    if kind == "no trade-off":
+        assert (
+            front.F == pytest.approx(np.array([[0, 1]]), abs=1e-6) and "complete" in front.message
+        )
+    else:
+        assert HV(ref_point=np.zeros(2))(front.F) > 0.55

@@ -15,8 +15,8 @@ from pymoo_cmaes_con.core.ledger.table import Rows
 from pymoo_cmaes_con.core.noise.detector import _share_of_the_way
 from pymoo_cmaes_con.core.noise.retest import Retest
 from pymoo_cmaes_con.core.noise.selection import Selection
-from pymoo_cmaes_con.report.sources.search import of_a_search
 from pymoo_cmaes_con.report.report import Report
+from pymoo_cmaes_con.report.sources.search import of_a_search
 
 MODES = pytest.mark.parametrize("surrogate", [False, True, "values"])
 

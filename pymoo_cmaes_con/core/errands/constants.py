@@ -18,6 +18,12 @@ HOLDING_SHARE = 0.03
 ON_A_LIMIT = 1e-6
 # A flag, or a failure, may be in the way if it has shown within this many radii.
 FLAG_WITHIN = 3
+# With discrete variables, a standstill says less, and this many other starts are tried first.
+DISCRETE_ATTEMPTS = 2
+# Violations that have never changed by this share may be on a plateau, far from where they fall.
+PLATEAU = 0.05
+# This many other starts are then tried first.
+PLATEAU_ATTEMPTS = 8
 
 # Finding the conflict (conflict.py)
 
@@ -31,5 +37,3 @@ CONFLICT_CALLS = 60
 RELIEF_ACCURACY = 0.003
 # After a restart, the conflict is worked out anew only if the violation has fallen to this share.
 MUCH_NEARER = 0.7
-# With discrete variables, a standstill says less, and this many other starts are tried first.
-DISCRETE_ATTEMPTS = 2

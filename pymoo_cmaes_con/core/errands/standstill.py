@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..margins.region import ValueRegion
+from ..phase import Context
+from ..trial import Outcome
 from ..values import Array, Bits
 from . import constants as tuned
 
@@ -28,6 +30,18 @@ class Standstill(NamedTuple):
     at_lower: Bits
     at_upper: Bits
     is_beside_failures: bool
+
+
+def attempts_before_a_conflict(context: Context, at: Outcome) -> int:
+    """Return how many other starts must have failed before a standstill at a point is believed."""
+    rows = context.evaluations.rows()
+    values = np.r_[at.g, at.h]
+    is_violated = np.r_[at.g > 0, np.abs(at.h) > context.ledger.tolerance]
+    with np.errstate(all="ignore"):  # Values of any size can get here.
+        changes = np.abs(np.c_[rows.G, rows.H][:, is_violated] / values[is_violated] - 1)
+    if not (changes > tuned.PLATEAU).any():
+        return tuned.PLATEAU_ATTEMPTS
+    return tuned.DISCRETE_ATTEMPTS if context.lattice.indices.size else 0
 
 
 def has_a_clear_violation(region: ValueRegion) -> bool:

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ..errands.conflict import ConflictSearch
-from ..errands.constants import DISCRETE_ATTEMPTS
+from ..errands.standstill import attempts_before_a_conflict
 from ..margins.refinement import ValueRefinement
 from ..margins.search import ValueSearch, reads_values
 from ..phase import Context, Phase, Wrapper
@@ -117,7 +117,7 @@ class LocalSearch(Wrapper):
             case Found(at, None) if self.inner is start and self._should_retreat(at):
                 assert context.x0 is not None
                 self.inner = Retreat(context, at, context.x0)
-            case Exhausted(at, None, _, True) if self._may_be_a_conflict():
+            case Exhausted(at, None, _, True) if self._may_be_a_conflict(at):
                 self.inner = ConflictSearch(context, at)
             case Undecided(at):
                 self._restore_or_descend(at, None)
@@ -183,13 +183,12 @@ class LocalSearch(Wrapper):
         had_none = self.exhausted is not None and self.exhausted.known is None
         return had_none and at.f < math.inf
 
-    def _may_be_a_conflict(self) -> bool:
+    def _may_be_a_conflict(self, at: Outcome) -> bool:
         """Whether a standstill of the violation is worth a closer look, which may end the run."""
         context = self.context
         if context.ledger.best is not None or context.patience is not None:
             return False
-        is_discrete = context.lattice.indices.size > 0
-        return not is_discrete or self.start.attempts >= DISCRETE_ATTEMPTS
+        return self.start.attempts >= attempts_before_a_conflict(context, at)
 
     def _is_hopeless(self, at: Outcome) -> bool:
         """Whether margins that cannot be met settle it, as they do for a discrete neighbour."""

@@ -182,7 +182,7 @@ class ValueRegion(Situation):
         present = float(self.merit.of(forecast.centre))
         expected = float(self.merit.of(forecast.values))
         if self.may_give_up and forecast.length < tuned.INSIDE:
-            return bool(present - expected > tuned.STUCK * present)
+            return bool(present - expected > max(tuned.STUCK * present, self.resolution.error))
         if self.is_coarse and self.centre.best is not None:
             # The centre may be infeasible by an error. A point that passes is then worth a call.
             present = max(present, self.centre.best.f)

@@ -106,6 +106,7 @@ class Situation:
         """Whether it has no feasible point, and steps so small that a standstill is believed."""
         is_a_challenger = self.context.patience is not None
         within = tuned.STUCK_WITHIN if is_a_challenger else tuned.LEADER_STUCK_WITHIN
+        within = max(within, tuned.RESOLVING_RANGE * self.resolution.radius)
         return self.radius.value < within and not self.merit.counts_f
 
     @property
