@@ -36,6 +36,7 @@ def test_the_same_stated_in_specs():
         pytest.param(19144, id="an active flag where the nearest points all tie"),
         pytest.param(1281, id="an active margin where f is rounded"),
         pytest.param(51132, id="a price that rests on one far point"),
+        pytest.param(100309, id="models of values on a wide step of a staircase"),
     ],
 )
 def test_rare_combinations(seed):

@@ -37,6 +37,9 @@ CALM = 2
 AS_GOOD = 1e3
 # If f changes by this many tolerances within the test radius, the steps are too long for the test.
 COARSE = 1e10
+# f has a plateau if it stays the same over this many initial steps in every direction. That is far
+# more than rounding can level at a smooth optimum.
+PLATEAU = 0.05
 # The race assumes that a search may still gain this many times what its last steps were to gain.
 OUTLOOK = 5
 # Without a feasible point, a search gives up if its violation can fall by less than this share.

@@ -75,10 +75,12 @@ def tolerance_for(F: Array) -> float:
     return tuned.VALUE_TOLERANCE * max(abs(float(values.min())), spread)
 
 
-def doubt_about(models: LocalModels, tolerance: float) -> str:
+def doubt_about(models: LocalModels, tolerance: float, is_on_a_plateau: bool) -> str:
     """Return why models that see no gain cannot be believed; empty if they can."""
     if models.are_at_a_flag:
         return "a flag or a failure is in the way"
+    if is_on_a_plateau:
+        return "f is flat there"
     if models.have_kinks:
         return "they have found a kink"
     change_of_f = models.outputs.sizes[0]

@@ -156,7 +156,7 @@ class ValueRegion(Situation):
             forecast = Forecast.of(u, models)
             if forecast.length > tuned.SHORTEST_STEP and (not leads or self._pays(forecast)):
                 return self._take(ValueStep(frame.point(u), forecast=forecast), planner)
-        self.ending.doubt = doubt_about(models, self.tolerance)
+        self.ending.doubt = doubt_about(models, self.tolerance, self.is_on_a_plateau)
         self.ending.is_at_a_flag = models.are_at_a_flag
         self.ending.is_at_a_kink = models.have_kinks
         if not leads or (self.is_coarse and self.is_at_the_best):

@@ -102,6 +102,22 @@ class Situation:
         return self.ending.is_calm and not self.ending.doubt and self.is_at_the_best
 
     @property
+    def is_on_a_plateau(self) -> bool:
+        """Whether f keeps exactly its best value over long steps in every direction.
+
+        No slope shows whether a lower terrace lies beyond. An f that is rounded, or has had no
+        other value, is no such case.
+        """
+        best = self.centre.best
+        if best is None or self.resolution.errors.stds[0]:
+            return False
+        F = self.rows.F
+        steps = (self.rows.Y[F == best.f] - best.y) / self.context.box.step
+        if len(steps) <= best.y.size or np.ptp(F[np.isfinite(F)]) == 0:
+            return False
+        return bool(np.linalg.matrix_rank(steps, tol=tuned.PLATEAU) == best.y.size)
+
+    @property
     def may_give_up(self) -> bool:
         """Whether it has no feasible point, and steps so small that a standstill is believed."""
         is_a_challenger = self.context.patience is not None
