@@ -70,7 +70,8 @@ def by_clarabel(H, g, A, b):
 def by_osqp(H, g, A, b):
     solver = osqp.OSQP()
     matrices = {"P": sparse.csc_matrix(H), "A": sparse.csc_matrix(A)}
-    solver.setup(q=g, u=b, eps_abs=1e-9, eps_rel=1e-9, verbose=False, **matrices)
+    limits = {"l": np.full(b.size, -np.inf), "u": b}
+    solver.setup(q=g, eps_abs=1e-9, eps_rel=1e-9, verbose=False, **matrices, **limits)
     return np.array(solver.solve(raise_error=False).x, dtype=float)
 
 
