@@ -99,7 +99,9 @@ def badly_scaled(x):
     return (5000 * a * b - 1) ** 2 + (math.exp(-a) + math.exp(-b) - 1.001) ** 2
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (2, 3))])
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 11))]
+)
 def test_a_thin_curved_valley_is_followed(seed):
     options = {"surrogate": "values", "ftarget": 1e-10, "maxfevals": 600, "seed": seed}
     _, es = cma_adapter.fmin2(badly_scaled, [0, 1], 1, options | {"verbose": -9})

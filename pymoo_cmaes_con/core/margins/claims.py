@@ -14,10 +14,12 @@ def examine_exactly(now: Situation, has_data: bool) -> None:
     That pass gathers data if a direction lacks them, and else plans at a smaller radius.
     """
     now.radius.demand_better_data()
+    if now.is_in_a_valley:
+        return
     if now.radius.is_at_the_test:
         if has_data:
             now.ending.note_a_passed_test()
-    elif now.is_at_the_best and not now.is_in_a_valley:
+    elif now.is_at_the_best:
         now.radius.go_to_the_test()
         if has_data:
             now.ending.note_no_gain_in_sight()

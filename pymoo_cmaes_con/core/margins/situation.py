@@ -142,6 +142,8 @@ class Situation:
 
         That test would step over the valley, and see nothing of its floor.
         """
+        if self.radius.before_the_test:
+            return False
         radius = self.radius.value
         return radius < tuned.TEST_RADIUS < radius * min(self.shape.stretch, self.most_stretch)
 
