@@ -106,3 +106,12 @@ def test_a_thin_curved_valley_is_followed(seed):
     options = {"surrogate": "values", "ftarget": 1e-10, "maxfevals": 600, "seed": seed}
     _, es = cma_adapter.fmin2(badly_scaled, [0, 1], 1, options | {"verbose": -9})
     assert es.result.fbest <= 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:The run will end at the resolution")
+@pytest.mark.parametrize("seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (2, 3, 4))])
+def test_the_walls_of_a_printed_valley_are_not_taken_for_roughness(seed):
+    options = {"surrogate": "values", "ftarget": 1e-5, "maxfevals": 2000, "seed": seed}
+    printed = lambda x: float(f"{badly_scaled(x):.6g}")  # noqa: E731
+    _, es = cma_adapter.fmin2(printed, [0, 1], 1, options | {"verbose": -9})
+    assert es.result.fbest <= 1e-5

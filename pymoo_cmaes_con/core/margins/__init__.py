@@ -16,6 +16,7 @@ Begin with `region.py`, whose main loop is the method. docs/methods/values.md ex
 | `radius.py` | The size of the trust region |
 | `shape.py` | Its shape, which is also the metric of the models |
 | `resolution.py` | What the errors of the outputs mean for gains and radii |
+| `probes.py` | Very close points, which show whether such an error is real |
 | `ending.py` | When nothing is left to gain, and when the search is too slow |
 | `models/` | A Gaussian process for each output, and what is known of its error |
 | `steps/` | The merit, the subproblem with its solver, and each kind of step |

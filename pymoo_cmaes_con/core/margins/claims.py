@@ -1,7 +1,6 @@
 """How the models' claim that nothing is left to gain is put to the test."""
 
 from . import constants as tuned
-from .resolution import probe
 from .situation import Situation
 from .steps.gathering import Gap
 from .steps.planner import Planner
@@ -48,9 +47,9 @@ def examine_coarsely(now: Situation, gap: Gap, planner: Planner) -> ValueStep | 
 
     if resolution.error > resolution.wanted:
         limiting = resolution.limiting_output
-        length = resolution.check(limiting, frame, models)
-        if length is not None:
-            return ValueStep(frame.point(probe(frame, length, now.context.rng)))
+        probe = resolution.check(limiting, frame, models)
+        if probe is not None:
+            return ValueStep(frame.point(probe.step(frame, now.context.rng)))
         was_refuted = not resolution.errors.stds[limiting]
         if was_refuted:
             return None

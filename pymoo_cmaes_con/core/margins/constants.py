@@ -97,6 +97,8 @@ USUAL_STRETCH = 10
 STRETCH_KEPT = 0.5
 # The tests of an end need the slopes in every direction, so they allow only this much.
 MOST_STRETCH_AT_THE_END = 3
+# With inexact outputs they keep this share of it, or errors would hide the slope along a valley.
+STRETCH_LEFT_AT_THE_END = 0.1
 # An errand always has a tolerance, but its data serve no prices, so it may keep this much.
 ERRAND_STRETCH = 10
 # Stretching never takes it past this radius. While the region is large, stretching loses calls.
@@ -194,7 +196,7 @@ REGRET_RATE = 0.2
 # The gathered curvature is kept unless that form's regret exceeds the plain one's by this much.
 CURVATURE_GRACE = 0.5
 
-# The errors of the outputs (models/errors.py, models/fitting.py, resolution.py)
+# The errors of the outputs (models/errors.py, models/fitting.py, resolution.py, probes.py)
 
 # The errors that a fit tries, against the slope. The slope's own size adapts, and fills the gaps.
 ERRORS = 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1
@@ -259,6 +261,12 @@ PROBE_RANGE = 1.5
 STEEPER_THAN_THE_MODEL = 3
 # It is never farther from the centre than this length.
 LONGEST_PROBE = 0.01
+# A probe is shortened at random, down to this share, so that several of them differ.
+SHORTEST_PROBE_SHARE = 0.7
+# If a probe leaves the output exactly level, the next one goes this many times as far.
+FARTHER = 6
+# An error that has grown by this factor since it was confirmed must be confirmed anew.
+CONFIRMED_WITHIN = 10
 # If an error excuses a poor step, one point this many times as close shows whether it is real.
 GLANCE = 0.1
 # If it is not, no errors are looked for until the radius has fallen to this share.

@@ -89,9 +89,13 @@ class Radius:
         """Whether it is far smaller than the resolving radius."""
         return self.value < resolving / tuned.RESOLVING_RANGE
 
+    def is_far_above(self, resolving: float) -> bool:
+        """Whether it is far larger than the resolving radius."""
+        return self.value > resolving * tuned.RESOLVING_RANGE
+
     def is_near(self, resolving: float) -> bool:
         """Whether it is about as large as the resolving radius."""
-        return resolving / tuned.RESOLVING_RANGE <= self.value <= resolving * tuned.RESOLVING_RANGE
+        return not (self.is_far_below(resolving) or self.is_far_above(resolving))
 
     @property
     def is_at_the_test(self) -> bool:

@@ -9,7 +9,6 @@ from . import constants as tuned
 from .claims import examine_coarsely, examine_exactly
 from .ending import doubt_about
 from .judging import judge
-from .resolution import probe
 from .situation import Situation
 from .steps.gathering import Gap
 from .steps.inside import SafeSteps, StepsInside
@@ -130,10 +129,10 @@ class ValueRegion(Situation):
         What a model cannot follow looks like an error too, and would keep the radius too large.
         """
         frame, models, _ = planner
-        length = self.resolution.glance(frame, models) if self.resolution.is_in_question else None
-        if length is None:
+        probe = self.resolution.glance(frame, models) if self.resolution.is_in_question else None
+        if probe is None:
             return None
-        self.leading = ValueStep(frame.point(probe(frame, length, self.context.rng)))
+        self.leading = ValueStep(frame.point(probe.step(frame, self.context.rng)))
         return self.leading
 
     def _planned_step(self, planner: Planner, leads: bool) -> ValueStep | None:

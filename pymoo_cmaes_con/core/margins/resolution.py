@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..values import Array
 from . import constants as tuned
 from .models.errors import Errors
 from .models.local_models import LocalModels
+from .probes import Probe, close_look, probe_length
 from .steps.frame import Frame
 from .steps.merit import Merit
 
@@ -122,70 +122,44 @@ class Resolution:
             most = tuned.MOST_LEAST_GAIN / tuned.LEAST_GAIN
             self.impatience = min(self.impatience * tuned.IMPATIENCE, most)
 
-    def check(self, j: int, frame: Frame, models: LocalModels) -> float | None:
-        """Confirm or refute the error of output j, or return the length of a step that will help.
-
-        A kink that a model cannot follow looks like an error too. But it is small between points
-        that lie close together, and a true error is not.
-        """
+    def check(self, j: int, frame: Frame, models: LocalModels) -> Probe | None:
+        """Confirm or refute the error of output j, or return the probe that will help."""
         errors = self.errors
         if not errors.needs_proof(j):
             return None
-        length = self._probe_length(j, frame, models)
-        misses, is_stuck = _close_misses(j, length, frame, models)
-        if (misses > tuned.CONFIRMING * errors.stds[j]).any() or is_stuck:
-            errors.is_confirmed[j] = True
-        elif misses.size >= tuned.PROBES:
-            errors.refute(j, ceiling=float(misses.max()))
+        look = close_look(j, probe_length(j, errors.stds[j], frame, models), frame, models)
+        if (look.misses > tuned.CONFIRMING * errors.stds[j]).any():
+            errors.confirm(j)
+        elif look.misses.size >= tuned.PROBES and not look.is_unfinished:
+            errors.refute(j, ceiling=float(look.misses.max()))
         else:
-            return length
+            return look.probe
         return None
 
-    def glance(self, frame: Frame, models: LocalModels) -> float | None:
-        """Settle the error that `is_in_question`, or return the length of the step that will.
+    def glance(self, frame: Frame, models: LocalModels) -> Probe | None:
+        """Settle the error that `is_in_question`, or return the probe that will.
 
         One very close point is enough for that, since a wrong verdict only delays the next look.
         """
         errors = self.errors
         j = self.limiting_output
         if errors.needs_proof(j):
-            length = tuned.GLANCE * self._probe_length(j, frame, models)
-            misses, is_stuck = _close_misses(j, length, frame, models)
-            if not (misses.size or self.has_glanced):
+            length = tuned.GLANCE * probe_length(j, errors.stds[j], frame, models)
+            look = close_look(j, length, frame, models)
+            if not look.misses.size and (look.is_unfinished or not self.has_glanced):
                 self.has_glanced = True
-                return length
-            shown = (misses.max() if misses.size else np.nan) / (tuned.CONFIRMING * errors.stds[j])
+                return look.probe
+            miss = look.misses.max() if look.misses.size else math.nan
+            shown = miss / (tuned.CONFIRMING * errors.stds[j])
             if shown > 1:
-                errors.is_confirmed[j] = True
-            elif shown < tuned.GLANCE and not (is_stuck or errors.is_confirmed.any()):
+                errors.confirm(j)
+            elif shown < tuned.GLANCE and not errors.is_confirmed.any():
                 errors.learned[:] = 0
                 self.has_looked = True
                 self.smooth_above = tuned.SMOOTH_DOWN_TO * frame.radius
         self.is_in_question = False
         self.has_glanced = False
         return None
-
-    def _probe_length(self, j: int, frame: Frame, models: LocalModels) -> float:
-        """Return the length of a step over which output j changes by far less than its error."""
-        changes = np.abs(frame.V[:, j] - frame.at_centre[j])
-        # The model has smoothed the error away, and with it a valley that is thin enough.
-        steepest = np.fmax.reduce(changes / np.maximum((frame.U**2).sum(axis=1), 1), initial=0)
-        size = max(models.sizes[j], steepest / tuned.STEEPER_THAN_THE_MODEL)
-        return float(min(tuned.PROBE_CHANGE * self.errors.stds[j] / size, tuned.LONGEST_PROBE))
-
-
-def _close_misses(j: int, length: float, frame: Frame, models: LocalModels) -> tuple[Array, bool]:
-    """Return by how much the points within about this length miss the slope of output j.
-
-    Also returns whether one has exactly the centre's value, which shows rounding on the way.
-    """
-    changes = frame.V[:, j] - frame.at_centre[j]
-    distances = np.linalg.norm(frame.U, axis=1)
-    is_the_centre = (distances == 0) & (changes == 0)
-    close = (distances < tuned.PROBE_RANGE * length) & np.isfinite(changes) & ~is_the_centre
-    misses = np.abs(changes[close] - frame.U[close] @ models.slope_of(j))
-    is_stuck = (changes[close] == 0) & (distances[close] > length / tuned.PROBE_RANGE)
-    return misses, bool(is_stuck.any())
 
 
 def resolving_radius(error: float, slope: float, curvature: float) -> float:
@@ -194,10 +168,3 @@ def resolving_radius(error: float, slope: float, curvature: float) -> float:
         return 0.0
     curvature += slope / tuned.LONGEST_SCALE
     return min(math.sqrt(tuned.RESOLVING * error / (curvature + 1e-300)), tuned.WIDEST_RESOLVING)
-
-
-def probe(frame: Frame, length: float, rng: np.random.Generator) -> Array:
-    """Return a step of about this length towards a point that has had all values."""
-    complete = np.isfinite(frame.V[:, 0]) & frame.U.any(axis=1)
-    way = rng.choice(frame.U[complete]) if complete.any() else rng.standard_normal(frame.y.size)
-    return np.asarray(way / np.linalg.norm(way) * length * rng.uniform(0.7, 1))

@@ -150,10 +150,12 @@ class Situation:
     @property
     def most_stretch(self) -> float:
         """How many times as long as it is wide the region may be now."""
-        needs_every_slope = self.is_coarse or self.radius.before_the_test > 0
-        if needs_every_slope and self.context.is_an_errand:
-            return tuned.ERRAND_STRETCH
-        return tuned.MOST_STRETCH_AT_THE_END if needs_every_slope else tuned.MOST_STRETCH
+        at_the_end = tuned.MOST_STRETCH_AT_THE_END
+        if self.context.is_an_errand:
+            at_the_end = tuned.ERRAND_STRETCH
+        if self.is_coarse and not self.radius.is_far_above(self.resolution.radius):
+            return max(at_the_end, tuned.STRETCH_LEFT_AT_THE_END * self.shape.stretch)
+        return at_the_end if self.radius.before_the_test else tuned.MOST_STRETCH
 
     def missing_beyond_the_centre(self, values: Array) -> int:
         """Return how many more margins are missing in these values than at the centre."""

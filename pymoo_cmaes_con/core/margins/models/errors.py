@@ -65,14 +65,14 @@ class Errors:
         learned: The standard deviation of each error, by the last fit that showed it; else 0.
         digits: The place value of each output's last digit, if it has only a few; else 0.
         ceilings: The largest error that close points have left possible; inf until they have.
-        is_confirmed: Whether close points have shown the error, which a kink could not explain.
+        confirmed: The largest error that close points have borne out; 0 until they have.
     """
 
     def __init__(self, count: int) -> None:
         self.learned = np.zeros(count)
         self.digits = np.zeros(count)
         self.ceilings = np.full(count, math.inf)
-        self.is_confirmed = np.zeros(count, dtype=bool)
+        self.confirmed = np.zeros(count)
 
     @property
     def of_rounding(self) -> Array:
@@ -83,6 +83,11 @@ class Errors:
     def stds(self) -> Array:
         """The standard deviation of each output's error; 0 if it seems exact."""
         return np.maximum(self.learned, self.of_rounding)
+
+    @property
+    def is_confirmed(self) -> Bits:
+        """Whether close points have borne out an error of about the present size."""
+        return (self.confirmed > 0) & (self.stds <= tuned.CONFIRMED_WITHIN * self.confirmed)
 
     def is_mostly_rounding(self, j: int) -> bool:
         """Whether the last digit explains the error of output j."""
@@ -109,6 +114,10 @@ class Errors:
         """Begin anew, because the outputs are now read in other units."""
         self.learned[:] = 0
         self.ceilings[:] = math.inf
+
+    def confirm(self, j: int) -> None:
+        """Hear that close points differ by about as much as the error of output j lets them."""
+        self.confirmed[j] = self.stds[j]
 
     def refute(self, j: int, ceiling: float) -> None:
         """Hear that close points agree far better than the error of output j would let them."""
