@@ -74,11 +74,13 @@ def of_a_log(
         progress=np.c_[rows + 1, np.minimum.accumulate(F)],
     )
     if F.min() < math.inf:
-        result = _result_of(X, F, np.asarray(violated[rows].any(axis=1)))
+        # Rows that repeat a point share their number in `places`.
+        places = np.unique(X, axis=0, return_inverse=True)[1].ravel()
+        result = _result_of(places, F, np.asarray(violated[rows].any(axis=1)))
         row = rows[result.row]
         evidence.noisy = result.noisy
-        repeats = (X == X[result.row]).all(axis=1)
-        evidence.noisy_margins = np.flatnonzero(_have_differed(evidence.G[repeats])).tolist()
+        evidence.noisy_margins = _noisy_columns(evidence.G, places)
+        repeats = places == places[result.row]
         evidence.f_is_noisy = bool(_have_differed(F[repeats, None])[0])
         evidence.x = table.variables[row]
         evidence.f = result.f
@@ -143,14 +145,12 @@ class _Result(NamedTuple):
     noisy: bool
 
 
-def _result_of(X: Array, F: Array, violated: Bits) -> _Result:
+def _result_of(places: Indices, F: Array, violated: Bits) -> _Result:
     """Return the result among k rows, of which at least one is feasible.
 
     Under noise the lowest value is a lucky draw. The result is then the point that has passed most
     often, or the last of those, with the mean of its repeats.
     """
-    # Rows that repeat a point share their number in `places`.
-    places = np.unique(X, axis=0, return_inverse=True)[1].ravel()
     if not _repeats_differ(places, F, violated):
         return _Result(int(F.argmin()), float(F.min()), noisy=False)
 
@@ -163,6 +163,14 @@ def _result_of(X: Array, F: Array, violated: Bits) -> _Result:
         # The point was repeated because its first value was low, so that value is biased.
         values = values[1:]
     return _Result(row, mean_of(without_outliers(values.tolist())), noisy=True)
+
+
+def _noisy_columns(G: Array, places: Indices) -> list[int]:
+    """Return the columns that have had two values at any one point."""
+    order = np.argsort(places, kind="stable")
+    is_a_repeat = np.diff(places[order]) == 0
+    pairs = np.array([G[order[:-1][is_a_repeat]], G[order[1:][is_a_repeat]]])
+    return np.flatnonzero(_have_differed(pairs).any(axis=0)).tolist()
 
 
 def _repeats_differ(places: Indices, F: Array, violated: Bits) -> bool:
