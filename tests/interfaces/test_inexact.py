@@ -89,12 +89,20 @@ def test_the_roughness_of_f_is_its_error():
     assert "roughness of f" in res.message and res.data["f_error"] == pytest.approx(1e-4, rel=0.6)
 
 
-def test_an_exact_kink_is_not_taken_for_roughness():
-    def simulate(x):
-        return np.abs(x - 1).sum() + x.sum() / 2, [3 - x.sum()]
+def with_kinks(x):
+    return np.abs(x - 1).sum() + x.sum() / 2, [3 - x.sum()]
 
-    es, _ = run(simulate, [2, 3, 4], 150, surrogate="values", bounds=[-5, 5], seed=1)
+
+def test_an_exact_kink_is_not_taken_for_roughness():
+    es, _ = run(with_kinks, [2, 3, 4], 150, surrogate="values", bounds=[-5, 5], seed=1)
     assert "resolution" not in es.stop() and es.result.fbest == pytest.approx(1.5, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_the_region_does_not_grow_too_thin_at_a_kink():
+    options = {"surrogate": "values", "bounds": [-5, 5]}
+    runs = [run(with_kinks, [2, 3, 4], 150, seed=seed, **options)[0] for seed in range(1, 16)]
+    assert np.median([es.result.fbest for es in runs]) < 1.5 + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -112,8 +120,9 @@ def test_a_failed_first_stage_is_followed_by_its_margin():
     assert res.X is not None
 
 
-def test_a_noisy_margin_is_named_and_the_result_stays_inside_it(tmp_path):
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_noisy_margin_is_named_and_the_result_stays_inside_it(tmp_path, seed):
+    rng = np.random.default_rng(seed)
 
     def simulate(x):
         f, g = exact(x)

@@ -39,7 +39,7 @@ def test_idle_constraints_change_no_point():
     assert lighten(6, budget=20, idle=3000)[1] == pytest.approx(points, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, 7])
 def test_forty_active_constraints_are_met_within_two_gradients(seed):
     assert lighten(40, budget=82, seed=seed)[0].fbest == pytest.approx(40, rel=1e-2)
 

@@ -109,6 +109,8 @@ def test_ctrl_c_inside_an_update_keeps_a_whole_state(file, monkeypatch):
 KILLED = """
 import os, signal, sys, time
 from drivers import Solver, bowl
+from pymoo_cmaes_con.storage.checkpoints import autosave
+autosave._PAUSE_PER_COST = 0  # A slow disk would otherwise put off the save after call 20.
 calls = []
 def f(x):
     calls.append(x)

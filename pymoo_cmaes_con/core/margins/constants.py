@@ -91,7 +91,7 @@ INSIDE = 0.9
 STRETCH_POWER = 0.5
 # It is up to this many times as long as it is wide.
 MOST_STRETCH = 1e6
-# After a step that ends inside it, it aims at this stretch, or at this share of its present one.
+# Unless it cuts short steps that pay, it aims at this stretch, or at this share of its present one.
 # Close to an optimum, slopes outweigh curvatures ever more, and it would grow too thin to fit in.
 USUAL_STRETCH = 10
 STRETCH_KEPT = 0.5

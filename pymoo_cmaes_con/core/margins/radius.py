@@ -14,6 +14,7 @@ class Radius:
         value: The radius, in initial steps.
         widest: The value that it does not grow beyond.
         poor_length: The length of a poor step whose cause is not known yet; else None.
+        last_step_was_poor: Whether the last step that was judged was poor, whatever the cause.
         has_lacked_margins: Whether the last step for data has come back without some margins.
         before_the_test: The radius that it has left in order to test a claim; else 0.
     """
@@ -22,6 +23,7 @@ class Radius:
         self.value = value
         self.widest = tuned.WIDEST_RADIUS if is_bounded else tuned.WIDEST_OPEN_RADIUS
         self.poor_length: float | None = None
+        self.last_step_was_poor = False
         self.before_the_test = 0.0
         self.has_lacked_margins = False
 
@@ -35,6 +37,7 @@ class Radius:
 
         A good step, however short, does not take the radius below the `resolving` one.
         """
+        self.last_step_was_poor = not ratio >= tuned.POOR_RATIO  # NaN is poor too.
         if ratio > tuned.GOOD_RATIO:
             wanted = self.value * factor_after_a_good_step(ratio, length)
             self.value = min(max(wanted, min(resolving, self.value)), self.widest)
@@ -44,7 +47,7 @@ class Radius:
                 # The claim was wrong, and doubling would take a dozen calls to get back.
                 self.value = math.sqrt(self.value * self.before_the_test)
                 return
-        elif not ratio >= tuned.POOR_RATIO:  # NaN is poor too.
+        elif self.last_step_was_poor:
             # The data may be at fault, and not the radius. The next proposal finds out which.
             self.poor_length = length
         self.before_the_test = 0.0

@@ -173,7 +173,10 @@ class ValueRegion(Situation):
 
     def _safe_step(self, planner: Planner, aim: Aim) -> ValueStep | None:
         """Return a step that is to give a better result; None if it is not worth a call."""
-        u = self.safe_steps.next(planner, aim, self.centre.merit_below_best(), self.clearance)
+        best = self.centre.best
+        assert best is not None
+        lag = self.centre.merit_below_best()
+        u = self.safe_steps.next(planner, aim, best, lag, self.clearance)
         return None if u is None else ValueStep(planner.frame.point(u))
 
     def _pays(self, forecast: Forecast) -> bool:
@@ -198,7 +201,9 @@ class ValueRegion(Situation):
                 matter[1:] |= models.outputs.c[1:] > 0
                 matter[0] = False
             is_cut_short = step.forecast is not None and step.forecast.length >= tuned.INSIDE
-            self.shape.adapt(models.typical_slopes(matter), frame.inverse, is_cut_short)
+            # A poor step may have crossed a kink at a shallow angle, and a longer one would too.
+            is_in_the_way = is_cut_short and not self.radius.last_step_was_poor
+            self.shape.adapt(models.typical_slopes(matter), frame.inverse, is_in_the_way)
         if self.leading is None:
             self.leading = step
         return step

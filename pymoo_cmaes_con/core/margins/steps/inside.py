@@ -47,19 +47,26 @@ class SafeSteps:
 
     Attributes:
         wait: After how many more points that are no better result such a step is considered.
+        retreats: How many steps have gone towards the best point since that was found.
     """
 
     def __init__(self) -> None:
         self.wait = tuned.SAFE_AFTER
+        self.retreats = 0
 
     def note_a_point(self, is_the_best: bool) -> None:
         """Hear whether a point has become the best feasible one."""
-        self.wait = tuned.SAFE_AFTER if is_the_best else self.wait - 1
+        self.wait -= 1
+        if is_the_best:
+            self.wait = tuned.SAFE_AFTER
+            self.retreats = 0
 
-    def next(self, planner: Planner, aim: Aim, lag: float, clearance: Array) -> Array | None:
+    def next(
+        self, planner: Planner, aim: Aim, best: Outcome, lag: float, clearance: Array
+    ) -> Array | None:
         """Return the shortest step that is safely inside; None unless it is worth a call.
 
-        The best feasible f is higher than the centre's merit by the `lag`.
+        The f of the `best` feasible point is higher than the centre's merit by the `lag`.
         """
         self.wait = tuned.SAFE_AFTER
         if lag < tuned.SAFE_LAG * aim.gain:
@@ -74,6 +81,22 @@ class SafeSteps:
         shortest = problem._replace(objective=Quadratics.squared_length(n), limits=inner)
         centre = np.zeros(n)
         found = planner.holding(shortest, centre).solve(centre, tuned.ROUGH_ACCURACY)
-        best = lag + float(planner.merit.of(planner.models.levels))
-        gain = best - problem.f_at(found.u)
-        return found.u if found.is_feasible and gain > tuned.SAFE_SHARE * lag else None
+        if not found.is_feasible:
+            return self._retreat(planner, best)
+        gain = lag + float(planner.merit.of(planner.models.levels)) - problem.f_at(found.u)
+        return found.u if gain > tuned.SAFE_SHARE * lag else None
+
+    def _retreat(self, planner: Planner, best: Outcome) -> Array | None:
+        """Return a step on the line to the best point, for a region that has no safe room."""
+        frame, _, merit = planner
+        way = frame.steps_to(best.y)[0]
+        at_best = frame.V[np.linalg.norm(frame.U - way, axis=1).argmin()]
+        violations = merit.violations(frame.at_centre)
+        falls = (frame.at_centre - at_best)[merit.columns] * merit.sides
+        needed_if_linear = np.max(violations / falls, initial=0, where=violations > 0)
+        # Each retreat goes half of the remaining way to the best point, on a logarithmic scale.
+        share = needed_if_linear ** (0.5 ** (self.retreats + 1))
+        if not 0 < share < 1 - tuned.SAFE_SHARE:
+            return None
+        self.retreats += 1
+        return np.asarray(share * way)
