@@ -297,6 +297,8 @@ WEIGHT = 2
 DISCRETE_WEIGHT = 6
 # This is added to each multiplier, in units of the sizes, so that no violation is free.
 LEAST_MULTIPLIER = 0.067
+# Without a feasible point, a weight moves this share of the way to the one that a new fit wants.
+WEIGHT_RATE = 0.2
 
 # The solver (steps/solver.py)
 

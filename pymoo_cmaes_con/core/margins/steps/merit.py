@@ -63,7 +63,11 @@ class Merit:
 
     def weigh_by_slopes(self, slopes: Array) -> None:
         """Measure each violation by the step that would mend it, given the slope of each output."""
-        self.weights = np.where(slopes > _NEGLIGIBLE, 1 / slopes, _NEGLIGIBLE)[self.columns]
+        wanted = np.where(slopes > _NEGLIGIBLE, 1 / slopes, _NEGLIGIBLE)[self.columns]
+        is_known = (np.minimum(self.weights, wanted) > _NEGLIGIBLE) & (self.weights < _UNWEIGHED)
+        # Weights that followed every fit would let the centre run in circles, gaining all the way.
+        between = self.weights * (wanted / self.weights) ** tuned.WEIGHT_RATE
+        self.weights = np.where(is_known, between, wanted)
 
     def follow_a_plan(self, multipliers: Array, is_feasible: bool, sizes: Array) -> None:
         """Adapt the weights to the multipliers of a plan, given the size of each output."""
