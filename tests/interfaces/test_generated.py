@@ -37,6 +37,8 @@ def test_the_same_stated_in_specs():
         pytest.param(1281, id="an active margin where f is rounded"),
         pytest.param(51132, id="a price that rests on one far point"),
         pytest.param(100309, id="models of values on a wide step of a staircase"),
+        pytest.param(100623, id="models of values that have seen only one step of it"),
+        pytest.param(200215, id="a tolerance ends a rough run just short of a limit"),
     ],
 )
 def test_rare_combinations(seed):

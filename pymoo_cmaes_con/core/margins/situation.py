@@ -105,15 +105,16 @@ class Situation:
     def is_on_a_plateau(self) -> bool:
         """Whether f keeps exactly its best value over long steps in every direction.
 
-        No slope shows whether a lower terrace lies beyond. An f that is rounded, or has had no
-        other value, is no such case.
+        No slope shows whether a lower terrace lies beyond. An f that is rounded is no such case,
+        nor is the constant one of an errand that only looks for a feasible point.
         """
         best = self.centre.best
         if best is None or self.resolution.errors.stds[0]:
             return False
         F = self.rows.F
         steps = (self.rows.Y[F == best.f] - best.y) / self.context.box.step
-        if len(steps) <= best.y.size or np.ptp(F[np.isfinite(F)]) == 0:
+        is_constant = self.context.is_an_errand and np.ptp(F[np.isfinite(F)]) == 0
+        if len(steps) <= best.y.size or is_constant:
             return False
         return bool(np.linalg.matrix_rank(steps, tol=tuned.PLATEAU) == best.y.size)
 

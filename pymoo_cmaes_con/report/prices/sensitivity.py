@@ -106,6 +106,12 @@ class Sensitivity:
         around = self._around
         limits = models.close()
         balance = models.balance(limits)
+        if not balance.is_optimum:
+            # A run with a tolerance may end farther from a limit than the errors explain.
+            with_farther_ones = models.balance(models.not_far())
+            if with_farther_ones.is_optimum:
+                limits = models.not_far()
+                balance = with_farther_ones
         # A limit that is close, but that f falls away from, holds nothing.
         while limits:
             signed = np.where(around.is_equality[limits], math.inf, balance.prices / balance.errors)
