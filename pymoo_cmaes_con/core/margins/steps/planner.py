@@ -80,7 +80,12 @@ class Planner(NamedTuple):
         modelled = self.models.limits(merit.columns[near], merit.sides[near], merit.allowed[near])
         limits = stacked(modelled, self.frame.planes)
         gates = np.flatnonzero(np.isin(near, self.frame.gates)) if self.frame.gates else near[:0]
-        return Subproblem(self.models.objective(), limits, self.frame.room, gates)
+        emphasis = np.ones(limits.c.size)
+        if merit.has_weights and not merit.counts_f:
+            # A plan that weighed the violations otherwise than the merit might show it no gain.
+            slopes = modelled.sizes[: near.size] / self.frame.radius
+            emphasis[: near.size] = merit.weights[near] * slopes
+        return Subproblem(self.models.objective(), limits, self.frame.room, gates, emphasis)
 
     def for_all_limits(self, of_values: Array, of_signs: Array) -> Array:
         """Return backoffs for the limits of the `subproblem`. The exact planes get none."""

@@ -55,12 +55,14 @@ class Subproblem(NamedTuple):
 
     If the objective has further functions, the largest of them is added while it is positive.
     If the limits cannot all be met, the `firm` ones, given by their places, are met first.
+    Each violation then counts in its limit's size, times its `emphasis` if there is one.
     """
 
     objective: Quadratics
     limits: Quadratics
     room: Room
     firm: Indices = _NONE
+    emphasis: Array | None = None
 
     def solve(self, start: Array | Solution, accuracy: float = tuned.ACCURACY) -> Solution:
         """Return the best step, looked for from another step or from a similar problem's.
@@ -107,7 +109,8 @@ class Subproblem(NamedTuple):
         is_firm = np.zeros(is_near.size, dtype=bool)
         is_firm[self.firm] = True
         is_firm = is_firm[is_near]
-        weighted = limits.times(np.where(is_firm, tuned.FIRMNESS, 1.0))
+        emphasis = 1.0 if self.emphasis is None else self.emphasis[is_near]
+        weighted = limits.times(emphasis * np.where(is_firm, tuned.FIRMNESS, 1.0))
         violation = _SquaredViolation(weighted, begin.u)
         least = Solver(violation, walls, lower, upper, tuned.VIOLATION_ACCURACY)
         start = Iterate.at(begin.u, walls.c.size, tuned.VIOLATION_DAMPING)
