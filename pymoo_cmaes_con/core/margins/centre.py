@@ -46,6 +46,10 @@ class Centre:
             return math.inf
         return float(self.best.f - self.merits([self.at])[0])
 
+    def is_outranked(self) -> bool:
+        """Whether the best feasible point has a lower merit than the centre."""
+        return self.merit_below_best() < 0
+
     def add(self, seen: Outcome, width: int) -> None:
         """Make an outcome a candidate. It joins the last 2n of them and a batch of `width`."""
         lowest = math.inf if self.best is None else self.best.f

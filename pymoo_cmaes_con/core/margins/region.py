@@ -60,6 +60,7 @@ class ValueRegion(Situation):
         if may_jump:
             least_radius = tuned.JUMPS_FROM
         is_narrow = False  # Whether a corner leaves no room for better data.
+        has_moved = False  # Whether a claim has already been put off for a better centre.
         has_resized = False  # Whether a claim has already set the radius to the resolving one.
         has_questioned = False  # Whether it has already had the costliest error looked at.
         while self.radius.value > least_radius and not self.ending.is_calm:
@@ -103,6 +104,11 @@ class ValueRegion(Situation):
 
             if self.favourites.were_used:
                 self.favourites.forget()  # Other priors may show a gain, a kink or an error.
+                continue
+
+            if not has_moved and self.centre.is_outranked():
+                # The plan has changed the weights, so its claim is about the wrong point.
+                has_moved = True
                 continue
 
             # 5. The models see no gain. Unless it is time to jump or to give up, test that claim.
