@@ -146,7 +146,7 @@ class Situation:
         if self.radius.before_the_test:
             return False
         radius = self.radius.value
-        return radius < tuned.TEST_RADIUS < radius * min(self.shape.stretch, self.most_stretch)
+        return radius < tuned.TEST_RADIUS < radius * self.shape.stretch
 
     @property
     def most_stretch(self) -> float:

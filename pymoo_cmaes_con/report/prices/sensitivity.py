@@ -108,9 +108,10 @@ class Sensitivity:
         balance = models.balance(limits)
         if not balance.is_optimum:
             # A run with a tolerance may end farther from a limit than the errors explain.
-            with_farther_ones = models.balance(models.not_far())
+            not_far = models.not_far()
+            with_farther_ones = models.balance(not_far)
             if with_farther_ones.is_optimum:
-                limits = models.not_far()
+                limits = not_far
                 balance = with_farther_ones
         # A limit that is close, but that f falls away from, holds nothing.
         while limits:

@@ -81,7 +81,7 @@ class Planner(NamedTuple):
         limits = stacked(modelled, self.frame.planes)
         gates = np.flatnonzero(np.isin(near, self.frame.gates)) if self.frame.gates else near[:0]
         emphasis = np.ones(limits.c.size)
-        if merit.has_weights and not merit.counts_f:
+        if not merit.counts_f and merit.has_weights:
             # A plan that weighed the violations otherwise than the merit might show it no gain.
             slopes = modelled.sizes[: near.size] / self.frame.radius
             emphasis[: near.size] = merit.weights[near] * slopes
