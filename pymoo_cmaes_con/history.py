@@ -1,6 +1,8 @@
 """The history of a run, thinned so that its memory and its cost stay bounded."""
 
+import contextlib
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +79,9 @@ class Moment(NamedTuple):
 def _axes(factor: Array, count: int) -> Array:
     """Return the lengths of a distribution's axes, longest first, shape (count,)."""
     if len(factor) <= MAX_EXACT_AXES and factor.size:
-        with blas.one_thread():
+        # The limit holds for the whole process, and other threads may be running user code.
+        is_alone = threading.active_count() == 1
+        with blas.one_thread() if is_alone else contextlib.nullcontext():
             lengths = dgesdd(factor, compute_uv=0)[1]
     else:
         lengths = _descending(np.sqrt(squares(factor)))
